@@ -1,0 +1,1 @@
+//! Measures iceberg-map beside its peers.

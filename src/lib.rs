@@ -1,0 +1,1 @@
+//! A concurrent hash map on the Iceberg design.
