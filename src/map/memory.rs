@@ -1,0 +1,72 @@
+//! How much the map holds, and how much it could.
+
+use std::hash::{BuildHasher, Hash};
+
+use super::IcebergMap;
+use crate::{Stats, TryReserveError};
+
+impl<K, V, S> IcebergMap<K, V, S> {
+    /// The number of entries that the map takes without growing.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::with_capacity(100);
+    /// let capacity = map.capacity();
+    /// for n in 0..capacity {
+    ///     map.insert(n, ());
+    /// }
+    /// assert_eq!(map.capacity(), capacity);
+    /// ```
+    pub fn capacity(&self) -> usize {
+        self.raw.root.capacity()
+    }
+
+    /// Counts the entries and slots in each level, the shards and the bytes.
+    /// It takes no lock, and reads one cache line for every 28 slots.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::new();
+    /// map.insert(1, 1);
+    /// assert_eq!(map.stats().frontyard.entries, 1);
+    /// ```
+    pub fn stats(&self) -> Stats {
+        self.raw.root.stats()
+    }
+}
+
+impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
+    /// Grows the map, now, so that it takes `additional` more entries.
+    /// Other threads carry on meanwhile, and it waits for no guard.
+    ///
+    /// # Panics
+    /// If that much memory cannot be had.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map: IcebergMap<u64, u64> = IcebergMap::new();
+    /// map.reserve(1000);
+    /// assert!(map.capacity() >= 1000);
+    /// ```
+    #[track_caller]
+    pub fn reserve(&self, additional: usize) {
+        if let Err(error) = self.try_reserve(additional) {
+            error.panic();
+        }
+    }
+
+    /// Does what [`reserve`](Self::reserve) does, but returns an error instead of panicking.
+    ///
+    /// # Errors
+    /// If the size overflows or the allocator refuses. The whole size is tried
+    /// in one piece first, so an impossible one fails at once.
+    ///
+    /// ```
+    /// # use iceberg_map::{IcebergMap, TryReserveError};
+    /// let map: IcebergMap<u64, u64> = IcebergMap::new();
+    /// assert_eq!(map.try_reserve(usize::MAX), Err(TryReserveError::CapacityOverflow));
+    /// ```
+    pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
+        self.raw.root.try_reserve(additional, &self.rehash())
+    }
+}

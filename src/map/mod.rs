@@ -1,0 +1,161 @@
+//! [`IcebergMap`], and the guards, entries and iterators that it returns.
+
+mod entry;
+mod guard;
+mod iter;
+mod memory;
+mod read;
+mod traits;
+mod write;
+
+use std::hash::{BuildHasher, Hash, RandomState};
+
+pub use entry::{Entry, OccupiedEntry, VacantEntry};
+pub use guard::{Ref, RefMut};
+pub use iter::Iter;
+
+use crate::raw::RawMap;
+pub use crate::raw::{AnyThread, Owner, ThisThread};
+use crate::sync::const_fn;
+
+/// A concurrent hash map whose guards lock one key each.
+///
+/// Every call takes `&self`, so share it in an [`Arc`](std::sync::Arc), a
+/// `static` or a scope. The [crate's guide](crate) says which call to use when.
+///
+/// ```
+/// use iceberg_map::IcebergMap;
+///
+/// let squares = IcebergMap::new();
+/// std::thread::scope(|scope| {
+///     for n in 0..4 {
+///         let squares = &squares;
+///         scope.spawn(move || squares.insert(n, n * n));
+///     }
+/// });
+/// assert_eq!(*squares.get(&3).unwrap(), 9);
+/// ```
+pub struct IcebergMap<K, V, S = RandomState> {
+    pub(crate) raw: RawMap<K, V>,
+    pub(crate) hasher: S,
+}
+
+impl<K, V> IcebergMap<K, V> {
+    /// Makes an empty map, without allocating.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map: IcebergMap<String, u32> = IcebergMap::new();
+    /// assert_eq!(map.capacity(), 0);
+    /// ```
+    #[must_use]
+    pub fn new() -> Self {
+        Self::with_hasher(RandomState::new())
+    }
+
+    /// Makes an empty map that takes `capacity` entries without growing.
+    ///
+    /// # Panics
+    /// If that much memory cannot be had.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map: IcebergMap<u64, u64> = IcebergMap::with_capacity(1000);
+    /// assert!(map.capacity() >= 1000);
+    /// ```
+    #[must_use]
+    #[track_caller]
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self::with_capacity_and_hasher(capacity, RandomState::new())
+    }
+}
+
+impl<K, V, S> IcebergMap<K, V, S> {
+    const_fn! {
+        /// Makes an empty map that hashes with `hasher`, without allocating.
+        ///
+        /// The map mixes each hash with a seed of its own, so even an identity hasher works well.
+        ///
+        /// ```
+        /// # use iceberg_map::IcebergMap;
+        /// use std::hash::{BuildHasherDefault, DefaultHasher};
+        ///
+        /// static NAMES: IcebergMap<u32, &str, BuildHasherDefault<DefaultHasher>> =
+        ///     IcebergMap::with_hasher(BuildHasherDefault::new());
+        /// NAMES.insert(1, "one");
+        /// assert_eq!(NAMES.len(), 1);
+        /// ```
+        pub fn with_hasher(hasher: S) -> Self {
+            Self { raw: RawMap::new(), hasher }
+        }
+    }
+
+    /// Makes an empty map that hashes with `hasher`, and takes `capacity` entries without growing.
+    ///
+    /// # Panics
+    /// If that much memory cannot be had.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::with_capacity_and_hasher(100, foldhash::fast::RandomState::default());
+    /// map.insert(1, 2);
+    /// assert!(map.capacity() >= 100);
+    /// ```
+    #[track_caller]
+    pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
+        match RawMap::with_capacity(capacity) {
+            Ok(raw) => Self { raw, hasher },
+            Err(error) => error.panic(),
+        }
+    }
+
+    /// The map's [`BuildHasher`].
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// use std::hash::{BuildHasher, RandomState};
+    ///
+    /// let hasher = RandomState::new();
+    /// let map: IcebergMap<u8, u8> = IcebergMap::with_hasher(hasher.clone());
+    /// assert_eq!(map.hasher().hash_one(7), hasher.hash_one(7));
+    /// ```
+    pub fn hasher(&self) -> &S {
+        &self.hasher
+    }
+
+    /// The number of entries. It takes no lock.
+    ///
+    /// It is exact while no other thread writes. Otherwise it is at least the
+    /// number of entries at some instant of the call.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::new();
+    /// map.insert("a", 1);
+    /// assert_eq!(map.len(), 1);
+    /// ```
+    pub fn len(&self) -> usize {
+        self.raw.root.len()
+    }
+
+    /// Whether the map was empty at some instant of the call. It takes no lock.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::new();
+    /// assert!(map.is_empty());
+    /// map.insert("a", 1);
+    /// assert!(!map.is_empty());
+    /// ```
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+}
+
+impl<K: Hash, V, S: BuildHasher> IcebergMap<K, V, S> {
+    /// How the table hashes the keys that it moves.
+    #[inline]
+    pub(crate) fn rehash(&self) -> impl Fn(&K) -> u64 {
+        |key| self.hasher.hash_one(key)
+    }
+}

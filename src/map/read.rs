@@ -1,0 +1,122 @@
+//! Looking up one key.
+
+use std::hash::{BuildHasher, Hash};
+
+use equivalent::Equivalent;
+
+use super::{IcebergMap, Ref, RefMut, ThisThread};
+use crate::raw::{self, Occupied, ReadGuard, Search};
+
+impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
+    /// Read-locks a key, and returns a guard that derefs to its value.
+    ///
+    /// It waits while another thread holds the key for writing, or waits to.
+    ///
+    /// # Panics
+    /// If this thread holds the key for writing.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::new();
+    /// map.insert("a".to_string(), 1);
+    /// assert_eq!(*map.get("a").unwrap(), 1);
+    /// assert!(map.get("b").is_none());
+    /// ```
+    #[inline]
+    pub fn get<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<Ref<'_, K, V>> {
+        self.read(self.hasher.hash_one(key), key).map(Ref)
+    }
+
+    /// Write-locks a key, and returns a guard that derefs mutably to its value.
+    ///
+    /// It waits while another thread holds the key.
+    ///
+    /// # Panics
+    /// If this thread holds the key.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::new();
+    /// map.insert("a", 1);
+    /// *map.get_mut("a").unwrap() += 1;
+    /// assert_eq!(*map.get("a").unwrap(), 2);
+    /// ```
+    #[inline]
+    pub fn get_mut<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<RefMut<'_, K, V>> {
+        self.write(self.hasher.hash_one(key), key).map(|entry| RefMut(entry.into_guard()))
+    }
+
+    /// Whether the map has a key. It never waits for a guard, this thread's included.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::new();
+    /// let _guard = map.entry("a").or_insert(1);
+    /// assert!(map.contains_key("a"));
+    /// ```
+    #[inline]
+    pub fn contains_key<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> bool {
+        self.raw.contains(self.hasher.hash_one(key), |other| key.equivalent(other))
+    }
+
+    /// Calls `view` on an entry, with its key read-locked. It waits and panics as [`get`](Self::get) does.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::new();
+    /// map.insert(1, "one".to_string());
+    /// assert_eq!(map.view(&1, |_, name| name.len()), Some(3));
+    /// ```
+    #[inline]
+    pub fn view<Q: Hash + Equivalent<K> + ?Sized, R>(
+        &self,
+        key: &Q,
+        view: impl FnOnce(&K, &V) -> R,
+    ) -> Option<R> {
+        self.get(key).map(|entry| view(entry.key(), entry.value()))
+    }
+
+    #[inline(always)]
+    pub(super) fn read<Q: Equivalent<K> + ?Sized>(
+        &self,
+        hash: u64,
+        key: &Q,
+    ) -> Option<ReadGuard<'_, K, V, ThisThread>> {
+        match self.raw.read_quickly(hash, |other| key.equivalent(other)) {
+            Search::Found(guard) => Some(guard),
+            Search::Absent => None,
+            Search::Unsure => self.read_slowly(hash, key),
+        }
+    }
+
+    #[inline(never)]
+    fn read_slowly<Q: Equivalent<K> + ?Sized>(
+        &self,
+        hash: u64,
+        key: &Q,
+    ) -> Option<ReadGuard<'_, K, V, ThisThread>> {
+        raw::block(|turn| self.raw.attempt_read(hash, |other| key.equivalent(other), turn))
+    }
+
+    #[inline(always)]
+    pub(super) fn write<Q: Equivalent<K> + ?Sized>(
+        &self,
+        hash: u64,
+        key: &Q,
+    ) -> Option<Occupied<'_, K, V, ThisThread>> {
+        match self.raw.write_quickly(hash, |other| key.equivalent(other)) {
+            Search::Found(entry) => Some(entry),
+            Search::Absent => None,
+            Search::Unsure => self.write_slowly(hash, key),
+        }
+    }
+
+    #[inline(never)]
+    fn write_slowly<Q: Equivalent<K> + ?Sized>(
+        &self,
+        hash: u64,
+        key: &Q,
+    ) -> Option<Occupied<'_, K, V, ThisThread>> {
+        raw::block(|turn| self.raw.attempt_write(hash, |other| key.equivalent(other), turn))
+    }
+}

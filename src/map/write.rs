@@ -1,0 +1,108 @@
+//! Changing one key.
+
+use std::hash::{BuildHasher, Hash};
+
+use equivalent::Equivalent;
+
+use super::IcebergMap;
+use crate::raw;
+
+impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
+    /// Sets a key's value, and returns the one that it had. A key that is present is not replaced.
+    ///
+    /// It waits while another thread holds or has reserved the key.
+    ///
+    /// # Panics
+    /// If this thread holds or has reserved the key.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::new();
+    /// assert_eq!(map.insert("a", 1), None);
+    /// assert_eq!(map.insert("a", 2), Some(1));
+    /// ```
+    #[inline]
+    pub fn insert(&self, key: K, value: V) -> Option<V> {
+        self.insert_hashed(self.hasher.hash_one(&key), key, value)
+    }
+
+    #[inline(always)]
+    pub(super) fn insert_hashed(&self, hash: u64, key: K, value: V) -> Option<V> {
+        match self.raw.insert_quickly(hash, key, value) {
+            Ok(old) => old,
+            Err((key, value)) => self.insert_slowly(hash, key, value),
+        }
+    }
+
+    #[inline(never)]
+    fn insert_slowly(&self, hash: u64, key: K, value: V) -> Option<V> {
+        let (mut key, mut value) = (Some(key), Some(value));
+        let old = raw::block(|turn| {
+            self.raw.attempt_insert(hash, &mut key, &mut value, &self.rehash(), turn)
+        });
+        // Before the return, so that `old` is dropped if this panics.
+        drop(key);
+        old
+    }
+
+    /// Removes a key, and returns it with its value.
+    ///
+    /// It waits while another thread holds the key.
+    ///
+    /// # Panics
+    /// If this thread holds the key.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::new();
+    /// map.insert("a", 1);
+    /// assert_eq!(map.remove("a"), Some(("a", 1)));
+    /// assert_eq!(map.remove("a"), None);
+    /// ```
+    #[inline]
+    pub fn remove<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)> {
+        let hash = self.hasher.hash_one(key);
+        raw::block(|turn| self.raw.attempt_remove(hash, |other| key.equivalent(other), turn))
+    }
+
+    /// Removes a key if `condition` holds, as one step. It waits and panics as [`remove`](Self::remove) does.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::new();
+    /// map.insert("a", 1);
+    /// assert_eq!(map.remove_if("a", |_, count| *count == 0), None);
+    /// assert_eq!(map.remove_if("a", |_, count| *count == 1), Some(("a", 1)));
+    /// ```
+    pub fn remove_if<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+        condition: impl FnOnce(&K, &V) -> bool,
+    ) -> Option<(K, V)> {
+        let entry = self.write(self.hasher.hash_one(key), key)?;
+        let (key, value) = entry.pair();
+        condition(key, value).then(|| entry.remove())
+    }
+
+    /// Replaces a key's value with what `change` makes of it. An absent key stays absent.
+    ///
+    /// It waits and panics as [`get_mut`](Self::get_mut) does. `change` owns
+    /// the value, so if it panics the entry is removed.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::new();
+    /// map.insert(1, "ice".to_string());
+    /// map.alter(&1, |_, word| word + "berg");
+    /// assert_eq!(*map.get(&1).unwrap(), "iceberg");
+    /// ```
+    pub fn alter<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+        change: impl FnOnce(&K, V) -> V,
+    ) {
+        if let Some(entry) = self.write(self.hasher.hash_one(key), key) {
+            entry.replace_with(change);
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! The backyard: where a full home puts an entry, in the emptier of two buckets.
+//!
+//! The two choices depend on the home, so a home finds all its entries without
+//! hashing. A bucket has no lock of its own. Each slot has a two-byte *lane*,
+//! holding a tag and the number of its home, which a home takes by
+//! compare-and-swap. From then on that home's lock and version cover the slot.
+
+use super::geometry::{LANES, SHARD_HOMES};
+use super::lock::KeyLock;
+use super::position::Tag;
+use super::tags::{Bits, Group};
+use crate::sync::{Acquire, AtomicU64, Relaxed, Release};
+
+const WORDS: usize = LANES.div_ceil(4);
+
+/// One bit for the first byte of each lane.
+const TAG_BYTES: u32 = 0x5555_5555 >> (32 - 2 * LANES);
+
+const _: () = assert!(SHARD_HOMES <= 256, "a home's number fits in a byte");
+
+#[repr(C, align(64))]
+pub(super) struct BackBucket {
+    lanes: [AtomicU64; WORDS],
+    pub(super) key_locks: [KeyLock; LANES],
+}
+
+/// The two backyard buckets of `home`, out of `buckets`, which is at least two.
+///
+/// Homes that share a first choice differ in their second, which lets load
+/// spread through the whole yard.
+#[inline]
+pub(super) fn choices(home: usize, buckets: usize) -> [usize; 2] {
+    let (home, buckets) = (home as u32, buckets as u32);
+    let first = home % buckets;
+    let second = first + 1 + home / buckets * 7 % (buckets - 1);
+    [first as usize, second.checked_sub(buckets).unwrap_or(second) as usize]
+}
+
+impl BackBucket {
+    pub(super) fn new() -> Self {
+        Self {
+            lanes: std::array::from_fn(|_| AtomicU64::new(0)),
+            key_locks: std::array::from_fn(|_| KeyLock::new()),
+        }
+    }
+
+    #[inline]
+    pub(super) fn lanes(&self) -> Lanes {
+        Lanes(Group::load(&self.lanes))
+    }
+
+    /// Takes an empty lane, unless another home gets there first.
+    pub(super) fn try_take(&self, lane: usize, home: usize, tag: Tag) -> bool {
+        let (word, shift) = (&self.lanes[lane / 4], lane % 4 * 16);
+        let label = u64::from(tag) | (home as u64) << 8;
+        let take = |lanes: u64| (lanes >> shift & 0xFF == 0).then_some(lanes | label << shift);
+        // Acquire, with the release below: the last home is done with the slot.
+        word.fetch_update(Acquire, Relaxed, take).is_ok()
+    }
+
+    pub(super) fn give_up(&self, lane: usize) {
+        self.lanes[lane / 4].fetch_and(!(0xFFFF << (lane % 4 * 16)), Release);
+    }
+
+    pub(super) fn clear(&self) {
+        self.lanes.iter().for_each(|word| word.store(0, Relaxed));
+    }
+}
+
+/// A copy of a bucket's lanes.
+#[derive(Clone, Copy)]
+pub(super) struct Lanes(Group);
+
+impl Lanes {
+    #[inline]
+    pub(super) fn matching(self, home: usize, tag: Tag) -> Bits {
+        by_lane(self.0.matching(tag) & self.0.matching(home as u8) >> 1)
+    }
+
+    #[inline]
+    pub(super) fn of_home(self, home: usize) -> Bits {
+        by_lane(!self.0.matching(0) & self.0.matching(home as u8) >> 1)
+    }
+
+    #[inline]
+    pub(super) fn vacant(self) -> Bits {
+        by_lane(self.0.matching(0))
+    }
+
+    #[inline]
+    pub(super) fn tag(self, lane: usize) -> Tag {
+        (self.0.0[lane / 4] >> (lane % 4 * 16)) as Tag
+    }
+}
+
+/// Packs the bits of the tag bytes together, one for each lane.
+#[inline]
+fn by_lane(bytes: u32) -> Bits {
+    let mut bits = bytes & TAG_BYTES;
+    bits = (bits | bits >> 1) & 0x3333_3333;
+    bits = (bits | bits >> 2) & 0x0F0F_0F0F;
+    bits = (bits | bits >> 4) & 0x00FF_00FF;
+    Bits((bits | bits >> 8) & 0xFFFF)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::raw::geometry::back_buckets;
+
+    #[test]
+    fn every_home_has_two_different_buckets() {
+        for homes in 2..=SHARD_HOMES {
+            let buckets = back_buckets(homes);
+            for [first, second] in (0..homes).map(|home| choices(home, buckets)) {
+                assert!(first != second && first < buckets && second < buckets);
+            }
+        }
+    }
+
+    #[test]
+    fn a_lane_answers_only_to_its_home_and_tag() {
+        let bucket = BackBucket::new();
+        assert!(bucket.try_take(3, 0, 9) && bucket.try_take(15, 9, 9) && !bucket.try_take(3, 5, 5));
+        let found = |home: usize, tag: Tag| bucket.lanes().matching(home, tag).collect::<Vec<_>>();
+        assert_eq!((found(0, 9), found(9, 9), found(9, 1)), (vec![3], vec![15], vec![]));
+        assert_eq!(bucket.lanes().of_home(0).collect::<Vec<_>>(), [3]);
+        bucket.give_up(3);
+        assert_eq!(bucket.lanes().vacant().len(), LANES - 1);
+    }
+}

@@ -1,0 +1,39 @@
+//! The two kinds of lock, and waiting for them.
+//!
+//! A **bucket lock** guards the structure of one home, in all three levels,
+//! and is held for a few instructions. A **key lock** guards one slot for as
+//! long as the user keeps a guard. Nobody waits for a key lock while holding a
+//! bucket lock.
+//!
+//! # The handshake
+//! A key lock says nothing about whether its slot is occupied. These two
+//! sequences, each in `SeqCst` order, tie it to the structure:
+//!
+//! | To use an entry without its bucket lock | To change an entry without its key lock |
+//! |---|---|
+//! | 1. read the home's version, then its tags | 1. take the bucket lock |
+//! | 2. take the key lock | 2. see that the key lock is free |
+//! | 3. see that the version is unchanged | 3. overwrite, move or remove the entry |
+//!
+//! If the two race, at least one sees the other and backs off. So an insert,
+//! an overwrite or a removal costs one atomic read-modify-write, and a transfer
+//! costs none for each entry.
+//!
+//! A thread whose step 3 fails has held the key lock of an arbitrary slot for
+//! a moment, and has not touched the slot. Such a *passing* hold runs no user
+//! code and takes no bucket lock, so anyone may wait for it to end.
+
+mod bucket;
+mod hold;
+mod key;
+mod owner;
+mod wait;
+mod waiters;
+
+pub(super) use bucket::{BucketGuard, BucketLock, Flag, Version};
+pub(super) use hold::{Announcement, Exclusive, Hold, Shared};
+pub(super) use key::{Access, KeyLock};
+pub(super) use owner::Owned;
+pub use owner::{AnyThread, Owner, ThisThread};
+pub(crate) use wait::{Attempt, Busy, Turn, block};
+pub(super) use waiters::Waiters;

@@ -1,0 +1,196 @@
+//! Write locks that can add or remove their entry.
+
+use std::mem::ManuallyDrop;
+use std::ptr::NonNull;
+
+use super::write::{unspent, vacate};
+use super::{RawMap, WriteGuard};
+use crate::raw::core::Core;
+use crate::raw::lock::{AnyThread, Attempt, Exclusive, Hold, Owned, Owner, Turn};
+use crate::raw::lookup::Held;
+use crate::raw::position::{Position, Span};
+use crate::raw::slot::Pair;
+use crate::raw::stripes::Change;
+
+/// A slot with a key in it, under a write lock or a reservation.
+struct Claimed<'a, K, V, O: Owner> {
+    core: &'a Core<Pair<K, V>>,
+    slot: NonNull<Pair<K, V>>,
+    position: Position,
+    lock: Owned<Exclusive<'a>, O>,
+}
+
+// SAFETY: it can do what `&RawMap` can, and any thread may release a lock that none has recorded.
+unsafe impl<K: Send + Sync, V: Send + Sync> Send for Claimed<'_, K, V, AnyThread> {}
+// SAFETY: `&self` gives only `&K` and `&V`.
+unsafe impl<K: Sync, V: Sync, O: Owner> Sync for Claimed<'_, K, V, O> {}
+
+impl<K, V, O: Owner> Claimed<'_, K, V, O> {
+    #[inline]
+    fn cells(&self) -> &Pair<K, V> {
+        // SAFETY: the lock keeps the key in its slot.
+        unsafe { self.slot.as_ref() }
+    }
+
+    #[inline]
+    fn key(&self) -> &K {
+        // SAFETY: the key is present, and changes only when `self` is consumed.
+        unsafe { self.cells().key.reading().0.as_ref() }
+    }
+
+    /// Takes the key out of the map. The slot has no value.
+    fn remove_key(self, counted: bool) -> K {
+        let lock = self.lock.hold.lock();
+        // It is in the home of `position`, unless that has moved. Then it is a
+        // stray further on, or anywhere nearby if its `Hash` is inconsistent.
+        let onward = Span { first: self.position, ..Span::ALL };
+        let found =
+            self.core.find_lock(lock, onward).or_else(|| self.core.find_lock(lock, Span::ALL));
+        let (home, site) = found.expect("a locked entry is in the map");
+        // SAFETY: both locks are held, so nobody else is reading the key.
+        let key = unsafe { self.cells().key.take() };
+        vacate(home, site, Some(self.lock.hold), counted);
+        key
+    }
+}
+
+/// A write lock on an entry.
+pub(crate) struct Occupied<'a, K, V, O: Owner>(Claimed<'a, K, V, O>);
+
+impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
+    #[inline(always)]
+    pub(super) fn new(core: &'a Core<Pair<K, V>>, held: Held<Pair<K, V>, Exclusive<'a>>) -> Self {
+        Self(Claimed {
+            core,
+            slot: held.slot,
+            position: held.position,
+            lock: Owned::new(held.hold),
+        })
+    }
+
+    #[inline]
+    pub(crate) fn pair(&self) -> (&K, &V) {
+        // SAFETY: the write lock keeps the value present, and to this guard.
+        (self.0.key(), unsafe { self.0.cells().value.reading().0.as_ref() })
+    }
+
+    #[inline]
+    pub(crate) fn pair_mut(&mut self) -> (&K, &mut V) {
+        // SAFETY: as in `pair`, and `&mut self` excludes this guard's other borrows.
+        (self.0.key(), unsafe { self.0.cells().value.writing().0.as_mut() })
+    }
+
+    #[inline]
+    pub(crate) fn into_guard(self) -> WriteGuard<'a, K, V, O> {
+        // SAFETY: the slot holds an entry, and this is its lock.
+        unsafe { WriteGuard::new(self.0.slot, self.0.lock) }
+    }
+
+    pub(crate) fn remove(self) -> (K, V) {
+        // SAFETY: the write lock is held, and the entry is removed before it is released.
+        let value = unsafe { self.0.cells().value.take() };
+        (self.0.remove_key(true), value)
+    }
+
+    /// Passes the value through `change`. If that panics, the entry is removed.
+    pub(crate) fn replace_with(self, change: impl FnOnce(&K, V) -> V) {
+        // SAFETY: the write lock is held, and `Hollow` either refills the entry or removes it.
+        let value = unsafe { self.0.cells().value.take() };
+        let hollow = Hollow::<_, _, _, true>(ManuallyDrop::new(self.0));
+        let value = change(hollow.0.key(), value);
+        drop(hollow.refill(value));
+    }
+}
+
+/// A key with no value, which it removes as it drops. `COUNTED` says that `len` includes it.
+struct Hollow<'a, K, V, O: Owner, const COUNTED: bool>(ManuallyDrop<Claimed<'a, K, V, O>>);
+
+impl<'a, K, V, O: Owner, const COUNTED: bool> Hollow<'a, K, V, O, COUNTED> {
+    #[inline]
+    fn disarm(self) -> Claimed<'a, K, V, O> {
+        // SAFETY: `self` is never dropped or used again.
+        unsafe { ManuallyDrop::take(&mut ManuallyDrop::new(self).0) }
+    }
+
+    #[inline]
+    fn refill(self, value: V) -> Claimed<'a, K, V, O> {
+        let claimed = self.disarm();
+        // SAFETY: the lock is held, and the value's cell is empty.
+        unsafe { claimed.cells().value.put(value) };
+        claimed
+    }
+}
+
+impl<K, V, O: Owner, const COUNTED: bool> Drop for Hollow<'_, K, V, O, COUNTED> {
+    fn drop(&mut self) {
+        // SAFETY: `self` is not used again.
+        unsafe { ManuallyDrop::take(&mut self.0) }.remove_key(COUNTED);
+    }
+}
+
+/// A reservation of a key. If it is forgotten, its lock still says that there is no value.
+pub(crate) struct Reserved<'a, K, V, O: Owner>(Hollow<'a, K, V, O, false>);
+
+impl<'a, K, V, O: Owner> Reserved<'a, K, V, O> {
+    #[inline]
+    pub(crate) fn key(&self) -> &K {
+        self.0.0.key()
+    }
+
+    pub(crate) fn into_key(self) -> K {
+        self.0.disarm().remove_key(false)
+    }
+
+    #[inline]
+    pub(crate) fn fulfil(self, value: V) -> Occupied<'a, K, V, O> {
+        let claimed = self.0.refill(value);
+        claimed.core.stripes.count(Change::Inserted);
+        claimed.lock.hold.fulfil();
+        Occupied(claimed)
+    }
+}
+
+/// A lock `G` on a key that was present, or a reservation of one that was not.
+pub(crate) enum Entered<'a, G, K, V, O: Owner> {
+    Present(G),
+    Reserved(Reserved<'a, K, V, O>),
+}
+
+impl<K: Eq, V> RawMap<K, V> {
+    /// Write-locks a key, or takes `key` and reserves it.
+    pub(crate) fn attempt_entry<O: Owner>(
+        &self,
+        hash: u64,
+        key: &mut Option<K>,
+        rehash: &impl Fn(&K) -> u64,
+        turn: Turn,
+    ) -> Attempt<'_, Entered<'_, Occupied<'_, K, V, O>, K, V, O>> {
+        self.attempt_enter(hash, key, rehash, turn, Occupied::new)
+    }
+
+    #[inline]
+    fn attempt_enter<'a, H: Hold<'a>, G, O: Owner>(
+        &'a self,
+        hash: u64,
+        key: &mut Option<K>,
+        rehash: &impl Fn(&K) -> u64,
+        turn: Turn,
+        guard: impl FnOnce(&'a Core<Pair<K, V>>, Held<Pair<K, V>, H>) -> G,
+    ) -> Attempt<'a, Entered<'a, G, K, V, O>> {
+        let core = self.root.get_or_allocate();
+        let position = core.position(hash);
+        let (mut home, site) =
+            core.probe_to_insert(position, |other| key.as_ref() == Some(other), rehash);
+        if let Some(place) = site.map(|site| home.place(site)) {
+            return Ok(Entered::Present(guard(core, home.hold(place, position, turn)?)));
+        }
+        let key = unspent(key);
+        let room = home.take_room(position, || core.spare_node());
+        let hold = Exclusive::reserve(room.lock, &core.waiters);
+        // SAFETY: the room is empty, and both of its locks are held.
+        unsafe { room.slot.as_ref().key.put(key) };
+        drop(home);
+        let claimed = Claimed { core, slot: room.slot, position, lock: Owned::new(hold) };
+        Ok(Entered::Reserved(Reserved(Hollow(ManuallyDrop::new(claimed)))))
+    }
+}

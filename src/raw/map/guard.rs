@@ -1,0 +1,111 @@
+//! Guards that lend out a locked entry.
+//!
+//! They keep raw pointers, as a reference in a guard would outlive the unlock
+//! in its destructor. The lock is the last field, so it is released last.
+
+use std::marker::PhantomData;
+use std::ptr::NonNull;
+
+use crate::raw::lock::{AnyThread, Exclusive, Owned, Owner, Shared};
+use crate::raw::lookup::Held;
+use crate::raw::slot::Pair;
+use crate::sync::{Reading, Writing};
+
+/// Shared access to a key, and to its value or a part of it.
+pub(crate) struct ReadGuard<'a, K, V: ?Sized, O: Owner> {
+    key: NonNull<K>,
+    value: NonNull<V>,
+    access: (Reading, Reading),
+    lock: Owned<Shared<'a>, O>,
+    _borrows: PhantomData<(&'a K, &'a V)>,
+}
+
+// SAFETY: it gives only `&K` and `&V`, and any thread may release a lock that none has recorded.
+unsafe impl<K: Sync, V: Sync + ?Sized> Send for ReadGuard<'_, K, V, AnyThread> {}
+// SAFETY: `&self` gives only `&K` and `&V`, and further read locks.
+unsafe impl<K: Sync, V: Sync + ?Sized, O: Owner> Sync for ReadGuard<'_, K, V, O> {}
+
+impl<'a, K, V, O: Owner> ReadGuard<'a, K, V, O> {
+    #[inline(always)]
+    pub(super) fn new(held: Held<Pair<K, V>, Shared<'a>>) -> Self {
+        // SAFETY: the lock keeps the entry in its slot.
+        let pair = unsafe { held.slot.as_ref() };
+        let ((key, key_access), (value, value_access)) = (pair.key.reading(), pair.value.reading());
+        Self {
+            key,
+            value,
+            access: (key_access, value_access),
+            lock: Owned::new(held.hold),
+            _borrows: PhantomData,
+        }
+    }
+}
+
+impl<'a, K, V: ?Sized, O: Owner> ReadGuard<'a, K, V, O> {
+    #[inline]
+    pub(crate) fn pair(&self) -> (&K, &V) {
+        // SAFETY: the read lock keeps both present and unchanged.
+        unsafe { (self.key.as_ref(), self.value.as_ref()) }
+    }
+}
+
+/// Shared access to a key, and exclusive access to its value or, unless `WHOLE`, a part of it.
+pub(crate) struct WriteGuard<'a, K, V: ?Sized, O: Owner, const WHOLE: bool = true> {
+    key: NonNull<K>,
+    value: NonNull<V>,
+    access: (Reading, Writing),
+    lock: Owned<Exclusive<'a>, O>,
+    _borrows: PhantomData<(&'a K, &'a mut V)>,
+}
+
+// SAFETY: it gives `&K` and `&mut V`, and any thread may release a lock that none
+// has recorded. `V: Sync` is for `downgrade`, after which other readers share it.
+unsafe impl<K: Sync, V: Send + Sync + ?Sized, const WHOLE: bool> Send
+    for WriteGuard<'_, K, V, AnyThread, WHOLE>
+{
+}
+// SAFETY: `&self` gives only `&K` and `&V`.
+unsafe impl<K: Sync, V: Sync + ?Sized, O: Owner, const WHOLE: bool> Sync
+    for WriteGuard<'_, K, V, O, WHOLE>
+{
+}
+
+impl<'a, K, V, O: Owner> WriteGuard<'a, K, V, O> {
+    /// # Safety
+    /// `slot` holds a key and a value, and `lock` is its key lock.
+    #[inline]
+    pub(super) unsafe fn new(slot: NonNull<Pair<K, V>>, lock: Owned<Exclusive<'a>, O>) -> Self {
+        // SAFETY: the lock keeps the entry in its slot.
+        let pair = unsafe { slot.as_ref() };
+        let ((key, key_access), (value, value_access)) = (pair.key.reading(), pair.value.writing());
+        Self { key, value, access: (key_access, value_access), lock, _borrows: PhantomData }
+    }
+
+    /// Only a whole value may be shared again: a part may lie behind a `Mutex::get_mut`.
+    #[inline]
+    pub(crate) fn downgrade(self) -> ReadGuard<'a, K, V, O> {
+        let Self { key, value, access, lock, .. } = self;
+        let access = (access.0, access.1.downgrade());
+        ReadGuard {
+            key,
+            value,
+            access,
+            lock: lock.map(Exclusive::downgrade),
+            _borrows: PhantomData,
+        }
+    }
+}
+
+impl<'a, K, V: ?Sized, O: Owner, const WHOLE: bool> WriteGuard<'a, K, V, O, WHOLE> {
+    #[inline]
+    pub(crate) fn pair(&self) -> (&K, &V) {
+        // SAFETY: the write lock keeps both present, and other threads read only the key.
+        unsafe { (self.key.as_ref(), self.value.as_ref()) }
+    }
+
+    #[inline]
+    pub(crate) fn pair_mut(&mut self) -> (&K, &mut V) {
+        // SAFETY: as in `pair`, and `&mut self` excludes this guard's other borrows.
+        unsafe { (self.key.as_ref(), self.value.as_mut()) }
+    }
+}

@@ -1,0 +1,33 @@
+//! A walk that yields guards.
+
+use super::{RawMap, ReadGuard};
+use crate::raw::lock::{Attempt, Owner, Turn};
+use crate::raw::position::Span;
+use crate::raw::slot::Pair;
+use crate::raw::walk::Walk;
+
+/// It holds no key lock between calls, so any thread may continue it.
+pub(crate) struct RawIter<'a, K, V>(Option<Walk<'a, Pair<K, V>>>);
+
+// SAFETY: it can do only what `&RawMap` can, and its pins belong to no thread.
+unsafe impl<K: Send + Sync, V: Send + Sync> Send for RawIter<'_, K, V> {}
+// SAFETY: `&self` gives nothing.
+unsafe impl<K: Send + Sync, V: Send + Sync> Sync for RawIter<'_, K, V> {}
+
+impl<K, V> RawMap<K, V> {
+    pub(crate) fn iter(&self) -> RawIter<'_, K, V> {
+        RawIter(self.root.get().map(|core| Walk::new(core, Span::ALL)))
+    }
+}
+
+impl<'a, K, V> RawIter<'a, K, V> {
+    #[inline]
+    pub(crate) fn attempt_read<O: Owner>(
+        &mut self,
+        rehash: &impl Fn(&K) -> u64,
+        turn: Turn,
+    ) -> Attempt<'a, Option<ReadGuard<'a, K, V, O>>> {
+        let Some(walk) = &mut self.0 else { return Ok(None) };
+        Ok(walk.attempt_next(rehash, turn)?.map(ReadGuard::new))
+    }
+}

@@ -1,0 +1,106 @@
+//! The table with any keys and values in its slots, and guards that lend them out.
+//!
+//! A function that takes a [`Turn`] is one attempt, for `block` and its
+//! siblings to repeat. One whose name ends in `quickly` is the inlined common
+//! case, and leaves the rest to the attempt.
+
+mod entry;
+mod guard;
+mod iter;
+mod owned;
+mod write;
+
+use std::marker::PhantomData;
+
+pub(crate) use entry::{Entered, Occupied, Reserved};
+pub(crate) use guard::{ReadGuard, WriteGuard};
+pub(crate) use iter::RawIter;
+
+use super::lock::{Attempt, Owner, Shared, Turn};
+use super::lookup::Search;
+use super::memory::Fallible;
+use super::root::Root;
+use super::slot::Pair;
+use crate::sync::const_fn;
+
+pub(crate) struct RawMap<K, V> {
+    pub(crate) root: Root<Pair<K, V>>,
+    _owns: PhantomData<(K, V)>,
+}
+
+// SAFETY: the map owns its keys and values, and the rest of it belongs to no thread.
+unsafe impl<K: Send, V: Send> Send for RawMap<K, V> {}
+// SAFETY: through `&self`, threads share entries, and move them in and out, under the locks.
+unsafe impl<K: Send + Sync, V: Send + Sync> Sync for RawMap<K, V> {}
+
+impl<K, V> RawMap<K, V> {
+    const_fn! {
+        pub(crate) fn new() -> Self {
+            Self { root: Root::new(), _owns: PhantomData }
+        }
+    }
+
+    pub(crate) fn with_capacity(entries: usize) -> Fallible<Self> {
+        Ok(Self { root: Root::with_capacity(entries)?, _owns: PhantomData })
+    }
+
+    #[inline(always)]
+    pub(crate) fn read_quickly<O: Owner>(
+        &self,
+        hash: u64,
+        mut is_key: impl FnMut(&K) -> bool,
+    ) -> Search<ReadGuard<'_, K, V, O>> {
+        let Some(core) = self.root.get() else { return Search::Absent };
+        core.search_quickly(core.position(hash), &mut is_key).map(ReadGuard::new)
+    }
+
+    pub(crate) fn attempt_read<O: Owner>(
+        &self,
+        hash: u64,
+        is_key: impl FnMut(&K) -> bool,
+        turn: Turn,
+    ) -> Attempt<'_, Option<ReadGuard<'_, K, V, O>>> {
+        let Some(core) = self.root.get() else { return Ok(None) };
+        Ok(core.attempt_hold(core.position(hash), is_key, turn)?.map(ReadGuard::new))
+    }
+
+    #[inline(always)]
+    pub(crate) fn write_quickly<O: Owner>(
+        &self,
+        hash: u64,
+        mut is_key: impl FnMut(&K) -> bool,
+    ) -> Search<Occupied<'_, K, V, O>> {
+        let Some(core) = self.root.get() else { return Search::Absent };
+        core.search_quickly(core.position(hash), &mut is_key).map(|held| Occupied::new(core, held))
+    }
+
+    pub(crate) fn attempt_write<O: Owner>(
+        &self,
+        hash: u64,
+        is_key: impl FnMut(&K) -> bool,
+        turn: Turn,
+    ) -> Attempt<'_, Option<Occupied<'_, K, V, O>>> {
+        let Some(core) = self.root.get() else { return Ok(None) };
+        Ok(core
+            .attempt_hold(core.position(hash), is_key, turn)?
+            .map(|held| Occupied::new(core, held)))
+    }
+
+    /// Never waits for a key lock: a key that is held is compared under its bucket lock.
+    #[inline]
+    pub(crate) fn contains(&self, hash: u64, mut is_key: impl FnMut(&K) -> bool) -> bool {
+        let Some(core) = self.root.get() else { return false };
+        let position = core.position(hash);
+        let mut outcome = core.search_quickly::<Shared<'_>>(position, &mut is_key);
+        if let Search::Unsure = outcome {
+            outcome = core.search(position, &mut is_key);
+        }
+        if let Search::Unsure = outcome {
+            let home = core.lock_home(position);
+            return home
+                .find(position, is_key)
+                .is_some_and(|site| !home.place(site).lock.state().is_reserved());
+        }
+        matches!(outcome, Search::Found(_))
+    }
+}

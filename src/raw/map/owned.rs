@@ -1,0 +1,84 @@
+//! Taking the entries out of a map that nobody borrows.
+//!
+//! Key locks are ignored here, as any that is held belongs to a forgotten
+//! guard. A forgotten reservation leaves a key with no value.
+
+use std::marker::PhantomData;
+use std::mem;
+
+use super::RawMap;
+use crate::raw::root::Root;
+use crate::raw::slot::Pair;
+use crate::raw::sweep::Sweep;
+
+/// Owns the entries that it has not yet yielded.
+pub(crate) struct RawIntoIter<K, V> {
+    root: Root<Pair<K, V>>,
+    sweep: Sweep<Pair<K, V>>,
+    remaining: usize,
+    _owns: PhantomData<(K, V)>,
+}
+
+// SAFETY: it owns its keys and values, and the rest of it belongs to no thread.
+unsafe impl<K: Send, V: Send> Send for RawIntoIter<K, V> {}
+// SAFETY: `&self` gives only a count.
+unsafe impl<K: Sync, V: Sync> Sync for RawIntoIter<K, V> {}
+
+impl<K, V> RawMap<K, V> {
+    /// Takes the whole table, leaving a new map.
+    pub(crate) fn take_all(&mut self) -> RawIntoIter<K, V> {
+        let root = mem::replace(&mut self.root, Root::new());
+        RawIntoIter { remaining: root.len(), root, sweep: Sweep::new(), _owns: PhantomData }
+    }
+}
+
+impl<K, V> Drop for RawMap<K, V> {
+    fn drop(&mut self) {
+        if mem::needs_drop::<(K, V)>() {
+            drop(self.take_all());
+        }
+    }
+}
+
+impl<K, V> Iterator for RawIntoIter<K, V> {
+    type Item = (K, V);
+
+    fn next(&mut self) -> Option<(K, V)> {
+        let core = self.root.get()?;
+        loop {
+            // SAFETY: this iterator owns the table and never changes its
+            // structure. The sweep yields each entry once, so each is taken once.
+            unsafe {
+                let place = self.sweep.next(core)?;
+                let (pair, reserved) = (place.slot.as_ref(), place.lock.state().is_reserved());
+                let key = pair.key.take();
+                if !reserved {
+                    self.remaining -= 1;
+                    return Some((key, pair.value.take()));
+                }
+            }
+        }
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.remaining, Some(self.remaining))
+    }
+}
+
+impl<K, V> Drop for RawIntoIter<K, V> {
+    fn drop(&mut self) {
+        /// Drops the rest while a panic in one entry's `Drop` unwinds.
+        struct Rest<'a, K, V>(&'a mut RawIntoIter<K, V>);
+
+        impl<K, V> Drop for Rest<'_, K, V> {
+            fn drop(&mut self) {
+                self.0.for_each(drop);
+            }
+        }
+
+        if mem::needs_drop::<(K, V)>() {
+            let rest = Rest(self);
+            rest.0.for_each(drop);
+        }
+    }
+}

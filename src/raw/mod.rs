@@ -1,0 +1,35 @@
+//! The table, and all of the crate's unsafe code, behind a safe interface.
+//!
+//! A key's hash becomes a `position`. The `directory` turns that into a `shard`
+//! and a home in its `frontyard`; the home's surplus lies in the `backyard` and
+//! then the `overflow`. Read `lock` for how threads share a home, `core` for how
+//! they find one, and `transfer` for how it moves.
+
+mod backyard;
+mod bias;
+mod core;
+mod directory;
+mod frontyard;
+mod geometry;
+mod home;
+mod lock;
+mod lookup;
+mod map;
+mod memory;
+mod overflow;
+mod pool;
+mod position;
+mod resize;
+mod root;
+mod shard;
+mod slot;
+mod stripes;
+mod sweep;
+mod tags;
+mod transfer;
+mod walk;
+
+pub use lock::{AnyThread, Owner, ThisThread};
+pub(crate) use lock::{Attempt, Turn, block};
+pub(crate) use lookup::Search;
+pub(crate) use map::{Entered, Occupied, RawIter, RawMap, ReadGuard, Reserved, WriteGuard};

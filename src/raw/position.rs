@@ -1,0 +1,114 @@
+//! A key's place in the map's hash space.
+
+use super::geometry::SLOTS;
+use crate::sync::MODELLED;
+
+/// A user's hash, mixed with the map's seed.
+///
+/// A table of `n` homes cuts the positions into `n` equal runs, in order. So
+/// a position means the same in every table, and a home's entries go to
+/// neighbouring homes when the table changes size. The top bits choose the
+/// home, the low byte is the tag, and the next two bytes choose a slot.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Position(pub(super) u64);
+
+/// Eight bits of a position, never zero: zero marks an empty slot.
+pub(super) type Tag = u8;
+
+impl Position {
+    pub(super) const FIRST: Self = Self(0);
+    pub(super) const LAST: Self = Self(u64::MAX);
+
+    /// Spreads even an identity hash of strided keys over all 64 bits.
+    #[inline]
+    pub(super) fn mix(hash: u64, seed: u64) -> Self {
+        if MODELLED {
+            // This repository's models place each key. A user's model must
+            // repeat with a randomly keyed hasher, so it ignores the hash.
+            return Self(if cfg!(iceberg_map_models) { hash } else { 0 });
+        }
+        const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
+        let product = u128::from(hash ^ seed) * u128::from(ODD);
+        Self(((product >> 64) as u64 ^ product as u64).wrapping_mul(ODD))
+    }
+
+    #[inline]
+    pub(super) fn home(self, homes: usize) -> usize {
+        ((u128::from(self.0) * homes as u128) >> 64) as usize
+    }
+
+    #[inline]
+    pub(super) fn tag(self) -> Tag {
+        (self.0 as u8).max(1)
+    }
+
+    /// Bits that neither the home nor the tag depends on.
+    #[inline]
+    pub(super) fn spare_bits(self) -> usize {
+        usize::from((self.0 >> 8) as u16)
+    }
+
+    /// The first slot of the cache line where this key would like to be.
+    #[inline]
+    pub(super) fn preferred_slot<S>(self) -> usize {
+        let per_line = const { 64 / if size_of::<S>() == 0 { 1 } else { size_of::<S>() } }.max(1);
+        ((self.spare_bits() * SLOTS.div_ceil(per_line)) >> 16) * per_line
+    }
+
+    pub(super) fn next(self) -> Option<Self> {
+        self.0.checked_add(1).map(Self)
+    }
+}
+
+/// A run of positions, with both ends included.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Span {
+    pub(super) first: Position,
+    pub(super) last: Position,
+}
+
+impl Span {
+    pub(crate) const ALL: Self = Self { first: Position::FIRST, last: Position::LAST };
+
+    /// The positions that belong to `home` in a table of `homes`.
+    pub(super) fn of_home(home: usize, homes: usize) -> Self {
+        let start = |home: usize| ((home as u128) << 64).div_ceil(homes as u128);
+        Self { first: Position(start(home) as u64), last: Position((start(home + 1) - 1) as u64) }
+    }
+
+    pub(super) fn contains(self, position: Position) -> bool {
+        self.first <= position && position <= self.last
+    }
+
+    /// What is left of this span beyond `position`.
+    pub(super) fn after(self, position: Position) -> Option<Self> {
+        position.next().filter(|first| *first <= self.last).map(|first| Self { first, ..self })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spans_of_homes_tile_the_positions() {
+        for homes in [1, 2, 3, 7, 768, 1000] {
+            let mut expected = Some(Position::FIRST);
+            for home in 0..homes {
+                let span = Span::of_home(home, homes);
+                assert!(Some(span.first) == expected);
+                assert_eq!((span.first.home(homes), span.last.home(homes)), (home, home));
+                expected = span.last.next();
+            }
+            assert!(expected.is_none());
+        }
+    }
+
+    #[test]
+    fn the_preferred_slot_exists_for_every_slot_size() {
+        assert_eq!(Position::LAST.preferred_slot::<()>(), 0);
+        assert_eq!(Position::LAST.preferred_slot::<[u8; 16]>(), 24);
+        assert_eq!(Position::LAST.preferred_slot::<[u8; 12]>(), 25);
+        assert_eq!(Position::LAST.preferred_slot::<[u8; 4096]>(), 27);
+    }
+}

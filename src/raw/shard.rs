@@ -1,0 +1,278 @@
+//! A shard: a run of homes with its own backyard and list heads.
+//!
+//! It is two allocations. The *metadata* lasts as long as the map and may be
+//! reused, so a thread with a stale pointer can always read it and lock it:
+//!
+//! ```text
+//! | header | front buckets | back buckets | list heads | pin counts |
+//! ```
+//! The *slots*, frontyard then backyard, can be freed once the shard is out of
+//! use, as nobody touches a slot before validating a lock on it.
+
+use std::alloc::Layout;
+use std::ptr::{self, NonNull};
+
+use super::backyard::BackBucket;
+use super::frontyard::Bucket;
+use super::geometry::{LANES, SLOTS, back_buckets, shard_slots};
+use super::memory::{self, Fallible, Ledger};
+use super::overflow::{List, Node};
+use super::slot::{Place, Slot};
+use crate::sync::{AcqRel, Acquire, AtomicPtr, AtomicU16, AtomicUsize, Relaxed, Release};
+
+#[repr(align(64))]
+pub(super) struct Header<S> {
+    homes: usize,
+    /// Null while the shard is spare and its slots are freed.
+    slots: AtomicPtr<S>,
+    /// Homes that have not moved to the next table.
+    unmoved: AtomicUsize,
+    /// One for its table, one for each stray, and one for each iterator in it.
+    users: AtomicUsize,
+    pub(super) next_spare: AtomicPtr<Self>,
+    pub(super) next_owned: AtomicPtr<Self>,
+}
+
+/// A pointer to a shard's metadata. Whoever has one also borrows its map, so it is always valid.
+pub(super) struct Shard<S>(NonNull<Header<S>>);
+
+impl<S> Clone for Shard<S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S> Copy for Shard<S> {}
+
+/// Byte offsets in the metadata.
+struct Offsets {
+    back: usize,
+    heads: usize,
+    pins: usize,
+    end: usize,
+}
+
+impl<S: Slot> Shard<S> {
+    const FRONT: usize = size_of::<Header<S>>();
+
+    #[inline]
+    fn offsets(homes: usize) -> Offsets {
+        let back = Self::FRONT + homes * size_of::<Bucket>();
+        let heads = back + back_buckets(homes) * size_of::<BackBucket>();
+        let pins = heads + homes * size_of::<AtomicPtr<Node<S>>>();
+        Offsets { back, heads, pins, end: pins + homes * size_of::<AtomicU16>() }
+    }
+
+    fn layout(homes: usize) -> Layout {
+        Layout::from_size_align(Self::offsets(homes).end, align_of::<Header<S>>())
+            .expect("a shard's metadata is small")
+    }
+
+    fn slots_layout(homes: usize) -> Fallible<Layout> {
+        // Aligned to a cache line, so that a key's preferred slots share one.
+        let slots = memory::array::<S>(shard_slots(homes))?;
+        slots.align_to(64).map_err(|_| crate::TryReserveError::CapacityOverflow)
+    }
+
+    /// The bytes of a shard with its slots.
+    pub(super) fn bytes(homes: usize) -> Fallible<usize> {
+        Ok(Self::layout(homes).size() + Self::slots_layout(homes)?.size())
+    }
+
+    /// Allocates the metadata of an empty shard.
+    pub(super) fn new(homes: usize, ledger: &Ledger) -> Fallible<Self> {
+        let shard = Self(ledger.allocate(Self::layout(homes))?);
+        let offsets = Self::offsets(homes);
+        // SAFETY: the parts lie in falling order of alignment, within the layout.
+        unsafe {
+            shard.0.write(Header {
+                homes,
+                slots: AtomicPtr::new(ptr::null_mut()),
+                unmoved: AtomicUsize::new(0),
+                users: AtomicUsize::new(0),
+                next_spare: AtomicPtr::new(ptr::null_mut()),
+                next_owned: AtomicPtr::new(ptr::null_mut()),
+            });
+            for home in 0..homes {
+                shard.at(Self::FRONT, home).write(Bucket::new());
+                shard.at(offsets.heads, home).write(AtomicPtr::<Node<S>>::new(ptr::null_mut()));
+                shard.at(offsets.pins, home).write(AtomicU16::new(0));
+            }
+            for bucket in 0..back_buckets(homes) {
+                shard.at(offsets.back, bucket).write(BackBucket::new());
+            }
+        }
+        Ok(shard)
+    }
+
+    /// Makes a new or spare shard ready for a table. The caller has it to itself.
+    pub(super) fn open(self, ledger: &Ledger) -> Fallible<()> {
+        let (header, homes) = (self.header(), self.homes());
+        if self.slots().is_null() {
+            let slots = ledger.allocate::<S>(Self::slots_layout(homes)?)?.as_ptr();
+            // SAFETY: each index is within the array.
+            (0..shard_slots(homes)).for_each(|slot| unsafe { S::prepare(slots.add(slot)) });
+            header.slots.store(slots, Relaxed);
+        }
+        header.unmoved.store(homes, Relaxed);
+        header.users.store(1, Relaxed);
+        Ok(())
+    }
+
+    /// Forgets what a spare shard held in its last table. The caller has it to itself.
+    pub(super) fn wipe(self) {
+        self.backyard().iter().for_each(BackBucket::clear);
+        for (home, bucket) in self.frontyard().iter().enumerate() {
+            self.pins(home).store(0, Relaxed);
+            bucket.clear();
+            bucket.lock.reopen();
+        }
+    }
+
+    /// # Safety
+    /// The shard is out of use, or its map is being dropped.
+    pub(super) unsafe fn free_slots(self, ledger: &Ledger) {
+        let Some(slots) = NonNull::new(self.header().slots.swap(ptr::null_mut(), Relaxed)) else {
+            return;
+        };
+        let layout = Self::slots_layout(self.homes()).expect("these slots were allocated");
+        // SAFETY: `open` allocated and prepared them, and nobody holds a lock that lets them use one.
+        unsafe {
+            (0..shard_slots(self.homes())).for_each(|slot| slots.add(slot).as_ref().discard());
+            ledger.free(slots, layout);
+        }
+    }
+
+    /// # Safety
+    /// The shard's map is being dropped.
+    pub(super) unsafe fn free(self, ledger: &Ledger) {
+        // SAFETY: nobody can reach the shard, and `new` allocated it with this layout.
+        unsafe {
+            self.free_slots(ledger);
+            ledger.free(self.0, Self::layout(self.homes()));
+        }
+    }
+
+    #[inline]
+    pub(super) fn from_pointer(header: *mut Header<S>) -> Option<Self> {
+        NonNull::new(header).map(Self)
+    }
+
+    pub(super) fn pointer(self) -> *mut Header<S> {
+        self.0.as_ptr()
+    }
+
+    #[inline]
+    pub(super) fn header<'a>(self) -> &'a Header<S> {
+        // SAFETY: metadata lives as long as the map.
+        unsafe { self.0.as_ref() }
+    }
+
+    #[inline]
+    pub(super) fn homes(self) -> usize {
+        self.header().homes
+    }
+
+    pub(super) fn slots(self) -> *mut S {
+        self.header().slots.load(Relaxed)
+    }
+
+    /// # Safety
+    /// An array of `T` with an element `index` starts at `offset`.
+    #[inline]
+    unsafe fn at<T>(self, offset: usize, index: usize) -> NonNull<T> {
+        // SAFETY: the element is within the metadata.
+        unsafe { self.0.byte_add(offset).cast::<T>().add(index) }
+    }
+
+    /// # Safety
+    /// `count` initialised values of `T` start at `offset`.
+    #[inline]
+    unsafe fn part<'a, T>(self, offset: usize, count: usize) -> &'a [T] {
+        // SAFETY: this is the caller's condition, and metadata lives as long as the map.
+        unsafe { NonNull::slice_from_raw_parts(self.at(offset, 0), count).as_ref() }
+    }
+
+    /// A front bucket, without a load of the header.
+    ///
+    /// # Safety
+    /// `home` is less than the shard's number of homes.
+    #[inline]
+    pub(super) unsafe fn bucket<'a>(self, home: usize) -> &'a Bucket {
+        // SAFETY: this is the caller's condition.
+        unsafe { self.at(Self::FRONT, home).as_ref() }
+    }
+
+    /// The back buckets, without a load of the header.
+    ///
+    /// # Safety
+    /// `homes` is the shard's number of homes.
+    #[inline]
+    pub(super) unsafe fn backyard_given<'a>(self, homes: usize) -> &'a [BackBucket] {
+        // SAFETY: `new` wrote them there.
+        unsafe { self.part(Self::offsets(homes).back, back_buckets(homes)) }
+    }
+
+    pub(super) fn frontyard<'a>(self) -> &'a [Bucket] {
+        // SAFETY: `new` wrote them there.
+        unsafe { self.part(Self::FRONT, self.homes()) }
+    }
+
+    pub(super) fn backyard<'a>(self) -> &'a [BackBucket] {
+        // SAFETY: that is its number of homes.
+        unsafe { self.backyard_given(self.homes()) }
+    }
+
+    pub(super) fn list<'a>(self, home: usize) -> List<'a, S> {
+        // SAFETY: `new` wrote them there.
+        List(&unsafe { self.part(Self::offsets(self.homes()).heads, self.homes()) }[home])
+    }
+
+    fn pins<'a>(self, home: usize) -> &'a AtomicU16 {
+        // SAFETY: `new` wrote them there.
+        &(unsafe { self.part(Self::offsets(self.homes()).pins, self.homes()) })[home]
+    }
+
+    /// A slot by its number in the whole shard, which is in use.
+    pub(super) fn place<'a>(self, slot: usize) -> Place<'a, S> {
+        let lock = match slot.checked_sub(self.homes() * SLOTS) {
+            None => &self.frontyard()[slot / SLOTS].key_locks[slot % SLOTS],
+            Some(back) => &self.backyard()[back / LANES].key_locks[back % LANES],
+        };
+        let slots = NonNull::new(self.slots()).expect("a shard in use has slots");
+        // SAFETY: the slot has a lock, so it is within the array.
+        Place { lock, slot: unsafe { slots.add(slot) } }
+    }
+
+    /// Adds a pin, under the home's lock. A count that reaches its limit stays there.
+    pub(super) fn pin(self, home: usize) {
+        let _ = self.pins(home).fetch_update(Relaxed, Relaxed, |pins| pins.checked_add(1));
+    }
+
+    pub(super) fn unpin(self, home: usize) {
+        let _ = self
+            .pins(home)
+            .fetch_update(Release, Relaxed, |pins| (pins != u16::MAX).then(|| pins - 1));
+    }
+
+    pub(super) fn is_pinned(self, home: usize) -> bool {
+        self.pins(home).load(Acquire) != 0
+    }
+
+    /// Notes that a home has moved, and returns whether it was the last.
+    #[must_use]
+    pub(super) fn home_moved(self) -> bool {
+        self.header().unmoved.fetch_sub(1, AcqRel) == 1
+    }
+
+    /// Keeps the shard from being reused. The caller holds the lock of one of its homes.
+    pub(super) fn retain(self) {
+        self.header().users.fetch_add(1, Relaxed);
+    }
+
+    /// Ends one use, and returns whether it was the last.
+    #[must_use]
+    pub(super) fn release(self) -> bool {
+        self.header().users.fetch_sub(1, AcqRel) == 1
+    }
+}

@@ -1,0 +1,124 @@
+//! What the table needs to know about the contents of a slot.
+
+use std::ptr::NonNull;
+
+use super::lock::KeyLock;
+use crate::sync::Cell;
+
+/// Room for one entry. The table knows whether it is occupied; the slot does not.
+///
+/// # Safety
+/// After `prepare`, a shared reference to the slot is valid, and the slot needs no drop.
+pub(crate) unsafe trait Slot: Sized {
+    type Key;
+
+    /// Whether readers hold no lock, so that slots must last as long as the map.
+    const READ_UNLOCKED: bool;
+
+    /// Makes fresh memory an empty slot.
+    ///
+    /// # Safety
+    /// `slot` is aligned and valid for writes.
+    unsafe fn prepare(slot: *mut Self);
+
+    /// Tells loom that the slot's memory is about to be freed.
+    fn discard(&self) {}
+
+    /// # Safety
+    /// The slot holds a key, and the caller holds its home's lock or its key lock.
+    unsafe fn with_key<R>(&self, action: impl FnOnce(&Self::Key) -> R) -> R;
+
+    /// Moves the entry, leaving this slot empty.
+    ///
+    /// # Safety
+    /// This slot holds an entry, `target` is empty, and the caller may change both.
+    unsafe fn move_to(&self, target: &Self);
+}
+
+/// A slot and its key lock. The lock lasts as long as the map, but the slot
+/// may be used only while something keeps its entry there.
+pub(super) struct Place<'a, S> {
+    pub(super) lock: &'a KeyLock,
+    pub(super) slot: NonNull<S>,
+}
+
+impl<S> Clone for Place<'_, S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S> Copy for Place<'_, S> {}
+
+/// A slot for any key and value. The two are borrowed apart, so that one
+/// thread can compare the key while another changes the value.
+pub(crate) struct Pair<K, V> {
+    pub(super) key: Cell<K>,
+    pub(super) value: Cell<V>,
+}
+
+// SAFETY: a prepared cell is valid while empty, and drops nothing.
+unsafe impl<K, V> Slot for Pair<K, V> {
+    type Key = K;
+
+    const READ_UNLOCKED: bool = false;
+
+    #[inline]
+    unsafe fn prepare(slot: *mut Self) {
+        // SAFETY: both pointers are to fields of `slot`.
+        unsafe {
+            Cell::prepare(&raw mut (*slot).key);
+            Cell::prepare(&raw mut (*slot).value);
+        }
+    }
+
+    #[inline]
+    fn discard(&self) {
+        let _ = (self.key.writing(), self.value.writing());
+    }
+
+    #[inline]
+    unsafe fn with_key<R>(&self, action: impl FnOnce(&K) -> R) -> R {
+        let (key, _reading) = self.key.reading();
+        // SAFETY: the key is present, and either lock keeps it from changing.
+        action(unsafe { key.as_ref() })
+    }
+
+    #[inline]
+    unsafe fn move_to(&self, target: &Self) {
+        // SAFETY: the caller has both slots to itself, and treats this one as empty from now on.
+        unsafe {
+            self.key.move_to(&target.key);
+            self.value.move_to(&target.value);
+        }
+    }
+}
+
+impl<T> Cell<T> {
+    /// # Safety
+    /// Nobody else is using the cell. Any old content is leaked.
+    #[inline]
+    pub(super) unsafe fn put(&self, content: T) {
+        let (pointer, _writing) = self.writing();
+        // SAFETY: the caller has the cell to itself.
+        unsafe { pointer.write(content) }
+    }
+
+    /// # Safety
+    /// The cell is full and nobody else is using it. It is empty afterwards.
+    #[inline]
+    pub(super) unsafe fn take(&self) -> T {
+        let (pointer, _writing) = self.writing();
+        // SAFETY: the caller has the cell to itself, and it is full.
+        unsafe { pointer.read() }
+    }
+
+    /// # Safety
+    /// As for `take` on this cell and `put` on `target`, which is another.
+    #[inline]
+    unsafe fn move_to(&self, target: &Self) {
+        let ((from, _reading), (to, _writing)) = (self.writing(), target.writing());
+        // SAFETY: the caller has both cells to itself, and they are distinct.
+        unsafe { from.copy_to_nonoverlapping(to, 1) }
+    }
+}

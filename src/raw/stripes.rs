@@ -1,0 +1,166 @@
+//! A cache line for each thread: its share of `len`, and its announcement.
+//!
+//! `len` is insertions less removals, and both counts only rise. An insertion
+//! is counted before its entry is visible, and a removal after it has gone. So
+//! reading removals first never undercounts, and reading insertions first
+//! never overcounts by more than the calls in flight.
+//!
+//! A small map has no stripes, and counts in one shared pair.
+
+use std::alloc::Layout;
+use std::ptr::{self, NonNull};
+
+use crossbeam_utils::CachePadded;
+
+use super::lock::Announcement;
+use super::memory::Ledger;
+use crate::sync::{
+    self, Acquire, AtomicPtr, AtomicU64, AtomicUsize, EXCLUSIVE_INDICES, Relaxed, Release, SeqCst,
+};
+
+const STRIPES: usize = EXCLUSIVE_INDICES;
+
+#[derive(Clone, Copy)]
+pub(super) enum Change {
+    Inserted,
+    Removed,
+}
+
+/// A count for each [`Change`].
+struct Tally([AtomicU64; 2]);
+
+impl Tally {
+    fn new() -> Self {
+        Self([AtomicU64::new(0), AtomicU64::new(0)])
+    }
+}
+
+struct Stripe {
+    /// Written by the one thread with this exclusive index, so it needs no atomic add.
+    own: Tally,
+    /// For threads that came after the exclusive indices ran out.
+    shared: Tally,
+    announcement: Announcement,
+}
+
+type Array = [CachePadded<Stripe>; STRIPES];
+
+#[repr(C)]
+pub(super) struct Stripes {
+    array: AtomicPtr<Array>,
+    /// No thread has used a stripe from here on. It is zero while `array` is null.
+    active: AtomicUsize,
+    base: Tally,
+}
+
+impl Stripes {
+    pub(super) fn new() -> Self {
+        Self {
+            array: AtomicPtr::new(ptr::null_mut()),
+            active: AtomicUsize::new(0),
+            base: Tally::new(),
+        }
+    }
+
+    /// Allocates the stripes if there are none. The map works without them, so
+    /// failure is ignored. Only one thread calls this at a time.
+    pub(super) fn spread(&self, ledger: &Ledger) {
+        if !self.array.load(Relaxed).is_null() {
+            return;
+        }
+        let Ok(array) = ledger.allocate::<Array>(Layout::new::<Array>()) else { return };
+        let stripe = |_| {
+            Stripe { own: Tally::new(), shared: Tally::new(), announcement: Announcement::new() }
+                .into()
+        };
+        // SAFETY: the memory is fresh, and has the array's layout.
+        unsafe { array.write(std::array::from_fn(stripe)) };
+        self.array.store(array.as_ptr(), Release);
+    }
+
+    /// # Safety
+    /// The map is being dropped, and this is its ledger.
+    pub(super) unsafe fn free(&mut self, ledger: &Ledger) {
+        if let Some(array) = NonNull::new(self.array.load(Relaxed)) {
+            // SAFETY: `spread` allocated it with this layout.
+            unsafe { ledger.free(array, Layout::new::<Array>()) };
+        }
+    }
+
+    #[inline]
+    pub(super) fn exist(&self) -> bool {
+        !self.array.load(Relaxed).is_null()
+    }
+
+    /// The stripes that have been used.
+    #[inline]
+    fn active(&self) -> &[CachePadded<Stripe>] {
+        // `SeqCst`, as whoever ends a bias must see every stripe with an announcement.
+        match self.active.load(SeqCst) {
+            0 => &[],
+            // SAFETY: `active` rose above zero, to at most `STRIPES`, after the array was published.
+            active => unsafe {
+                std::slice::from_raw_parts(self.array.load(Relaxed).cast(), active)
+            },
+        }
+    }
+
+    /// The calling thread's stripe, which becomes active.
+    #[cold]
+    fn join(&self) -> Option<&Stripe> {
+        // SAFETY: it is null or points to the array, which lives as long as the map.
+        let array = unsafe { self.array.load(Acquire).as_ref() }?;
+        let index = sync::thread_index() % STRIPES;
+        if self.active.load(SeqCst) <= index {
+            self.active.fetch_max(index + 1, SeqCst);
+        }
+        Some(&array[index])
+    }
+
+    #[inline]
+    pub(super) fn count(&self, change: Change) {
+        match self.active().get(sync::known_thread_index()) {
+            Some(stripe) => {
+                let count = &stripe.own.0[change as usize];
+                count.store(count.load(Relaxed) + 1, Release);
+            }
+            None => self.count_shared(change),
+        }
+    }
+
+    #[inline(never)]
+    fn count_shared(&self, change: Change) {
+        let tally = self.join().map_or(&self.base, |stripe| &stripe.shared);
+        tally.0[change as usize].fetch_add(1, Release);
+    }
+
+    fn total(&self, change: Change) -> u64 {
+        let tallies = self.active().iter().flat_map(|stripe| [&stripe.own, &stripe.shared]);
+        tallies.chain([&self.base]).map(|tally| tally.0[change as usize].load(Acquire)).sum()
+    }
+
+    /// At least the number of entries at some instant of the call.
+    pub(super) fn len(&self) -> usize {
+        let removed = self.total(Change::Removed);
+        usize::try_from(self.total(Change::Inserted).saturating_sub(removed)).unwrap_or(usize::MAX)
+    }
+
+    /// A count that churn during the call cannot inflate.
+    pub(super) fn len_at_least(&self) -> usize {
+        let inserted = self.total(Change::Inserted);
+        inserted.saturating_sub(self.total(Change::Removed)) as usize
+    }
+
+    /// Where the calling thread may announce a read.
+    #[inline]
+    pub(super) fn announcement(&self) -> Option<&Announcement> {
+        match self.active().get(sync::known_thread_index()) {
+            Some(stripe) => Some(&stripe.announcement),
+            None => self.join().map(|stripe| &stripe.announcement),
+        }
+    }
+
+    pub(super) fn announcements(&self) -> impl ExactSizeIterator<Item = &Announcement> {
+        self.active().iter().map(|stripe| &stripe.announcement)
+    }
+}

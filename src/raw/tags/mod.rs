@@ -1,0 +1,116 @@
+//! Matching one byte against 32, in registers.
+//!
+//! The bytes arrive as four words that were loaded atomically: a vector load
+//! of memory that another thread writes would be a data race.
+
+#[cfg(any(test, not(all(target_arch = "x86_64", target_feature = "sse2"))))]
+mod portable;
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+mod sse2;
+
+#[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
+use portable as backend;
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+use sse2 as backend;
+
+pub(super) use backend::prefetch;
+
+use crate::sync::{AtomicU64, Relaxed};
+
+/// A copy of 32 bytes. Byte `i` is bits `8 * (i % 8)..` of word `i / 8`.
+#[derive(Clone, Copy)]
+pub(super) struct Group(pub(super) [u64; 4]);
+
+impl Group {
+    /// Copies up to four words; any others read as zero.
+    #[inline]
+    pub(super) fn load<const WORDS: usize>(words: &[AtomicU64; WORDS]) -> Self {
+        let word = |index: usize| words.get(index).map_or(0, |word| word.load(Relaxed));
+        Self([word(0), word(1), word(2), word(3)])
+    }
+
+    /// Bit `i` is set where byte `i` equals `byte`.
+    #[inline]
+    pub(super) fn matching(self, byte: u8) -> u32 {
+        backend::matching(self.0, byte)
+    }
+}
+
+/// The indices of the set bits of a mask, lowest first.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Bits(pub(super) u32);
+
+impl Bits {
+    #[inline]
+    pub(super) fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    #[inline]
+    pub(super) fn len(self) -> usize {
+        self.0.count_ones() as usize
+    }
+
+    #[inline]
+    pub(super) fn contains(self, index: usize) -> bool {
+        self.0 >> index & 1 != 0
+    }
+
+    #[inline]
+    pub(super) fn remove(&mut self, index: usize) {
+        self.0 &= !(1 << index);
+    }
+
+    /// The first index at or after `start`, going round the end.
+    #[inline]
+    pub(super) fn first_from(self, start: usize) -> Option<usize> {
+        let distance = self.0.rotate_right(start as u32).trailing_zeros() as usize;
+        (self.0 != 0).then_some((start + distance) % 32)
+    }
+}
+
+impl Iterator for Bits {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let lowest = std::num::NonZeroU32::new(self.0)?.trailing_zeros();
+        self.0 &= self.0 - 1;
+        Some(lowest as usize)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    /// Bytes from a small alphabet, so that matches and near misses are common.
+    fn byte() -> impl Strategy<Value = u8> {
+        prop_oneof![prop::sample::select(&[0, 1, 2, 0x7F, 0x80, 0x81, 0xFE, 0xFF]), any::<u8>()]
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 5_000,
+            rng_seed: prop::test_runner::RngSeed::Fixed(1),
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn every_backend_matches_as_a_plain_loop_does(bytes in prop::array::uniform32(byte()), wanted in byte()) {
+            let words = std::array::from_fn(|i| u64::from_le_bytes(bytes[8 * i..][..8].try_into().unwrap()));
+            let expected = (0..32).filter(|&i| bytes[i] == wanted).fold(0, |mask, i| mask | 1 << i);
+            prop_assert_eq!(portable::matching(words, wanted), expected);
+            prop_assert_eq!(backend::matching(words, wanted), expected);
+        }
+    }
+
+    #[test]
+    fn the_search_for_a_bit_goes_round_the_end() {
+        assert_eq!(Bits(0b1_0010).first_from(2), Some(4));
+        assert_eq!(Bits(0b1_0010).first_from(5), Some(1));
+        assert_eq!(Bits(0).first_from(5), None);
+    }
+}

@@ -1,0 +1,22 @@
+//! Tag matching in ordinary registers, for any target.
+
+const LOW_BITS: u64 = 0x0101_0101_0101_0101;
+const LOW_SEVENS: u64 = 0x7F * LOW_BITS;
+
+/// Multiplying by this gathers the low bit of each byte into the top byte.
+const GATHER: u64 = 0x0102_0408_1020_4080;
+
+#[inline]
+pub(super) fn matching(words: [u64; 4], byte: u8) -> u32 {
+    u32::from_le_bytes(words.map(|word| {
+        let difference = word ^ (u64::from(byte) * LOW_BITS);
+        // The sum carries into a byte's top bit unless its low seven are zero.
+        let equal = !(((difference & LOW_SEVENS) + LOW_SEVENS) | difference | LOW_SEVENS);
+        ((equal >> 7).wrapping_mul(GATHER) >> 56) as u8
+    }))
+}
+
+/// Stable Rust has no portable prefetch.
+#[inline]
+#[cfg_attr(test, allow(dead_code, reason = "tests compile every backend"))]
+pub(in crate::raw) fn prefetch<T>(_address: *const T) {}

@@ -1,0 +1,214 @@
+//! Visiting each entry once, while the table changes.
+//!
+//! A walk's place is a position, which means the same in every table. It locks
+//! the home of that position, notes the entries there, and *pins* them. A pin
+//! blocks nobody. It only makes sure that a noted site holds the noted entry or
+//! nothing: a pinned home fills no slots and moves no entries, and if the home
+//! itself moves, its entries stay behind as strays.
+//!
+//! Keys are hashed only if the home has entries outside the walk's span, which
+//! takes a resize or a split for rayon.
+
+use std::ptr;
+
+use super::core::{Core, Route};
+use super::home::{Home, Site};
+use super::lock::{Attempt, Flag, Hold, Turn, Version};
+use super::lookup::Held;
+use super::overflow::Node;
+use super::position::{Position, Span};
+use super::slot::{Place, Slot};
+use super::tags::Bits;
+use crate::sync::reached;
+
+pub(super) struct Walk<'a, S: Slot> {
+    core: &'a Core<S>,
+    /// The positions after those of `visit`.
+    rest: Option<Span>,
+    visit: Option<Visit<'a, S>>,
+}
+
+/// The entries of one home that are still to come.
+struct Visit<'a, S: Slot> {
+    core: &'a Core<S>,
+    route: Route<'a, S>,
+    first: Position,
+    /// While the home has this version, every noted site is occupied.
+    seen: Version,
+    front: Bits,
+    /// Pinned one by one, as nodes outlast their home's move.
+    spilled: Vec<Site<'a, S>>,
+}
+
+impl<'a, S: Slot> Walk<'a, S> {
+    pub(super) fn new(core: &'a Core<S>, span: Span) -> Self {
+        Self { core, rest: Some(span), visit: None }
+    }
+
+    /// One attempt to lock the next entry. Reserved keys are skipped.
+    #[inline]
+    pub(super) fn attempt_next<H: Hold<'a>>(
+        &mut self,
+        hash: &impl Fn(&S::Key) -> u64,
+        turn: Turn,
+    ) -> Attempt<'a, Option<Held<S, H>>> {
+        match self.visit.as_mut().and_then(Visit::next_quickly) {
+            Some(held) => Ok(Some(held)),
+            None => self.attempt_slowly(hash, turn),
+        }
+    }
+
+    #[inline(never)]
+    fn attempt_slowly<H: Hold<'a>>(
+        &mut self,
+        hash: &impl Fn(&S::Key) -> u64,
+        turn: Turn,
+    ) -> Attempt<'a, Option<Held<S, H>>> {
+        loop {
+            if let Some(visit) = &mut self.visit {
+                if let Some(held) = visit.attempt_next(turn)? {
+                    return Ok(Some(held));
+                }
+            }
+            let buffer = self.visit.take().map(|mut visit| std::mem::take(&mut visit.spilled));
+            let Some(rest) = self.rest else { return Ok(None) };
+            let home = self.core.lock_home(rest.first);
+            let span = Span { last: home.reach(rest.first).min(rest.last), ..rest };
+            self.visit = Visit::begin(home, span, hash, buffer.unwrap_or_default());
+            self.rest = rest.after(span.last);
+        }
+    }
+}
+
+impl<'a, S: Slot> Visit<'a, S> {
+    /// Notes and pins the entries of `home` in `span`, if there are any.
+    fn begin(
+        mut home: Home<'a, S>,
+        span: Span,
+        hash: &impl Fn(&S::Key) -> u64,
+        mut spilled: Vec<Site<'a, S>>,
+    ) -> Option<Self> {
+        let (core, route, tags) = (home.core, home.route, home.tags());
+        let whole = span == route.span();
+        let wanted = |place: Place<'a, S>| {
+            whole || home.has_key(place, &mut |key| span.contains(core.position(hash(key))))
+        };
+        let mut front = tags.occupied();
+        if !whole {
+            reached("walk filtered by hash");
+            front
+                .filter(|&slot| !wanted(route.front_place(slot)))
+                .for_each(|slot| front.remove(slot));
+        }
+        if tags.has_spilled() {
+            home.for_each_in_backyard(|site, _| {
+                spilled.extend(wanted(home.place(site)).then_some(site))
+            });
+            spilled.extend(
+                home.nodes().filter(|node| span.contains(node.position())).map(Site::Listed),
+            );
+        }
+        if front.is_empty() && spilled.is_empty() {
+            return None;
+        }
+        nodes(&spilled).for_each(Node::pin);
+        route.shard.retain();
+        route.shard.pin(route.local_home());
+        home.guard.set(Flag::Pinned, true);
+        Some(Self {
+            core,
+            route,
+            first: span.first,
+            seen: home.guard.next_version(),
+            front,
+            spilled,
+        })
+    }
+
+    #[inline]
+    fn next_quickly<H: Hold<'a>>(&mut self) -> Option<Held<S, H>> {
+        let mut rest = self.front;
+        let place = self.route.front_place(rest.next()?);
+        let hold = self.core.hold_unlocked(&self.route, self.seen, place, true)?;
+        self.front = rest;
+        Some(Held { slot: place.slot, hold, position: self.first })
+    }
+
+    fn attempt_next<H: Hold<'a>>(&mut self, turn: Turn) -> Attempt<'a, Option<Held<S, H>>> {
+        if let Some(held) = self.next_quickly() {
+            return Ok(Some(held));
+        }
+        while let Some(site) =
+            self.front.clone().next().map(Site::Front).or(self.spilled.last().copied())
+        {
+            let held = self.attempt_site(site, turn)?;
+            if self.front.next().is_none() {
+                nodes(self.spilled.pop().as_slice())
+                    .for_each(|node| self.core.pool.release_node(node));
+            }
+            if held.is_some() {
+                return Ok(held);
+            }
+        }
+        Ok(None)
+    }
+
+    /// Locks the entry that was noted at `site`, unless it has been removed.
+    fn attempt_site<H: Hold<'a>>(
+        &self,
+        site: Site<'a, S>,
+        turn: Turn,
+    ) -> Attempt<'a, Option<Held<S, H>>> {
+        let (found, position) = if let Site::Listed(node) = site {
+            let home = self.core.lock_home(node.position());
+            let listed = home.nodes().any(|listed| ptr::eq(listed, node));
+            (listed.then_some((home, site)), node.position())
+        } else {
+            let place = site.place(&self.route);
+            if let Some(hold) = self.core.hold_unlocked(
+                &self.route,
+                self.seen,
+                place,
+                matches!(site, Site::Front(_)),
+            ) {
+                return Ok(Some(Held { slot: place.slot, hold, position: self.first }));
+            }
+            let found = match self.lock_pinned() {
+                Some(home) => home.site_of(place.lock).map(|site| (home, site)),
+                None => self.core.find_lock(place.lock, self.route.span()),
+            };
+            (found, self.first)
+        };
+        match found.map(|(home, site)| (home.place(site), home)) {
+            Some((place, home)) if !place.lock.state().is_reserved() => {
+                home.hold(place, position, turn).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// Locks the pinned home, unless it has moved. The pin keeps its shard from being reused.
+    fn lock_pinned(&self) -> Option<Home<'a, S>> {
+        Some(Home::new(self.core, self.route, self.route.bucket().lock.lock(&self.core.epoch)?))
+    }
+}
+
+impl<S: Slot> Drop for Visit<'_, S> {
+    fn drop(&mut self) {
+        let (shard, local_home) = (self.route.shard, self.route.local_home());
+        nodes(&self.spilled).for_each(|node| self.core.pool.release_node(node));
+        let home = self.lock_pinned();
+        shard.unpin(local_home);
+        if let Some(mut home) = home.filter(|_| !shard.is_pinned(local_home)) {
+            home.guard.set(Flag::Pinned, false);
+            if home.guard.has(Flag::Listed) || !home.tags().vacant().is_empty() {
+                home.tidy();
+            }
+        }
+        self.core.pool.release_shard(shard);
+    }
+}
+
+fn nodes<'a, S>(sites: &[Site<'a, S>]) -> impl Iterator<Item = &'a Node<S>> {
+    sites.iter().filter_map(|site| if let Site::Listed(node) = site { Some(*node) } else { None })
+}

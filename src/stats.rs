@@ -1,0 +1,29 @@
+//! A description of a map's shape.
+
+/// How a map's entries lie in its levels, from [`stats`](crate::IcebergMap::stats).
+///
+/// The figures are exact while no other thread writes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Each key's home bucket.
+    pub frontyard: LevelStats,
+    /// The buckets that take what a full home cannot.
+    pub backyard: LevelStats,
+    /// The lists that take the rest. Its slots are the list nodes allocated so far.
+    pub overflow: LevelStats,
+    /// Shards in use.
+    pub shards: usize,
+    /// Heap bytes of the table, without any that the keys and values own.
+    pub bytes: usize,
+}
+
+/// The size of one level, in [`Stats`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LevelStats {
+    /// Entries in this level, counting keys that a vacant entry has reserved.
+    pub entries: usize,
+    /// Entries that it has room for.
+    pub slots: usize,
+}

@@ -1,0 +1,44 @@
+//! Every atomic, cell, lock, thread-local and allocation that the table uses.
+//!
+//! `native` gives them from std and parking_lot, and `model` gives the same
+//! names from loom, so that the code which ships is the code which loom runs.
+//! `iceberg_map_models` is set only by this repository's `loom-tests` package.
+
+#[cfg_attr(any(iceberg_map_models, all(loom, feature = "loom")), path = "model/mod.rs")]
+#[cfg_attr(not(any(iceberg_map_models, all(loom, feature = "loom"))), path = "native/mod.rs")]
+mod primitives;
+
+pub(crate) use primitives::*;
+pub(crate) use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+
+/// How a call to `Parking::park` ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Parked {
+    /// The thread never slept, as its reason to wait had gone.
+    Refused,
+    Woken,
+    TimedOut,
+}
+
+/// A number that no other call in this process returns.
+pub(crate) fn unique_id() -> u64 {
+    static NEXT: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(1);
+    NEXT.fetch_add(1, Relaxed)
+}
+
+/// A count that is only ever reported, so loom need not explore it.
+pub(crate) type Statistic = std::sync::atomic::AtomicUsize;
+
+/// Names a path that a model may want to prove it took. In any other build it is nothing.
+#[inline(always)]
+pub(crate) fn reached(_path: &'static str) {
+    #[cfg(iceberg_map_models)]
+    PATHS_REACHED.with_borrow_mut(|paths| paths.insert(_path));
+}
+
+#[cfg(iceberg_map_models)]
+std::thread_local! {
+    /// The paths that this thread's models have taken. Loom runs all of a model's threads on one.
+    pub static PATHS_REACHED: std::cell::RefCell<std::collections::BTreeSet<&'static str>> =
+        const { std::cell::RefCell::new(std::collections::BTreeSet::new()) };
+}

@@ -1,0 +1,54 @@
+//! The primitives of a build under loom.
+
+mod atomic;
+mod cell;
+mod wait;
+
+pub(crate) use atomic::{AtomicU8, AtomicU32, AtomicUsize};
+pub(crate) use cell::{Cell, Reading, Writing};
+pub(crate) use loom::alloc::{alloc, dealloc};
+pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicU16, AtomicU64, fence};
+pub(crate) use wait::{Backoff, Mutex, Parking};
+
+/// Whether the table runs on loom.
+pub(crate) const MODELLED: bool = true;
+
+/// No two threads share an index below this. A third thread gets a shared one.
+pub(crate) const EXCLUSIVE_INDICES: usize = 2;
+
+/// Declares a thread-local with a constant initial value.
+macro_rules! per_thread {
+    ($(#[$doc:meta])* static $name:ident: $kind:ty = $value:expr;) => {
+        loom::thread_local!($(#[$doc])* static $name: $kind = $value);
+    };
+}
+
+/// Declares a function that is `const` wherever atomics allow it: not here.
+macro_rules! const_fn {
+    ($(#[$attribute:meta])* $visibility:vis fn $($rest:tt)*) => {
+        $(#[$attribute])* $visibility fn $($rest)*
+    };
+}
+
+pub(crate) use {const_fn, per_thread};
+
+/// Zero, as executions must repeat.
+pub(crate) fn random() -> u64 {
+    0
+}
+
+loom::lazy_static! {
+    static ref NEXT_INDEX: std::sync::atomic::AtomicUsize = 0.into();
+}
+
+per_thread! {
+    static INDEX: usize = NEXT_INDEX.fetch_add(1, super::Relaxed);
+}
+
+pub(crate) fn known_thread_index() -> usize {
+    thread_index()
+}
+
+pub(crate) fn thread_index() -> usize {
+    INDEX.try_with(|index| *index).unwrap_or(EXCLUSIVE_INDICES)
+}

@@ -1,0 +1,39 @@
+//! The primitives of an ordinary build.
+
+mod cell;
+mod thread;
+mod wait;
+
+pub(crate) use cell::{Cell, Reading, Writing};
+pub(crate) use parking_lot::Mutex;
+pub(crate) use std::alloc::{alloc, dealloc};
+pub(crate) use std::sync::atomic::{
+    AtomicBool, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize, fence,
+};
+pub(crate) use thread::{EXCLUSIVE_INDICES, known_thread_index, thread_index};
+pub(crate) use wait::{Backoff, Parking};
+
+/// Whether the table runs on loom.
+pub(crate) const MODELLED: bool = false;
+
+/// Declares a thread-local with a constant initial value.
+macro_rules! per_thread {
+    ($(#[$doc:meta])* static $name:ident: $kind:ty = $value:expr;) => {
+        std::thread_local!($(#[$doc])* static $name: $kind = const { $value });
+    };
+}
+
+/// Declares a function that is `const` wherever atomics allow it.
+macro_rules! const_fn {
+    ($(#[$attribute:meta])* $visibility:vis fn $($rest:tt)*) => {
+        $(#[$attribute])* $visibility const fn $($rest)*
+    };
+}
+
+pub(crate) use {const_fn, per_thread};
+
+/// A fresh random number.
+pub(crate) fn random() -> u64 {
+    use std::hash::{BuildHasher, RandomState};
+    RandomState::new().hash_one(0u8)
+}
