@@ -60,11 +60,7 @@ pub struct Copies<K>(vec::IntoIter<K>);
 impl<K: Key> Copies<K> {
     /// Prepares for `keys` to be taken, in this order.
     pub fn of<'a>(keys: impl Iterator<Item = &'a K>) -> Self {
-        let copies = if mem::needs_drop::<K>() {
-            keys.cloned().collect()
-        } else {
-            Vec::new()
-        };
+        let copies = if mem::needs_drop::<K>() { keys.cloned().collect() } else { Vec::new() };
         Self(copies.into_iter())
     }
 

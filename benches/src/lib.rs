@@ -1,7 +1,11 @@
 //! Measures iceberg-map beside its peers.
 
 pub mod allocator;
+pub mod contender;
 pub mod keys;
 pub mod markdown;
+pub mod memory;
+pub mod pauses;
 pub mod race;
+pub mod speed;
 pub mod statistics;

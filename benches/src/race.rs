@@ -47,11 +47,7 @@ struct StartBarrier {
 
 impl StartBarrier {
     fn new(threads: usize) -> Self {
-        Self {
-            threads,
-            arrivals: AtomicUsize::new(0),
-            cores_suffice: cores_suffice(threads),
-        }
+        Self { threads, arrivals: AtomicUsize::new(0), cores_suffice: cores_suffice(threads) }
     }
 
     fn wait(&self) {
@@ -94,8 +90,7 @@ pub fn race<T: Send + Sync>(
                 let (send_lap, laps) = mpsc::channel();
                 let (send_span, spans) = mpsc::channel();
                 scope.spawn(move || {
-                    laps.iter()
-                        .try_for_each(|shared| send_span.send(run(shared, thread)))
+                    laps.iter().try_for_each(|shared| send_span.send(run(shared, thread)))
                 });
                 (send_lap, spans)
             })

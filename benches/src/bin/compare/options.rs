@@ -1,0 +1,131 @@
+//! The command line.
+
+use benches::contender::Contender;
+use benches::speed::Workload;
+use clap::{Parser, ValueEnum};
+
+/// A part of the report.
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Section {
+    /// Bytes an entry
+    Memory,
+    /// The seven scored workloads, and one hot key
+    Speed,
+    /// The workloads again, under other conditions
+    Extras,
+    /// The longest insert, and the tail
+    Pauses,
+}
+
+/// A change of conditions, reported outside the score.
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Extra {
+    /// String keys, with std's hasher
+    Strings,
+    OneThread,
+    #[value(name = "16-threads")]
+    SixteenThreads,
+}
+
+/// Compares the speed, memory and pauses of iceberg-map with its peers'.
+///
+/// Tables go to standard output as Markdown, and progress to standard error.
+/// Lists are separated by commas, and counts may end in k or M.
+#[derive(Parser)]
+#[command(name = "compare")]
+pub struct Options {
+    /// Parts of the report [default: all, or only speed with --workloads]
+    #[arg(long, value_delimiter = ',')]
+    sections: Vec<Section>,
+
+    /// Maps to measure [default: all]
+    #[arg(long, value_delimiter = ',')]
+    contenders: Vec<Contender>,
+
+    /// Workloads for speed and extras [default: all]
+    #[arg(long, value_delimiter = ',')]
+    workloads: Vec<Workload>,
+
+    /// Conditions in the extras section [default: all]
+    #[arg(long, value_delimiter = ',')]
+    extras: Vec<Extra>,
+
+    /// Thread counts
+    #[arg(long, value_delimiter = ',', value_parser = count, default_value = "2")]
+    pub threads: Vec<usize>,
+
+    /// Map sizes [default: 20k,1M,10M for speed, 1M for extras, 5M for memory, 10M for pauses]
+    ///
+    /// Memory is averaged over sizes from a tenth of the given one up to it.
+    #[arg(long, value_delimiter = ',', value_parser = count)]
+    keys: Vec<usize>,
+
+    /// Turns for each map [default: 10 for speed, 5 for extras and pauses]
+    ///
+    /// Under speed, fill and grow default to 5 from 500k keys, and to 3 from 5M.
+    #[arg(long, value_parser = count)]
+    pub rounds: Option<usize>,
+}
+
+impl Options {
+    pub fn sections(&self) -> Vec<Section> {
+        if self.sections.is_empty() && !self.workloads.is_empty() {
+            vec![Section::Speed]
+        } else {
+            chosen_or_all(&self.sections)
+        }
+    }
+
+    pub fn contenders(&self) -> Vec<Contender> {
+        chosen_or_all(&self.contenders)
+    }
+
+    pub fn workloads(&self) -> Vec<Workload> {
+        chosen_or_all(&self.workloads)
+    }
+
+    pub fn extras(&self) -> Vec<Extra> {
+        chosen_or_all(&self.extras)
+    }
+
+    pub fn keys(&self, section: Section) -> &[usize] {
+        match section {
+            _ if !self.keys.is_empty() => &self.keys,
+            Section::Memory => &[5_000_000],
+            Section::Speed => &[20_000, 1_000_000, 10_000_000],
+            Section::Extras => &[1_000_000],
+            Section::Pauses => &[10_000_000],
+        }
+    }
+}
+
+/// The chosen variants, once each and in their declared order. Choosing none chooses all.
+fn chosen_or_all<T: ValueEnum + PartialEq>(chosen: &[T]) -> Vec<T> {
+    let all = T::value_variants().iter().cloned();
+    all.filter(|variant| chosen.is_empty() || chosen.contains(variant)).collect()
+}
+
+fn count(text: &str) -> Result<usize, &'static str> {
+    let (digits, unit) = [(['k', 'K'], 1_000), (['m', 'M'], 1_000_000)]
+        .into_iter()
+        .find_map(|(suffix, unit)| Some((text.strip_suffix(suffix)?, unit)))
+        .unwrap_or((text, 1));
+    let number = digits.parse::<usize>().ok();
+    number
+        .and_then(|number| number.checked_mul(unit))
+        .filter(|&count| count > 0)
+        .ok_or("expected a whole number above zero, such as 16, 20k or 10M")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counts_take_suffixes_and_must_be_positive() {
+        assert_eq!(["16", "20k", "10M"].map(count), [Ok(16), Ok(20_000), Ok(10_000_000)]);
+        for bad in ["", "0", "k", "-1", "1.5M", "18446744073709551615k"] {
+            assert!(count(bad).is_err(), "{bad:?} was accepted");
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Lays results out as Markdown.
+
+use std::time::Duration;
+
+use benches::contender::Contender;
+use benches::markdown::Table;
+use benches::memory::Footprint;
+use benches::pauses::{PERCENTILES, Pauses};
+use benches::speed::Speeds;
+
+/// A count as it would be typed on the command line.
+pub fn short(count: usize) -> String {
+    match (count % 1_000_000, count % 1_000) {
+        (0, _) => format!("{}M", count / 1_000_000),
+        (_, 0) => format!("{}k", count / 1_000),
+        _ => count.to_string(),
+    }
+}
+
+pub fn runner_name(contender: Option<Contender>) -> String {
+    contender.map_or("empty loop".to_owned(), |contender| contender.to_string())
+}
+
+/// Each contender's speed in each cell, then the ratios and score of each map of ours.
+pub fn speed(contenders: &[Contender], speeds: &Speeds) -> Table {
+    let ours = || contenders.iter().copied().filter(|map| map.is_ours());
+    let figure = |ratio: Option<f64>| ratio.map_or("-".to_owned(), |ratio| format!("{ratio:.2}"));
+
+    let names = contenders.iter().map(Contender::to_string);
+    let ratio_names = ours().map(|map| format!("{map} / best peer"));
+    let mut table = Table::new("Mops/s", names.chain(ratio_names));
+    for cell in &speeds.cells {
+        let mops = cell.rounds.iter().map(|run| format!("{:.1}", run.median()));
+        let ratios = ours().map(|map| figure(cell.ratio(map)));
+        table.row(&cell.workload.to_string(), mops.chain(ratios));
+    }
+    if ours().any(|map| speeds.score(map).is_some()) {
+        let blanks = contenders.iter().map(|_| String::new());
+        let scores = ours().map(|map| figure(speeds.score(map)));
+        table.row("score (without hot-key)", blanks.chain(scores));
+    }
+    table
+}
+
+pub fn memory(footprints: &[Footprint]) -> Table {
+    let headings =
+        ["grown / entry", "worst peak / entry", "presized / entry", "empty map", "one key"];
+    let mut table = Table::new("Bytes", headings.map(String::from));
+    for footprint in footprints {
+        let figures = [
+            format!("{:.1}", footprint.grown_mean()),
+            format!("{:.1}", footprint.worst_peak()),
+            format!("{:.1}", footprint.presized_mean()),
+            footprint.empty_bytes.to_string(),
+            footprint.one_key_bytes.to_string(),
+        ];
+        table.row(&footprint.contender.to_string(), figures);
+    }
+    table
+}
+
+pub fn pauses(all: &[Pauses]) -> Table {
+    let micros = |time: &Duration| format!("{:.2}", time.as_secs_f64() * 1e6);
+    let headings = PERCENTILES.iter().map(|percent| format!("p{percent}"));
+    let mut table = Table::new("µs an insert", headings.chain(["longest".to_owned()]));
+    for pauses in all {
+        let times = pauses.percentiles.iter().chain([&pauses.longest]);
+        table.row(&runner_name(pauses.contender), times.map(micros));
+    }
+    table
+}
