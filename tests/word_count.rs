@@ -1,0 +1,219 @@
+//! Runs the `word_count` example as a user would.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+use std::sync::LazyLock;
+
+use tempfile::TempDir;
+
+/// Built here, because `cargo test --test word_count` would leave the example missing or stale.
+static EXAMPLE: LazyLock<PathBuf> = LazyLock::new(|| {
+    let target_dir = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
+    let build = Command::new(env!("CARGO"))
+        .current_dir(env!("CARGO_MANIFEST_DIR"))
+        .args(["build", "--example", "word_count"])
+        .args(["--message-format=json-render-diagnostics", "--target-dir"])
+        .arg(target_dir)
+        .output()
+        .expect("cargo starts");
+    let build = Run::from(build);
+    assert_eq!(build.status, Some(0), "{}", build.stderr);
+    let (_, rest) = build.stdout.rsplit_once(r#""executable":""#).unwrap();
+    let (path, _) = rest.split_once('"').unwrap();
+    path.replace(r"\\", r"\").into()
+});
+
+struct Run {
+    status: Option<i32>,
+    stdout: String,
+    stderr: String,
+}
+
+impl From<Output> for Run {
+    fn from(output: Output) -> Self {
+        Self {
+            status: output.status.code(),
+            stdout: String::from_utf8(output.stdout).unwrap(),
+            stderr: String::from_utf8(output.stderr).unwrap(),
+        }
+    }
+}
+
+impl Run {
+    #[track_caller]
+    fn assert_ends(&self, status: i32, stdout: &str) {
+        assert_eq!(self.status, Some(status), "{}", self.stderr);
+        assert_eq!(self.stdout, stdout);
+    }
+
+    #[track_caller]
+    fn assert_blames(&self, culprit: &str, cause: &str) {
+        let blames = |line: &str| line.contains(culprit) && line.contains(cause);
+        assert!(self.stderr.lines().any(blames), "{}", self.stderr);
+    }
+}
+
+/// A temporary folder to run the example in.
+struct Folder(TempDir);
+
+impl Folder {
+    fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    fn with(self, name: impl AsRef<Path>, contents: impl AsRef<[u8]>) -> Self {
+        let path = self.0.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, contents).unwrap();
+        self
+    }
+
+    fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(&*EXAMPLE);
+        command.current_dir(self.0.path()).args(arguments);
+        command
+    }
+
+    fn run(&self, arguments: &[&str]) -> Run {
+        self.command(arguments).output().unwrap().into()
+    }
+}
+
+/// `count` distinct words, in sorted order.
+fn numbered_words(count: usize) -> Vec<String> {
+    (0..count).map(|number| format!("w{number:06}")).collect()
+}
+
+#[test]
+fn ranks_by_count_then_word_and_logs_to_stderr() {
+    let run = Folder::new().with("a", "pear fig apple\nfig pear fig kiwi").run(&["a"]);
+    run.assert_ends(0, "3\tfig\n2\tpear\n1\tapple\n1\tkiwi\n");
+    assert!(run.stderr.starts_with("4 distinct words in "));
+    assert!(run.stderr.contains("shards"), "{}", run.stderr);
+}
+
+#[test]
+fn words_are_lower_cased_runs_of_unicode_alphanumerics() {
+    let folder = Folder::new().with("a", "Été,ÉTÉ\r\nx_86 ΟΔΟΣ—οδος\u{a0}東京");
+    folder.run(&["a"]).assert_ends(0, "2\tété\n2\tοδος\n1\t86\n1\tx\n1\t東京\n");
+}
+
+#[test]
+fn top_limits_the_lines_and_defaults_to_twenty() {
+    let folder = Folder::new().with("a", numbered_words(30).join(" "));
+    let lines = |arguments| folder.run(arguments).stdout.lines().count();
+    assert_eq!(lines(&["a"]), 20);
+    assert_eq!(lines(&["--top", "3", "a"]), 3);
+    assert_eq!(lines(&["a", "--top=99"]), 30);
+    folder.run(&["--top", "0", "a"]).assert_ends(0, "");
+}
+
+#[test]
+fn files_and_nested_folders_add_up() {
+    let folder = Folder::new()
+        .with("-dashed", "one")
+        .with("tree/empty", "")
+        .with("tree/deep/leaf", "one two");
+    folder.run(&["tree", "--", "-dashed"]).assert_ends(0, "2\tone\n1\ttwo\n");
+}
+
+#[test]
+fn no_count_is_lost_when_threads_share_words() {
+    let words = numbered_words(10_000);
+    let text = words.join(" ");
+    let folder = (0..8).fold(Folder::new(), |folder, file| folder.with(file.to_string(), &text));
+    let mut command = folder.command(&["--top", "99999", "."]);
+    let run = Run::from(command.env("RAYON_NUM_THREADS", "8").output().unwrap());
+    let lines: Vec<_> = words.iter().map(|word| format!("8\t{word}\n")).collect();
+    run.assert_ends(0, &lines.concat());
+}
+
+#[test]
+fn no_path_reads_the_crates_source() {
+    let source = Folder::new().run(&[concat!(env!("CARGO_MANIFEST_DIR"), "/src")]);
+    assert_eq!(source.stdout.lines().count(), 20);
+    Folder::new().run(&[]).assert_ends(0, &source.stdout);
+}
+
+#[test]
+fn a_byte_order_mark_selects_the_encoding() {
+    let text = "\u{feff}Naïve 𐐀 naïve";
+    let utf16 = |to_bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(to_bytes).collect();
+    let encodings: [Vec<u8>; 3] = [text.into(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)];
+    for bytes in encodings {
+        let run = Folder::new().with("a", bytes).run(&["a"]);
+        run.assert_ends(0, "2\tnaïve\n1\t𐐨\n");
+    }
+}
+
+#[test]
+fn an_undecodable_file_is_named_and_the_rest_are_counted() {
+    let cases: [(&[u8], &str); 6] = [
+        (b"caf\xE9 noir", "not UTF-8"),
+        (b"\xFF\xFEa\0b", "odd number of bytes"),
+        (b"\xFE\xFF\xD8\0\0a", "unpaired surrogate"),
+        (b"\xFF\xFE\0\0a\0\0\0", "UTF-32"),
+        (b"\0\0\xFE\xFF\0\0\0a", "UTF-32"),
+        (b"h\0i\0", "no byte-order mark"),
+    ];
+    for (bytes, cause) in cases {
+        let run = Folder::new().with("bad.txt", bytes).with("good.txt", "fine").run(&["."]);
+        run.assert_ends(1, "1\tfine\n");
+        run.assert_blames("bad.txt", cause);
+    }
+}
+
+#[test]
+fn a_missing_file_is_named_and_the_rest_are_counted() {
+    let run = Folder::new().with("a", "fine").run(&["missing.txt", "a"]);
+    run.assert_ends(1, "1\tfine\n");
+    run.assert_blames("missing.txt", "os error 2");
+}
+
+#[cfg(unix)]
+#[test]
+fn links_are_followed_and_loops_and_broken_ones_are_named() {
+    let folder = Folder::new().with("tree/a", "once").with("outside", "linked");
+    for (target, link) in [("../outside", "good"), (".", "circle"), ("gone", "broken")] {
+        std::os::unix::fs::symlink(target, folder.0.path().join("tree").join(link)).unwrap();
+    }
+    let run = folder.run(&["tree"]);
+    run.assert_ends(1, "1\tlinked\n1\tonce\n");
+    run.assert_blames("tree/circle", "loop");
+    run.assert_blames("tree/broken", "os error 2");
+}
+
+#[test]
+fn bad_arguments_get_a_message_and_status_two() {
+    let cases: [(&[&str], &str, &str); 4] = [
+        (&["--top"], "--top", "needs a whole number"),
+        (&["--top", "many"], "many", "needs a whole number"),
+        (&["--top=-1"], "-1", "needs a whole number"),
+        (&["--bottom"], "--bottom", "unknown option"),
+    ];
+    for (arguments, culprit, cause) in cases {
+        let run = Folder::new().run(arguments);
+        run.assert_ends(2, "");
+        run.assert_blames(culprit, cause);
+        assert!(run.stderr.contains("usage:"));
+    }
+}
+
+#[test]
+fn help_prints_the_usage() {
+    let run = Folder::new().run(&["--help"]);
+    assert_eq!(run.status, Some(0));
+    assert!(run.stdout.starts_with("usage: word_count"));
+}
+
+#[test]
+fn a_closed_pipe_is_no_failure() {
+    // More output than a pipe holds, so that a write must meet the closed end.
+    let folder = Folder::new().with("a", numbered_words(20_000).join(" "));
+    let mut command = folder.command(&["--top", "20000", "a"]);
+    command.stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = command.spawn().unwrap();
+    drop(child.stdout.take());
+    Run::from(child.wait_with_output().unwrap()).assert_ends(0, "");
+}
