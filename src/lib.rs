@@ -3,10 +3,19 @@
 #![deny(unsafe_code)]
 #![warn(missing_docs, missing_debug_implementations)]
 
+#[macro_use]
+mod macros;
+
+mod batch;
 mod error;
 pub mod map;
 #[allow(unsafe_code)]
 mod raw;
+#[cfg(feature = "rayon")]
+pub mod rayon;
+#[cfg(feature = "serde")]
+mod serde;
+pub mod set;
 mod stats;
 #[allow(unsafe_code)]
 mod sync;
@@ -14,7 +23,12 @@ mod sync;
 pub use equivalent::Equivalent;
 pub use error::TryReserveError;
 #[doc(inline)]
-pub use map::{Entry, IcebergMap, OccupiedEntry, Ref, RefMut, VacantEntry};
+pub use map::{
+    Entry, IcebergMap, MappedRef, MappedRefMut, OccupiedEntry, Ref, RefMut, SendEntry, SendRef,
+    SendRefMut, TryResult, VacantEntry,
+};
+#[doc(inline)]
+pub use set::IcebergSet;
 pub use stats::{LevelStats, Stats};
 #[cfg(iceberg_map_models)]
 pub use sync::PATHS_REACHED;

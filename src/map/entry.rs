@@ -3,6 +3,8 @@
 use std::fmt::{self, Debug};
 use std::hash::{BuildHasher, Hash};
 
+use equivalent::Equivalent;
+
 use super::{IcebergMap, Owner, RefMut, ThisThread};
 use crate::raw::{self, Entered, Occupied, Reserved, Search};
 
@@ -85,6 +87,28 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         }
     }
 
+    /// Does what [`entry`](Self::entry) does, but makes an owned key only if it finds none.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let counts: IcebergMap<String, u32> = IcebergMap::new();
+    /// for word in "to be or not to be".split(' ') {
+    ///     *counts.entry_ref(word).or_default() += 1;
+    /// }
+    /// assert_eq!(*counts.get("be").unwrap(), 2);
+    /// ```
+    #[inline]
+    pub fn entry_ref<Q>(&self, key: &Q) -> Entry<'_, K, V>
+    where
+        Q: Hash + Equivalent<K> + ToOwned<Owned = K> + ?Sized,
+    {
+        let hash = self.hasher.hash_one(key);
+        match self.write(hash, key) {
+            Some(entry) => Entry::Occupied(OccupiedEntry(entry)),
+            None => self.entry_slowly(hash, key.to_owned()),
+        }
+    }
+
     #[inline(never)]
     fn entry_slowly(&self, hash: u64, key: K) -> Entry<'_, K, V> {
         let mut key = Some(key);
@@ -144,6 +168,69 @@ impl<'a, K, V, O: Owner> Entry<'a, K, V, O> {
         match self {
             Self::Occupied(entry) => entry.into_ref(),
             Self::Vacant(entry) => entry.insert(init()),
+        }
+    }
+
+    /// Does what [`or_insert_with`](Self::or_insert_with) does, and shows `init` the key.
+    ///
+    /// ```
+    /// # let map = iceberg_map::IcebergMap::new();
+    /// assert_eq!(*map.entry("four").or_insert_with_key(|key| key.len()), 4);
+    /// ```
+    pub fn or_insert_with_key(self, init: impl FnOnce(&K) -> V) -> RefMut<'a, K, V, O> {
+        match self {
+            Self::Occupied(entry) => entry.into_ref(),
+            Self::Vacant(entry) => {
+                let value = init(entry.key());
+                entry.insert(value)
+            }
+        }
+    }
+
+    /// Does what [`or_insert_with`](Self::or_insert_with) does, with an `init` that may fail.
+    ///
+    /// # Errors
+    /// Returns the error of `init`, and the key is free again.
+    ///
+    /// ```
+    /// # let map = iceberg_map::IcebergMap::<_, u32>::new();
+    /// assert!(map.entry("port").or_try_insert_with(|| "http".parse()).is_err());
+    /// assert_eq!(*map.entry("port").or_try_insert_with(|| "80".parse()).unwrap(), 80);
+    /// ```
+    pub fn or_try_insert_with<E>(
+        self,
+        init: impl FnOnce() -> Result<V, E>,
+    ) -> Result<RefMut<'a, K, V, O>, E> {
+        Ok(match self {
+            Self::Occupied(entry) => entry.into_ref(),
+            Self::Vacant(entry) => entry.insert(init()?),
+        })
+    }
+
+    /// Sets the value whether or not the key is present, and returns a guard on the key.
+    ///
+    /// ```
+    /// # let map = iceberg_map::IcebergMap::new();
+    /// map.insert("a", 1);
+    /// assert_eq!(*map.entry("a").insert(2), 2);
+    /// ```
+    pub fn insert(self, value: V) -> RefMut<'a, K, V, O> {
+        self.insert_entry(value).into_ref()
+    }
+
+    /// Sets the value whether or not the key is present, and returns its entry.
+    ///
+    /// ```
+    /// # let map = iceberg_map::IcebergMap::new();
+    /// assert_eq!(map.entry("a").insert_entry(1).remove(), 1);
+    /// ```
+    pub fn insert_entry(self, value: V) -> OccupiedEntry<'a, K, V, O> {
+        match self {
+            Self::Occupied(mut entry) => {
+                entry.insert(value);
+                entry
+            }
+            Self::Vacant(entry) => entry.insert_entry(value),
         }
     }
 

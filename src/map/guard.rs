@@ -3,7 +3,7 @@
 use std::fmt::{self, Debug, Display};
 use std::ops::{Deref, DerefMut};
 
-use super::{Owner, ThisThread};
+use super::{AnyThread, Owner, ThisThread};
 use crate::raw::{ReadGuard, WriteGuard};
 
 /// A read lock on one key, which derefs to its value.
@@ -33,6 +33,14 @@ pub struct Ref<'a, K, V, O: Owner = ThisThread>(pub(crate) ReadGuard<'a, K, V, O
 /// ```
 #[clippy::has_significant_drop]
 pub struct RefMut<'a, K, V, O: Owner = ThisThread>(pub(crate) WriteGuard<'a, K, V, O>);
+
+/// A read lock on one key, which derefs to a part of its value. See [`Ref::map`].
+#[clippy::has_significant_drop]
+pub struct MappedRef<'a, K, V: ?Sized, O: Owner = ThisThread>(ReadGuard<'a, K, V, O>);
+
+/// A write lock on one key, which derefs mutably to a part of its value. See [`RefMut::map`].
+#[clippy::has_significant_drop]
+pub struct MappedRefMut<'a, K, V: ?Sized, O: Owner = ThisThread>(WriteGuard<'a, K, V, O, false>);
 
 /// What every guard can do.
 macro_rules! shared_access {
@@ -106,9 +114,61 @@ macro_rules! exclusive_access {
     };
 }
 
+/// Narrows a guard to a part of its value.
+macro_rules! mapping {
+    ($guard:ident $(, $bound:tt $sized:ident)? => $mapped:ident, $get:literal $(, $mut:ident)?) => {
+        impl<'a, K, V $(: $bound $sized)?, O: Owner> $guard<'a, K, V, O> {
+            /// Keeps the lock, and narrows the guard to a part of the value.
+            ///
+            /// ```
+            /// # let map = iceberg_map::IcebergMap::new();
+            /// map.insert("point", (3, 4));
+            #[doc = concat!("let y = map.", $get, "(\"point\").unwrap().map(|(_, y)| y);")]
+            /// assert_eq!(*y, 4);
+            /// ```
+            pub fn map<U: ?Sized>(self, part: impl FnOnce(&$($mut)? V) -> &$($mut)? U) -> $mapped<'a, K, U, O> {
+                self.try_map(|value| Some(part(value))).unwrap_or_else(|_| unreachable!())
+            }
+
+            /// Does what [`map`](Self::map) does, for a part that may be missing.
+            ///
+            /// # Errors
+            /// Gives the guard back if `part` returns `None`.
+            pub fn try_map<U: ?Sized>(
+                self,
+                part: impl FnOnce(&$($mut)? V) -> Option<&$($mut)? U>,
+            ) -> Result<$mapped<'a, K, U, O>, Self> {
+                self.0.try_map(part).map($mapped).map_err(Self)
+            }
+        }
+    };
+}
+
 shared_access!(Ref);
 shared_access!(RefMut);
+shared_access!(MappedRef, ?Sized);
+shared_access!(MappedRefMut, ?Sized);
 exclusive_access!(RefMut);
+exclusive_access!(MappedRefMut, ?Sized);
+mapping!(Ref => MappedRef, "get");
+mapping!(MappedRef, ?Sized => MappedRef, "get");
+mapping!(RefMut => MappedRefMut, "get_mut", mut);
+mapping!(MappedRefMut, ?Sized => MappedRefMut, "get_mut", mut);
+
+/// Takes another read lock on the key, without queueing behind a writer.
+/// A blocking guard is not `Clone`, so `.clone()` on one clones its value.
+impl<K, V> Clone for Ref<'_, K, V, AnyThread> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+/// Takes another read lock on the key, without queueing behind a writer.
+impl<K, V: ?Sized> Clone for MappedRef<'_, K, V, AnyThread> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
 
 impl<'a, K, V, O: Owner> RefMut<'a, K, V, O> {
     /// Turns the write lock into a read lock, with no writer in between.

@@ -1,18 +1,45 @@
 //! Iterators that lock one key at a time.
 
-use std::fmt::{self, Debug};
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::iter::FusedIterator;
 
-use super::{IcebergMap, Ref};
-use crate::raw::{self, RawIter};
+use super::{IcebergMap, Owner, Ref, RefMut};
+use crate::raw::{self, Occupied, RawIntoIter, RawIter, Span};
 
-/// Read guards on a map's entries, from [`IcebergMap::iter`].
-#[must_use = "iterators do nothing until they are used"]
-pub struct Iter<'a, K, V, S = RandomState> {
+/// A pass over the entries in a span of the hash space.
+pub(crate) struct Cursor<'a, K, V, S> {
     map: &'a IcebergMap<K, V, S>,
     raw: RawIter<'a, K, V>,
 }
+
+impl<'a, K: Hash, V, S: BuildHasher> Cursor<'a, K, V, S> {
+    #[inline]
+    pub(crate) fn read<O: Owner>(&mut self) -> Option<Ref<'a, K, V, O>> {
+        raw::block(|turn| self.raw.attempt_read(&self.map.rehash(), turn)).map(Ref)
+    }
+
+    #[inline]
+    pub(crate) fn write<O: Owner>(&mut self) -> Option<Occupied<'a, K, V, O>> {
+        raw::block(|turn| self.raw.attempt_write(&self.map.rehash(), turn))
+    }
+}
+
+/// Read guards on a map's entries, from [`IcebergMap::iter`].
+#[must_use = "iterators do nothing until they are used"]
+pub struct Iter<'a, K, V, S = RandomState>(Cursor<'a, K, V, S>);
+
+/// Write guards on a map's entries, from [`IcebergMap::iter_mut`].
+#[must_use = "iterators do nothing until they are used"]
+pub struct IterMut<'a, K, V, S = RandomState>(Cursor<'a, K, V, S>);
+
+/// The entries of a map that has been consumed.
+///
+/// ```
+/// let map = iceberg_map::IcebergMap::from([("a", 1)]);
+/// assert_eq!(Vec::from_iter(map), [("a", 1)]);
+/// ```
+#[must_use = "iterators do nothing until they are used"]
+pub struct IntoIter<K, V>(RawIntoIter<K, V>);
 
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Yields a read guard on each entry, in no particular order.
@@ -22,14 +49,42 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// The iterator itself locks nothing; each step waits and panics as [`get`](Self::get) does.
     ///
     /// ```
-    /// # use iceberg_map::IcebergMap;
-    /// let map = IcebergMap::new();
-    /// map.insert("a", 1);
-    /// map.insert("b", 2);
+    /// let map = iceberg_map::IcebergMap::from([("a", 1), ("b", 2)]);
     /// assert_eq!(map.iter().map(|entry| *entry).sum::<i32>(), 3);
     /// ```
     pub fn iter(&self) -> Iter<'_, K, V, S> {
-        Iter { map: self, raw: self.raw.iter() }
+        Iter(self.cursor(Span::ALL))
+    }
+
+    /// Yields a write guard on each entry, as [`iter`](Self::iter) yields read guards.
+    /// Each step waits and panics as [`get_mut`](Self::get_mut) does.
+    ///
+    /// ```
+    /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
+    /// map.iter_mut().for_each(|mut entry| *entry *= 10);
+    /// assert_eq!(*map.get("a").unwrap(), 10);
+    /// ```
+    pub fn iter_mut(&self) -> IterMut<'_, K, V, S> {
+        IterMut(self.cursor(Span::ALL))
+    }
+
+    /// Yields read guards on `count` different entries, chosen at random, or on
+    /// all if there are fewer. Each step waits and panics as [`get`](Self::get) does.
+    ///
+    /// It suits eviction, not statistics: the choice is only close to uniform.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let last_used: IcebergMap<u32, u64> = (0..100).map(|key| (key, key.into())).collect();
+    /// let oldest = last_used.sample(5).map(|entry| (*entry, *entry.key())).min();
+    /// assert!(last_used.remove(&oldest.unwrap().1).is_some());
+    /// ```
+    pub fn sample(&self, count: usize) -> impl Iterator<Item = Ref<'_, K, V>> {
+        Span::shuffled(self.len(), count).flat_map(|span| Iter(self.cursor(span))).take(count)
+    }
+
+    pub(crate) fn cursor(&self, span: Span) -> Cursor<'_, K, V, S> {
+        Cursor { map: self, raw: self.raw.iter(span) }
     }
 }
 
@@ -38,17 +93,38 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Iter<'a, K, V, S> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        raw::block(|turn| self.raw.attempt_read(&self.map.rehash(), turn)).map(Ref)
+        self.0.read()
     }
 }
 
+impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for IterMut<'a, K, V, S> {
+    type Item = RefMut<'a, K, V>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.write().map(|entry| RefMut(entry.into_guard()))
+    }
+}
+
+impl<K, V> Iterator for IntoIter<K, V> {
+    type Item = (K, V);
+
+    #[inline]
+    fn next(&mut self) -> Option<(K, V)> {
+        self.0.next()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
+}
+
+impl<K, V> ExactSizeIterator for IntoIter<K, V> {}
+impl<K, V> FusedIterator for IntoIter<K, V> {}
 impl<K: Hash + Eq, V, S: BuildHasher> FusedIterator for Iter<'_, K, V, S> {}
+impl<K: Hash + Eq, V, S: BuildHasher> FusedIterator for IterMut<'_, K, V, S> {}
 
-impl<K, V, S> Debug for Iter<'_, K, V, S> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Iter").finish_non_exhaustive()
-    }
-}
+opaque_debug!(Iter<'_, K, V, S>, IterMut<'_, K, V, S>, IntoIter<K, V>);
 
 impl<'a, K: Hash + Eq, V, S: BuildHasher> IntoIterator for &'a IcebergMap<K, V, S> {
     type Item = Ref<'a, K, V>;
@@ -56,5 +132,23 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> IntoIterator for &'a IcebergMap<K, V, 
 
     fn into_iter(self) -> Self::IntoIter {
         self.iter()
+    }
+}
+
+impl<'a, K: Hash + Eq, V, S: BuildHasher> IntoIterator for &'a mut IcebergMap<K, V, S> {
+    type Item = RefMut<'a, K, V>;
+    type IntoIter = IterMut<'a, K, V, S>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter_mut()
+    }
+}
+
+impl<K, V, S> IntoIterator for IcebergMap<K, V, S> {
+    type Item = (K, V);
+    type IntoIter = IntoIter<K, V>;
+
+    fn into_iter(mut self) -> IntoIter<K, V> {
+        IntoIter(self.raw.take_all())
     }
 }

@@ -69,4 +69,37 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
         self.raw.root.try_reserve(additional, &self.rehash())
     }
+
+    /// Moves to a smaller table if the entries fit one, and frees the slots of the old.
+    /// Other threads carry on meanwhile, and it waits for no guard.
+    ///
+    /// The old table's metadata, about 3 bytes a slot, is kept for the map's
+    /// next growth, as readers may still be looking at it. An entry that is
+    /// locked keeps its old shard until a later call.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map = IcebergMap::with_capacity(100_000);
+    /// map.insert(1u64, 1u64);
+    /// let before = map.stats().bytes;
+    /// map.shrink_to_fit();
+    /// assert!(map.stats().bytes < before / 5);
+    /// ```
+    pub fn shrink_to_fit(&self) {
+        self.raw.root.shrink(&self.rehash());
+    }
+
+    /// Rebuilds the map in the least memory, freeing what
+    /// [`shrink_to_fit`](Self::shrink_to_fit) must keep. It holds both tables for a moment.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let mut map = IcebergMap::with_capacity(100_000);
+    /// map.insert(1u64, 1u64);
+    /// map.compact();
+    /// assert!(map.stats().bytes <= 1024);
+    /// ```
+    pub fn compact(&mut self) {
+        self.raw.compact(&|key| self.hasher.hash_one(key));
+    }
 }

@@ -1,18 +1,27 @@
 //! [`IcebergMap`], and the guards, entries and iterators that it returns.
 
+mod asynchronous;
+mod batch;
+mod cache;
+mod disjoint;
 mod entry;
 mod guard;
 mod iter;
 mod memory;
+mod nonblocking;
 mod read;
+mod removal;
 mod traits;
 mod write;
 
 use std::hash::{BuildHasher, Hash, RandomState};
 
+pub use asynchronous::{SendEntry, SendRef, SendRefMut};
 pub use entry::{Entry, OccupiedEntry, VacantEntry};
-pub use guard::{Ref, RefMut};
-pub use iter::Iter;
+pub use guard::{MappedRef, MappedRefMut, Ref, RefMut};
+pub use iter::{IntoIter, Iter, IterMut};
+pub use nonblocking::TryResult;
+pub use removal::{Drain, ExtractIf};
 
 use crate::raw::RawMap;
 pub use crate::raw::{AnyThread, Owner, ThisThread};

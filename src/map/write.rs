@@ -28,7 +28,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
 
     #[inline(always)]
     pub(super) fn insert_hashed(&self, hash: u64, key: K, value: V) -> Option<V> {
-        match self.raw.insert_quickly(hash, key, value) {
+        match self.raw.root.insert_quickly(hash, key, value) {
             Ok(old) => old,
             Err((key, value)) => self.insert_slowly(hash, key, value),
         }
@@ -38,7 +38,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     fn insert_slowly(&self, hash: u64, key: K, value: V) -> Option<V> {
         let (mut key, mut value) = (Some(key), Some(value));
         let old = raw::block(|turn| {
-            self.raw.attempt_insert(hash, &mut key, &mut value, &self.rehash(), turn)
+            self.raw.root.attempt_insert(hash, &mut key, &mut value, &self.rehash(), turn)
         });
         // Before the return, so that `old` is dropped if this panics.
         drop(key);
@@ -62,7 +62,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     #[inline]
     pub fn remove<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)> {
         let hash = self.hasher.hash_one(key);
-        raw::block(|turn| self.raw.attempt_remove(hash, |other| key.equivalent(other), turn))
+        raw::block(|turn| self.raw.root.attempt_remove(hash, |other| key.equivalent(other), turn))
     }
 
     /// Removes a key if `condition` holds, as one step. It waits and panics as [`remove`](Self::remove) does.

@@ -28,8 +28,12 @@ mod sweep;
 mod tags;
 mod transfer;
 mod walk;
+mod write;
 
 pub use lock::{AnyThread, Owner, ThisThread};
-pub(crate) use lock::{Attempt, Turn, block};
+pub(crate) use lock::{Turn, block, try_now, until};
 pub(crate) use lookup::Search;
-pub(crate) use map::{Entered, Occupied, RawIter, RawMap, ReadGuard, Reserved, WriteGuard};
+pub(crate) use map::{
+    Entered, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved, WriteGuard,
+};
+pub(crate) use position::Span;

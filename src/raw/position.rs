@@ -1,7 +1,7 @@
 //! A key's place in the map's hash space.
 
 use super::geometry::SLOTS;
-use crate::sync::MODELLED;
+use crate::sync::{self, MODELLED};
 
 /// A user's hash, mixed with the map's seed.
 ///
@@ -70,8 +70,18 @@ pub(crate) struct Span {
 impl Span {
     pub(crate) const ALL: Self = Self { first: Position::FIRST, last: Position::LAST };
 
+    /// Every position once, in short spans and a random order, for taking `count` of `len` entries.
+    /// The spans are short so that cutting the last one off favours hardly any entry.
+    pub(crate) fn shuffled(len: usize, count: usize) -> impl Iterator<Item = Self> {
+        let parts = (len / (count / 8).max(1)).next_power_of_two();
+        let (start, odd_step) = (sync::random() as usize, sync::random() as usize | 1);
+        (0..parts).map(move |turn| {
+            Self::of_home(start.wrapping_add(turn.wrapping_mul(odd_step)) % parts, parts)
+        })
+    }
+
     /// The positions that belong to `home` in a table of `homes`.
-    pub(super) fn of_home(home: usize, homes: usize) -> Self {
+    pub(crate) fn of_home(home: usize, homes: usize) -> Self {
         let start = |home: usize| ((home as u128) << 64).div_ceil(homes as u128);
         Self { first: Position(start(home) as u64), last: Position((start(home + 1) - 1) as u64) }
     }

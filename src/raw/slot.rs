@@ -11,6 +11,7 @@ use crate::sync::Cell;
 /// After `prepare`, a shared reference to the slot is valid, and the slot needs no drop.
 pub(crate) unsafe trait Slot: Sized {
     type Key;
+    type Value;
 
     /// Whether readers hold no lock, so that slots must last as long as the map.
     const READ_UNLOCKED: bool;
@@ -28,12 +29,28 @@ pub(crate) unsafe trait Slot: Sized {
     /// The slot holds a key, and the caller holds its home's lock or its key lock.
     unsafe fn with_key<R>(&self, action: impl FnOnce(&Self::Key) -> R) -> R;
 
+    /// # Safety
+    /// The slot is empty, and the caller may change it.
+    unsafe fn put(&self, key: Self::Key, value: Self::Value);
+
+    /// Takes the entry out, leaving the slot empty.
+    ///
+    /// # Safety
+    /// The slot holds an entry, and the caller may change it.
+    unsafe fn take(&self) -> Entry<Self>;
+
+    /// # Safety
+    /// As for `take`.
+    unsafe fn replace_value(&self, value: Self::Value) -> Self::Value;
+
     /// Moves the entry, leaving this slot empty.
     ///
     /// # Safety
     /// This slot holds an entry, `target` is empty, and the caller may change both.
     unsafe fn move_to(&self, target: &Self);
 }
+
+pub(super) type Entry<S> = (<S as Slot>::Key, <S as Slot>::Value);
 
 /// A slot and its key lock. The lock lasts as long as the map, but the slot
 /// may be used only while something keeps its entry there.
@@ -60,6 +77,7 @@ pub(crate) struct Pair<K, V> {
 // SAFETY: a prepared cell is valid while empty, and drops nothing.
 unsafe impl<K, V> Slot for Pair<K, V> {
     type Key = K;
+    type Value = V;
 
     const READ_UNLOCKED: bool = false;
 
@@ -82,6 +100,28 @@ unsafe impl<K, V> Slot for Pair<K, V> {
         let (key, _reading) = self.key.reading();
         // SAFETY: the key is present, and either lock keeps it from changing.
         action(unsafe { key.as_ref() })
+    }
+
+    #[inline]
+    unsafe fn put(&self, key: K, value: V) {
+        // SAFETY: the caller has the slot to itself.
+        unsafe {
+            self.key.put(key);
+            self.value.put(value);
+        }
+    }
+
+    #[inline]
+    unsafe fn take(&self) -> (K, V) {
+        // SAFETY: the caller has the slot to itself, and it is full.
+        unsafe { (self.key.take(), self.value.take()) }
+    }
+
+    #[inline]
+    unsafe fn replace_value(&self, value: V) -> V {
+        let (old, _writing) = self.value.writing();
+        // SAFETY: the caller has the slot to itself, and it is full.
+        unsafe { old.replace(value) }
     }
 
     #[inline]

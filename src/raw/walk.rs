@@ -22,7 +22,7 @@ use super::tags::Bits;
 use crate::sync::reached;
 
 pub(super) struct Walk<'a, S: Slot> {
-    core: &'a Core<S>,
+    pub(super) core: &'a Core<S>,
     /// The positions after those of `visit`.
     rest: Option<Span>,
     visit: Option<Visit<'a, S>>,

@@ -27,6 +27,7 @@ mod bucket;
 mod hold;
 mod key;
 mod owner;
+mod task;
 mod wait;
 mod waiters;
 
@@ -35,5 +36,6 @@ pub(super) use hold::{Announcement, Exclusive, Hold, Shared};
 pub(super) use key::{Access, KeyLock};
 pub(super) use owner::Owned;
 pub use owner::{AnyThread, Owner, ThisThread};
-pub(crate) use wait::{Attempt, Busy, Turn, block};
+pub(crate) use task::until;
+pub(crate) use wait::{Attempt, Busy, Turn, block, try_now};
 pub(super) use waiters::Waiters;

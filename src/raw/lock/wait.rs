@@ -11,11 +11,13 @@ use super::bucket::BucketGuard;
 use super::key::{Access, KeyLock};
 use super::owner;
 use super::waiters::{Waiters, Wake};
-use crate::sync::{Backoff, Parked, reached};
+use crate::sync::{Backoff, MODELLED, Parked, reached};
 
 /// How long a free lock is kept for a writer that was woken but has not come.
 /// Its task may be queued behind the very thread that is waiting.
 const GRACE: Duration = Duration::from_millis(20);
+
+const PATIENT_SPINS: u32 = if MODELLED { 0 } else { 100 };
 
 /// A reader that has been woken this often has waited through a write, and goes next.
 pub(super) const READER_PATIENCE: u32 = 2;
@@ -50,6 +52,13 @@ pub(crate) struct Busy<'a> {
     pub(in crate::raw) lock: &'a KeyLock,
     pub(in crate::raw) waiters: &'a Waiters,
     pub(in crate::raw) access: Access,
+}
+
+impl Busy<'_> {
+    /// The address of the key lock, to compare with that of a guard.
+    pub(crate) fn address(&self) -> usize {
+        self.lock.address()
+    }
 }
 
 /// A caller's interest in one lock. As it drops it withdraws its claim, and
@@ -104,6 +113,25 @@ fn keep_trying<'a, T>(first: Busy<'a>, mut attempt: impl FnMut(Turn) -> Attempt<
             Ok(outcome) => return outcome,
             Err(busy) => waiter.wait(busy),
         }
+    }
+}
+
+/// Makes `attempt`, or returns `None` if its key is held.
+///
+/// It spins for a microsecond or two first, as the holder may only be passing,
+/// or comparing another key that has the same tag.
+pub(crate) fn try_now<'a, T>(mut attempt: impl FnMut(Turn) -> Attempt<'a, T>) -> Option<T> {
+    let mut spins = 0..PATIENT_SPINS;
+    loop {
+        let (lock, access) = match attempt(Turn::Ordinary) {
+            Ok(outcome) => return Some(outcome),
+            Err(busy) => (busy.lock, busy.access),
+        };
+        let priority = Turn::Ordinary.has_priority(access);
+        spins.find(|_| {
+            std::hint::spin_loop();
+            lock.state().admits(access, priority)
+        })?;
     }
 }
 

@@ -3,14 +3,14 @@
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
-use super::write::{unspent, vacate};
-use super::{RawMap, WriteGuard};
+use super::{RawMap, ReadGuard, WriteGuard};
 use crate::raw::core::Core;
 use crate::raw::lock::{AnyThread, Attempt, Exclusive, Hold, Owned, Owner, Turn};
 use crate::raw::lookup::Held;
 use crate::raw::position::{Position, Span};
 use crate::raw::slot::Pair;
 use crate::raw::stripes::Change;
+use crate::raw::write::unspent;
 
 /// A slot with a key in it, under a write lock or a reservation.
 struct Claimed<'a, K, V, O: Owner> {
@@ -49,7 +49,7 @@ impl<K, V, O: Owner> Claimed<'_, K, V, O> {
         let (home, site) = found.expect("a locked entry is in the map");
         // SAFETY: both locks are held, so nobody else is reading the key.
         let key = unsafe { self.cells().key.take() };
-        vacate(home, site, Some(self.lock.hold), counted);
+        home.vacate(site, Some(self.lock.hold), counted);
         key
     }
 }
@@ -84,6 +84,11 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
     pub(crate) fn into_guard(self) -> WriteGuard<'a, K, V, O> {
         // SAFETY: the slot holds an entry, and this is its lock.
         unsafe { WriteGuard::new(self.0.slot, self.0.lock) }
+    }
+
+    /// The address of the key lock, which no other entry shares.
+    pub(crate) fn address(&self) -> usize {
+        self.0.lock.hold.lock().address()
     }
 
     pub(crate) fn remove(self) -> (K, V) {
@@ -166,6 +171,17 @@ impl<K: Eq, V> RawMap<K, V> {
         turn: Turn,
     ) -> Attempt<'_, Entered<'_, Occupied<'_, K, V, O>, K, V, O>> {
         self.attempt_enter(hash, key, rehash, turn, Occupied::new)
+    }
+
+    /// Read-locks a key, or takes `key` and reserves it.
+    pub(crate) fn attempt_read_or_reserve<O: Owner>(
+        &self,
+        hash: u64,
+        key: &mut Option<K>,
+        rehash: &impl Fn(&K) -> u64,
+        turn: Turn,
+    ) -> Attempt<'_, Entered<'_, ReadGuard<'_, K, V, O>, K, V, O>> {
+        self.attempt_enter(hash, key, rehash, turn, |_, held| ReadGuard::new(held))
     }
 
     #[inline]

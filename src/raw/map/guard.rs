@@ -6,7 +6,7 @@
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
-use crate::raw::lock::{AnyThread, Exclusive, Owned, Owner, Shared};
+use crate::raw::lock::{AnyThread, Exclusive, Hold, Owned, Owner, Shared};
 use crate::raw::lookup::Held;
 use crate::raw::slot::Pair;
 use crate::sync::{Reading, Writing};
@@ -46,6 +46,28 @@ impl<'a, K, V: ?Sized, O: Owner> ReadGuard<'a, K, V, O> {
     pub(crate) fn pair(&self) -> (&K, &V) {
         // SAFETY: the read lock keeps both present and unchanged.
         unsafe { (self.key.as_ref(), self.value.as_ref()) }
+    }
+
+    pub(crate) fn try_map<U: ?Sized>(
+        self,
+        part: impl FnOnce(&V) -> Option<&U>,
+    ) -> Result<ReadGuard<'a, K, U, O>, Self> {
+        let Some(value) = part(self.pair().1).map(NonNull::from) else { return Err(self) };
+        Ok(ReadGuard {
+            key: self.key,
+            value,
+            access: self.access,
+            lock: self.lock,
+            _borrows: PhantomData,
+        })
+    }
+}
+
+impl<K, V: ?Sized> Clone for ReadGuard<'_, K, V, AnyThread> {
+    /// It passes any waiting writer, who must wait for `self` anyway.
+    fn clone(&self) -> Self {
+        let hold = Shared::beside_reader(self.lock.hold.lock(), self.lock.hold.waiters());
+        Self { access: self.access.clone(), lock: Owned::new(hold), ..*self }
     }
 }
 
@@ -107,5 +129,19 @@ impl<'a, K, V: ?Sized, O: Owner, const WHOLE: bool> WriteGuard<'a, K, V, O, WHOL
     pub(crate) fn pair_mut(&mut self) -> (&K, &mut V) {
         // SAFETY: as in `pair`, and `&mut self` excludes this guard's other borrows.
         unsafe { (self.key.as_ref(), self.value.as_mut()) }
+    }
+
+    pub(crate) fn try_map<U: ?Sized>(
+        mut self,
+        part: impl FnOnce(&mut V) -> Option<&mut U>,
+    ) -> Result<WriteGuard<'a, K, U, O, false>, Self> {
+        let Some(value) = part(self.pair_mut().1).map(NonNull::from) else { return Err(self) };
+        Ok(WriteGuard {
+            key: self.key,
+            value,
+            access: self.access,
+            lock: self.lock,
+            _borrows: PhantomData,
+        })
     }
 }

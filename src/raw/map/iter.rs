@@ -1,6 +1,6 @@
 //! A walk that yields guards.
 
-use super::{RawMap, ReadGuard};
+use super::{Occupied, RawMap, ReadGuard};
 use crate::raw::lock::{Attempt, Owner, Turn};
 use crate::raw::position::Span;
 use crate::raw::slot::Pair;
@@ -15,8 +15,8 @@ unsafe impl<K: Send + Sync, V: Send + Sync> Send for RawIter<'_, K, V> {}
 unsafe impl<K: Send + Sync, V: Send + Sync> Sync for RawIter<'_, K, V> {}
 
 impl<K, V> RawMap<K, V> {
-    pub(crate) fn iter(&self) -> RawIter<'_, K, V> {
-        RawIter(self.root.get().map(|core| Walk::new(core, Span::ALL)))
+    pub(crate) fn iter(&self, span: Span) -> RawIter<'_, K, V> {
+        RawIter(self.root.get().map(|core| Walk::new(core, span)))
     }
 }
 
@@ -29,5 +29,15 @@ impl<'a, K, V> RawIter<'a, K, V> {
     ) -> Attempt<'a, Option<ReadGuard<'a, K, V, O>>> {
         let Some(walk) = &mut self.0 else { return Ok(None) };
         Ok(walk.attempt_next(rehash, turn)?.map(ReadGuard::new))
+    }
+
+    #[inline]
+    pub(crate) fn attempt_write<O: Owner>(
+        &mut self,
+        rehash: &impl Fn(&K) -> u64,
+        turn: Turn,
+    ) -> Attempt<'a, Option<Occupied<'a, K, V, O>>> {
+        let Some(walk) = &mut self.0 else { return Ok(None) };
+        Ok(walk.attempt_next(rehash, turn)?.map(|held| Occupied::new(walk.core, held)))
     }
 }

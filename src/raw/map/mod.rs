@@ -8,13 +8,13 @@ mod entry;
 mod guard;
 mod iter;
 mod owned;
-mod write;
 
 use std::marker::PhantomData;
 
 pub(crate) use entry::{Entered, Occupied, Reserved};
 pub(crate) use guard::{ReadGuard, WriteGuard};
 pub(crate) use iter::RawIter;
+pub(crate) use owned::RawIntoIter;
 
 use super::lock::{Attempt, Owner, Shared, Turn};
 use super::lookup::Search;

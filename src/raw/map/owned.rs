@@ -8,7 +8,7 @@ use std::mem;
 
 use super::RawMap;
 use crate::raw::root::Root;
-use crate::raw::slot::Pair;
+use crate::raw::slot::{Pair, Slot};
 use crate::raw::sweep::Sweep;
 
 /// Owns the entries that it has not yet yielded.
@@ -29,6 +29,33 @@ impl<K, V> RawMap<K, V> {
     pub(crate) fn take_all(&mut self) -> RawIntoIter<K, V> {
         let root = mem::replace(&mut self.root, Root::new());
         RawIntoIter { remaining: root.len(), root, sweep: Sweep::new(), _owns: PhantomData }
+    }
+
+    /// Moves every entry to a new table of the least size. The user's code runs
+    /// only before the first has moved, and after the last.
+    pub(crate) fn compact(&mut self, rehash: &impl Fn(&K) -> u64) {
+        let Some(core) = self.root.get() else { return };
+        let places = || {
+            let mut sweep = Sweep::new();
+            // SAFETY: `self` is borrowed uniquely, and this table's structure is never changed again.
+            std::iter::from_fn(move || unsafe { sweep.next(core) })
+        };
+        // SAFETY: each place holds a key, and nobody else uses the map.
+        let hashes: Vec<u64> =
+            places().map(|place| unsafe { place.slot.as_ref().with_key(rehash) }).collect();
+        let fresh = Root::with_capacity(self.root.len()).unwrap_or_else(|error| error.abort());
+        let mut abandoned_keys = Vec::with_capacity(hashes.len() - self.root.len());
+        for (place, hash) in places().zip(hashes) {
+            // SAFETY: each entry is taken once, and nothing can panic before the old table is replaced.
+            unsafe {
+                if place.lock.state().is_reserved() {
+                    abandoned_keys.push(place.slot.as_ref().key.take());
+                } else {
+                    fresh.add_absent(hash, place.slot.as_ref().take());
+                }
+            }
+        }
+        self.root = fresh;
     }
 }
 

@@ -1,0 +1,155 @@
+//! Calls that suspend a task, instead of blocking its thread, while a key is held.
+
+use std::hash::{BuildHasher, Hash};
+
+use equivalent::Equivalent;
+
+use super::{AnyThread, Entry, IcebergMap, Ref, RefMut};
+use crate::raw::{self, Entered};
+
+/// A [`Ref`] that is `Send`, and can be held across an `.await`.
+///
+/// No thread owns it, so a second read of its key queues behind any waiting
+/// writer. Clone the guard instead.
+pub type SendRef<'a, K, V> = Ref<'a, K, V, AnyThread>;
+
+/// A [`RefMut`] that is `Send`, and can be held across an `.await`.
+pub type SendRefMut<'a, K, V> = RefMut<'a, K, V, AnyThread>;
+
+/// An [`Entry`] that is `Send`, and can be held across an `.await`.
+pub type SendEntry<'a, K, V> = Entry<'a, K, V, AnyThread>;
+
+/// These work on any runtime. Dropping one of their futures leaves no lock held
+/// and no other waiter asleep.
+impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
+    /// [`get`](Self::get), for a task.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// # let map = iceberg_map::IcebergMap::new();
+    /// map.insert("a", 1);
+    /// let entry = map.get_async("a").await.unwrap();
+    /// tokio::task::yield_now().await;
+    /// assert_eq!(*entry, 1);
+    /// # }
+    /// ```
+    pub async fn get_async<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+    ) -> Option<SendRef<'_, K, V>> {
+        let hash = self.hasher.hash_one(key);
+        raw::until(|turn| self.raw.attempt_read(hash, |other| key.equivalent(other), turn))
+            .await
+            .map(Ref)
+    }
+
+    /// [`get_mut`](Self::get_mut), for a task.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// # let map = iceberg_map::IcebergMap::new();
+    /// map.insert("a", 1);
+    /// *map.get_mut_async("a").await.unwrap() += 1;
+    /// assert_eq!(*map.get("a").unwrap(), 2);
+    /// # }
+    /// ```
+    pub async fn get_mut_async<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+    ) -> Option<SendRefMut<'_, K, V>> {
+        let hash = self.hasher.hash_one(key);
+        let entry =
+            raw::until(|turn| self.raw.attempt_write(hash, |other| key.equivalent(other), turn))
+                .await?;
+        Some(RefMut(entry.into_guard()))
+    }
+
+    /// [`insert`](Self::insert), for a task. If it is cancelled, nothing was inserted.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// # let map = iceberg_map::IcebergMap::new();
+    /// assert_eq!(map.insert_async("a", 1).await, None);
+    /// assert_eq!(map.insert_async("a", 2).await, Some(1));
+    /// # }
+    /// ```
+    pub async fn insert_async(&self, key: K, value: V) -> Option<V> {
+        let hash = self.hasher.hash_one(&key);
+        let (mut key, mut value) = (Some(key), Some(value));
+        let old = raw::until(|turn| {
+            self.raw.root.attempt_insert(hash, &mut key, &mut value, &self.rehash(), turn)
+        })
+        .await;
+        drop(key);
+        old
+    }
+
+    /// [`remove`](Self::remove), for a task. If it is cancelled, nothing was removed.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// # let map = iceberg_map::IcebergMap::new();
+    /// map.insert("a", 1);
+    /// assert_eq!(map.remove_async("a").await, Some(("a", 1)));
+    /// # }
+    /// ```
+    pub async fn remove_async<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)> {
+        let hash = self.hasher.hash_one(key);
+        raw::until(|turn| self.raw.root.attempt_remove(hash, |other| key.equivalent(other), turn))
+            .await
+    }
+
+    /// [`entry`](Self::entry), for a task. A vacant entry may be held while its value is awaited.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// # let map = iceberg_map::IcebergMap::new();
+    /// *map.entry_async("a").await.or_insert(0) += 1;
+    /// assert_eq!(*map.get("a").unwrap(), 1);
+    /// # }
+    /// ```
+    pub async fn entry_async(&self, key: K) -> SendEntry<'_, K, V> {
+        let hash = self.hasher.hash_one(&key);
+        let mut key = Some(key);
+        let entered =
+            raw::until(|turn| self.raw.attempt_entry(hash, &mut key, &self.rehash(), turn)).await;
+        drop(key);
+        Entry::new(entered)
+    }
+
+    /// [`get_or_insert_with`](Self::get_or_insert_with), for a task and an async loader.
+    ///
+    /// One loader runs for a key however many tasks ask. If its task is
+    /// cancelled or panics, a waiting task runs its own.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// # let cache = iceberg_map::IcebergMap::new();
+    /// let page = cache.get_or_insert_with_async("/", || async { "home".to_string() }).await;
+    /// assert_eq!(*page, "home");
+    /// # }
+    /// ```
+    pub async fn get_or_insert_with_async<F: Future<Output = V>>(
+        &self,
+        key: K,
+        load: impl FnOnce() -> F,
+    ) -> SendRef<'_, K, V> {
+        let hash = self.hasher.hash_one(&key);
+        let mut key = Some(key);
+        let entered = raw::until(|turn| {
+            self.raw.attempt_read_or_reserve(hash, &mut key, &self.rehash(), turn)
+        })
+        .await;
+        drop(key);
+        match entered {
+            Entered::Present(guard) => {
+                drop(load);
+                Ref(guard)
+            }
+            Entered::Reserved(vacant) => {
+                let value = load().await;
+                Ref(vacant.fulfil(value).into_guard().downgrade())
+            }
+        }
+    }
+}

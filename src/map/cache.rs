@@ -1,0 +1,44 @@
+//! Reading a key, and loading it if it is absent.
+
+use std::hash::{BuildHasher, Hash};
+
+use super::{IcebergMap, Ref};
+use crate::raw::{self, Entered, Search};
+
+impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
+    /// Read-locks a key, first inserting what `init` returns if it is absent.
+    ///
+    /// A hit takes only a read lock. Of many threads that miss one key, one runs
+    /// `init`, and the rest wait and then read its value. `init` may use the map
+    /// on other keys. If it panics, the key is free again.
+    ///
+    /// # Panics
+    /// If this thread holds the key for writing, or has reserved it.
+    ///
+    /// ```
+    /// # let cache = iceberg_map::IcebergMap::new();
+    /// let first = cache.get_or_insert_with(7, || "loaded");
+    /// let second = cache.get_or_insert_with(7, || unreachable!());
+    /// assert_eq!(*first, *second);
+    /// ```
+    #[inline]
+    pub fn get_or_insert_with(&self, key: K, init: impl FnOnce() -> V) -> Ref<'_, K, V> {
+        let hash = self.hasher.hash_one(&key);
+        if let Search::Found(guard) = self.raw.read_quickly(hash, |other| *other == key) {
+            drop((key, init));
+            return Ref(guard);
+        }
+        let mut key = Some(key);
+        let entered = raw::block(|turn| {
+            self.raw.attempt_read_or_reserve(hash, &mut key, &self.rehash(), turn)
+        });
+        drop(key);
+        match entered {
+            Entered::Present(guard) => {
+                drop(init);
+                Ref(guard)
+            }
+            Entered::Reserved(vacant) => Ref(vacant.fulfil(init()).into_guard().downgrade()),
+        }
+    }
+}

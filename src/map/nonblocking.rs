@@ -1,0 +1,122 @@
+//! Calls that report a held key instead of waiting for it.
+
+use std::hash::{BuildHasher, Hash};
+
+use equivalent::Equivalent;
+
+use super::{Entry, IcebergMap, Ref, RefMut};
+use crate::raw;
+
+/// The outcome of [`try_get`](IcebergMap::try_get) or [`try_get_mut`](IcebergMap::try_get_mut).
+///
+/// ```
+/// # let map = iceberg_map::IcebergMap::new();
+/// let guard = map.entry("a").or_insert(1);
+/// assert!(map.try_get("a").is_locked() && map.try_get("b").is_absent());
+/// drop(guard);
+/// assert!(map.try_get("a").is_present());
+/// assert_eq!(*map.try_get("a").unwrap(), 1);
+/// assert!(map.try_get("b").try_unwrap().is_none());
+/// ```
+#[derive(Debug)]
+#[must_use]
+pub enum TryResult<G> {
+    /// The key is present, and now locked by this guard.
+    Present(G),
+    /// The key is absent, or only reserved.
+    Absent,
+    /// The key is present, but the call would have had to wait.
+    Locked,
+}
+
+impl<G> TryResult<G> {
+    fn new(outcome: Option<Option<G>>) -> Self {
+        outcome.map_or(Self::Locked, |found| found.map_or(Self::Absent, Self::Present))
+    }
+
+    /// Whether it holds a guard.
+    pub fn is_present(&self) -> bool {
+        matches!(self, Self::Present(_))
+    }
+
+    /// Whether the key was absent.
+    pub fn is_absent(&self) -> bool {
+        matches!(self, Self::Absent)
+    }
+
+    /// Whether the key was locked.
+    pub fn is_locked(&self) -> bool {
+        matches!(self, Self::Locked)
+    }
+
+    /// The guard, if there is one.
+    pub fn try_unwrap(self) -> Option<G> {
+        if let Self::Present(guard) = self { Some(guard) } else { None }
+    }
+
+    /// The guard.
+    ///
+    /// # Panics
+    /// If the key was absent or locked.
+    #[track_caller]
+    pub fn unwrap(self) -> G {
+        match self {
+            Self::Present(guard) => guard,
+            Self::Absent => panic!("called `TryResult::unwrap` on a key that is absent"),
+            Self::Locked => panic!("called `TryResult::unwrap` on a key that is locked"),
+        }
+    }
+}
+
+/// A lookup briefly locks each key that it compares. These calls spin for a
+/// microsecond or two to outlast that, but if such a lookup is preempted they
+/// can report a key as locked that no guard holds.
+impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
+    /// [`get`](Self::get), without waiting.
+    ///
+    /// ```
+    /// # let map = iceberg_map::IcebergMap::new();
+    /// let guard = map.entry("a").or_insert(1);
+    /// assert!(map.try_get("a").is_locked());
+    /// ```
+    pub fn try_get<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> TryResult<Ref<'_, K, V>> {
+        let hash = self.hasher.hash_one(key);
+        let outcome =
+            raw::try_now(|turn| self.raw.attempt_read(hash, |other| key.equivalent(other), turn));
+        TryResult::new(outcome.map(|found| found.map(Ref)))
+    }
+
+    /// [`get_mut`](Self::get_mut), without waiting.
+    ///
+    /// ```
+    /// # let map = iceberg_map::IcebergMap::new();
+    /// map.insert("a", 1);
+    /// let guard = map.try_get_mut("a").unwrap();
+    /// assert!(map.try_get_mut("a").is_locked());
+    /// ```
+    pub fn try_get_mut<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+    ) -> TryResult<RefMut<'_, K, V>> {
+        let hash = self.hasher.hash_one(key);
+        let outcome =
+            raw::try_now(|turn| self.raw.attempt_write(hash, |other| key.equivalent(other), turn));
+        TryResult::new(outcome.map(|found| found.map(|entry| RefMut(entry.into_guard()))))
+    }
+
+    /// [`entry`](Self::entry), without waiting. `None` means that the key is held or reserved.
+    ///
+    /// ```
+    /// # let map = iceberg_map::IcebergMap::<_, u32>::new();
+    /// let vacant = map.try_entry("a").unwrap();
+    /// assert!(map.try_entry("a").is_none());
+    /// ```
+    pub fn try_entry(&self, key: K) -> Option<Entry<'_, K, V>> {
+        let hash = self.hasher.hash_one(&key);
+        let mut key = Some(key);
+        let entered =
+            raw::try_now(|turn| self.raw.attempt_entry(hash, &mut key, &self.rehash(), turn));
+        drop(key);
+        entered.map(Entry::new)
+    }
+}

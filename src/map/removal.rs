@@ -1,0 +1,114 @@
+//! Removing many entries, one key at a time.
+
+use std::hash::{BuildHasher, Hash, RandomState};
+use std::iter::FusedIterator;
+
+use super::iter::Cursor;
+use super::{IcebergMap, ThisThread};
+use crate::raw::{Occupied, Span};
+
+/// Removes and yields the entries that a closure picks, from [`IcebergMap::extract_if`].
+#[must_use = "it removes nothing until it is used; `retain` removes at once"]
+pub struct ExtractIf<'a, K, V, F, S = RandomState> {
+    cursor: Cursor<'a, K, V, S>,
+    pick: F,
+}
+
+/// Removes and yields every entry, from [`IcebergMap::drain`].
+pub struct Drain<'a, K: Hash, V, S: BuildHasher = RandomState>(Cursor<'a, K, V, S>);
+
+/// None of these is atomic. Each sees the keys that [`iter`](Self::iter) would,
+/// and waits and panics for each as [`get_mut`](Self::get_mut) does.
+impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
+    /// Removes each entry for which `keep` returns false. It runs with only that key locked.
+    ///
+    /// ```
+    /// let map = iceberg_map::IcebergMap::from([("a", 1), ("b", 2)]);
+    /// map.retain(|_, count| *count > 1);
+    /// assert!(!map.contains_key("a") && map.contains_key("b"));
+    /// ```
+    pub fn retain(&self, mut keep: impl FnMut(&K, &mut V) -> bool) {
+        self.extract_if(|key, value| !keep(key, value)).for_each(drop);
+    }
+
+    /// Removes and yields each entry for which `pick` returns true.
+    /// If the iterator is dropped early, the rest stay.
+    ///
+    /// ```
+    /// let map = iceberg_map::IcebergMap::from([("a", 1), ("b", 2)]);
+    /// assert_eq!(Vec::from_iter(map.extract_if(|_, count| *count > 1)), [("b", 2)]);
+    /// ```
+    pub fn extract_if<F: FnMut(&K, &mut V) -> bool>(&self, pick: F) -> ExtractIf<'_, K, V, F, S> {
+        ExtractIf { cursor: self.cursor(Span::ALL), pick }
+    }
+
+    /// Removes and yields every entry. If the iterator is dropped early it
+    /// removes the rest, unless the thread is panicking.
+    ///
+    /// ```
+    /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
+    /// assert_eq!(Vec::from_iter(map.drain()), [("a", 1)]);
+    /// assert!(map.is_empty());
+    /// ```
+    pub fn drain(&self) -> Drain<'_, K, V, S> {
+        Drain(self.cursor(Span::ALL))
+    }
+
+    /// Removes every entry, and keeps the memory.
+    ///
+    /// ```
+    /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
+    /// map.clear();
+    /// assert!(map.is_empty());
+    /// ```
+    pub fn clear(&self) {
+        self.retain(|_, _| false);
+    }
+}
+
+impl<K: Hash + Eq, V, F: FnMut(&K, &mut V) -> bool, S: BuildHasher> Iterator
+    for ExtractIf<'_, K, V, F, S>
+{
+    type Item = (K, V);
+
+    fn next(&mut self) -> Option<(K, V)> {
+        loop {
+            let mut entry = self.cursor.write::<ThisThread>()?;
+            let (key, value) = entry.pair_mut();
+            if (self.pick)(key, value) {
+                return Some(entry.remove());
+            }
+        }
+    }
+}
+
+impl<K: Hash, V, S: BuildHasher> Iterator for Drain<'_, K, V, S> {
+    type Item = (K, V);
+
+    fn next(&mut self) -> Option<(K, V)> {
+        self.0.write::<ThisThread>().map(Occupied::remove)
+    }
+}
+
+impl<K: Hash, V, S: BuildHasher> Drop for Drain<'_, K, V, S> {
+    fn drop(&mut self) {
+        // A second panic, from a key that this thread holds, would abort.
+        if !std::thread::panicking() {
+            self.for_each(drop);
+        }
+    }
+}
+
+impl<K: Hash + Eq, V, F: FnMut(&K, &mut V) -> bool, S: BuildHasher> FusedIterator
+    for ExtractIf<'_, K, V, F, S>
+{
+}
+impl<K: Hash, V, S: BuildHasher> FusedIterator for Drain<'_, K, V, S> {}
+
+opaque_debug!(ExtractIf<'_, K, V, F, S>);
+
+impl<K: Hash, V, S: BuildHasher> std::fmt::Debug for Drain<'_, K, V, S> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Drain").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,191 @@
+//! Parallel iterators, with the `rayon` feature.
+//!
+//! They promise what [`IcebergMap::iter`] does, and yield `Send` guards. They
+//! wait for a key that is held, so the caller should hold no guard of its own.
+//! When a parallel source has one key twice, either value may win.
+//!
+//! ```
+//! use iceberg_map::IcebergMap;
+//! use rayon::prelude::*;
+//!
+//! let map: IcebergMap<u64, u64> = (0..1000u64).into_par_iter().map(|n| (n, n)).collect();
+//! map.par_iter_mut().for_each(|mut entry| *entry *= 2);
+//! assert_eq!(map.par_iter().map(|entry| *entry).sum::<u64>(), 999_000);
+//! assert_eq!(map.into_par_iter().count(), 1000);
+//! ```
+
+use std::hash::{BuildHasher, Hash, RandomState};
+use std::iter::from_fn;
+
+use rayon::iter::plumbing::UnindexedConsumer;
+use rayon::prelude::*;
+
+use crate::batch::CHUNK;
+use crate::map::AnyThread;
+use crate::raw::Span;
+use crate::{IcebergMap, IcebergSet, RefMut, SendRef, SendRefMut, set};
+
+/// Read guards on a map's entries.
+pub struct ParIter<'a, K, V, S = RandomState>(&'a IcebergMap<K, V, S>);
+
+/// Write guards on a map's entries.
+pub struct ParIterMut<'a, K, V, S = RandomState>(&'a IcebergMap<K, V, S>);
+
+/// Read guards on a set's keys.
+pub struct SetParIter<'a, K, S = RandomState>(&'a IcebergSet<K, S>);
+
+/// The items of a collection that has been consumed.
+pub struct IntoParIter<T>(Vec<T>);
+
+opaque_debug!(ParIter<'_, K, V, S>, ParIterMut<'_, K, V, S>, SetParIter<'_, K, S>, IntoParIter<T>);
+
+/// Cuts the hash space into enough spans to balance, but not so many that their edges cost much.
+fn spans(len: usize) -> impl ParallelIterator<Item = Span> {
+    let parts = len.min(64 * rayon::current_num_threads()).max(len / 4096).max(1);
+    (0..parts).into_par_iter().map(move |part| Span::of_home(part, parts))
+}
+
+/// Feeds `items` to `insert_batch` in chunks, on all threads.
+fn in_chunks<T: Send>(
+    items: impl ParallelIterator<Item = T>,
+    insert_batch: impl Fn(std::vec::Drain<'_, T>) + Sync,
+) {
+    let gather = |mut chunk: Vec<T>, item: T| {
+        chunk.push(item);
+        if chunk.len() == 8 * CHUNK {
+            insert_batch(chunk.drain(..));
+        }
+        chunk
+    };
+    items.fold(Vec::new, gather).for_each(|mut rest| insert_batch(rest.drain(..)));
+}
+
+impl<K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> IcebergMap<K, V, S> {
+    /// Yields a write guard on each entry, in parallel. Unlike rayon's own, it takes `&self`.
+    /// See the [module](crate::rayon) for an example.
+    pub fn par_iter_mut(&self) -> ParIterMut<'_, K, V, S> {
+        ParIterMut(self)
+    }
+}
+
+impl<'a, K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> ParallelIterator
+    for ParIter<'a, K, V, S>
+{
+    type Item = SendRef<'a, K, V>;
+
+    fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
+        let cursors = spans(self.0.len()).map(|span| self.0.cursor(span));
+        cursors.flat_map_iter(|mut cursor| from_fn(move || cursor.read())).drive_unindexed(consumer)
+    }
+}
+
+impl<'a, K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> ParallelIterator
+    for ParIterMut<'a, K, V, S>
+{
+    type Item = SendRefMut<'a, K, V>;
+
+    fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
+        let cursors = spans(self.0.len()).map(|span| self.0.cursor(span));
+        let entries = cursors.flat_map_iter(|mut cursor| from_fn(move || cursor.write()));
+        entries.map(|entry| RefMut(entry.into_guard())).drive_unindexed(consumer)
+    }
+}
+
+impl<'a, K: Hash + Eq + Send + Sync, S: BuildHasher + Sync> ParallelIterator
+    for SetParIter<'a, K, S>
+{
+    type Item = set::Ref<'a, K, AnyThread>;
+
+    fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
+        ParIter(&self.0.0).map(set::Ref).drive_unindexed(consumer)
+    }
+}
+
+impl<T: Send> ParallelIterator for IntoParIter<T> {
+    type Item = T;
+
+    fn drive_unindexed<C: UnindexedConsumer<T>>(self, consumer: C) -> C::Result {
+        self.0.into_par_iter().drive_unindexed(consumer)
+    }
+}
+
+impl<'a, K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> IntoParallelIterator
+    for &'a IcebergMap<K, V, S>
+{
+    type Iter = ParIter<'a, K, V, S>;
+    type Item = SendRef<'a, K, V>;
+
+    fn into_par_iter(self) -> Self::Iter {
+        ParIter(self)
+    }
+}
+
+impl<'a, K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> IntoParallelIterator
+    for &'a mut IcebergMap<K, V, S>
+{
+    type Iter = ParIterMut<'a, K, V, S>;
+    type Item = SendRefMut<'a, K, V>;
+
+    fn into_par_iter(self) -> Self::Iter {
+        ParIterMut(self)
+    }
+}
+
+impl<K: Send, V: Send, S> IntoParallelIterator for IcebergMap<K, V, S> {
+    type Iter = IntoParIter<(K, V)>;
+    type Item = (K, V);
+
+    fn into_par_iter(self) -> Self::Iter {
+        IntoParIter(self.into_iter().collect())
+    }
+}
+
+impl<'a, K: Hash + Eq + Send + Sync, S: BuildHasher + Sync> IntoParallelIterator
+    for &'a IcebergSet<K, S>
+{
+    type Iter = SetParIter<'a, K, S>;
+    type Item = set::Ref<'a, K, AnyThread>;
+
+    fn into_par_iter(self) -> Self::Iter {
+        SetParIter(self)
+    }
+}
+
+impl<K: Send, S> IntoParallelIterator for IcebergSet<K, S> {
+    type Iter = IntoParIter<K>;
+    type Item = K;
+
+    fn into_par_iter(self) -> Self::Iter {
+        IntoParIter(self.into_iter().collect())
+    }
+}
+
+/// Implements `par_extend` and `collect` through a collection's `expect` and `insert_batch`.
+macro_rules! parallel_filling {
+    ($collection:ty, $item:ty, $($bounds:tt)+) => {
+        impl<$($bounds)+, S: BuildHasher + Sync> ParallelExtend<$item> for &$collection {
+            fn par_extend<I: IntoParallelIterator<Item = $item>>(&mut self, items: I) {
+                let items = items.into_par_iter();
+                self.expect(items.opt_len().unwrap_or(0));
+                in_chunks(items, |chunk| self.insert_batch(chunk));
+            }
+        }
+
+        impl<$($bounds)+, S: BuildHasher + Sync> ParallelExtend<$item> for $collection {
+            fn par_extend<I: IntoParallelIterator<Item = $item>>(&mut self, items: I) {
+                <&Self>::par_extend(&mut &*self, items);
+            }
+        }
+
+        impl<$($bounds)+, S: BuildHasher + Sync + Default> FromParallelIterator<$item> for $collection {
+            fn from_par_iter<I: IntoParallelIterator<Item = $item>>(items: I) -> Self {
+                let mut collection = Self::default();
+                collection.par_extend(items);
+                collection
+            }
+        }
+    };
+}
+
+parallel_filling!(IcebergMap<K, V, S>, (K, V), K: Hash + Eq + Send + Sync, V: Send + Sync);
+parallel_filling!(IcebergSet<K, S>, K, K: Hash + Eq + Send + Sync);

@@ -1,0 +1,112 @@
+//! The stored form: a plain map, or a plain sequence for the set.
+//!
+//! Some formats write the length first, so every entry is gathered before any
+//! is written. A repeated key is read as std reads it: the last value wins.
+
+use std::fmt;
+use std::hash::{BuildHasher, Hash};
+use std::marker::PhantomData;
+
+use serde::de::{MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::{IcebergMap, IcebergSet, Ref};
+
+/// A size hint comes from the input, so it may reserve only this much.
+const MOST_RESERVED_BYTES: usize = 1 << 20;
+
+fn cautious<Entry>(hint: Option<usize>) -> usize {
+    // An entry takes about 9% more than its size, and 3 bytes of metadata.
+    let entries = MOST_RESERVED_BYTES / (size_of::<Entry>() + size_of::<Entry>() / 8 + 3);
+    // Even the smallest table has 28 slots.
+    if entries < 28 { 0 } else { hint.unwrap_or(0).min(entries) }
+}
+
+/// It holds a read guard on every entry while it writes, so it counts as locking several keys.
+///
+/// ```
+/// # use iceberg_map::IcebergMap;
+/// let map = IcebergMap::from([("a".to_string(), 1)]);
+/// assert_eq!(serde_json::to_string(&map).unwrap(), r#"{"a":1}"#);
+/// assert_eq!(serde_json::from_str::<IcebergMap<String, i32>>(r#"{"a":1}"#).unwrap(), map);
+/// ```
+impl<K: Hash + Eq + Serialize, V: Serialize, S: BuildHasher> Serialize for IcebergMap<K, V, S> {
+    fn serialize<Out: Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
+        serializer.collect_map(Vec::from_iter(self).iter().map(Ref::pair))
+    }
+}
+
+/// It holds a read guard on every key while it writes, so it counts as locking several keys.
+impl<K: Hash + Eq + Serialize, S: BuildHasher> Serialize for IcebergSet<K, S> {
+    fn serialize<Out: Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
+        serializer.collect_seq(Vec::from_iter(&self.0).iter().map(Ref::key))
+    }
+}
+
+/// Reads a `Collection`.
+struct Reader<Collection>(PhantomData<Collection>);
+
+macro_rules! deserialize_map {
+    ($map:ident $(, $bound:path)?) => {
+        impl<'de, K, V, S> Deserialize<'de> for $map<K, V, S>
+        where
+            K: Deserialize<'de> + Hash + Eq $(+ $bound)?,
+            V: Deserialize<'de> $(+ $bound)?,
+            S: BuildHasher + Default,
+        {
+            fn deserialize<In: Deserializer<'de>>(deserializer: In) -> Result<Self, In::Error> {
+                deserializer.deserialize_map(Reader::<Self>(PhantomData))
+            }
+        }
+
+        impl<'de, K, V, S> Visitor<'de> for Reader<$map<K, V, S>>
+        where
+            K: Deserialize<'de> + Hash + Eq $(+ $bound)?,
+            V: Deserialize<'de> $(+ $bound)?,
+            S: BuildHasher + Default,
+        {
+            type Value = $map<K, V, S>;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("a map")
+            }
+
+            fn visit_map<In: MapAccess<'de>>(self, mut entries: In) -> Result<Self::Value, In::Error> {
+                let map = $map::with_capacity_and_hasher(cautious::<(K, V)>(entries.size_hint()), S::default());
+                while let Some((key, value)) = entries.next_entry()? {
+                    map.insert(key, value);
+                }
+                Ok(map)
+            }
+        }
+    };
+}
+
+deserialize_map!(IcebergMap);
+
+impl<'de, K: Deserialize<'de> + Hash + Eq, S: BuildHasher + Default> Deserialize<'de>
+    for IcebergSet<K, S>
+{
+    fn deserialize<In: Deserializer<'de>>(deserializer: In) -> Result<Self, In::Error> {
+        deserializer.deserialize_seq(Reader::<Self>(PhantomData))
+    }
+}
+
+impl<'de, K: Deserialize<'de> + Hash + Eq, S: BuildHasher + Default> Visitor<'de>
+    for Reader<IcebergSet<K, S>>
+{
+    type Value = IcebergSet<K, S>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a sequence")
+    }
+
+    fn visit_seq<In: SeqAccess<'de>>(self, mut keys: In) -> Result<Self::Value, In::Error> {
+        let set =
+            IcebergSet::with_capacity_and_hasher(cautious::<K>(keys.size_hint()), S::default());
+        while let Some(key) = keys.next_element()? {
+            set.insert(key);
+        }
+        Ok(set)
+    }
+}

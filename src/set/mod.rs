@@ -1,0 +1,208 @@
+//! [`IcebergSet`], and its guard and iterators.
+
+mod iter;
+mod traits;
+
+use std::hash::{BuildHasher, Hash, RandomState};
+
+use equivalent::Equivalent;
+pub use iter::{IntoIter, Iter, Ref};
+
+use crate::raw::Turn;
+use crate::sync::const_fn;
+use crate::{IcebergMap, Stats, TryReserveError};
+
+/// A concurrent hash set: an [`IcebergMap`] with no values, and std's names.
+///
+/// Each call keeps the promises of the map's call that it links to.
+///
+/// ```
+/// use iceberg_map::IcebergSet;
+///
+/// let seen = IcebergSet::new();
+/// assert!(seen.insert("a") && !seen.insert("a"));
+/// assert!(seen.contains("a") && seen.len() == 1);
+/// assert!(seen.remove("a") && seen.is_empty());
+/// ```
+pub struct IcebergSet<K, S = RandomState>(pub(crate) IcebergMap<K, (), S>);
+
+impl<K> IcebergSet<K> {
+    /// Makes an empty set, without allocating.
+    #[must_use]
+    pub fn new() -> Self {
+        Self(IcebergMap::new())
+    }
+
+    /// See [`IcebergMap::with_capacity`].
+    #[must_use]
+    #[track_caller]
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self(IcebergMap::with_capacity(capacity))
+    }
+}
+
+impl<K, S> IcebergSet<K, S> {
+    const_fn! {
+        /// See [`IcebergMap::with_hasher`].
+        pub fn with_hasher(hasher: S) -> Self {
+            Self(IcebergMap::with_hasher(hasher))
+        }
+    }
+
+    /// See [`IcebergMap::with_capacity_and_hasher`].
+    #[track_caller]
+    pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
+        Self(IcebergMap::with_capacity_and_hasher(capacity, hasher))
+    }
+
+    /// The set's [`BuildHasher`].
+    pub fn hasher(&self) -> &S {
+        self.0.hasher()
+    }
+
+    /// See [`IcebergMap::len`].
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// See [`IcebergMap::is_empty`].
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// See [`IcebergMap::capacity`].
+    pub fn capacity(&self) -> usize {
+        self.0.capacity()
+    }
+
+    /// See [`IcebergMap::stats`].
+    pub fn stats(&self) -> Stats {
+        self.0.stats()
+    }
+}
+
+impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
+    /// Adds a key, and returns whether it was new. It never waits for a guard.
+    ///
+    /// ```
+    /// let set = iceberg_map::IcebergSet::from([1]);
+    /// let _guard = set.get(&1);
+    /// assert!(!set.insert(1) && set.insert(2));
+    /// ```
+    #[inline]
+    pub fn insert(&self, key: K) -> bool {
+        self.insert_hashed(self.0.hasher.hash_one(&key), key)
+    }
+
+    #[inline]
+    fn insert_hashed(&self, hash: u64, key: K) -> bool {
+        let root = &self.0.raw.root;
+        root.insert_quickly(hash, key, ()).map(|old| old.is_none()).unwrap_or_else(|(key, ())| {
+            let mut key = Some(key);
+            // A set reserves no keys, so one that is busy is present.
+            let attempt = root.attempt_insert(
+                hash,
+                &mut key,
+                &mut Some(()),
+                &self.0.rehash(),
+                Turn::Ordinary,
+            );
+            attempt.is_ok_and(|old| old.is_none())
+        })
+    }
+
+    /// Adds each key. See [`IcebergMap::insert_batch`].
+    ///
+    /// ```
+    /// let set = iceberg_map::IcebergSet::new();
+    /// set.insert_batch([1, 2, 2]);
+    /// assert_eq!(set.len(), 2);
+    /// ```
+    pub fn insert_batch(&self, keys: impl IntoIterator<Item = K>) {
+        let entries = keys.into_iter().map(|key| (key, ()));
+        crate::batch::insert_ahead(
+            entries,
+            |key| self.0.prepare(key),
+            |hash, key, ()| {
+                self.insert_hashed(hash, key);
+            },
+        );
+    }
+
+    pub(crate) fn expect(&self, incoming: usize) {
+        self.0.expect(incoming);
+    }
+
+    /// See [`IcebergMap::contains_key`].
+    #[inline]
+    pub fn contains<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> bool {
+        self.0.contains_key(key)
+    }
+
+    /// Read-locks the set's own copy of a key. See [`IcebergMap::get`].
+    ///
+    /// ```
+    /// # use std::sync::Arc;
+    /// let interned = iceberg_map::IcebergSet::from([Arc::<str>::from("a")]);
+    /// let shared: Arc<str> = interned.get("a").unwrap().clone();
+    /// assert_eq!(Arc::strong_count(&shared), 2);
+    /// ```
+    pub fn get<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<Ref<'_, K>> {
+        self.0.get(key).map(Ref)
+    }
+
+    /// Removes a key, and returns whether it was present. See [`IcebergMap::remove`].
+    pub fn remove<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> bool {
+        self.take(key).is_some()
+    }
+
+    /// Removes a key, and returns it. See [`IcebergMap::remove`].
+    ///
+    /// ```
+    /// assert_eq!(iceberg_map::IcebergSet::from([1]).take(&1), Some(1));
+    /// ```
+    pub fn take<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<K> {
+        self.0.remove(key).map(|(key, ())| key)
+    }
+
+    /// Removes each key for which `keep` returns false. See [`IcebergMap::retain`].
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergSet;
+    /// let set = IcebergSet::from([1, 2]);
+    /// set.retain(|key| key % 2 == 0);
+    /// assert_eq!(set, IcebergSet::from([2]));
+    /// ```
+    pub fn retain(&self, mut keep: impl FnMut(&K) -> bool) {
+        self.0.retain(|key, ()| keep(key));
+    }
+
+    /// See [`IcebergMap::clear`].
+    pub fn clear(&self) {
+        self.0.clear();
+    }
+
+    /// See [`IcebergMap::reserve`].
+    #[track_caller]
+    pub fn reserve(&self, additional: usize) {
+        self.0.reserve(additional);
+    }
+
+    /// See [`IcebergMap::try_reserve`].
+    ///
+    /// # Errors
+    /// If the size overflows or the allocator refuses.
+    pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
+        self.0.try_reserve(additional)
+    }
+
+    /// See [`IcebergMap::shrink_to_fit`].
+    pub fn shrink_to_fit(&self) {
+        self.0.shrink_to_fit();
+    }
+
+    /// See [`IcebergMap::compact`].
+    pub fn compact(&mut self) {
+        self.0.compact();
+    }
+}
