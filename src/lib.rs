@@ -8,6 +8,7 @@ mod macros;
 
 mod batch;
 mod error;
+pub mod hash;
 pub mod map;
 #[allow(unsafe_code)]
 mod raw;
