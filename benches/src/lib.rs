@@ -9,3 +9,4 @@ pub mod pauses;
 pub mod race;
 pub mod speed;
 pub mod statistics;
+pub mod schemes;
