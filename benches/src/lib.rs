@@ -9,4 +9,5 @@ pub mod pauses;
 pub mod race;
 pub mod speed;
 pub mod statistics;
+pub mod plot;
 pub mod schemes;
