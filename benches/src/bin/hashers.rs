@@ -1,0 +1,191 @@
+//! Ranks the hash families beside SipHash and foldhash.
+//!
+//! A machine's speed drifts, so the hashers take turns in short slices, and each is judged by the
+//! median of its ratios to SipHash within a round.
+
+use benches::schemes::measure::{mean, median};
+use iceberg_map::hash::{CarterWegman, MultiplyShift, Polynomial, Tabulation, Wee};
+use std::collections::HashMap;
+use std::hash::{BuildHasher, Hash, RandomState};
+use std::hint::black_box;
+use std::io::{self, Write};
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+const KEYS: usize = 4096;
+const ROUNDS: usize = 15;
+const SLICE: Duration = Duration::from_millis(10);
+
+struct Keys {
+    integers: Vec<u64>,
+    pairs: Vec<(u32, u64)>,
+    short_strings: Vec<String>,
+    long_strings: Vec<String>,
+}
+
+impl Keys {
+    fn generate() -> Self {
+        let mut random = fastrand::Rng::with_seed(0);
+        let mut strings = |count, lengths: std::ops::RangeInclusive<usize>| {
+            let string = |_| {
+                (0..random.usize(lengths.clone()))
+                    .map(|_| random.alphanumeric())
+                    .collect()
+            };
+            (0..count).map(string).collect()
+        };
+        Self {
+            short_strings: strings(KEYS, 4..=16),
+            // Fewer, so that they too stay in cache.
+            long_strings: strings(KEYS / 32, 1024..=1024),
+            integers: (0..KEYS).map(|_| random.u64(..)).collect(),
+            pairs: (0..KEYS)
+                .map(|_| (random.u32(..), random.u64(..)))
+                .collect(),
+        }
+    }
+}
+
+/// One cell of the table.
+struct Workload<'a> {
+    heading: &'static str,
+    /// Makes one pass, and returns its number of operations.
+    pass: Box<dyn Fn() -> usize + 'a>,
+}
+
+impl<'a> Workload<'a> {
+    fn over<K, R>(heading: &'static str, keys: &'a [K], operation: impl Fn(&K) -> R + 'a) -> Self {
+        let pass = move || {
+            for key in keys {
+                black_box(operation(black_box(key)));
+            }
+            keys.len()
+        };
+        Self {
+            heading,
+            pass: Box::new(pass),
+        }
+    }
+
+    fn time_slice_in_nanoseconds_each(&self) -> f64 {
+        let (start, mut operations) = (Instant::now(), 0);
+        while operations == 0 || start.elapsed() < SLICE {
+            operations += (self.pass)();
+        }
+        start.elapsed().as_secs_f64() * 1e9 / operations as f64
+    }
+}
+
+/// One hasher's row. Each workload listed here is a column.
+fn workloads<'a, S: BuildHasher + Clone + 'a>(hasher: S, keys: &'a Keys) -> Vec<Workload<'a>> {
+    let mut std_map = HashMap::with_hasher(hasher.clone());
+    std_map.extend(keys.integers.iter().map(|&key| (key, key)));
+    vec![
+        hashing("`u64`", &keys.integers, hasher.clone()),
+        hashing("`(u32, u64)`", &keys.pairs, hasher.clone()),
+        hashing("4 to 16 bytes", &keys.short_strings, hasher.clone()),
+        hashing("1 KiB", &keys.long_strings, hasher),
+        Workload::over("`u64` hit in std's map", &keys.integers, move |key| {
+            assert_eq!(std_map.get(key), Some(key))
+        }),
+    ]
+}
+
+fn hashing<'a, K: Hash>(
+    heading: &'static str,
+    keys: &'a [K],
+    hasher: impl BuildHasher + 'a,
+) -> Workload<'a> {
+    Workload::over(heading, keys, move |key| hasher.hash_one(key))
+}
+
+struct Timing {
+    nanoseconds: f64,
+    speed_against_first: f64,
+}
+
+/// Times the cells of one column in turn, starting each round one further on.
+fn race(cells: &[&Workload]) -> Vec<Timing> {
+    let mut rounds = vec![vec![0.0; cells.len()]; ROUNDS];
+    for (round, times) in rounds.iter_mut().enumerate() {
+        for turn in 0..cells.len() {
+            let cell = (round + turn) % cells.len();
+            times[cell] = cells[cell].time_slice_in_nanoseconds_each();
+        }
+    }
+    let timing = |cell| Timing {
+        nanoseconds: median(rounds.iter().map(|times| times[cell])),
+        speed_against_first: median(rounds.iter().map(|times| times[0] / times[cell])),
+    };
+    (0..cells.len()).map(timing).collect()
+}
+
+fn print_ranking(out: &mut impl Write) -> io::Result<()> {
+    let keys = Keys::generate();
+    let rows = [
+        ("SipHash (std)", workloads(RandomState::new(), &keys)),
+        (
+            "foldhash (fast)",
+            workloads(foldhash::fast::RandomState::default(), &keys),
+        ),
+        ("`MultiplyShift`", workloads(MultiplyShift::new(), &keys)),
+        ("`CarterWegman`", workloads(CarterWegman::new(), &keys)),
+        ("`Polynomial<5>`", workloads(Polynomial::<5>::new(), &keys)),
+        ("`Tabulation`", workloads(Tabulation::new(), &keys)),
+        ("`Wee`", workloads(Wee::new(), &keys)),
+    ];
+    let headings: Vec<_> = rows[0].1.iter().map(|cell| cell.heading).collect();
+    let race_column = |column| {
+        eprintln!("timing {}", headings[column]);
+        race(&rows.each_ref().map(|(_, cells)| &cells[column]))
+    };
+    let columns: Vec<Vec<Timing>> = (0..headings.len()).map(race_column).collect();
+    let score = |row: usize| {
+        mean(
+            columns
+                .iter()
+                .map(|column| column[row].speed_against_first.ln()),
+        )
+        .exp()
+    };
+    let mut ranking: Vec<usize> = (0..rows.len()).collect();
+    ranking.sort_by(|&a, &b| score(b).total_cmp(&score(a)));
+
+    writeln!(
+        out,
+        "Nanoseconds for each key, and speed against SipHash: medians of {ROUNDS} rounds.\n"
+    )?;
+    writeln!(
+        out,
+        "| Hasher | {} | Geometric mean |",
+        headings.join(" | ")
+    )?;
+    writeln!(out, "|---|{}", "--:|".repeat(headings.len() + 1))?;
+    for row in ranking {
+        write!(out, "| {} |", rows[row].0)?;
+        for timing in columns.iter().map(|column| &column[row]) {
+            write!(
+                out,
+                " {:.1} ({:.2}×) |",
+                timing.nanoseconds, timing.speed_against_first
+            )?;
+        }
+        writeln!(out, " {:.2}× |", score(row))?;
+    }
+    Ok(())
+}
+
+fn main() -> ExitCode {
+    if let Some(argument) = std::env::args_os().nth(1) {
+        eprintln!("hashers: takes no arguments, but was given {argument:?}");
+        return ExitCode::from(2);
+    }
+    if cfg!(debug_assertions) {
+        eprintln!("hashers: this is a debug build; pass --release for figures that mean something");
+    }
+    if let Err(cause) = print_ranking(&mut io::stdout()) {
+        eprintln!("hashers: cannot print the table: {cause}");
+        return ExitCode::FAILURE;
+    }
+    ExitCode::SUCCESS
+}
