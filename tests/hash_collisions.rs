@@ -42,20 +42,13 @@ fn hostile_pairs(family: &impl BuildHasher) -> Vec<(&'static str, u64, u64)> {
 
 /// No pair collides in a window more often than `factor / 2^7`, nor ever in all 64 bits.
 fn assert_collision_bound<S: BuildHasher>(with_seed: fn(u64) -> S, factor: f64) {
-    let runs: Vec<_> = (0..SEEDS)
-        .map(|seed| hostile_pairs(&with_seed(seed)))
-        .collect();
+    let runs: Vec<_> = (0..SEEDS).map(|seed| hostile_pairs(&with_seed(seed))).collect();
     let expected = SEEDS as f64 * factor / 128.0;
     for (pair, (name, ..)) in runs[0].iter().enumerate() {
         let differences = || runs.iter().map(|run| run[pair].1 ^ run[pair].2);
-        assert!(
-            differences().all(|bits| bits != 0),
-            "{name} share a whole hash"
-        );
+        assert!(differences().all(|bits| bits != 0), "{name} share a whole hash");
         for start in WINDOWS {
-            let collisions = differences()
-                .filter(|bits| (bits >> start) % 128 == 0)
-                .count();
+            let collisions = differences().filter(|bits| (bits >> start) % 128 == 0).count();
             assert!(
                 collisions as f64 <= expected + SIGMAS * expected.sqrt(),
                 "{name}: {collisions} collisions from bit {start}, against a bound of {expected}"
@@ -94,37 +87,23 @@ fn wee_collides_no_more_than_chance() {
 fn look_independent<S: BuildHasher>(with_seed: fn(u64) -> S, keys: &[u64]) -> bool {
     let mut counts = vec![0.0_f64; 1 << keys.len()];
     for family in (0..SEEDS / 2).map(with_seed) {
-        let top_bits = keys
-            .iter()
-            .fold(0, |bits, key| 2 * bits + (family.hash_one(key) >> 63));
+        let top_bits = keys.iter().fold(0, |bits, key| 2 * bits + (family.hash_one(key) >> 63));
         counts[top_bits as usize] += 1.0;
     }
     let expected = (SEEDS / 2) as f64 / counts.len() as f64;
-    let chi_squared: f64 = counts
-        .iter()
-        .map(|count| (count - expected).powi(2) / expected)
-        .sum();
+    let chi_squared: f64 = counts.iter().map(|count| (count - expected).powi(2) / expected).sum();
     let freedom = (counts.len() - 1) as f64;
     chi_squared < freedom + SIGMAS * (2.0 * freedom).sqrt()
 }
 
 #[test]
 fn five_keys_are_independent_under_five_coefficients_but_not_two() {
-    assert!(look_independent(
-        Polynomial::<5>::with_seed,
-        &[0, 1, 2, 3, 4]
-    ));
-    assert!(!look_independent(
-        Polynomial::<2>::with_seed,
-        &[0, 1, 2, 3, 4]
-    ));
+    assert!(look_independent(Polynomial::<5>::with_seed, &[0, 1, 2, 3, 4]));
+    assert!(!look_independent(Polynomial::<2>::with_seed, &[0, 1, 2, 3, 4]));
 }
 
 #[test]
 fn tabulation_is_three_independent_but_not_four() {
     assert!(look_independent(Tabulation::with_seed, &[0, 1, 0x100]));
-    assert!(!look_independent(
-        Tabulation::with_seed,
-        &[0, 1, 0x100, 0x101]
-    ));
+    assert!(!look_independent(Tabulation::with_seed, &[0, 1, 0x100, 0x101]));
 }

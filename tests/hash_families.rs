@@ -22,10 +22,7 @@ fn low_word(value: BigUint) -> u64 {
 
 fn evaluate(coefficients: &[BigUint], point: &BigUint, prime: BigUint) -> BigUint {
     let terms = coefficients.iter().rev().zip(0..);
-    terms
-        .map(|(coefficient, power)| coefficient * point.pow(power))
-        .sum::<BigUint>()
-        % prime
+    terms.map(|(coefficient, power)| coefficient * point.pow(power)).sum::<BigUint>() % prime
 }
 
 /// The SplitMix64 stream behind `with_seed`.
@@ -71,15 +68,7 @@ impl Hash for Key {
 
 /// Writes at each boundary of the encodings, alone and before and after one another.
 fn keys() -> Vec<Key> {
-    let integers = [
-        0,
-        1,
-        (1 << 56) - 1,
-        1 << 56,
-        (1 << 61) - 1,
-        0x0123_4567_89ab_cdef,
-        u64::MAX,
-    ];
+    let integers = [0, 1, (1 << 56) - 1, 1 << 56, (1 << 61) - 1, 0x0123_4567_89ab_cdef, u64::MAX];
     let mut writes = Vec::from(integers.map(Write::Integer));
     writes.extend([0, 1 << 64, u128::MAX / 7, u128::MAX].map(Write::Wide));
     let lengths = (0..=17).chain([56, 57, 63, 84, 85]);
@@ -89,10 +78,7 @@ fn keys() -> Vec<Key> {
     keys.extend(writes.iter().map(|write| Key(vec![write.clone()])));
     keys.extend(writes.windows(3).map(|three| Key(three.to_vec())));
     keys.extend(
-        writes
-            .iter()
-            .zip(writes.iter().rev())
-            .map(|(a, b)| Key(vec![a.clone(), b.clone()])),
+        writes.iter().zip(writes.iter().rev()).map(|(a, b)| Key(vec![a.clone(), b.clone()])),
     );
     keys
 }
@@ -101,9 +87,7 @@ fn digest(key: &Key, point: &BigUint) -> BigUint {
     let tagged = |tag: usize, payload: &[u8]| two_to(56) * tag + BigUint::from_bytes_le(payload);
     let integer = |tag, bytes: &[u8]| {
         let top = (bytes[7] != 0).then(|| tagged(8, &bytes[7..]));
-        top.into_iter()
-            .chain([tagged(tag, &bytes[..7])])
-            .collect::<Vec<_>>()
+        top.into_iter().chain([tagged(tag, &bytes[..7])]).collect::<Vec<_>>()
     };
     match key.0[..] {
         [] => return point + two_to(63),
@@ -115,11 +99,8 @@ fn digest(key: &Key, point: &BigUint) -> BigUint {
         match write {
             Write::Integer(word) => coefficients.extend(integer(9, &word.to_le_bytes())),
             Write::Wide(wide) => {
-                coefficients.extend(
-                    wide.to_le_bytes()
-                        .chunks(8)
-                        .flat_map(|half| integer(10, half)),
-                );
+                coefficients
+                    .extend(wide.to_le_bytes().chunks(8).flat_map(|half| integer(10, half)));
             }
             Write::Bytes(bytes) => {
                 let chunks = bytes.chunks_exact(7);
@@ -210,11 +191,7 @@ fn wee_is_four_rounds_for_each_word() {
                     }
                 }
             }
-            assert_eq!(
-                Wee::with_seed(seed).hash_one(&key),
-                low_word(q),
-                "seed {seed}, {key:?}"
-            );
+            assert_eq!(Wee::with_seed(seed).hash_one(&key), low_word(q), "seed {seed}, {key:?}");
         }
     }
 }
@@ -237,16 +214,9 @@ where
     S: BuildHasher<Hasher: Clone + Debug + Send + Sync> + Clone + Debug + Default + Send + Sync,
 {
     let family = S::default();
-    assert_ne!(
-        family.hash_one(1),
-        S::default().hash_one(1),
-        "parameters are not random"
-    );
+    assert_ne!(family.hash_one(1), S::default().hash_one(1), "parameters are not random");
     assert_eq!(format!("{family:?}"), format!("{debug} {{ .. }}"));
-    assert_eq!(
-        format!("{:?}", family.build_hasher()),
-        format!("{debug}Hasher {{ .. }}")
-    );
+    assert_eq!(format!("{:?}", family.build_hasher()), format!("{debug}Hasher {{ .. }}"));
 
     for key in keys() {
         let mut hasher = family.clone().build_hasher();

@@ -39,18 +39,12 @@ pub struct Axis<'a> {
 impl<'a> Axis<'a> {
     /// An axis that includes zero.
     pub fn linear(label: &'a str) -> Self {
-        Self {
-            label,
-            logarithmic: false,
-        }
+        Self { label, logarithmic: false }
     }
 
     /// A logarithmic axis, for positive values.
     pub fn log(label: &'a str) -> Self {
-        Self {
-            label,
-            logarithmic: true,
-        }
+        Self { label, logarithmic: true }
     }
 
     fn fit(self, values: impl Iterator<Item = f64>) -> Drawn<Ruler> {
@@ -58,7 +52,7 @@ impl<'a> Axis<'a> {
         for value in values {
             if !value.is_finite() || (self.logarithmic && value <= 0.0) {
                 return Err(
-                    format!("the axis \"{}\" cannot show the value {value}", self.label).into(),
+                    format!("the axis \"{}\" cannot show the value {value}", self.label).into()
                 );
             }
             (least, most) = (least.min(value), most.max(value));
@@ -74,15 +68,8 @@ impl<'a> Axis<'a> {
             let range = least * 1.05..if most > least { most * 1.05 } else { 1.0 };
             (range.clone(), RangedCoordf64::from(range).key_points(11))
         };
-        let ticks = ticks
-            .into_iter()
-            .map(|tick| (tick, tick_label(tick)))
-            .collect();
-        Ok(Ruler {
-            range,
-            logarithmic: self.logarithmic,
-            ticks,
-        })
+        let ticks = ticks.into_iter().map(|tick| (tick, tick_label(tick))).collect();
+        Ok(Ruler { range, logarithmic: self.logarithmic, ticks })
     }
 }
 
@@ -102,10 +89,8 @@ fn log_ticks(range: Range<f64>) -> Vec<f64> {
 
 fn tick_label(value: f64) -> String {
     let units = [(1e9, "G"), (1e6, "M"), (1e3, "k")];
-    let (unit, suffix) = units
-        .into_iter()
-        .find(|(unit, _)| value.abs() >= *unit)
-        .unwrap_or((1.0, ""));
+    let (unit, suffix) =
+        units.into_iter().find(|(unit, _)| value.abs() >= *unit).unwrap_or((1.0, ""));
     // The narrower type rounds away noise such as 0.30000000000000004.
     format!("{}{suffix}", (value / unit) as f32)
 }
@@ -215,10 +200,8 @@ impl BarChart<'_> {
     /// Draws the chart. Fails unless each series has, for each group, a value that the axis can show.
     pub fn to_svg(&self) -> Drawn<String> {
         let groups = self.groups.len();
-        if let Some(Series { name, values }) = self
-            .series
-            .iter()
-            .find(|series| series.values.len() != groups)
+        if let Some(Series { name, values }) =
+            self.series.iter().find(|series| series.values.len() != groups)
         {
             return Err(format!(
                 "the series \"{name}\" has {} values for {groups} groups",
@@ -226,38 +209,22 @@ impl BarChart<'_> {
             )
             .into());
         }
-        let y = self.y.fit(
-            self.series
-                .iter()
-                .flat_map(|series| series.values.iter().copied()),
-        )?;
+        let y = self.y.fit(self.series.iter().flat_map(|series| series.values.iter().copied()))?;
         let base = y.range.start.max(0.0);
         let labels = self.groups.iter().enumerate();
-        let ticks = labels
-            .map(|(group, label)| (group as f64 + 0.5, label.to_string()))
-            .collect();
-        let x = Ruler {
-            range: 0.0..groups as f64,
-            logarithmic: false,
-            ticks,
-        };
+        let ticks = labels.map(|(group, label)| (group as f64 + 0.5, label.to_string())).collect();
+        let x = Ruler { range: 0.0..groups as f64, logarithmic: false, ticks };
         let width = 0.8 / self.series.len() as f64;
-        render(
-            self.title,
-            ("", x),
-            (self.y.label, y),
-            &self.series,
-            |chart, heights, index| {
-                chart.draw_series(heights.iter().enumerate().map(|(group, &height)| {
-                    let left = group as f64 + 0.1 + index as f64 * width;
-                    Rectangle::new(
-                        [(left, base), (left + 0.92 * width, height)],
-                        colour(index).filled(),
-                    )
-                }))?;
-                Ok(())
-            },
-        )
+        render(self.title, ("", x), (self.y.label, y), &self.series, |chart, heights, index| {
+            chart.draw_series(heights.iter().enumerate().map(|(group, &height)| {
+                let left = group as f64 + 0.1 + index as f64 * width;
+                Rectangle::new(
+                    [(left, base), (left + 0.92 * width, height)],
+                    colour(index).filled(),
+                )
+            }))?;
+            Ok(())
+        })
     }
 }
 
@@ -302,10 +269,7 @@ fn render<T>(
 
 fn draw_legend_entry(legend: &Area, name: &str, index: usize) -> Drawn<()> {
     let top = 52 + 24 * index as i32;
-    legend.draw(&Rectangle::new(
-        [(0, top), (14, top + 12)],
-        colour(index).filled(),
-    ))?;
+    legend.draw(&Rectangle::new([(0, top), (14, top + 12)], colour(index).filled()))?;
     legend.draw(&Text::new(name, (22, top), (FONT, 16)))?;
     Ok(())
 }

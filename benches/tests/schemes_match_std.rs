@@ -31,18 +31,10 @@ fn assert_matches_std<T: Scheme>(sure_capacity: usize, build: impl Fn(u64) -> T)
                     "refused: {context}"
                 );
             }
-            let checked = if step % 10 == 0 {
-                0..KEYS as u64
-            } else {
-                key..key + 1
-            };
+            let checked = if step % 10 == 0 { 0..KEYS as u64 } else { key..key + 1 };
             for key in checked {
                 let found = table.lookup(key, &mut Trace::default());
-                assert_eq!(
-                    found,
-                    model.get(&key).copied(),
-                    "lookup of {key} after {context}"
-                );
+                assert_eq!(found, model.get(&key).copied(), "lookup of {key} after {context}");
             }
         }
     }
@@ -78,14 +70,7 @@ matches_std! {
 
 /// This traffic makes many inserts fail, so they had better fail soon.
 fn impatient(layout: CuckooLayout, seed: u64) -> Cuckoo {
-    Cuckoo::new(
-        SLOTS,
-        CuckooLayout {
-            patience: 6,
-            ..layout
-        },
-        seed,
-    )
+    Cuckoo::new(SLOTS, CuckooLayout { patience: 6, ..layout }, seed)
 }
 
 #[test]

@@ -4,10 +4,7 @@ use benches::schemes::experiments::{self, Prediction, Row};
 use benches::schemes::measure::Scale;
 use benches::schemes::{Trace, theory};
 
-const SCALE: Scale = Scale {
-    slots: 8192,
-    seeds: 4,
-};
+const SCALE: Scale = Scale { slots: 8192, seeds: 4 };
 
 macro_rules! predictions_hold {
     ($($experiment:ident),+) => {$(
@@ -40,10 +37,7 @@ fn predictions_reject_what_lies_outside_them() {
         (Prediction::AtLeast(1.0), 1.1, 0.9),
     ] {
         assert!(prediction.admits(inside), "{prediction}");
-        assert!(
-            !prediction.admits(outside) && !prediction.admits(f64::NAN),
-            "{prediction}"
-        );
+        assert!(!prediction.admits(outside) && !prediction.admits(f64::NAN), "{prediction}");
     }
 }
 
@@ -55,10 +49,7 @@ fn poisson_and_erlang_agree_with_closed_forms() {
         (theory::erlang_loss(2, 3.0), 4.5 / (1.0 + 3.0 + 4.5)),
         (theory::median_first_spill(10, 0), 2.0_f64.ln()),
     ] {
-        assert!(
-            (computed - closed_form).abs() < 1e-12,
-            "{computed} is not {closed_form}"
-        );
+        assert!((computed - closed_form).abs() < 1e-12, "{computed} is not {closed_form}");
     }
 }
 

@@ -63,10 +63,7 @@ impl BuildHasher for CarterWegman {
 
     #[inline]
     fn build_hasher(&self) -> Self::Hasher {
-        CarterWegmanHasher {
-            family: self.clone(),
-            digest: self.point.start(),
-        }
+        CarterWegmanHasher { family: self.clone(), digest: self.point.start() }
     }
 }
 

@@ -47,10 +47,7 @@ impl Point {
 
     #[inline]
     pub(super) fn start(self) -> Digest {
-        Digest {
-            point: self.0,
-            written: Written::Nothing,
-        }
+        Digest { point: self.0, written: Written::Nothing }
     }
 }
 
@@ -121,11 +118,7 @@ impl Hasher for Digest {
         }
         // Loading eight bytes and masking one off is faster than loading seven.
         while let Some(eight) = bytes.first_chunk() {
-            sum = self.append(
-                sum,
-                TAG_MORE_BYTES,
-                u64::from_le_bytes(*eight) & PAYLOAD_MASK,
-            );
+            sum = self.append(sum, TAG_MORE_BYTES, u64::from_le_bytes(*eight) & PAYLOAD_MASK);
             bytes = &bytes[PAYLOAD_BYTES..];
         }
         if bytes.len() == PAYLOAD_BYTES {
@@ -193,9 +186,6 @@ pub(super) fn little_endian(bytes: &[u8]) -> u64 {
             let last = u64::from(u32::from_le_bytes(last)) << (8 * (bytes.len() - 4));
             u64::from(u32::from_le_bytes(first)) | last
         }
-        _ => bytes
-            .iter()
-            .rev()
-            .fold(0, |word, &byte| (word << 8) | u64::from(byte)),
+        _ => bytes.iter().rev().fold(0, |word, &byte| (word << 8) | u64::from(byte)),
     }
 }

@@ -10,11 +10,7 @@ pub(super) fn multiply_add(factor: u128, word: u64, addend: u128) -> u128 {
     // The product is `low + high * 2^64`. As 2^89 is congruent to 1, bits from 89 up wrap around.
     let sum = (low & PRIME) + (low >> 89) + ((high << 64) & PRIME) + (high >> 25) + addend;
     let folded = (sum & PRIME) + (sum >> 89);
-    if folded >= PRIME {
-        folded - PRIME
-    } else {
-        folded
-    }
+    if folded >= PRIME { folded - PRIME } else { folded }
 }
 
 #[cfg(test)]
@@ -25,15 +21,7 @@ mod tests {
     /// Random parameters all but never reach the last subtraction.
     #[test]
     fn extreme_operands_are_fully_reduced() {
-        let residues = [
-            0,
-            1,
-            u128::from(u64::MAX),
-            1 << 64,
-            1 << 88,
-            PRIME - 2,
-            PRIME - 1,
-        ];
+        let residues = [0, 1, u128::from(u64::MAX), 1 << 64, 1 << 88, PRIME - 2, PRIME - 1];
         for factor in residues {
             for addend in residues {
                 for word in [0, 1, 2, 1 << 25, 1 << 63, u64::MAX] {

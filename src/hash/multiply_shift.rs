@@ -35,10 +35,7 @@ impl MultiplyShift {
     constructors!("MultiplyShift");
 
     fn draw(random: &mut Random) -> Self {
-        Self {
-            point: Point::draw(random),
-            multiplier: random.double_word() | 1,
-        }
+        Self { point: Point::draw(random), multiplier: random.double_word() | 1 }
     }
 
     #[inline]
@@ -62,10 +59,7 @@ impl BuildHasher for MultiplyShift {
 
     #[inline]
     fn build_hasher(&self) -> Self::Hasher {
-        MultiplyShiftHasher {
-            family: self.clone(),
-            digest: self.point.start(),
-        }
+        MultiplyShiftHasher { family: self.clone(), digest: self.point.start() }
     }
 }
 

@@ -44,12 +44,7 @@ impl<const K: usize> Polynomial<K> {
     constructors!("Polynomial::<5>");
 
     fn draw(random: &mut Random) -> Self {
-        const {
-            assert!(
-                K >= 2,
-                "`Polynomial<K>` needs K >= 2, or every key has the same hash"
-            )
-        };
+        const { assert!(K >= 2, "`Polynomial<K>` needs K >= 2, or every key has the same hash") };
         Self {
             point: Point::draw(random),
             coefficients: std::array::from_fn(|_| random.residue(0, PRIME)),
@@ -59,9 +54,7 @@ impl<const K: usize> Polynomial<K> {
     #[inline]
     fn hash_word(&self, word: u64) -> u64 {
         let horner_step = |sum, &coefficient| multiply_add(sum, word, coefficient);
-        self.coefficients[1..]
-            .iter()
-            .fold(self.coefficients[0], horner_step) as u64
+        self.coefficients[1..].iter().fold(self.coefficients[0], horner_step) as u64
     }
 }
 
@@ -80,10 +73,7 @@ impl<const K: usize> BuildHasher for Polynomial<K> {
 
     #[inline]
     fn build_hasher(&self) -> Self::Hasher {
-        PolynomialHasher {
-            family: self.clone(),
-            digest: self.point.start(),
-        }
+        PolynomialHasher { family: self.clone(), digest: self.point.start() }
     }
 }
 

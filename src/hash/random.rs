@@ -11,10 +11,7 @@ pub(super) enum Random {
 
 impl Random {
     pub(super) fn secret() -> Self {
-        Self::Secret {
-            key: RandomState::new(),
-            counter: 0,
-        }
+        Self::Secret { key: RandomState::new(), counter: 0 }
     }
 
     pub(super) fn seeded(seed: u64) -> Self {

@@ -39,9 +39,7 @@ impl Tabulation {
     fn draw(random: &mut Random) -> Self {
         Self {
             point: Point::draw(random),
-            tables: Arc::new(std::array::from_fn(|_| {
-                std::array::from_fn(|_| random.word())
-            })),
+            tables: Arc::new(std::array::from_fn(|_| std::array::from_fn(|_| random.word()))),
         }
     }
 
@@ -67,10 +65,7 @@ impl BuildHasher for Tabulation {
 
     #[inline]
     fn build_hasher(&self) -> Self::Hasher {
-        TabulationHasher {
-            family: self.clone(),
-            digest: self.point.start(),
-        }
+        TabulationHasher { family: self.clone(), digest: self.point.start() }
     }
 
     // Borrows the tables, where the default would clone the `Arc` for every hash.

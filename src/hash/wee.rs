@@ -38,10 +38,7 @@ impl Wee {
     constructors!("Wee");
 
     fn draw(random: &mut Random) -> Self {
-        Self {
-            multiplier: random.word() | 1,
-            start: random.word(),
-        }
+        Self { multiplier: random.word() | 1, start: random.word() }
     }
 }
 
@@ -60,10 +57,7 @@ impl BuildHasher for Wee {
 
     #[inline]
     fn build_hasher(&self) -> Self::Hasher {
-        WeeHasher {
-            multiplier: self.multiplier,
-            state: self.start,
-        }
+        WeeHasher { multiplier: self.multiplier, state: self.start }
     }
 }
 
@@ -80,9 +74,7 @@ impl WeeHasher {
         let multiplier = self.multiplier.wrapping_add(input_bits.wrapping_mul(2));
         let mut x = self.state.wrapping_add(word);
         for _ in 0..ROUNDS {
-            x = x
-                .wrapping_mul(x.wrapping_mul(2).wrapping_add(multiplier))
-                .rotate_left(32);
+            x = x.wrapping_mul(x.wrapping_mul(2).wrapping_add(multiplier)).rotate_left(32);
         }
         self.state = x;
     }

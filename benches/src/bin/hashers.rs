@@ -27,11 +27,8 @@ impl Keys {
     fn generate() -> Self {
         let mut random = fastrand::Rng::with_seed(0);
         let mut strings = |count, lengths: std::ops::RangeInclusive<usize>| {
-            let string = |_| {
-                (0..random.usize(lengths.clone()))
-                    .map(|_| random.alphanumeric())
-                    .collect()
-            };
+            let string =
+                |_| (0..random.usize(lengths.clone())).map(|_| random.alphanumeric()).collect();
             (0..count).map(string).collect()
         };
         Self {
@@ -39,9 +36,7 @@ impl Keys {
             // Fewer, so that they too stay in cache.
             long_strings: strings(KEYS / 32, 1024..=1024),
             integers: (0..KEYS).map(|_| random.u64(..)).collect(),
-            pairs: (0..KEYS)
-                .map(|_| (random.u32(..), random.u64(..)))
-                .collect(),
+            pairs: (0..KEYS).map(|_| (random.u32(..), random.u64(..))).collect(),
         }
     }
 }
@@ -61,10 +56,7 @@ impl<'a> Workload<'a> {
             }
             keys.len()
         };
-        Self {
-            heading,
-            pass: Box::new(pass),
-        }
+        Self { heading, pass: Box::new(pass) }
     }
 
     fn time_slice_in_nanoseconds_each(&self) -> f64 {
@@ -124,10 +116,7 @@ fn print_ranking(out: &mut impl Write) -> io::Result<()> {
     let keys = Keys::generate();
     let rows = [
         ("SipHash (std)", workloads(RandomState::new(), &keys)),
-        (
-            "foldhash (fast)",
-            workloads(foldhash::fast::RandomState::default(), &keys),
-        ),
+        ("foldhash (fast)", workloads(foldhash::fast::RandomState::default(), &keys)),
         ("`MultiplyShift`", workloads(MultiplyShift::new(), &keys)),
         ("`CarterWegman`", workloads(CarterWegman::new(), &keys)),
         ("`Polynomial<5>`", workloads(Polynomial::<5>::new(), &keys)),
@@ -140,14 +129,8 @@ fn print_ranking(out: &mut impl Write) -> io::Result<()> {
         race(&rows.each_ref().map(|(_, cells)| &cells[column]))
     };
     let columns: Vec<Vec<Timing>> = (0..headings.len()).map(race_column).collect();
-    let score = |row: usize| {
-        mean(
-            columns
-                .iter()
-                .map(|column| column[row].speed_against_first.ln()),
-        )
-        .exp()
-    };
+    let score =
+        |row: usize| mean(columns.iter().map(|column| column[row].speed_against_first.ln())).exp();
     let mut ranking: Vec<usize> = (0..rows.len()).collect();
     ranking.sort_by(|&a, &b| score(b).total_cmp(&score(a)));
 
@@ -155,20 +138,12 @@ fn print_ranking(out: &mut impl Write) -> io::Result<()> {
         out,
         "Nanoseconds for each key, and speed against SipHash: medians of {ROUNDS} rounds.\n"
     )?;
-    writeln!(
-        out,
-        "| Hasher | {} | Geometric mean |",
-        headings.join(" | ")
-    )?;
+    writeln!(out, "| Hasher | {} | Geometric mean |", headings.join(" | "))?;
     writeln!(out, "|---|{}", "--:|".repeat(headings.len() + 1))?;
     for row in ranking {
         write!(out, "| {} |", rows[row].0)?;
         for timing in columns.iter().map(|column| &column[row]) {
-            write!(
-                out,
-                " {:.1} ({:.2}×) |",
-                timing.nanoseconds, timing.speed_against_first
-            )?;
+            write!(out, " {:.1} ({:.2}×) |", timing.nanoseconds, timing.speed_against_first)?;
         }
         writeln!(out, " {:.2}× |", score(row))?;
     }

@@ -13,10 +13,8 @@ pub struct Contender {
 }
 
 /// Plain chaining.
-pub const CHAINING: Contender = Contender {
-    name: "Chaining",
-    build: |slots, seed| Box::new(Chaining::new(slots, 1, seed)),
-};
+pub const CHAINING: Contender =
+    Contender { name: "Chaining", build: |slots, seed| Box::new(Chaining::new(slots, 1, seed)) };
 /// Chaining with two choices.
 pub const TWO_CHOICE: Contender = Contender {
     name: "Two-choice chaining",
@@ -38,10 +36,8 @@ pub const DOUBLE_HASHING: Contender = Contender {
     build: |slots, seed| Box::new(JumpProbing::new(slots, Jump::DoubleHashing, seed)),
 };
 /// Robin Hood hashing.
-pub const ROBIN_HOOD: Contender = Contender {
-    name: "Robin Hood",
-    build: |slots, seed| Box::new(RobinHood::new(slots, seed)),
-};
+pub const ROBIN_HOOD: Contender =
+    Contender { name: "Robin Hood", build: |slots, seed| Box::new(RobinHood::new(slots, seed)) };
 /// Cuckoo hashing in one table.
 pub const CUCKOO_ONE_TABLE: Contender = Contender {
     name: "Cuckoo, one table",

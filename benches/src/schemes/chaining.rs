@@ -14,14 +14,8 @@ pub struct Chaining {
 impl Chaining {
     /// A table in which each key has `choices` chains. Panics if either count is zero.
     pub fn new(buckets: usize, choices: usize, seed: u64) -> Self {
-        assert!(
-            buckets > 0 && choices > 0,
-            "chaining needs at least one bucket and one choice"
-        );
-        Self {
-            chains: vec![Vec::new(); buckets],
-            hashers: random_functions(choices, seed),
-        }
+        assert!(buckets > 0 && choices > 0, "chaining needs at least one bucket and one choice");
+        Self { chains: vec![Vec::new(); buckets], hashers: random_functions(choices, seed) }
     }
 
     /// The number of entries in the longest chain.
@@ -30,9 +24,7 @@ impl Chaining {
     }
 
     fn choices(&self, key: u64) -> impl Iterator<Item = usize> {
-        self.hashers
-            .iter()
-            .map(move |hasher| place(hasher, key, self.chains.len()))
+        self.hashers.iter().map(move |hasher| place(hasher, key, self.chains.len()))
     }
 
     fn find(&self, key: u64, trace: &mut Trace) -> Option<(usize, usize)> {
@@ -49,9 +41,7 @@ impl Scheme for Chaining {
         if let Some((chain, node)) = self.find(key, &mut Trace::default()) {
             return Ok(Some(self.chains[chain][node].overwrite(value)));
         }
-        let shortest = self
-            .choices(key)
-            .min_by_key(|&chain| self.chains[chain].len());
+        let shortest = self.choices(key).min_by_key(|&chain| self.chains[chain].len());
         self.chains[shortest.ok_or(NoRoom)?].push(Entry { key, value });
         Ok(None)
     }

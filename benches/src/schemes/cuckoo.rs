@@ -31,34 +31,17 @@ impl CuckooLayout {
         rehashes: 2,
     };
     /// Two hashes, with a table each.
-    pub const TWO_TABLES: Self = Self {
-        separate_tables: true,
-        ..Self::ONE_TABLE
-    };
+    pub const TWO_TABLES: Self = Self { separate_tables: true, ..Self::ONE_TABLE };
     /// Two tables and a stash of four.
-    pub const STASH: Self = Self {
-        stash_slots: 4,
-        ..Self::TWO_TABLES
-    };
+    pub const STASH: Self = Self { stash_slots: 4, ..Self::TWO_TABLES };
     /// Three hashes. A random walk needs far more patience than a forced one to near its limit.
-    pub const THREE_HASHES: Self = Self {
-        hashes: 3,
-        patience: 200,
-        ..Self::ONE_TABLE
-    };
+    pub const THREE_HASHES: Self = Self { hashes: 3, patience: 200, ..Self::ONE_TABLE };
     /// Two hashes, and buckets of four.
-    pub const BUCKETS_OF_FOUR: Self = Self {
-        bucket_slots: 4,
-        patience: 200,
-        ..Self::ONE_TABLE
-    };
+    pub const BUCKETS_OF_FOUR: Self = Self { bucket_slots: 4, patience: 200, ..Self::ONE_TABLE };
 
     /// The same layout, but refusing a key where it would have rehashed.
     pub fn without_rehashing(self) -> Self {
-        Self {
-            rehashes: 0,
-            ..self
-        }
+        Self { rehashes: 0, ..self }
     }
 }
 
@@ -85,13 +68,7 @@ impl Cuckoo {
         );
         let mut random = fastrand::Rng::with_seed(seed);
         let hashers = random_functions(layout.hashes, random.u64(..));
-        Self {
-            layout,
-            slots: vec![None; slots + layout.stash_slots],
-            hashers,
-            random,
-            moves: 0,
-        }
+        Self { layout, slots: vec![None; slots + layout.stash_slots], hashers, random, moves: 0 }
     }
 
     fn stash(&self) -> std::ops::Range<usize> {
@@ -100,21 +77,13 @@ impl Cuckoo {
 
     /// The slots of the key's buckets.
     fn nests(&self, key: u64) -> impl Iterator<Item = usize> {
-        let CuckooLayout {
-            hashes,
-            separate_tables,
-            bucket_slots,
-            ..
-        } = self.layout;
+        let CuckooLayout { hashes, separate_tables, bucket_slots, .. } = self.layout;
         let tables = if separate_tables { hashes } else { 1 };
         let table_buckets = self.stash().start / bucket_slots / tables;
-        self.hashers
-            .iter()
-            .enumerate()
-            .flat_map(move |(index, hasher)| {
-                let bucket = index % tables * table_buckets + place(hasher, key, table_buckets);
-                bucket * bucket_slots..(bucket + 1) * bucket_slots
-            })
+        self.hashers.iter().enumerate().flat_map(move |(index, hasher)| {
+            let bucket = index % tables * table_buckets + place(hasher, key, table_buckets);
+            bucket * bucket_slots..(bucket + 1) * bucket_slots
+        })
     }
 
     fn find(&self, key: u64, trace: &mut Trace) -> Option<usize> {
@@ -140,11 +109,7 @@ impl Cuckoo {
             }
             // Going straight back would waste the step, unless both hashes gave that one slot.
             nests.retain(|slot| path.last() != Some(slot));
-            let victim = self
-                .random
-                .choice(nests)
-                .or(path.last().copied())
-                .ok_or(NoRoom)?;
+            let victim = self.random.choice(nests).or(path.last().copied()).ok_or(NoRoom)?;
             carried = self.exchange(victim, carried);
             path.push(victim);
         };
@@ -160,9 +125,7 @@ impl Cuckoo {
     }
 
     fn exchange(&mut self, slot: usize, entry: Entry) -> Entry {
-        self.slots[slot]
-            .replace(entry)
-            .expect("only taken slots are evicted from")
+        self.slots[slot].replace(entry).expect("only taken slots are evicted from")
     }
 
     /// Rebuilds under new hashes, with `extra` too. A failure leaves the table as it was.
@@ -170,10 +133,7 @@ impl Cuckoo {
         for _ in 0..self.layout.rehashes {
             let mut rebuilt = Self::new(self.stash().start, self.layout, self.random.u64(..));
             let stored = || self.slots.iter().flatten();
-            if stored()
-                .chain([&extra])
-                .all(|&entry| rebuilt.settle(entry).is_ok())
-            {
+            if stored().chain([&extra]).all(|&entry| rebuilt.settle(entry).is_ok()) {
                 rebuilt.moves += self.moves + stored().count() as u64;
                 *self = rebuilt;
                 return Ok(());

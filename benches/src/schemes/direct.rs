@@ -10,15 +10,11 @@ pub struct DirectAddressing {
 impl DirectAddressing {
     /// A table for the keys below `universe`. It refuses all others.
     pub fn new(universe: usize) -> Self {
-        Self {
-            values: vec![None; universe],
-        }
+        Self { values: vec![None; universe] }
     }
 
     fn slot(&self, key: u64) -> Option<usize> {
-        usize::try_from(key)
-            .ok()
-            .filter(|&slot| slot < self.values.len())
+        usize::try_from(key).ok().filter(|&slot| slot < self.values.len())
     }
 }
 

@@ -25,12 +25,7 @@ impl DynamicFks {
     pub fn new(seed: u64) -> Self {
         let mut random = Rng::with_seed(seed);
         let levels = TwoLevels::build(&[], MIN_BUCKETS, roomy_slots, &mut random);
-        Self {
-            levels,
-            inserts_left: MIN_BUCKETS,
-            random,
-            moves: 0,
-        }
+        Self { levels, inserts_left: MIN_BUCKETS, random, moves: 0 }
     }
 
     fn rebuild_all(&mut self) {

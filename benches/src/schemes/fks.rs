@@ -16,14 +16,8 @@ impl PerfectBucket {
     pub(super) fn build(entries: &[Entry], slots: usize, random: &mut Rng) -> Self {
         loop {
             let hasher = CarterWegman::with_seed(random.u64(..));
-            let mut bucket = Self {
-                hasher,
-                slots: vec![None; slots.max(1)],
-            };
-            if entries
-                .iter()
-                .all(|&entry| bucket.slot_mut(entry.key).replace(entry).is_none())
-            {
+            let mut bucket = Self { hasher, slots: vec![None; slots.max(1)] };
+            if entries.iter().all(|&entry| bucket.slot_mut(entry.key).replace(entry).is_none()) {
                 return bucket;
             }
         }
@@ -64,10 +58,7 @@ impl TwoLevels {
                 let build = |group: &Vec<Entry>| {
                     PerfectBucket::build(group, slots_for(group.len()), random)
                 };
-                return Self {
-                    hasher,
-                    buckets: groups.iter().map(build).collect(),
-                };
+                return Self { hasher, buckets: groups.iter().map(build).collect() };
             }
         }
     }
@@ -78,17 +69,11 @@ impl TwoLevels {
     }
 
     pub(super) fn entry_mut(&mut self, key: u64) -> Option<&mut Entry> {
-        self.bucket_mut(key)
-            .slot_mut(key)
-            .as_mut()
-            .filter(|entry| entry.key == key)
+        self.bucket_mut(key).slot_mut(key).as_mut().filter(|entry| entry.key == key)
     }
 
     pub(super) fn entries(&self) -> Vec<Entry> {
-        self.buckets
-            .iter()
-            .flat_map(PerfectBucket::entries)
-            .collect()
+        self.buckets.iter().flat_map(PerfectBucket::entries).collect()
     }
 
     pub(super) fn lookup(&self, key: u64, trace: &mut Trace) -> Option<u64> {
@@ -101,12 +86,7 @@ impl TwoLevels {
     }
 
     pub(super) fn remove(&mut self, key: u64) -> Option<u64> {
-        Some(
-            self.bucket_mut(key)
-                .slot_mut(key)
-                .take_if(|entry| entry.key == key)?
-                .value,
-        )
+        Some(self.bucket_mut(key).slot_mut(key).take_if(|entry| entry.key == key)?.value)
     }
 }
 
@@ -123,20 +103,12 @@ impl Fks {
         let distinct = BTreeMap::from_iter(pairs).into_iter();
         let entries: Vec<_> = distinct.map(|(key, value)| Entry { key, value }).collect();
         let mut random = Rng::with_seed(seed);
-        Self {
-            levels: Self::lay_out(&entries, &mut random),
-            random,
-            moves: 0,
-        }
+        Self { levels: Self::lay_out(&entries, &mut random), random, moves: 0 }
     }
 
     /// The sum of the squares of the buckets' sizes: the space of the second level.
     pub fn squared_bucket_sizes(&self) -> usize {
-        self.levels
-            .buckets
-            .iter()
-            .map(|bucket| bucket.entries().count().pow(2))
-            .sum()
+        self.levels.buckets.iter().map(|bucket| bucket.entries().count().pow(2)).sum()
     }
 
     fn lay_out(entries: &[Entry], random: &mut Rng) -> TwoLevels {

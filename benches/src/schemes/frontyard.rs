@@ -40,13 +40,10 @@ impl Frontyard {
     /// The key's bucket, and its slot there if it has one.
     fn find_at_home(&self, key: u64, trace: &mut Trace) -> (usize, Option<usize>) {
         let home = place(&self.hasher, key, self.buckets.len());
-        let slot = self.buckets[home]
-            .iter()
-            .enumerate()
-            .position(|(slot, entry)| {
-                trace.probe_slot(FRONTYARD_ARRAY, home * self.bucket_slots + slot);
-                entry.key == key
-            });
+        let slot = self.buckets[home].iter().enumerate().position(|(slot, entry)| {
+            trace.probe_slot(FRONTYARD_ARRAY, home * self.bucket_slots + slot);
+            entry.key == key
+        });
         (home, slot)
     }
 }

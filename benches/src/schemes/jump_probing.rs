@@ -30,15 +30,8 @@ pub struct JumpProbing {
 impl JumpProbing {
     /// An empty table. Panics unless `slots` is a power of two.
     pub fn new(slots: usize, jump: Jump, seed: u64) -> Self {
-        assert!(
-            slots.is_power_of_two(),
-            "the slots must number a power of two, not {slots}"
-        );
-        Self {
-            slots: vec![Slot::Unused; slots],
-            jump,
-            hashers: random_functions(2, seed),
-        }
+        assert!(slots.is_power_of_two(), "the slots must number a power of two, not {slots}");
+        Self { slots: vec![Slot::Unused; slots], jump, hashers: random_functions(2, seed) }
     }
 
     fn sequence(&self, key: u64) -> impl Iterator<Item = usize> {
@@ -49,10 +42,7 @@ impl JumpProbing {
             Jump::DoubleHashing => (place(&self.hashers[1], key, size) | 1, 0),
         };
         (0..size).scan(home, move |slot, probe| {
-            Some(std::mem::replace(
-                slot,
-                (*slot + stride + growth * probe) % size,
-            ))
+            Some(std::mem::replace(slot, (*slot + stride + growth * probe) % size))
         })
     }
 

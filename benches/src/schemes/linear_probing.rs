@@ -13,10 +13,7 @@ impl<S: BuildHasher> LinearProbing<S> {
     /// Takes any hasher, as this scheme is the one that tests a family. Panics if `slots` is zero.
     pub fn new(slots: usize, hasher: S) -> Self {
         assert!(slots > 0, "linear probing needs at least one slot");
-        Self {
-            slots: vec![None; slots],
-            hasher,
-        }
+        Self { slots: vec![None; slots], hasher }
     }
 
     /// The slot that holds `key`, or else the free one that ends its run.
@@ -46,9 +43,7 @@ impl<S: BuildHasher> LinearProbing<S> {
 impl<S: BuildHasher> Scheme for LinearProbing<S> {
     fn insert(&mut self, key: u64, value: u64) -> Result<Option<u64>, NoRoom> {
         let slot = self.seek(key, &mut Trace::default()).ok_or(NoRoom)?;
-        Ok(self.slots[slot]
-            .replace(Entry { key, value })
-            .map(|old| old.value))
+        Ok(self.slots[slot].replace(Entry { key, value }).map(|old| old.value))
     }
 
     fn lookup(&self, key: u64, trace: &mut Trace) -> Option<u64> {

@@ -38,9 +38,7 @@ pub fn mean(values: impl Iterator<Item = f64>) -> f64 {
 pub fn median(values: impl Iterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.collect();
     values.sort_by(f64::total_cmp);
-    *values
-        .get(values.len() / 2)
-        .expect("a median needs at least one value")
+    *values.get(values.len() / 2).expect("a median needs at least one value")
 }
 
 /// The key with this number. Keys are distinct, and have no even spacing for a weak hash to profit by.
@@ -51,9 +49,7 @@ pub fn key(number: usize) -> u64 {
 
 /// Inserts the keys with these numbers, up to the first refusal.
 pub fn fill(table: &mut dyn Scheme, numbers: Range<usize>) -> Result<(), NoRoom> {
-    numbers
-        .map(key)
-        .try_for_each(|key| table.insert(key, key).map(drop))
+    numbers.map(key).try_for_each(|key| table.insert(key, key).map(drop))
 }
 
 /// What a set of lookups cost.
@@ -129,9 +125,8 @@ pub struct Curve {
 impl Curve {
     /// Fills a table for each seed through the rising `loads`, until one of them refuses a key.
     pub fn measure(contender: Contender, loads: &[f64], scale: Scale) -> Self {
-        let mut tables: Vec<_> = (0..scale.seeds)
-            .map(|seed| (contender.build)(scale.slots, seed))
-            .collect();
+        let mut tables: Vec<_> =
+            (0..scale.seeds).map(|seed| (contender.build)(scale.slots, seed)).collect();
         let mut stored = 0;
         let samples = loads.iter().map_while(|&load| {
             let added = stored..scale.keys_at(load);
@@ -142,10 +137,7 @@ impl Curve {
             });
             Some((load, samples.collect::<Option<_>>()?))
         });
-        Self {
-            name: contender.name,
-            samples: samples.collect(),
-        }
+        Self { name: contender.name, samples: samples.collect() }
     }
 
     /// Each load, with the mean of `quantity` there.

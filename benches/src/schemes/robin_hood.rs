@@ -21,12 +21,7 @@ impl RobinHood {
     /// An empty table. Panics if `slots` is zero.
     pub fn new(slots: usize, seed: u64) -> Self {
         assert!(slots > 0, "Robin Hood hashing needs at least one slot");
-        Self {
-            slots: vec![None; slots],
-            hasher: Wee::with_seed(seed),
-            len: 0,
-            moves: 0,
-        }
+        Self { slots: vec![None; slots], hasher: Wee::with_seed(seed), len: 0, moves: 0 }
     }
 
     fn next(&self, slot: usize) -> usize {
@@ -51,17 +46,12 @@ impl RobinHood {
 impl Scheme for RobinHood {
     fn insert(&mut self, key: u64, value: u64) -> Result<Option<u64>, NoRoom> {
         if let Some(slot) = self.find(key, &mut Trace::default()) {
-            return Ok(self.slots[slot]
-                .as_mut()
-                .map(|resident| resident.entry.overwrite(value)));
+            return Ok(self.slots[slot].as_mut().map(|resident| resident.entry.overwrite(value)));
         }
         if self.len == self.slots.len() {
             return Err(NoRoom);
         }
-        let mut carried = Resident {
-            entry: Entry { key, value },
-            steps_from_home: 0,
-        };
+        let mut carried = Resident { entry: Entry { key, value }, steps_from_home: 0 };
         let mut slot = place(&self.hasher, key, self.slots.len());
         while let Some(resident) = &mut self.slots[slot] {
             if resident.steps_from_home < carried.steps_from_home {

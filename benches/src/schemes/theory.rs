@@ -63,18 +63,14 @@ pub fn poisson_at_most(bound: usize, mean: f64) -> f64 {
 /// The share of keys that spill under inserts alone: `E[max(X - b, 0)] / mean`, for a positive mean.
 pub fn spill_share(bucket_slots: usize, mean: f64) -> f64 {
     let masses = poisson_masses(mean, bucket_slots).enumerate();
-    let vacant: f64 = masses
-        .map(|(keys, mass)| (bucket_slots - keys) as f64 * mass)
-        .sum();
+    let vacant: f64 = masses.map(|(keys, mass)| (bucket_slots - keys) as f64 * mass).sum();
     let at_home = bucket_slots as f64 - vacant;
     (1.0 - at_home / mean).max(0.0)
 }
 
 /// The share of keys that spill under long churn, if none is brought home: Erlang's `B(b, mean)`.
 pub fn erlang_loss(bucket_slots: usize, mean: f64) -> f64 {
-    (1..=bucket_slots).fold(1.0, |loss, slots| {
-        mean * loss / (slots as f64 + mean * loss)
-    })
+    (1..=bucket_slots).fold(1.0, |loss, slots| mean * loss / (slots as f64 + mean * loss))
 }
 
 /// The chance that no bucket has spilled yet: `P(X <= b)^m`.

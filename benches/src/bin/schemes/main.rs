@@ -14,10 +14,7 @@ const USAGE: &str = "usage: schemes [--out FOLDER]
 Prints Markdown tables, and writes SVG plots to FOLDER (default: the project's docs/plots).
 The exit status is 1 if a prediction does not hold.";
 
-const SCALE: Scale = Scale {
-    slots: 1 << 16,
-    seeds: 8,
-};
+const SCALE: Scale = Scale { slots: 1 << 16, seeds: 8 };
 
 enum Command {
     Help,
@@ -25,9 +22,8 @@ enum Command {
 }
 
 fn parse(mut arguments: impl Iterator<Item = OsString>) -> Result<Command, String> {
-    let mut plot_folder = Path::new(env!("CARGO_MANIFEST_DIR"))
-        .with_file_name("docs")
-        .join("plots");
+    let mut plot_folder =
+        Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("docs").join("plots");
     while let Some(argument) = arguments.next() {
         match argument.to_str() {
             Some("-h" | "--help") => return Ok(Command::Help),
@@ -42,12 +38,8 @@ fn parse(mut arguments: impl Iterator<Item = OsString>) -> Result<Command, Strin
 }
 
 fn report(plot_folder: &Path) -> Result<(), Box<dyn Error>> {
-    std::fs::create_dir_all(plot_folder).map_err(|cause| {
-        format!(
-            "cannot create the folder {}: {cause}",
-            plot_folder.display()
-        )
-    })?;
+    std::fs::create_dir_all(plot_folder)
+        .map_err(|cause| format!("cannot create the folder {}: {cause}", plot_folder.display()))?;
 
     let mut out = std::io::stdout();
     let Scale { slots, seeds } = SCALE;

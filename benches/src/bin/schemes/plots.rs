@@ -18,16 +18,12 @@ const PLOTTED: &[Contender] = &[
     catalogue::CUCKOO_BUCKETS,
 ];
 
-const LOADS: [f64; 13] = [
-    0.1, 0.2, 0.3, 0.4, 0.45, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95,
-];
+const LOADS: [f64; 13] = [0.1, 0.2, 0.3, 0.4, 0.45, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95];
 
 /// Measures the schemes, and returns each plot's file name and text.
 pub fn draw_all(scale: Scale) -> Result<Vec<(&'static str, String)>, Box<dyn Error>> {
-    let curves: Vec<Curve> = PLOTTED
-        .iter()
-        .map(|&contender| Curve::measure(contender, &LOADS, scale))
-        .collect();
+    let curves: Vec<Curve> =
+        PLOTTED.iter().map(|&contender| Curve::measure(contender, &LOADS, scale)).collect();
     let highest_loads = PLOTTED.iter().map(|&contender| Series {
         name: contender.name.to_owned(),
         values: vec![highest_load(contender, scale)],
@@ -40,30 +36,17 @@ pub fn draw_all(scale: Scale) -> Result<Vec<(&'static str, String)>, Box<dyn Err
     };
 
     let against_load = |title, y, quantity: fn(&Sample) -> f64| {
-        let line = |curve: &Curve| Series {
-            name: curve.name.to_owned(),
-            values: curve.points(quantity),
-        };
-        LineChart {
-            title,
-            x: Axis::linear("load"),
-            y,
-            series: curves.iter().map(line).collect(),
-        }
-        .to_svg()
+        let line =
+            |curve: &Curve| Series { name: curve.name.to_owned(), values: curve.points(quantity) };
+        LineChart { title, x: Axis::linear("load"), y, series: curves.iter().map(line).collect() }
+            .to_svg()
     };
     let probes = Axis::log("slots or nodes examined");
     let lines = Axis::log("64-byte lines, modelled for 16-byte entries");
     let moves = Axis::linear("mean from empty to this load");
     Ok(vec![
-        (
-            "probes-hit.svg",
-            against_load("Probes for a hit", probes, |at| at.hit.probes)?,
-        ),
-        (
-            "probes-miss.svg",
-            against_load("Probes for a miss", probes, |at| at.miss.probes)?,
-        ),
+        ("probes-hit.svg", against_load("Probes for a hit", probes, |at| at.hit.probes)?),
+        ("probes-miss.svg", against_load("Probes for a miss", probes, |at| at.miss.probes)?),
         (
             "cache-lines-hit.svg",
             against_load("Cache lines for a hit", lines, |at| at.hit.cache_lines)?,

@@ -28,12 +28,7 @@ pub fn longest_chains(scale: Scale) -> Section {
                 Between(order, 2.0 * order),
                 longest,
             );
-            section.compare(
-                &subject,
-                "against Poisson",
-                WithinPercent(poisson, 15.0),
-                longest,
-            );
+            section.compare(&subject, "against Poisson", WithinPercent(poisson, 15.0), longest);
         } else {
             section.compare(
                 &subject,

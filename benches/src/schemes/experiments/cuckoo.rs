@@ -28,10 +28,7 @@ pub fn cuckoo_limits(scale: Scale) -> Section {
             highest_load(contender, scale),
         );
     }
-    let small = Scale {
-        slots: 256,
-        seeds: 128 * scale.seeds,
-    };
+    let small = Scale { slots: 256, seeds: 128 * scale.seeds };
     let load = 0.45;
     let share_that_rehash = |contender: Contender| {
         small.mean_over_seeds(|seed| {

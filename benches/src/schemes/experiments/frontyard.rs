@@ -29,16 +29,8 @@ pub fn spill_shares(scale: Scale) -> Section {
         }
         let subject = format!("Buckets of {bucket_slots} at load {load}");
         for (quantity, predicted, spilled) in [
-            (
-                "after inserts",
-                theory::spill_share(bucket_slots, mean),
-                after_inserts,
-            ),
-            (
-                "after churn",
-                theory::erlang_loss(bucket_slots, mean),
-                after_churn,
-            ),
+            ("after inserts", theory::spill_share(bucket_slots, mean), after_inserts),
+            ("after churn", theory::erlang_loss(bucket_slots, mean), after_churn),
         ] {
             let share = spilled as f64 / keys as f64 / scale.seeds as f64;
             section.compare(&subject, quantity, WithinPercent(predicted, percent), share);
@@ -84,12 +76,7 @@ pub fn first_spills(scale: Scale) -> Section {
     });
     for (slots, exponent) in exponents {
         let predicted = WithinPercent(slots / (slots + 1.0), 12.0);
-        section.compare(
-            &format!("Buckets of {slots}"),
-            "exponent of m",
-            predicted,
-            exponent,
-        );
+        section.compare(&format!("Buckets of {slots}"), "exponent of m", predicted, exponent);
     }
     section
 }
@@ -98,9 +85,7 @@ fn first_spill(buckets: usize, bucket_slots: usize, seed: u64) -> usize {
     let mut table = Frontyard::new(buckets, bucket_slots, seed);
     let mut inserts = 0;
     while table.spilled() == 0 {
-        table
-            .insert(key(inserts), 0)
-            .expect("the backyard refuses no key");
+        table.insert(key(inserts), 0).expect("the backyard refuses no key");
         inserts += 1;
     }
     inserts

@@ -15,9 +15,7 @@ pub fn constant_time_lookups(scale: Scale) -> Section {
     let keys = scale.keys_at(0.4);
 
     let mut direct = DirectAddressing::new(scale.slots);
-    let universe = (0..)
-        .take_while(|&key| direct.insert(key, key).is_ok())
-        .count();
+    let universe = (0..).take_while(|&key| direct.insert(key, key).is_ok()).count();
     let worst_hit = Cost::of_lookups(&direct, 0..universe as u64, true).most_probes;
     section.compare("Direct addressing", "most probes", Exactly(1.0), worst_hit);
     section.compare(
@@ -42,29 +40,12 @@ pub fn constant_time_lookups(scale: Scale) -> Section {
 
     let build = |keys, seed| Fks::build((0..keys).map(|number| (key(number), 0)), seed);
     let space = |keys, seed| build(keys, seed).squared_bucket_sizes() as f64 / keys as f64;
-    section.compare(
-        "FKS",
-        "most probes",
-        Exactly(2.0),
-        most_probes(&build(keys, 0)),
-    );
+    section.compare("FKS", "most probes", Exactly(2.0), most_probes(&build(keys, 0)));
     let mean_space = scale.mean_over_seeds(|seed| space(keys, seed));
-    section.compare(
-        "FKS",
-        "squared sizes over n, mean",
-        WithinPercent(2.0, 3.0),
-        mean_space,
-    );
+    section.compare("FKS", "squared sizes over n, mean", WithinPercent(2.0, 3.0), mean_space);
     // Only a tiny table is ever unlucky enough to need a retry.
-    let worst_space = (0..512 * scale.seeds)
-        .map(|seed| space(6, seed))
-        .fold(0.0, f64::max);
-    section.compare(
-        "FKS",
-        "squared sizes over n, worst for 6 keys",
-        AtMost(4.0),
-        worst_space,
-    );
+    let worst_space = (0..512 * scale.seeds).map(|seed| space(6, seed)).fold(0.0, f64::max);
+    section.compare("FKS", "squared sizes over n, worst for 6 keys", AtMost(4.0), worst_space);
 
     let grow = |keys, seed| {
         let mut table = DynamicFks::new(seed);
@@ -72,12 +53,7 @@ pub fn constant_time_lookups(scale: Scale) -> Section {
         table
     };
     let moves = |keys| scale.mean_over_seeds(|seed| grow(keys, seed).moves() as f64 / keys as f64);
-    section.compare(
-        "Dynamic FKS",
-        "most probes",
-        Exactly(2.0),
-        most_probes(&grow(keys, 0)),
-    );
+    section.compare("Dynamic FKS", "most probes", Exactly(2.0), most_probes(&grow(keys, 0)));
     section.compare(
         "Dynamic FKS",
         "moves for each insert, against a table 16 times smaller",

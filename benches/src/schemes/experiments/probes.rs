@@ -27,18 +27,8 @@ pub fn probes_against_load(scale: Scale) -> Section {
         let misses = curve.points(|sample| sample.miss.probes);
         for (index, (load, percent)) in LOADS.into_iter().enumerate() {
             let [hit, miss] = predict(load, percent);
-            section.compare(
-                curve.name,
-                &format!("hit at load {load}"),
-                hit,
-                hits[index].1,
-            );
-            section.compare(
-                curve.name,
-                &format!("miss at load {load}"),
-                miss,
-                misses[index].1,
-            );
+            section.compare(curve.name, &format!("hit at load {load}"), hit, hits[index].1);
+            section.compare(curve.name, &format!("miss at load {load}"), miss, misses[index].1);
         }
         curve
     };
@@ -83,14 +73,8 @@ pub fn families_under_linear_probing(scale: Scale) -> Section {
     );
     let random_hit = linear_hit(0.5);
     for (name, hits) in [
-        (
-            "Polynomial, K = 5",
-            hits_by_seed(Polynomial::<5>::with_seed, 8 * scale.seeds),
-        ),
-        (
-            "Tabulation",
-            hits_by_seed(Tabulation::with_seed, 8 * scale.seeds),
-        ),
+        ("Polynomial, K = 5", hits_by_seed(Polynomial::<5>::with_seed, 8 * scale.seeds)),
+        ("Tabulation", hits_by_seed(Tabulation::with_seed, 8 * scale.seeds)),
         ("Wee", hits_by_seed(Wee::with_seed, 8 * scale.seeds)),
     ] {
         section.compare(
@@ -99,30 +83,14 @@ pub fn families_under_linear_probing(scale: Scale) -> Section {
             WithinPercent(random_hit, 5.0),
             mean(hits.iter().copied()),
         );
-        section.compare(
-            name,
-            "hit, worst seed",
-            AtMost(2.0 * random_hit),
-            worst(&hits),
-        );
+        section.compare(name, "hit, worst seed", AtMost(2.0 * random_hit), worst(&hits));
     }
     // Bad seeds are rare, so it takes more to meet one.
     for (name, hits) in [
-        (
-            "Multiply-shift",
-            hits_by_seed(MultiplyShift::with_seed, 64 * scale.seeds),
-        ),
-        (
-            "Carter-Wegman",
-            hits_by_seed(CarterWegman::with_seed, 64 * scale.seeds),
-        ),
+        ("Multiply-shift", hits_by_seed(MultiplyShift::with_seed, 64 * scale.seeds)),
+        ("Carter-Wegman", hits_by_seed(CarterWegman::with_seed, 64 * scale.seeds)),
     ] {
-        section.compare(
-            name,
-            "hit, worst seed",
-            AtLeast(5.0 * random_hit),
-            worst(&hits),
-        );
+        section.compare(name, "hit, worst seed", AtLeast(5.0 * random_hit), worst(&hits));
     }
     section
 }

@@ -50,11 +50,7 @@ impl Display for Prediction {
 
 /// Three significant digits, or all those of a whole number.
 fn figure(value: f64) -> String {
-    let decimals = if value.fract() == 0.0 {
-        0.0
-    } else {
-        2.0 - value.abs().log10().floor()
-    };
+    let decimals = if value.fract() == 0.0 { 0.0 } else { 2.0 - value.abs().log10().floor() };
     format!("{value:.*}", decimals as usize)
 }
 
@@ -88,11 +84,7 @@ pub struct Section {
 impl Section {
     /// A section with no rows yet, and a `note` on how to read them.
     pub fn new(title: &'static str, note: &'static str) -> Self {
-        Self {
-            title,
-            note,
-            rows: Vec::new(),
-        }
+        Self { title, note, rows: Vec::new() }
     }
 
     /// Adds a row.
@@ -109,18 +101,10 @@ impl Section {
 impl Display for Section {
     fn fmt(&self, formatter: &mut Formatter<'_>) -> fmt::Result {
         writeln!(formatter, "## {}\n\n{}\n", self.title, self.note)?;
-        writeln!(
-            formatter,
-            "| Scheme | Quantity | Predicted | Measured | Holds |"
-        )?;
+        writeln!(formatter, "| Scheme | Quantity | Predicted | Measured | Holds |")?;
         writeln!(formatter, "|---|---|--:|--:|---|")?;
         for row in &self.rows {
-            let Row {
-                subject,
-                quantity,
-                predicted,
-                measured,
-            } = row;
+            let Row { subject, quantity, predicted, measured } = row;
             let verdict = if row.holds() { "yes" } else { "**no**" };
             writeln!(
                 formatter,
