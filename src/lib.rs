@@ -10,6 +10,7 @@ mod batch;
 mod error;
 pub mod hash;
 pub mod map;
+pub mod optimistic;
 #[allow(unsafe_code)]
 mod raw;
 #[cfg(feature = "rayon")]
@@ -21,6 +22,7 @@ mod stats;
 #[allow(unsafe_code)]
 mod sync;
 
+pub use bytemuck::Pod;
 pub use equivalent::Equivalent;
 pub use error::TryReserveError;
 #[doc(inline)]
@@ -28,6 +30,8 @@ pub use map::{
     Entry, IcebergMap, MappedRef, MappedRefMut, OccupiedEntry, Ref, RefMut, SendEntry, SendRef,
     SendRefMut, TryResult, VacantEntry,
 };
+#[doc(inline)]
+pub use optimistic::OptimisticMap;
 #[doc(inline)]
 pub use set::IcebergSet;
 pub use stats::{LevelStats, Stats};

@@ -23,7 +23,7 @@ use rayon::prelude::*;
 use crate::batch::CHUNK;
 use crate::map::AnyThread;
 use crate::raw::Span;
-use crate::{IcebergMap, IcebergSet, RefMut, SendRef, SendRefMut, set};
+use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod, RefMut, SendRef, SendRefMut, set};
 
 /// Read guards on a map's entries.
 pub struct ParIter<'a, K, V, S = RandomState>(&'a IcebergMap<K, V, S>);
@@ -34,10 +34,15 @@ pub struct ParIterMut<'a, K, V, S = RandomState>(&'a IcebergMap<K, V, S>);
 /// Read guards on a set's keys.
 pub struct SetParIter<'a, K, S = RandomState>(&'a IcebergSet<K, S>);
 
+/// Copies of an [`OptimisticMap`]'s entries.
+pub struct OptimisticParIter<'a, K: Pod, V: Pod, S = RandomState>(&'a OptimisticMap<K, V, S>);
+
 /// The items of a collection that has been consumed.
 pub struct IntoParIter<T>(Vec<T>);
 
 opaque_debug!(ParIter<'_, K, V, S>, ParIterMut<'_, K, V, S>, SetParIter<'_, K, S>, IntoParIter<T>);
+
+opaque_debug!(OptimisticParIter<'_, K: Pod, V: Pod, S>);
 
 /// Cuts the hash space into enough spans to balance, but not so many that their edges cost much.
 fn spans(len: usize) -> impl ParallelIterator<Item = Span> {
@@ -101,6 +106,16 @@ impl<'a, K: Hash + Eq + Send + Sync, S: BuildHasher + Sync> ParallelIterator
     }
 }
 
+impl<K: Pod + Hash + Eq + Send + Sync, V: Pod + Send + Sync, S: BuildHasher + Sync> ParallelIterator
+    for OptimisticParIter<'_, K, V, S>
+{
+    type Item = (K, V);
+
+    fn drive_unindexed<C: UnindexedConsumer<(K, V)>>(self, consumer: C) -> C::Result {
+        spans(self.0.len()).flat_map_iter(|span| self.0.iter_in(span)).drive_unindexed(consumer)
+    }
+}
+
 impl<T: Send> ParallelIterator for IntoParIter<T> {
     type Item = T;
 
@@ -160,6 +175,28 @@ impl<K: Send, S> IntoParallelIterator for IcebergSet<K, S> {
     }
 }
 
+impl<'a, K: Pod + Hash + Eq + Send + Sync, V: Pod + Send + Sync, S: BuildHasher + Sync>
+    IntoParallelIterator for &'a OptimisticMap<K, V, S>
+{
+    type Iter = OptimisticParIter<'a, K, V, S>;
+    type Item = (K, V);
+
+    fn into_par_iter(self) -> Self::Iter {
+        OptimisticParIter(self)
+    }
+}
+
+impl<K: Pod + Hash + Eq + Send, V: Pod + Send, S: BuildHasher> IntoParallelIterator
+    for OptimisticMap<K, V, S>
+{
+    type Iter = IntoParIter<(K, V)>;
+    type Item = (K, V);
+
+    fn into_par_iter(self) -> Self::Iter {
+        IntoParIter(self.into_iter().collect())
+    }
+}
+
 /// Implements `par_extend` and `collect` through a collection's `expect` and `insert_batch`.
 macro_rules! parallel_filling {
     ($collection:ty, $item:ty, $($bounds:tt)+) => {
@@ -189,3 +226,4 @@ macro_rules! parallel_filling {
 
 parallel_filling!(IcebergMap<K, V, S>, (K, V), K: Hash + Eq + Send + Sync, V: Send + Sync);
 parallel_filling!(IcebergSet<K, S>, K, K: Hash + Eq + Send + Sync);
+parallel_filling!(OptimisticMap<K, V, S>, (K, V), K: Pod + Hash + Eq + Send + Sync, V: Pod + Send + Sync);

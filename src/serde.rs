@@ -10,14 +10,15 @@ use std::marker::PhantomData;
 use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::{IcebergMap, IcebergSet, Ref};
+use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod, Ref};
 
 /// A size hint comes from the input, so it may reserve only this much.
 const MOST_RESERVED_BYTES: usize = 1 << 20;
 
 fn cautious<Entry>(hint: Option<usize>) -> usize {
-    // An entry takes about 9% more than its size, and 3 bytes of metadata.
-    let entries = MOST_RESERVED_BYTES / (size_of::<Entry>() + size_of::<Entry>() / 8 + 3);
+    // An entry takes about 9% more than its slot, which may be whole words, and 3 bytes of metadata.
+    let slot = size_of::<Entry>().next_multiple_of(8);
+    let entries = MOST_RESERVED_BYTES / (slot + slot / 8 + 3);
     // Even the smallest table has 28 slots.
     if entries < 28 { 0 } else { hint.unwrap_or(0).min(entries) }
 }
@@ -40,6 +41,15 @@ impl<K: Hash + Eq + Serialize, V: Serialize, S: BuildHasher> Serialize for Icebe
 impl<K: Hash + Eq + Serialize, S: BuildHasher> Serialize for IcebergSet<K, S> {
     fn serialize<Out: Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
         serializer.collect_seq(Vec::from_iter(&self.0).iter().map(Ref::key))
+    }
+}
+
+/// It copies every entry before it writes, and holds no lock.
+impl<K: Pod + Hash + Eq + Serialize, V: Pod + Serialize, S: BuildHasher> Serialize
+    for OptimisticMap<K, V, S>
+{
+    fn serialize<Out: Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
+        serializer.collect_map(Vec::from_iter(self))
     }
 }
 
@@ -83,6 +93,7 @@ macro_rules! deserialize_map {
 }
 
 deserialize_map!(IcebergMap);
+deserialize_map!(OptimisticMap, Pod);
 
 impl<'de, K: Deserialize<'de> + Hash + Eq, S: BuildHasher + Default> Deserialize<'de>
     for IcebergSet<K, S>

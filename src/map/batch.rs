@@ -44,7 +44,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             entries.into_iter(),
             |key| self.prepare(key),
             |hash, key, value| {
-                self.insert_hashed(hash, key, value);
+                self.raw.root.insert(hash, key, value, &self.hasher);
             },
         );
     }

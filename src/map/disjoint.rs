@@ -12,6 +12,9 @@ use super::{IcebergMap, RefMut, ThisThread};
 use crate::raw::{Occupied, Turn};
 use crate::sync::Backoff;
 
+/// A write lock on a key, if it is present.
+type Locked<'a, K, V> = Option<Occupied<'a, K, V, ThisThread>>;
+
 const DUPLICATE: &str = "get_disjoint_mut was given the same key twice";
 
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
@@ -60,7 +63,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         keys: [&Q; N],
         hashes: [u64; N],
         awaited: usize,
-    ) -> Result<[Option<Occupied<'_, K, V, ThisThread>>; N], usize> {
+    ) -> Result<[Locked<'_, K, V>; N], usize> {
         let mut entries = [const { None }; N];
         if N > 0 {
             entries[awaited] = self.write(hashes[awaited], keys[awaited]);

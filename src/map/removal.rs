@@ -105,10 +105,4 @@ impl<K: Hash + Eq, V, F: FnMut(&K, &mut V) -> bool, S: BuildHasher> FusedIterato
 }
 impl<K: Hash, V, S: BuildHasher> FusedIterator for Drain<'_, K, V, S> {}
 
-opaque_debug!(ExtractIf<'_, K, V, F, S>);
-
-impl<K: Hash, V, S: BuildHasher> std::fmt::Debug for Drain<'_, K, V, S> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Drain").finish_non_exhaustive()
-    }
-}
+opaque_debug!(ExtractIf<'_, K, V, F, S>, Drain<'_, K: Hash, V, S: BuildHasher>);

@@ -2,15 +2,10 @@
 
 use std::fmt::{self, Debug};
 use std::hash::{BuildHasher, Hash};
-use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::IcebergMap;
 
-impl<K, V, S: Default> Default for IcebergMap<K, V, S> {
-    fn default() -> Self {
-        Self::with_hasher(S::default())
-    }
-}
+map_traits!(IcebergMap);
 
 /// It reads the entries as [`iter`](IcebergMap::iter) does.
 impl<K: Hash + Eq + Debug, V: Debug, S: BuildHasher> Debug for IcebergMap<K, V, S> {
@@ -39,45 +34,3 @@ impl<K: Hash + Eq, V: PartialEq, S: BuildHasher> PartialEq for IcebergMap<K, V, 
             && self.iter().all(|entry| other.get(entry.key()).is_some_and(|value| *value == *entry))
     }
 }
-
-impl<K: Hash + Eq, V: Eq, S: BuildHasher> Eq for IcebergMap<K, V, S> {}
-
-impl<K: Hash + Eq, V, S: BuildHasher> Extend<(K, V)> for &IcebergMap<K, V, S> {
-    fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
-        let entries = entries.into_iter();
-        self.expect(entries.size_hint().0);
-        self.insert_batch(entries);
-    }
-}
-
-impl<K: Hash + Eq, V, S: BuildHasher> Extend<(K, V)> for IcebergMap<K, V, S> {
-    fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
-        <&Self>::extend(&mut &*self, entries);
-    }
-}
-
-impl<'a, K: Hash + Eq + Copy, V: Copy, S: BuildHasher> Extend<(&'a K, &'a V)>
-    for IcebergMap<K, V, S>
-{
-    fn extend<I: IntoIterator<Item = (&'a K, &'a V)>>(&mut self, entries: I) {
-        self.extend(entries.into_iter().map(|(key, value)| (*key, *value)));
-    }
-}
-
-impl<K: Hash + Eq, V, S: BuildHasher + Default> FromIterator<(K, V)> for IcebergMap<K, V, S> {
-    fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
-        let mut map = Self::default();
-        map.extend(entries);
-        map
-    }
-}
-
-impl<K: Hash + Eq, V, const N: usize> From<[(K, V); N]> for IcebergMap<K, V> {
-    fn from(entries: [(K, V); N]) -> Self {
-        Self::from_iter(entries)
-    }
-}
-
-// A panic leaves the map whole, so these depend only on what it holds.
-impl<K: UnwindSafe, V: UnwindSafe, S: UnwindSafe> UnwindSafe for IcebergMap<K, V, S> {}
-impl<K: RefUnwindSafe, V: RefUnwindSafe, S: RefUnwindSafe> RefUnwindSafe for IcebergMap<K, V, S> {}

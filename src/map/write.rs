@@ -5,7 +5,6 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::IcebergMap;
-use crate::raw;
 
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Sets a key's value, and returns the one that it had. A key that is present is not replaced.
@@ -23,26 +22,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[inline]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
-        self.insert_hashed(self.hasher.hash_one(&key), key, value)
-    }
-
-    #[inline(always)]
-    pub(super) fn insert_hashed(&self, hash: u64, key: K, value: V) -> Option<V> {
-        match self.raw.root.insert_quickly(hash, key, value) {
-            Ok(old) => old,
-            Err((key, value)) => self.insert_slowly(hash, key, value),
-        }
-    }
-
-    #[inline(never)]
-    fn insert_slowly(&self, hash: u64, key: K, value: V) -> Option<V> {
-        let (mut key, mut value) = (Some(key), Some(value));
-        let old = raw::block(|turn| {
-            self.raw.root.attempt_insert(hash, &mut key, &mut value, &self.rehash(), turn)
-        });
-        // Before the return, so that `old` is dropped if this panics.
-        drop(key);
-        old
+        self.raw.root.insert(self.hasher.hash_one(&key), key, value, &self.hasher)
     }
 
     /// Removes a key, and returns it with its value.
@@ -61,8 +41,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[inline]
     pub fn remove<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)> {
-        let hash = self.hasher.hash_one(key);
-        raw::block(|turn| self.raw.root.attempt_remove(hash, |other| key.equivalent(other), turn))
+        self.raw.root.remove(self.hasher.hash_one(key), key)
     }
 
     /// Removes a key if `condition` holds, as one step. It waits and panics as [`remove`](Self::remove) does.

@@ -63,21 +63,19 @@ impl<S: Slot> Core<S> {
         unsafe { &*self.current.load(Acquire) }
     }
 
+    /// The way to a position's home, unless its shard has left the current table.
+    #[inline(always)]
+    pub(super) fn direct_route(&self, position: Position) -> Option<Route<'_, S>> {
+        Route::of(self.epoch.load(Acquire), self.current(), position)
+    }
+
     /// The way to a position's home, or to where that was a moment ago.
     /// `None` means that the epoch has advanced.
     #[inline(always)]
     pub(super) fn route(&self, position: Position) -> Option<Route<'_, S>> {
         let epoch = self.epoch.load(Acquire);
-        let mut table = self.current();
-        let mut home = position.home(table.homes);
-        // SAFETY: a position's home is less than the number of homes.
-        if let Some(route) = unsafe { Route::to(epoch, table, home) } {
-            return Some(route);
-        }
-        table = table.next()?;
-        home = position.home(table.homes);
-        // SAFETY: as above.
-        unsafe { Route::to(epoch, table, home) }
+        let table = self.current();
+        Route::of(epoch, table, position).or_else(|| Route::of(epoch, table.next()?, position))
     }
 
     /// Whether nothing on `route` can have been reused.
@@ -125,12 +123,18 @@ impl<'a, S: Slot> Route<'a, S> {
         Some(Self { epoch, table, home, shard, slots: cell.slots() })
     }
 
+    /// `None` if the cell of the position's home is null.
+    #[inline(always)]
+    pub(super) fn of(epoch: u64, table: &'a Table<S>, position: Position) -> Option<Self> {
+        // SAFETY: a position's home is less than the number of homes.
+        unsafe { Self::to(epoch, table, position.home(table.homes)) }
+    }
+
     /// The way on from a home that has moved. `None` means that the epoch has advanced.
     pub(super) fn onward(&self, position: Position) -> Option<Self> {
         let next = self.table.next()?;
         reached("followed a moved home");
-        // SAFETY: a position's home is less than the number of homes.
-        unsafe { Self::to(self.epoch, next, position.home(next.homes)) }
+        Self::of(self.epoch, next, position)
     }
 
     /// The home's number in its shard.
@@ -193,10 +197,11 @@ impl<'a, S: Slot> Route<'a, S> {
         unsafe { NonNull::new_unchecked(self.slots.wrapping_add(number)) }
     }
 
-    /// Starts to fetch the slots where the key most likely is, so that this
-    /// cache miss overlaps the one on the bucket.
-    #[inline]
-    pub(super) fn prefetch_slots(&self, position: Position) {
+    /// Starts to fetch the bucket, and the slots where the key most likely is,
+    /// so that these cache misses overlap.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, position: Position) {
+        prefetch(self.bucket());
         prefetch(self.slots.wrapping_add(self.front_number(position.preferred_slot::<S>())));
     }
 }

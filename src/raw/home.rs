@@ -49,7 +49,7 @@ impl<S: Slot> Core<S> {
     #[inline(always)]
     pub(super) fn try_lock_home(&self, position: Position) -> Option<Home<'_, S>> {
         let route = self.route(position)?;
-        route.prefetch_slots(position);
+        route.prefetch(position);
         let guard = route.bucket().lock.try_lock(&self.epoch)?;
         self.is_valid(&route).then(|| Home::new(self, route, guard))
     }

@@ -1,26 +1,14 @@
-//! Finding a key and taking its lock.
+//! Finding a key without its bucket lock.
 //!
-//! The usual way takes no bucket lock: it follows the handshake in `lock` for
-//! each slot whose tag matches, and a miss writes nothing at all. Where a key
-//! lock cannot be had at once, the key is compared under the bucket lock
-//! instead, so that nobody waits for another key with the same tag.
-
-use std::ptr::NonNull;
+//! A search reads the home's version and tags, and shows each slot whose tag
+//! matches to a [`Reader`]. If none has the key and the version still stands,
+//! the key is absent, and nothing has been written.
 
 use super::core::{Core, Route};
-use super::home::Home;
-use super::lock::{Access, Attempt, Flag, Hold, Turn, Version};
+use super::lock::{Flag, Version};
 use super::position::Position;
 use super::slot::{Place, Slot};
 use crate::sync::{Backoff, reached};
-
-/// An entry, and the key lock that keeps it in its slot.
-pub(super) struct Held<S, H> {
-    pub(super) slot: NonNull<S>,
-    pub(super) hold: H,
-    /// A position of the home where it was found.
-    pub(super) position: Position,
-}
 
 /// The outcome of a search without the bucket lock.
 pub(crate) enum Search<T> {
@@ -41,111 +29,116 @@ impl<T> Search<T> {
     }
 }
 
-impl<S: Slot> Core<S> {
-    /// Steps 2 and 3 of the handshake, for a slot that was occupied at version `seen`.
+/// A home, as a search saw it.
+pub(super) struct Sighting<'a, S: Slot> {
+    pub(super) core: &'a Core<S>,
+    pub(super) route: Route<'a, S>,
+    pub(super) seen: Version,
+}
+
+impl<'a, S: Slot> Sighting<'a, S> {
     #[inline(always)]
-    pub(super) fn hold_unlocked<'a, H: Hold<'a>>(
-        &'a self,
-        route: &Route<'a, S>,
-        seen: Version,
+    fn of(core: &'a Core<S>, route: Route<'a, S>) -> Self {
+        Self { core, route, seen: route.bucket().lock.version() }
+    }
+
+    /// Whether this is the right home, and nobody has locked it since it was seen.
+    #[inline(always)]
+    pub(super) fn still_stands(&self) -> bool {
+        self.route.bucket().lock.is_still(self.seen) && self.core.is_valid(&self.route)
+    }
+
+    #[inline(always)]
+    fn absent<T>(&self) -> Search<T> {
+        if self.still_stands() { Search::Absent } else { Search::Unsure }
+    }
+
+    /// Shows `reader` each slot of the home that may have the key.
+    #[inline(always)]
+    fn search<R: Reader<'a, S>>(&self, position: Position, reader: &mut R) -> Search<R::Found> {
+        macro_rules! examine {
+            ($place:expr, $in_front:expr) => {
+                match reader.examine(self, $place, $in_front) {
+                    Search::Absent => {}
+                    outcome => return outcome,
+                }
+            };
+        }
+        let (route, tags) = (&self.route, self.route.bucket().tags());
+        for slot in tags.matching(position.tag()) {
+            examine!(route.front_place(slot), true);
+        }
+        if !tags.may_have_spilled(position.tag()) {
+            return self.absent();
+        }
+        for (number, back) in route.choices().into_iter().flatten() {
+            for lane in back.lanes().matching(route.local_home(), position.tag()) {
+                examine!(route.back_place(number, lane), false);
+            }
+        }
+        if self.seen.has(Flag::Listed) {
+            if !S::READ_UNLOCKED {
+                return Search::Unsure;
+            }
+            // Each step checks the version, so a list that changes cannot lead this astray for long.
+            for node in route.shard.list(route.local_home()).iter() {
+                reached("unlocked list walk");
+                examine!(node.own_place(), false);
+            }
+        }
+        self.absent()
+    }
+}
+
+/// A way to look into a slot that another thread may be changing.
+pub(super) trait Reader<'a, S: Slot> {
+    type Found;
+
+    /// Looks at a slot that was occupied when `home` was seen. `Absent` means
+    /// that it has another key, and `Unsure` that the home may have changed.
+    fn examine(
+        &mut self,
+        home: &Sighting<'a, S>,
         place: Place<'a, S>,
         in_front: bool,
-    ) -> Option<H> {
-        let hold = if in_front && seen.has(Flag::Biased) {
-            H::announce(place.lock, &self.waiters, self.stripes.announcement()?)?
-        } else {
-            H::take_quickly(place.lock, &self.waiters)?
-        };
-        (route.bucket().lock.is_still(seen) && self.is_valid(route)).then_some(hold)
-    }
+    ) -> Search<Self::Found>;
+}
 
-    /// Searches the frontyard alone, which settles most lookups.
+impl<S: Slot> Core<S> {
+    /// Examines the likeliest slot alone, which settles most lookups.
     #[inline(always)]
-    pub(super) fn search_quickly<'a, H: Hold<'a>>(
+    pub(super) fn search_quickly<'a, R: Reader<'a, S>>(
         &'a self,
         position: Position,
-        is_key: &mut impl FnMut(&S::Key) -> bool,
-    ) -> Search<Held<S, H>> {
-        let Some(route) = self.route(position) else { return Search::Unsure };
-        route.prefetch_slots(position);
-        self.search_home::<H, false>(&route, position, is_key)
+        reader: &mut R,
+    ) -> Search<R::Found> {
+        let Some(route) = self.direct_route(position) else { return Search::Unsure };
+        route.prefetch(position);
+        let home = Sighting::of(self, route);
+        let tags = route.bucket().tags();
+        let matches = tags.matching(position.tag());
+        if let Some(slot) = matches.first_from(position.preferred_slot::<S>()) {
+            match reader.examine(&home, route.front_place(slot), true) {
+                Search::Absent if matches.is_single() => {}
+                Search::Found(found) => return Search::Found(found),
+                _ => return Search::Unsure,
+            }
+        }
+        if tags.may_have_spilled(position.tag()) { Search::Unsure } else { home.absent() }
     }
 
-    #[inline(always)]
-    fn search_home<'a, H: Hold<'a>, const WITH_BACKYARD: bool>(
-        &'a self,
-        route: &Route<'a, S>,
-        position: Position,
-        is_key: &mut impl FnMut(&S::Key) -> bool,
-    ) -> Search<Held<S, H>> {
-        let bucket = route.bucket();
-        let seen = bucket.lock.version();
-        let tags = bucket.tags();
-        for slot in tags.matching(position.tag()) {
-            let place = route.front_place(slot);
-            let Some(hold) = self.hold_unlocked::<H>(route, seen, place, true) else {
-                return Search::Unsure;
-            };
-            // SAFETY: the handshake has shown that the slot holds an entry, whose key lock is held.
-            if unsafe { place.slot.as_ref().with_key(&mut *is_key) } {
-                if H::ACCESS == Access::Read && !seen.has(Flag::Biased) {
-                    self.note_counted_read(bucket);
-                }
-                return Search::Found(Held { slot: place.slot, hold, position });
-            }
-        }
-        if tags.may_have_spilled(position.tag()) {
-            if !WITH_BACKYARD {
-                return Search::Unsure;
-            }
-            for (number, back) in route.choices().into_iter().flatten() {
-                for lane in back.lanes().matching(route.local_home(), position.tag()) {
-                    let place = route.back_place(number, lane);
-                    let Some(hold) = self.hold_unlocked::<H>(route, seen, place, false) else {
-                        return Search::Unsure;
-                    };
-                    // SAFETY: as in the frontyard.
-                    if unsafe { place.slot.as_ref().with_key(&mut *is_key) } {
-                        return Search::Found(Held { slot: place.slot, hold, position });
-                    }
-                }
-            }
-            if seen.has(Flag::Listed) {
-                return Search::Unsure;
-            }
-        }
-        if bucket.lock.is_still(seen) && self.is_valid(route) {
-            Search::Absent
-        } else {
-            Search::Unsure
-        }
-    }
-
-    /// The way to the home of `position`, past one that has moved.
-    #[inline]
-    pub(super) fn route_onward(&self, position: Position) -> Option<Route<'_, S>> {
-        let route = self.route(position)?;
-        if route.bucket().lock.version().has(Flag::Moved) {
-            route.onward(position)
-        } else {
-            Some(route)
-        }
-    }
-
-    /// Searches both yards, and tries again while a writer is passing through.
-    pub(super) fn search<'a, H: Hold<'a>>(
+    /// Searches the whole home, and tries again while a writer is passing through.
+    pub(super) fn search<'a, R: Reader<'a, S>>(
         &'a self,
         position: Position,
-        is_key: &mut impl FnMut(&S::Key) -> bool,
-    ) -> Search<Held<S, H>> {
+        reader: &mut R,
+    ) -> Search<R::Found> {
         let mut backoff = Backoff::new();
         loop {
-            let Some(route) = self.route_onward(position) else { return Search::Unsure };
-            let lock = &route.bucket().lock;
-            let seen = lock.version();
-            if !seen.is_locked() {
-                match self.search_home::<H, true>(&route, position, is_key) {
-                    Search::Unsure if !lock.is_still(seen) => {}
+            let Some(home) = self.sight(position) else { return Search::Unsure };
+            if !home.seen.is_locked() {
+                match home.search(position, reader) {
+                    Search::Unsure if !home.still_stands() => {}
                     outcome => return outcome,
                 }
             }
@@ -155,41 +148,13 @@ impl<S: Slot> Core<S> {
         }
     }
 
-    /// One attempt to lock a key. A reserved key is absent.
-    pub(super) fn attempt_hold<'a, H: Hold<'a>>(
-        &'a self,
-        position: Position,
-        mut is_key: impl FnMut(&S::Key) -> bool,
-        turn: Turn,
-    ) -> Attempt<'a, Option<Held<S, H>>> {
-        match self.search(position, &mut is_key) {
-            Search::Found(held) => return Ok(Some(held)),
-            Search::Absent => return Ok(None),
-            Search::Unsure => {}
+    /// The home of `position`, past one that has moved.
+    #[inline(always)]
+    fn sight(&self, position: Position) -> Option<Sighting<'_, S>> {
+        let home = Sighting::of(self, self.route(position)?);
+        if home.seen.has(Flag::Moved) {
+            return Some(Sighting::of(self, home.route.onward(position)?));
         }
-        reached("lookup under the bucket lock");
-        let home = self.lock_home(position);
-        match home.find(position, is_key).map(|site| home.place(site)) {
-            Some(place) if !place.lock.state().is_reserved() => {
-                home.hold(place, position, turn).map(Some)
-            }
-            _ => Ok(None),
-        }
-    }
-}
-
-impl<'a, S: Slot> Home<'a, S> {
-    /// Takes the key lock of one of this home's entries, and unlocks the home.
-    #[inline]
-    pub(super) fn hold<H: Hold<'a>>(
-        self,
-        place: Place<'a, S>,
-        position: Position,
-        turn: Turn,
-    ) -> Attempt<'a, Held<S, H>> {
-        match H::take(place.lock, &self.core.waiters, turn.has_priority(H::ACCESS)) {
-            Some(hold) => Ok(Held { slot: place.slot, hold, position }),
-            None => Err(self.busy(place.lock, H::ACCESS)),
-        }
+        Some(home)
     }
 }

@@ -5,6 +5,7 @@
 //! then the `overflow`. Read `lock` for how threads share a home, `core` for how
 //! they find one, and `transfer` for how it moves.
 
+mod acquire;
 mod backyard;
 mod bias;
 mod core;
@@ -16,6 +17,7 @@ mod lock;
 mod lookup;
 mod map;
 mod memory;
+mod optimistic;
 mod overflow;
 mod pool;
 mod position;
@@ -28,6 +30,7 @@ mod sweep;
 mod tags;
 mod transfer;
 mod walk;
+mod words;
 mod write;
 
 pub use lock::{AnyThread, Owner, ThisThread};
@@ -36,4 +39,5 @@ pub(crate) use lookup::Search;
 pub(crate) use map::{
     Entered, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved, WriteGuard,
 };
+pub(crate) use optimistic::RawOptimistic;
 pub(crate) use position::Span;

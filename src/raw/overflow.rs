@@ -1,4 +1,4 @@
-//! The overflow: a list for each home, walked only under that home's lock.
+//! The overflow: a list for each home, changed only under that home's lock.
 //!
 //! A node holds an entry that found no room in either yard, or points to a
 //! *stray*: an entry that was locked or pinned when its home moved, and stayed
@@ -11,7 +11,7 @@ use super::lock::KeyLock;
 use super::position::Position;
 use super::shard::Shard;
 use super::slot::{Place, Slot};
-use crate::sync::{AcqRel, Acquire, AtomicPtr, AtomicU32, Cell, Relaxed};
+use crate::sync::{AcqRel, Acquire, AtomicPtr, AtomicU32, Cell, Relaxed, Release};
 
 /// Where a stray lies. It keeps that shard from being reused.
 pub(super) struct Stray<S> {
@@ -83,8 +83,13 @@ impl<S: Slot> Node<S> {
     pub(super) fn place(&self) -> Place<'_, S> {
         match self.stray() {
             Some(stray) => stray.shard.place(stray.slot.into()),
-            None => Place { lock: &self.key_lock, slot: NonNull::from(&self.slot) },
+            None => self.own_place(),
         }
+    }
+
+    /// The node's own slot, which is empty if it points to a stray.
+    pub(super) fn own_place(&self) -> Place<'_, S> {
+        Place { lock: &self.key_lock, slot: NonNull::from(&self.slot) }
     }
 
     /// Whether no guard, waiter or iterator needs the entry to stay where it is.
@@ -109,12 +114,13 @@ impl<S: Slot> Node<S> {
     }
 }
 
-/// A chain of nodes, for whoever holds the lock that guards it.
+/// A chain of nodes, for whoever holds the lock that guards it. Links are
+/// released and acquired, so that an optimistic reader meets only whole nodes.
 pub(super) struct List<'a, S>(pub(super) &'a AtomicPtr<Node<S>>);
 
 fn follow<'a, S>(link: &AtomicPtr<Node<S>>) -> Option<&'a Node<S>> {
     // SAFETY: a link is null or points to a node, and nodes live as long as their map.
-    unsafe { link.load(Relaxed).as_ref() }
+    unsafe { link.load(Acquire).as_ref() }
 }
 
 impl<'a, S> List<'a, S> {
@@ -123,13 +129,13 @@ impl<'a, S> List<'a, S> {
     }
 
     pub(super) fn push(&self, node: &'a Node<S>) {
-        node.next.store(self.0.load(Relaxed), Relaxed);
-        self.0.store(ptr::from_ref(node).cast_mut(), Relaxed);
+        node.next.store(self.0.load(Relaxed), Release);
+        self.0.store(ptr::from_ref(node).cast_mut(), Release);
     }
 
     pub(super) fn pop(&self) -> Option<&'a Node<S>> {
         let node = follow(self.0)?;
-        self.0.store(node.next.load(Relaxed), Relaxed);
+        self.0.store(node.next.load(Relaxed), Release);
         Some(node)
     }
 
@@ -148,7 +154,7 @@ impl<'a, S> List<'a, S> {
             if keep(node) {
                 link = &node.next;
             } else {
-                link.store(node.next.load(Relaxed), Relaxed);
+                link.store(node.next.load(Relaxed), Release);
                 unlinked(node);
             }
         }

@@ -112,8 +112,7 @@ impl<S: Slot> Root<S> {
         let Some(core) = self.get() else { return };
         let position = core.position(hash);
         if let Some(route) = core.route(position) {
-            super::tags::prefetch(route.bucket());
-            route.prefetch_slots(position);
+            route.prefetch(position);
         }
     }
 

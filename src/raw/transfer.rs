@@ -93,9 +93,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
 
     /// The old home is locked, so the resize cannot end and this home cannot move.
     fn lock_new(&self, next: &'a Table<S>, position: Position) -> Home<'a, S> {
-        // SAFETY: a position's home is less than the number of homes.
-        let route = unsafe { Route::to(0, next, position.home(next.homes)) }
-            .expect("its shard was installed");
+        let route = Route::of(0, next, position).expect("its shard was installed");
         let guard =
             route.bucket().lock.lock(&self.core.epoch).expect("the next table has no moved homes");
         Home::new(self.core, route, guard)

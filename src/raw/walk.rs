@@ -11,10 +11,11 @@
 
 use std::ptr;
 
+use super::acquire::Held;
 use super::core::{Core, Route};
 use super::home::{Home, Site};
 use super::lock::{Attempt, Flag, Hold, Turn, Version};
-use super::lookup::Held;
+use super::lookup::Sighting;
 use super::overflow::Node;
 use super::position::{Position, Span};
 use super::slot::{Place, Slot};
@@ -126,10 +127,15 @@ impl<'a, S: Slot> Visit<'a, S> {
     }
 
     #[inline]
+    fn sighting(&self) -> Sighting<'a, S> {
+        Sighting { core: self.core, route: self.route, seen: self.seen }
+    }
+
+    #[inline]
     fn next_quickly<H: Hold<'a>>(&mut self) -> Option<Held<S, H>> {
         let mut rest = self.front;
         let place = self.route.front_place(rest.next()?);
-        let hold = self.core.hold_unlocked(&self.route, self.seen, place, true)?;
+        let hold = self.sighting().hold(place, true)?;
         self.front = rest;
         Some(Held { slot: place.slot, hold, position: self.first })
     }
@@ -165,12 +171,7 @@ impl<'a, S: Slot> Visit<'a, S> {
             (listed.then_some((home, site)), node.position())
         } else {
             let place = site.place(&self.route);
-            if let Some(hold) = self.core.hold_unlocked(
-                &self.route,
-                self.seen,
-                place,
-                matches!(site, Site::Front(_)),
-            ) {
+            if let Some(hold) = self.sighting().hold(place, matches!(site, Site::Front(_))) {
                 return Ok(Some(Held { slot: place.slot, hold, position: self.first }));
             }
             let found = match self.lock_pinned() {

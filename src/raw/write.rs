@@ -1,8 +1,12 @@
 //! Inserting, overwriting and removing under the bucket lock alone.
 
+use std::hash::{BuildHasher, Hash};
+
+use equivalent::Equivalent;
+
 use super::core::Core;
 use super::home::{Home, Site};
-use super::lock::{Access, Attempt, Exclusive, Hold, Turn};
+use super::lock::{Access, Attempt, Exclusive, Hold, Turn, block};
 use super::position::Position;
 use super::root::Root;
 use super::slot::{Entry, Place, Slot};
@@ -10,6 +14,42 @@ use super::stripes::Change;
 use crate::sync::Relaxed;
 
 impl<S: Slot<Key: Eq>> Root<S> {
+    #[inline(always)]
+    pub(crate) fn insert(
+        &self,
+        hash: u64,
+        key: S::Key,
+        value: S::Value,
+        hasher: &impl BuildHasher,
+    ) -> Option<S::Value>
+    where
+        S::Key: Hash,
+    {
+        match self.insert_quickly(hash, key, value) {
+            Ok(old) => old,
+            Err((key, value)) => self.insert_slowly(hash, key, value, hasher),
+        }
+    }
+
+    #[inline(never)]
+    fn insert_slowly(
+        &self,
+        hash: u64,
+        key: S::Key,
+        value: S::Value,
+        hasher: &impl BuildHasher,
+    ) -> Option<S::Value>
+    where
+        S::Key: Hash,
+    {
+        let (mut key, mut value) = (Some(key), Some(value));
+        let rehash = |key: &S::Key| hasher.hash_one(key);
+        let old = block(|turn| self.attempt_insert(hash, &mut key, &mut value, &rehash, turn));
+        // Before the return, so that `old` is dropped if this panics.
+        drop(key);
+        old
+    }
+
     /// Inserts or overwrites in the frontyard, or hands the pair back.
     #[inline(always)]
     pub(crate) fn insert_quickly(
@@ -70,10 +110,19 @@ impl<S: Slot<Key: Eq>> Root<S> {
 
 impl<S: Slot> Root<S> {
     /// Adds an entry whose key is absent, with no user code and no growth.
-    pub(super) fn add_absent(&self, hash: u64, (key, value): Entry<S>) {
+    pub(crate) fn add_absent(&self, hash: u64, (key, value): Entry<S>) {
         let core = self.get_or_allocate();
         let position = core.position(hash);
         core.lock_home(position).add(position, key, value);
+    }
+
+    #[inline(always)]
+    pub(crate) fn remove<Q: Equivalent<S::Key> + ?Sized>(
+        &self,
+        hash: u64,
+        key: &Q,
+    ) -> Option<Entry<S>> {
+        block(|turn| self.attempt_remove(hash, |other| key.equivalent(other), turn))
     }
 
     #[inline(always)]

@@ -4,9 +4,9 @@ use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 use super::{RawMap, ReadGuard, WriteGuard};
+use crate::raw::acquire::Held;
 use crate::raw::core::Core;
 use crate::raw::lock::{AnyThread, Attempt, Exclusive, Hold, Owned, Owner, Turn};
-use crate::raw::lookup::Held;
 use crate::raw::position::{Position, Span};
 use crate::raw::slot::Pair;
 use crate::raw::stripes::Change;
@@ -161,6 +161,8 @@ pub(crate) enum Entered<'a, G, K, V, O: Owner> {
     Reserved(Reserved<'a, K, V, O>),
 }
 
+type EnterAttempt<'a, G, K, V, O> = Attempt<'a, Entered<'a, G, K, V, O>>;
+
 impl<K: Eq, V> RawMap<K, V> {
     /// Write-locks a key, or takes `key` and reserves it.
     pub(crate) fn attempt_entry<O: Owner>(
@@ -169,7 +171,7 @@ impl<K: Eq, V> RawMap<K, V> {
         key: &mut Option<K>,
         rehash: &impl Fn(&K) -> u64,
         turn: Turn,
-    ) -> Attempt<'_, Entered<'_, Occupied<'_, K, V, O>, K, V, O>> {
+    ) -> EnterAttempt<'_, Occupied<'_, K, V, O>, K, V, O> {
         self.attempt_enter(hash, key, rehash, turn, Occupied::new)
     }
 
@@ -180,7 +182,7 @@ impl<K: Eq, V> RawMap<K, V> {
         key: &mut Option<K>,
         rehash: &impl Fn(&K) -> u64,
         turn: Turn,
-    ) -> Attempt<'_, Entered<'_, ReadGuard<'_, K, V, O>, K, V, O>> {
+    ) -> EnterAttempt<'_, ReadGuard<'_, K, V, O>, K, V, O> {
         self.attempt_enter(hash, key, rehash, turn, |_, held| ReadGuard::new(held))
     }
 
@@ -192,7 +194,7 @@ impl<K: Eq, V> RawMap<K, V> {
         rehash: &impl Fn(&K) -> u64,
         turn: Turn,
         guard: impl FnOnce(&'a Core<Pair<K, V>>, Held<Pair<K, V>, H>) -> G,
-    ) -> Attempt<'a, Entered<'a, G, K, V, O>> {
+    ) -> EnterAttempt<'a, G, K, V, O> {
         let core = self.root.get_or_allocate();
         let position = core.position(hash);
         let (mut home, site) =

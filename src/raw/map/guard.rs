@@ -6,8 +6,8 @@
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
+use crate::raw::acquire::Held;
 use crate::raw::lock::{AnyThread, Exclusive, Hold, Owned, Owner, Shared};
-use crate::raw::lookup::Held;
 use crate::raw::slot::Pair;
 use crate::sync::{Reading, Writing};
 

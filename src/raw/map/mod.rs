@@ -16,6 +16,7 @@ pub(crate) use guard::{ReadGuard, WriteGuard};
 pub(crate) use iter::RawIter;
 pub(crate) use owned::RawIntoIter;
 
+use super::acquire::Locker;
 use super::lock::{Attempt, Owner, Shared, Turn};
 use super::lookup::Search;
 use super::memory::Fallible;
@@ -48,10 +49,11 @@ impl<K, V> RawMap<K, V> {
     pub(crate) fn read_quickly<O: Owner>(
         &self,
         hash: u64,
-        mut is_key: impl FnMut(&K) -> bool,
+        is_key: impl FnMut(&K) -> bool,
     ) -> Search<ReadGuard<'_, K, V, O>> {
         let Some(core) = self.root.get() else { return Search::Absent };
-        core.search_quickly(core.position(hash), &mut is_key).map(ReadGuard::new)
+        let position = core.position(hash);
+        core.search_quickly(position, &mut Locker::new(position, is_key)).map(ReadGuard::new)
     }
 
     pub(crate) fn attempt_read<O: Owner>(
@@ -68,10 +70,12 @@ impl<K, V> RawMap<K, V> {
     pub(crate) fn write_quickly<O: Owner>(
         &self,
         hash: u64,
-        mut is_key: impl FnMut(&K) -> bool,
+        is_key: impl FnMut(&K) -> bool,
     ) -> Search<Occupied<'_, K, V, O>> {
         let Some(core) = self.root.get() else { return Search::Absent };
-        core.search_quickly(core.position(hash), &mut is_key).map(|held| Occupied::new(core, held))
+        let position = core.position(hash);
+        core.search_quickly(position, &mut Locker::new(position, is_key))
+            .map(|held| Occupied::new(core, held))
     }
 
     pub(crate) fn attempt_write<O: Owner>(
@@ -91,9 +95,10 @@ impl<K, V> RawMap<K, V> {
     pub(crate) fn contains(&self, hash: u64, mut is_key: impl FnMut(&K) -> bool) -> bool {
         let Some(core) = self.root.get() else { return false };
         let position = core.position(hash);
-        let mut outcome = core.search_quickly::<Shared<'_>>(position, &mut is_key);
+        let mut locker = Locker::<Shared<'_>, _>::new(position, &mut is_key);
+        let mut outcome = core.search_quickly(position, &mut locker);
         if let Search::Unsure = outcome {
-            outcome = core.search(position, &mut is_key);
+            outcome = core.search(position, &mut locker);
         }
         if let Search::Unsure = outcome {
             let home = core.lock_home(position);

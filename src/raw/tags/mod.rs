@@ -46,6 +46,12 @@ impl Bits {
         self.0 == 0
     }
 
+    /// Whether a mask that is not empty has one bit.
+    #[inline]
+    pub(super) fn is_single(self) -> bool {
+        self.0 & self.0.wrapping_sub(1) == 0
+    }
+
     #[inline]
     pub(super) fn len(self) -> usize {
         self.0.count_ones() as usize

@@ -1,0 +1,55 @@
+//! Many keys in one call.
+
+use std::hash::{BuildHasher, Hash};
+
+use bytemuck::Pod;
+
+use super::OptimisticMap;
+use crate::batch;
+
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
+    /// Calls `visit` with each key's index and value, in order. On a map that is
+    /// larger than the cache this is much faster than a loop of [`get`](Self::get).
+    ///
+    /// ```
+    /// let map = iceberg_map::OptimisticMap::from([(1, 10), (3, 30)]);
+    /// let mut found = Vec::new();
+    /// map.get_batch(&[1, 2, 3], |_, value| found.push(value));
+    /// assert_eq!(found, [Some(10), None, Some(30)]);
+    /// ```
+    pub fn get_batch(&self, keys: &[K], mut visit: impl FnMut(usize, Option<V>)) {
+        batch::look_ahead(
+            keys,
+            |key| self.prepare(key),
+            |index, key, hash| visit(index, self.raw.get(hash, key)),
+        );
+    }
+
+    /// Inserts each entry, in order. On a large map this is faster than a loop of
+    /// [`insert`](Self::insert). It takes up to 32 entries from the iterator before it inserts them.
+    ///
+    /// ```
+    /// # let map = iceberg_map::OptimisticMap::new();
+    /// map.insert_batch((0..100).map(|n| (n, n * n)));
+    /// assert_eq!(map.len(), 100);
+    /// ```
+    pub fn insert_batch(&self, entries: impl IntoIterator<Item = (K, V)>) {
+        batch::insert_ahead(
+            entries.into_iter(),
+            |key| self.prepare(key),
+            |hash, key, value| _ = self.raw.root.insert(hash, key, value, &self.hasher),
+        );
+    }
+
+    /// Makes room for entries that are about to arrive. The count is only a hint, so it may fail.
+    pub(crate) fn expect(&self, incoming: usize) {
+        let _ = self.try_reserve(batch::worth_reserving(incoming, || self.len()));
+    }
+
+    #[inline(always)]
+    fn prepare(&self, key: &K) -> u64 {
+        let hash = self.hasher.hash_one(key);
+        self.raw.root.prefetch(hash);
+        hash
+    }
+}

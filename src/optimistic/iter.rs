@@ -1,0 +1,198 @@
+//! Whole-map calls, which copy one home at a time.
+
+use std::hash::{BuildHasher, Hash, RandomState};
+use std::iter::FusedIterator;
+
+use bytemuck::Pod;
+
+use super::OptimisticMap;
+use crate::raw::Span;
+
+/// A place in a pass over a span of the hash space.
+struct Cursor<K, V> {
+    copied: Vec<(K, V)>,
+    rest: Option<Span>,
+}
+
+impl<K: Pod + Hash, V: Pod> Cursor<K, V> {
+    fn new(span: Span) -> Self {
+        Self { copied: Vec::new(), rest: Some(span) }
+    }
+
+    #[inline]
+    fn next<S: BuildHasher>(&mut self, map: &OptimisticMap<K, V, S>) -> Option<(K, V)> {
+        while self.copied.is_empty() {
+            // Kept apart until the home is whole, so that a panic in `Hash` repeats nothing.
+            let mut copied = std::mem::take(&mut self.copied);
+            self.rest = map.raw.copy_home(self.rest?, &map.rehash(), &mut copied);
+            self.copied = copied;
+        }
+        self.copied.pop()
+    }
+}
+
+/// Copies of a map's entries, from [`OptimisticMap::iter`].
+#[must_use = "iterators do nothing until they are used"]
+pub struct Iter<'a, K: Pod, V: Pod, S = RandomState>(&'a OptimisticMap<K, V, S>, Cursor<K, V>);
+
+/// The entries of a map that has been consumed.
+///
+/// ```
+/// assert_eq!(Vec::from_iter(iceberg_map::OptimisticMap::from([(1, 10)])), [(1, 10)]);
+/// ```
+#[must_use = "iterators do nothing until they are used"]
+pub struct IntoIter<K: Pod, V: Pod, S = RandomState>(OptimisticMap<K, V, S>, Cursor<K, V>);
+
+/// Removes and yields every entry, from [`OptimisticMap::drain`].
+pub struct Drain<'a, K: Pod + Hash + Eq, V: Pod, S: BuildHasher = RandomState>(Iter<'a, K, V, S>);
+
+/// None of these is atomic. Each sees a key that is present throughout exactly
+/// once, and may or may not see others.
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
+    /// Yields a copy of each entry, in no particular order. It copies a few dozen
+    /// at a time under their bucket's lock, and holds no lock between steps.
+    ///
+    /// ```
+    /// let map = iceberg_map::OptimisticMap::from([(1, 10), (2, 20)]);
+    /// assert_eq!(map.iter().map(|(_, value)| value).sum::<i32>(), 30);
+    /// ```
+    pub fn iter(&self) -> Iter<'_, K, V, S> {
+        self.iter_in(Span::ALL)
+    }
+
+    /// Yields `count` different entries, chosen at random, or all if there are fewer.
+    /// It suits eviction, not statistics: the choice is only close to uniform.
+    ///
+    /// ```
+    /// let map: iceberg_map::OptimisticMap<u32, u32> = (0..100).map(|n| (n, n)).collect();
+    /// assert_eq!(map.sample(5).count(), 5);
+    /// ```
+    pub fn sample(&self, count: usize) -> impl Iterator<Item = (K, V)> {
+        Span::shuffled(self.len(), count).flat_map(|span| self.iter_in(span)).take(count)
+    }
+
+    /// Removes each entry for which `keep` returns false. `keep` runs on a copy,
+    /// with no lock held, and runs again if the value changes before it is removed.
+    ///
+    /// ```
+    /// let map = iceberg_map::OptimisticMap::from([(1, 10), (2, 20)]);
+    /// map.retain(|_, value| *value > 10);
+    /// assert_eq!(Vec::from_iter(map), [(2, 20)]);
+    /// ```
+    pub fn retain(&self, mut keep: impl FnMut(&K, &V) -> bool) {
+        self.extract_if(|key, value| !keep(key, value)).for_each(drop);
+    }
+
+    /// Removes and yields each entry for which `pick` returns true, on the terms
+    /// of [`retain`](Self::retain). If the iterator is dropped early, the rest stay.
+    ///
+    /// ```
+    /// let map = iceberg_map::OptimisticMap::from([(1, 10), (2, 20)]);
+    /// assert_eq!(Vec::from_iter(map.extract_if(|_, value| *value > 10)), [(2, 20)]);
+    /// ```
+    pub fn extract_if(&self, mut pick: impl FnMut(&K, &V) -> bool) -> impl Iterator<Item = (K, V)> {
+        self.iter().filter_map(move |(key, mut value)| {
+            while pick(&key, &value) {
+                let hash = self.hasher.hash_one(key);
+                match self.raw.exchange(hash, key, Some(value), None, &self.rehash()) {
+                    Ok(()) => return Some((key, value)),
+                    Err(found) => value = found?,
+                }
+            }
+            None
+        })
+    }
+
+    /// Removes and yields every entry. If the iterator is dropped early it
+    /// removes the rest, unless the thread is panicking.
+    ///
+    /// ```
+    /// let map = iceberg_map::OptimisticMap::from([(1, 10)]);
+    /// assert_eq!(Vec::from_iter(map.drain()), [(1, 10)]);
+    /// assert!(map.is_empty());
+    /// ```
+    pub fn drain(&self) -> Drain<'_, K, V, S> {
+        Drain(self.iter())
+    }
+
+    /// Removes every entry, and keeps the memory.
+    ///
+    /// ```
+    /// let map = iceberg_map::OptimisticMap::from([(1, 10)]);
+    /// map.clear();
+    /// assert!(map.is_empty());
+    /// ```
+    pub fn clear(&self) {
+        self.drain().for_each(drop);
+    }
+
+    pub(crate) fn iter_in(&self, span: Span) -> Iter<'_, K, V, S> {
+        Iter(self, Cursor::new(span))
+    }
+}
+
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iterator for Iter<'_, K, V, S> {
+    type Item = (K, V);
+
+    #[inline]
+    fn next(&mut self) -> Option<(K, V)> {
+        self.1.next(self.0)
+    }
+}
+
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iterator for IntoIter<K, V, S> {
+    type Item = (K, V);
+
+    #[inline]
+    fn next(&mut self) -> Option<(K, V)> {
+        self.1.next(&self.0)
+    }
+}
+
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iterator for Drain<'_, K, V, S> {
+    type Item = (K, V);
+
+    fn next(&mut self) -> Option<(K, V)> {
+        let map = self.0.0;
+        self.0.find_map(|(key, _)| map.remove(&key))
+    }
+}
+
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Drop for Drain<'_, K, V, S> {
+    fn drop(&mut self) {
+        // A second panic, from `Hash` or `Eq`, would abort.
+        if !std::thread::panicking() {
+            self.for_each(drop);
+        }
+    }
+}
+
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> FusedIterator for Iter<'_, K, V, S> {}
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> FusedIterator for IntoIter<K, V, S> {}
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> FusedIterator for Drain<'_, K, V, S> {}
+
+opaque_debug!(Iter<'_, K: Pod, V: Pod, S>, IntoIter<K: Pod, V: Pod, S>);
+
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> std::fmt::Debug for Drain<'_, K, V, S> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Drain").finish_non_exhaustive()
+    }
+}
+
+impl<'a, K: Pod + Hash + Eq, V: Pod, S: BuildHasher> IntoIterator for &'a OptimisticMap<K, V, S> {
+    type Item = (K, V);
+    type IntoIter = Iter<'a, K, V, S>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> IntoIterator for OptimisticMap<K, V, S> {
+    type Item = (K, V);
+    type IntoIter = IntoIter<K, V, S>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        IntoIter(self, Cursor::new(Span::ALL))
+    }
+}

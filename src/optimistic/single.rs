@@ -1,0 +1,112 @@
+//! Calls on one key.
+
+use std::hash::{BuildHasher, Hash};
+
+use bytemuck::Pod;
+
+use super::OptimisticMap;
+
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
+    /// A copy of a key's value. It is never torn.
+    ///
+    /// ```
+    /// let map = iceberg_map::OptimisticMap::from([(1, [2, 3])]);
+    /// assert_eq!((map.get(&1), map.get(&2)), (Some([2, 3]), None));
+    /// ```
+    #[inline]
+    pub fn get(&self, key: &K) -> Option<V> {
+        self.raw.get(self.hasher.hash_one(key), key)
+    }
+
+    /// Whether the map has a key.
+    ///
+    /// ```
+    /// assert!(iceberg_map::OptimisticMap::from([(1, 10)]).contains_key(&1));
+    /// ```
+    #[inline]
+    pub fn contains_key(&self, key: &K) -> bool {
+        self.get(key).is_some()
+    }
+
+    /// Sets a key's value, and returns the one that it had.
+    ///
+    /// ```
+    /// # let map = iceberg_map::OptimisticMap::new();
+    /// assert_eq!(map.insert(1, 10), None);
+    /// assert_eq!(map.insert(1, 20), Some(10));
+    /// ```
+    #[inline]
+    pub fn insert(&self, key: K, value: V) -> Option<V> {
+        self.raw.root.insert(self.hasher.hash_one(key), key, value, &self.hasher)
+    }
+
+    /// Removes a key, and returns it with its value.
+    ///
+    /// ```
+    /// let map = iceberg_map::OptimisticMap::from([(1, 10)]);
+    /// assert_eq!((map.remove(&1), map.remove(&1)), (Some((1, 10)), None));
+    /// ```
+    #[inline]
+    pub fn remove(&self, key: &K) -> Option<(K, V)> {
+        self.raw.root.remove(self.hasher.hash_one(key), key)
+    }
+
+    /// Replaces a key's value with what `change` makes of it, as one step, and
+    /// returns the new value. An absent key stays absent.
+    ///
+    /// `change` runs with no lock held, and runs again if another thread changed the value first.
+    ///
+    /// ```
+    /// let map = iceberg_map::OptimisticMap::from([(1, 10)]);
+    /// assert_eq!(map.update(&1, |count| count + 1), Some(11));
+    /// assert_eq!(map.update(&2, |count| count + 1), None);
+    /// ```
+    pub fn update(&self, key: &K, mut change: impl FnMut(V) -> V) -> Option<V> {
+        let hash = self.hasher.hash_one(key);
+        let mut current = self.raw.get(hash, key)?;
+        loop {
+            let new = change(current);
+            match self.raw.exchange(hash, *key, Some(current), Some(new), &self.rehash()) {
+                Ok(()) => return Some(new),
+                Err(found) => current = found?,
+            }
+        }
+    }
+
+    /// Does what [`update`](Self::update) does, but gives `change` a `None` for
+    /// an absent key, and inserts what it returns.
+    ///
+    /// ```
+    /// # let map = iceberg_map::OptimisticMap::new();
+    /// for expected in [1, 2] {
+    ///     assert_eq!(map.upsert(7, |count| count.unwrap_or(0) + 1), expected);
+    /// }
+    /// ```
+    pub fn upsert(&self, key: K, mut change: impl FnMut(Option<V>) -> V) -> V {
+        let hash = self.hasher.hash_one(key);
+        let mut current = self.raw.get(hash, &key);
+        loop {
+            let new = change(current);
+            match self.raw.exchange(hash, key, current, Some(new), &self.rehash()) {
+                Ok(()) => return new,
+                Err(found) => current = found,
+            }
+        }
+    }
+
+    /// Sets a key's value to `new` if it has the same bytes as `current`, and returns the old value.
+    ///
+    /// # Errors
+    /// Otherwise it returns the value that the key has, or `None` if it is absent.
+    ///
+    /// ```
+    /// let map = iceberg_map::OptimisticMap::from([(1, 10)]);
+    /// assert_eq!(map.compare_exchange(&1, 10, 20), Ok(10));
+    /// assert_eq!(map.compare_exchange(&1, 10, 30), Err(Some(20)));
+    /// assert_eq!(map.compare_exchange(&2, 10, 30), Err(None));
+    /// ```
+    pub fn compare_exchange(&self, key: &K, current: V, new: V) -> Result<V, Option<V>> {
+        let hash = self.hasher.hash_one(key);
+        self.raw.exchange(hash, *key, Some(current), Some(new), &self.rehash()).map(|()| current)
+    }
+}

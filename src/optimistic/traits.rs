@@ -1,0 +1,32 @@
+//! The standard traits.
+
+use std::fmt::{self, Debug};
+use std::hash::{BuildHasher, Hash};
+
+use bytemuck::Pod;
+
+use super::OptimisticMap;
+
+map_traits!(OptimisticMap, Pod);
+
+impl<K: Pod + Hash + Eq + Debug, V: Pod + Debug, S: BuildHasher> Debug for OptimisticMap<K, V, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entries(self).finish()
+    }
+}
+
+/// It reads the entries as [`iter`](OptimisticMap::iter) does.
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher + Clone> Clone for OptimisticMap<K, V, S> {
+    fn clone(&self) -> Self {
+        let copy = Self::with_capacity_and_hasher(self.len(), self.hasher.clone());
+        copy.insert_batch(self);
+        copy
+    }
+}
+
+/// It reads one key at a time, so it means something only while nobody writes.
+impl<K: Pod + Hash + Eq, V: Pod + PartialEq, S: BuildHasher> PartialEq for OptimisticMap<K, V, S> {
+    fn eq(&self, other: &Self) -> bool {
+        self.len() == other.len() && self.iter().all(|(key, value)| other.get(&key) == Some(value))
+    }
+}

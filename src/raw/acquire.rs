@@ -1,0 +1,116 @@
+//! Finding a key and taking its lock.
+//!
+//! The usual way takes no bucket lock: it follows the handshake in `lock` for
+//! each slot whose tag matches. Where a key lock cannot be had at once, the key
+//! is compared under the bucket lock instead, so that nobody waits for another
+//! key with the same tag.
+
+use std::marker::PhantomData;
+use std::ptr::NonNull;
+
+use super::core::Core;
+use super::home::Home;
+use super::lock::{Access, Attempt, Flag, Hold, Turn};
+use super::lookup::{Reader, Search, Sighting};
+use super::position::Position;
+use super::slot::{Place, Slot};
+use crate::sync::reached;
+
+/// An entry, and the key lock that keeps it in its slot.
+pub(super) struct Held<S, H> {
+    pub(super) slot: NonNull<S>,
+    pub(super) hold: H,
+    /// A position of the home where it was found.
+    pub(super) position: Position,
+}
+
+/// Takes a hold `H` on a slot, and keeps it if the slot has the key.
+pub(super) struct Locker<H, F> {
+    position: Position,
+    is_key: F,
+    _hold: PhantomData<H>,
+}
+
+impl<H, F> Locker<H, F> {
+    #[inline(always)]
+    pub(super) fn new(position: Position, is_key: F) -> Self {
+        Self { position, is_key, _hold: PhantomData }
+    }
+}
+
+impl<'a, S: Slot, H: Hold<'a>, F: FnMut(&S::Key) -> bool> Reader<'a, S> for Locker<H, F> {
+    type Found = Held<S, H>;
+
+    #[inline(always)]
+    fn examine(
+        &mut self,
+        home: &Sighting<'a, S>,
+        place: Place<'a, S>,
+        in_front: bool,
+    ) -> Search<Held<S, H>> {
+        let Some(hold) = home.hold::<H>(place, in_front) else { return Search::Unsure };
+        // SAFETY: the handshake has shown that the slot holds an entry, whose key lock is held.
+        if !unsafe { place.slot.as_ref().with_key(&mut self.is_key) } {
+            return Search::Absent;
+        }
+        if H::ACCESS == Access::Read && in_front && !home.seen.has(Flag::Biased) {
+            home.core.note_counted_read(home.route.bucket());
+        }
+        Search::Found(Held { slot: place.slot, hold, position: self.position })
+    }
+}
+
+impl<'a, S: Slot> Sighting<'a, S> {
+    /// Steps 2 and 3 of the handshake, for a slot that was occupied when the home was seen.
+    #[inline(always)]
+    pub(super) fn hold<H: Hold<'a>>(&self, place: Place<'a, S>, in_front: bool) -> Option<H> {
+        let core = self.core;
+        let hold = if in_front && self.seen.has(Flag::Biased) {
+            H::announce(place.lock, &core.waiters, core.stripes.announcement()?)?
+        } else {
+            H::take_quickly(place.lock, &core.waiters)?
+        };
+        self.still_stands().then_some(hold)
+    }
+}
+
+impl<S: Slot> Core<S> {
+    /// One attempt to lock a key. A reserved key is absent.
+    #[inline]
+    pub(super) fn attempt_hold<'a, H: Hold<'a>>(
+        &'a self,
+        position: Position,
+        mut is_key: impl FnMut(&S::Key) -> bool,
+        turn: Turn,
+    ) -> Attempt<'a, Option<Held<S, H>>> {
+        match self.search(position, &mut Locker::new(position, &mut is_key)) {
+            Search::Found(held) => return Ok(Some(held)),
+            Search::Absent => return Ok(None),
+            Search::Unsure => {}
+        }
+        reached("lookup under the bucket lock");
+        let home = self.lock_home(position);
+        match home.find(position, is_key).map(|site| home.place(site)) {
+            Some(place) if !place.lock.state().is_reserved() => {
+                home.hold(place, position, turn).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+}
+
+impl<'a, S: Slot> Home<'a, S> {
+    /// Takes the key lock of one of this home's entries, and unlocks the home.
+    #[inline]
+    pub(super) fn hold<H: Hold<'a>>(
+        self,
+        place: Place<'a, S>,
+        position: Position,
+        turn: Turn,
+    ) -> Attempt<'a, Held<S, H>> {
+        match H::take(place.lock, &self.core.waiters, turn.has_priority(H::ACCESS)) {
+            Some(hold) => Ok(Held { slot: place.slot, hold, position }),
+            None => Err(self.busy(place.lock, H::ACCESS)),
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! The table with plain data in its slots, read as a seqlock is.
+//!
+//! A reader copies a slot and then checks the home's version; only a copy that
+//! passes reaches `Eq` or the caller. Writers hold the bucket lock. No key lock
+//! is ever taken and no home is pinned, so nothing waits and nothing strays.
+
+use bytemuck::{Pod, bytes_of};
+
+use super::lookup::{Reader, Search, Sighting};
+use super::memory::Fallible;
+use super::position::Span;
+use super::root::Root;
+use super::slot::{Place, Slot};
+use super::words::Words;
+use crate::sync::{const_fn, reached};
+
+pub(crate) struct RawOptimistic<K: Pod, V: Pod> {
+    pub(crate) root: Root<Words<K, V>>,
+}
+
+// SAFETY: the map owns its keys and values, and the rest of it belongs to no thread.
+unsafe impl<K: Pod + Send, V: Pod + Send> Send for RawOptimistic<K, V> {}
+// SAFETY: through `&self`, threads copy entries in and out, word by atomic word.
+unsafe impl<K: Pod + Send + Sync, V: Pod + Send + Sync> Sync for RawOptimistic<K, V> {}
+
+/// Copies the value of a slot that has this key.
+struct Copier<'k, K>(&'k K);
+
+impl<'a, K: Pod + Eq, V: Pod> Reader<'a, Words<K, V>> for Copier<'_, K> {
+    type Found = V;
+
+    #[inline(always)]
+    fn examine(
+        &mut self,
+        home: &Sighting<'a, Words<K, V>>,
+        place: Place<'a, Words<K, V>>,
+        _: bool,
+    ) -> Search<V> {
+        let (key, value) = entry_at(place);
+        if !home.still_stands() {
+            return Search::Unsure;
+        }
+        if key == *self.0 { Search::Found(value) } else { Search::Absent }
+    }
+}
+
+#[inline(always)]
+fn entry_at<K: Pod, V: Pod>(place: Place<'_, Words<K, V>>) -> (K, V) {
+    // SAFETY: this map's slots last as long as it does, so even a stale route leads to one.
+    unsafe { place.slot.as_ref() }.entry()
+}
+
+impl<K: Pod, V: Pod> RawOptimistic<K, V> {
+    const_fn! {
+        pub(crate) fn new() -> Self {
+            Self { root: Root::new() }
+        }
+    }
+
+    pub(crate) fn with_capacity(entries: usize) -> Fallible<Self> {
+        Ok(Self { root: Root::with_capacity(entries)? })
+    }
+
+    /// Copies the entries of the first home in `span`, and returns the rest of the span.
+    /// Keys are hashed only if the home has entries outside it.
+    pub(crate) fn copy_home(
+        &self,
+        span: Span,
+        rehash: &impl Fn(&K) -> u64,
+        entries: &mut Vec<(K, V)>,
+    ) -> Option<Span> {
+        let core = self.root.get()?;
+        let home = core.lock_home(span.first);
+        let part = Span { last: home.reach(span.first).min(span.last), ..span };
+        let whole = part == home.route.span();
+        let mut copy = |place: Place<'_, Words<K, V>>| {
+            let entry = entry_at(place);
+            if whole || part.contains(core.position(rehash(&entry.0))) {
+                entries.push(entry);
+            }
+        };
+        let tags = home.tags();
+        tags.occupied().for_each(|slot| copy(home.route.front_place(slot)));
+        if tags.has_spilled() {
+            home.for_each_in_backyard(|site, _| copy(home.place(site)));
+            home.nodes().for_each(|node| copy(node.place()));
+        }
+        span.after(part.last)
+    }
+}
+
+impl<K: Pod + Eq, V: Pod> RawOptimistic<K, V> {
+    #[inline(always)]
+    pub(crate) fn get(&self, hash: u64, key: &K) -> Option<V> {
+        let core = self.root.get()?;
+        match core.search_quickly(core.position(hash), &mut Copier(key)) {
+            Search::Found(value) => Some(value),
+            Search::Absent => None,
+            Search::Unsure => self.get_slowly(hash, key),
+        }
+    }
+
+    /// A reader that writers have kept out for many tries takes the lock, so that it cannot starve.
+    #[inline(never)]
+    fn get_slowly(&self, hash: u64, key: &K) -> Option<V> {
+        let core = self.root.get()?;
+        let position = core.position(hash);
+        match core.search(position, &mut Copier(key)) {
+            Search::Found(value) => Some(value),
+            Search::Absent => None,
+            Search::Unsure => {
+                reached("copy under the bucket lock");
+                let home = core.lock_home(position);
+                home.find(position, |other| other == key).map(|site| entry_at(home.place(site)).1)
+            }
+        }
+    }
+
+    /// Changes a key's value from `expected` to `new`, where `None` is absent,
+    /// or returns the value that it has instead. Values are compared as bytes.
+    pub(crate) fn exchange(
+        &self,
+        hash: u64,
+        key: K,
+        expected: Option<V>,
+        new: Option<V>,
+        rehash: &impl Fn(&K) -> u64,
+    ) -> Result<(), Option<V>> {
+        let core = match expected {
+            Some(_) => self.root.get().ok_or(None)?,
+            None => self.root.get_or_allocate(),
+        };
+        let position = core.position(hash);
+        let (mut home, site) = core.probe_to_insert(position, |other| *other == key, rehash);
+        let found = site.map(|site| entry_at(home.place(site)).1);
+        if found.as_ref().map(bytes_of) != expected.as_ref().map(bytes_of) {
+            return Err(found);
+        }
+        match (site, new) {
+            (Some(site), Some(new)) => {
+                // SAFETY: the home is locked, and key locks are not used.
+                unsafe { home.place(site).slot.as_ref().replace_value(new) };
+            }
+            (Some(site), None) => home.vacate(site, None, true),
+            (None, Some(new)) => home.add(position, key, new),
+            (None, None) => {}
+        }
+        Ok(())
+    }
+}
