@@ -23,7 +23,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             keys,
             |key| self.prepare(key),
             |index, key, hash| {
-                visit(index, self.read(hash, key).as_ref().map(|guard| guard.pair().1));
+                visit(index, self.raw.read(hash, key).as_ref().map(|guard| guard.pair().1));
             },
         );
     }

@@ -103,7 +103,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         Q: Hash + Equivalent<K> + ToOwned<Owned = K> + ?Sized,
     {
         let hash = self.hasher.hash_one(key);
-        match self.write(hash, key) {
+        match self.raw.write(hash, key) {
             Some(entry) => Entry::Occupied(OccupiedEntry(entry)),
             None => self.entry_slowly(hash, key.to_owned()),
         }

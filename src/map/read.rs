@@ -4,8 +4,7 @@ use std::hash::{BuildHasher, Hash};
 
 use equivalent::Equivalent;
 
-use super::{IcebergMap, Ref, RefMut, ThisThread};
-use crate::raw::{self, Occupied, ReadGuard, Search};
+use super::{IcebergMap, Ref, RefMut};
 
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Read-locks a key, and returns a guard that derefs to its value.
@@ -24,7 +23,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[inline]
     pub fn get<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<Ref<'_, K, V>> {
-        self.read(self.hasher.hash_one(key), key).map(Ref)
+        self.raw.read(self.hasher.hash_one(key), key).map(Ref)
     }
 
     /// Write-locks a key, and returns a guard that derefs mutably to its value.
@@ -43,7 +42,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[inline]
     pub fn get_mut<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<RefMut<'_, K, V>> {
-        self.write(self.hasher.hash_one(key), key).map(|entry| RefMut(entry.into_guard()))
+        self.raw.write(self.hasher.hash_one(key), key).map(|entry| RefMut(entry.into_guard()))
     }
 
     /// Whether the map has a key. It never waits for a guard, this thread's included.
@@ -74,49 +73,5 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         view: impl FnOnce(&K, &V) -> R,
     ) -> Option<R> {
         self.get(key).map(|entry| view(entry.key(), entry.value()))
-    }
-
-    #[inline(always)]
-    pub(super) fn read<Q: Equivalent<K> + ?Sized>(
-        &self,
-        hash: u64,
-        key: &Q,
-    ) -> Option<ReadGuard<'_, K, V, ThisThread>> {
-        match self.raw.read_quickly(hash, |other| key.equivalent(other)) {
-            Search::Found(guard) => Some(guard),
-            Search::Absent => None,
-            Search::Unsure => self.read_slowly(hash, key),
-        }
-    }
-
-    #[inline(never)]
-    fn read_slowly<Q: Equivalent<K> + ?Sized>(
-        &self,
-        hash: u64,
-        key: &Q,
-    ) -> Option<ReadGuard<'_, K, V, ThisThread>> {
-        raw::block(|turn| self.raw.attempt_read(hash, |other| key.equivalent(other), turn))
-    }
-
-    #[inline(always)]
-    pub(super) fn write<Q: Equivalent<K> + ?Sized>(
-        &self,
-        hash: u64,
-        key: &Q,
-    ) -> Option<Occupied<'_, K, V, ThisThread>> {
-        match self.raw.write_quickly(hash, |other| key.equivalent(other)) {
-            Search::Found(entry) => Some(entry),
-            Search::Absent => None,
-            Search::Unsure => self.write_slowly(hash, key),
-        }
-    }
-
-    #[inline(never)]
-    fn write_slowly<Q: Equivalent<K> + ?Sized>(
-        &self,
-        hash: u64,
-        key: &Q,
-    ) -> Option<Occupied<'_, K, V, ThisThread>> {
-        raw::block(|turn| self.raw.attempt_write(hash, |other| key.equivalent(other), turn))
     }
 }

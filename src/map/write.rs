@@ -58,7 +58,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: &Q,
         condition: impl FnOnce(&K, &V) -> bool,
     ) -> Option<(K, V)> {
-        let entry = self.write(self.hasher.hash_one(key), key)?;
+        let entry = self.raw.write(self.hasher.hash_one(key), key)?;
         let (key, value) = entry.pair();
         condition(key, value).then(|| entry.remove())
     }
@@ -80,7 +80,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: &Q,
         change: impl FnOnce(&K, V) -> V,
     ) {
-        if let Some(entry) = self.write(self.hasher.hash_one(key), key) {
+        if let Some(entry) = self.raw.write(self.hasher.hash_one(key), key) {
             entry.replace_with(change);
         }
     }

@@ -6,11 +6,14 @@
 //! key with the same tag.
 
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
+
+use equivalent::Equivalent;
 
 use super::core::Core;
 use super::home::Home;
-use super::lock::{Access, Attempt, Flag, Hold, Turn};
+use super::lock::{Attempt, Flag, Hold, Turn, block};
 use super::lookup::{Reader, Search, Sighting};
 use super::position::Position;
 use super::slot::{Place, Slot};
@@ -53,9 +56,12 @@ impl<'a, S: Slot, H: Hold<'a>, F: FnMut(&S::Key) -> bool> Reader<'a, S> for Lock
         if !unsafe { place.slot.as_ref().with_key(&mut self.is_key) } {
             return Search::Absent;
         }
-        if H::ACCESS == Access::Read && in_front && !home.seen.has(Flag::Biased) {
+        // Nothing here panics, and with no clean-up to plan the hold stays in registers.
+        let hold = ManuallyDrop::new(hold);
+        if in_front && hold.is_counted_read() {
             home.core.note_counted_read(home.route.bucket());
         }
+        let hold = ManuallyDrop::into_inner(hold);
         Search::Found(Held { slot: place.slot, hold, position: self.position })
     }
 }
@@ -65,16 +71,42 @@ impl<'a, S: Slot> Sighting<'a, S> {
     #[inline(always)]
     pub(super) fn hold<H: Hold<'a>>(&self, place: Place<'a, S>, in_front: bool) -> Option<H> {
         let core = self.core;
-        let hold = if in_front && self.seen.has(Flag::Biased) {
-            H::announce(place.lock, &core.waiters, core.stripes.announcement()?)?
-        } else {
-            H::take_quickly(place.lock, &core.waiters)?
+        let announced = (in_front && self.seen.has(Flag::Biased))
+            .then(|| H::announce(place.lock, &core.waiters, core.stripes.announcement()?));
+        let hold = match announced {
+            Some(Some(hold)) => hold,
+            _ => H::take_quickly(place.lock, &core.waiters)?,
         };
         self.still_stands().then_some(hold)
     }
 }
 
 impl<S: Slot> Core<S> {
+    /// Locks a key, waiting if it must.
+    #[inline(always)]
+    pub(super) fn hold<'a, H: Hold<'a>, Q: Equivalent<S::Key> + ?Sized>(
+        &'a self,
+        position: Position,
+        key: &Q,
+    ) -> Option<Held<S, H>> {
+        let is_key = |other: &S::Key| key.equivalent(other);
+        match self.search_quickly(position, &mut Locker::new(position, is_key)) {
+            Search::Found(held) => Some(held),
+            Search::Absent => None,
+            Search::Unsure => self.hold_slowly::<H, Q>(position, key),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn hold_slowly<'a, H: Hold<'a>, Q: Equivalent<S::Key> + ?Sized>(
+        &'a self,
+        position: Position,
+        key: &Q,
+    ) -> Option<Held<S, H>> {
+        block(|turn| self.attempt_hold(position, |other| key.equivalent(other), turn))
+    }
+
     /// One attempt to lock a key. A reserved key is absent.
     #[inline]
     pub(super) fn attempt_hold<'a, H: Hold<'a>>(

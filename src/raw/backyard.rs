@@ -5,7 +5,7 @@
 //! holding a tag and the number of its home, which a home takes by
 //! compare-and-swap. From then on that home's lock and version cover the slot.
 
-use super::geometry::{LANES, SHARD_HOMES};
+use super::geometry::{LANES, SHARD_HOMES, back_buckets};
 use super::lock::KeyLock;
 use super::position::Tag;
 use super::tags::{Bits, Group};
@@ -30,6 +30,13 @@ pub(super) struct BackBucket {
 /// spread through the whole yard.
 #[inline]
 pub(super) fn choices(home: usize, buckets: usize) -> [usize; 2] {
+    const IN_FULL_SHARD: usize = back_buckets(SHARD_HOMES);
+    // A constant divisor compiles to a multiplication.
+    if buckets == IN_FULL_SHARD { divide(home, IN_FULL_SHARD) } else { divide(home, buckets) }
+}
+
+#[inline(always)]
+fn divide(home: usize, buckets: usize) -> [usize; 2] {
     let (home, buckets) = (home as u32, buckets as u32);
     let first = home % buckets;
     let second = first + 1 + home / buckets * 7 % (buckets - 1);
@@ -50,6 +57,7 @@ impl BackBucket {
     }
 
     /// Takes an empty lane, unless another home gets there first.
+    #[inline]
     pub(super) fn try_take(&self, lane: usize, home: usize, tag: Tag) -> bool {
         let (word, shift) = (&self.lanes[lane / 4], lane % 4 * 16);
         let label = u64::from(tag) | (home as u64) << 8;
@@ -58,6 +66,7 @@ impl BackBucket {
         word.fetch_update(Acquire, Relaxed, take).is_ok()
     }
 
+    #[inline]
     pub(super) fn give_up(&self, lane: usize) {
         self.lanes[lane / 4].fetch_and(!(0xFFFF << (lane % 4 * 16)), Release);
     }
@@ -73,18 +82,18 @@ pub(super) struct Lanes(Group);
 
 impl Lanes {
     #[inline]
-    pub(super) fn matching(self, home: usize, tag: Tag) -> Bits {
-        by_lane(self.0.matching(tag) & self.0.matching(home as u8) >> 1)
+    pub(super) fn matching(self, home: usize, tag: Tag) -> LaneSet {
+        LaneSet::of(self.0.matching(tag) & self.0.matching(home as u8) >> 1)
     }
 
     #[inline]
-    pub(super) fn of_home(self, home: usize) -> Bits {
-        by_lane(!self.0.matching(0) & self.0.matching(home as u8) >> 1)
+    pub(super) fn of_home(self, home: usize) -> LaneSet {
+        LaneSet::of(!self.0.matching(0) & self.0.matching(home as u8) >> 1)
     }
 
     #[inline]
-    pub(super) fn vacant(self) -> Bits {
-        by_lane(self.0.matching(0))
+    pub(super) fn vacant(self) -> LaneSet {
+        LaneSet::of(self.0.matching(0))
     }
 
     #[inline]
@@ -93,20 +102,34 @@ impl Lanes {
     }
 }
 
-/// Packs the bits of the tag bytes together, one for each lane.
-#[inline]
-fn by_lane(bytes: u32) -> Bits {
-    let mut bits = bytes & TAG_BYTES;
-    bits = (bits | bits >> 1) & 0x3333_3333;
-    bits = (bits | bits >> 2) & 0x0F0F_0F0F;
-    bits = (bits | bits >> 4) & 0x00FF_00FF;
-    Bits((bits | bits >> 8) & 0xFFFF)
+/// Some lanes of a bucket, as a bit for the tag byte of each.
+#[derive(Clone, Copy, Default)]
+pub(super) struct LaneSet(Bits);
+
+impl LaneSet {
+    #[inline]
+    fn of(bytes: u32) -> Self {
+        Self(Bits(bytes & TAG_BYTES))
+    }
+
+    #[inline]
+    pub(super) fn len(self) -> usize {
+        self.0.len()
+    }
+}
+
+impl Iterator for LaneSet {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        Some(self.0.next()? / 2)
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::raw::geometry::back_buckets;
 
     #[test]
     fn every_home_has_two_different_buckets() {

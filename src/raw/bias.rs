@@ -17,6 +17,9 @@ use crate::sync::{MODELLED, per_thread};
 /// that uses the map. This bounds what a write-heavy map spends on ending biases.
 const READS_PER_BIAS: u32 = if MODELLED { 0 } else { 8 };
 
+/// The same, for a thread that has just had to end a bias, and so probably will again.
+const READS_AFTER_BIAS_ENDS: u32 = 32 * READS_PER_BIAS;
+
 per_thread! {
     static READS_LEFT: Cell<u32> = Cell::new(READS_PER_BIAS);
 }
@@ -30,11 +33,11 @@ impl<S: Slot> Core<S> {
         }
     }
 
-    #[inline(never)]
+    #[cold]
     fn try_bias(&self, bucket: &Bucket) {
         let threads = self.stripes.announcements().len().max(2) as u32;
         READS_LEFT.with(|left| left.set(READS_PER_BIAS * threads));
-        if !self.stripes.exist() {
+        if !self.stripes.join_readers() || bucket.lock.version().has(Flag::Biased) {
             return;
         }
         if let Some(mut guard) = bucket.lock.try_lock(&self.epoch) {
@@ -47,6 +50,7 @@ impl<S: Slot> Core<S> {
     /// Counts each reader that announced itself in `bucket`, whose lock the caller holds.
     #[inline(never)]
     pub(super) fn count_announced_readers(&self, bucket: &Bucket) {
+        let _ = READS_LEFT.try_with(|left| left.set(READS_AFTER_BIAS_ENDS));
         for announcement in self.stripes.announcements() {
             announcement.convert(&self.waiters, |address| {
                 Some(&bucket.key_locks[bucket.slot_of(address)?])

@@ -19,7 +19,7 @@ use super::position::{Position, Span};
 use super::shard::Shard;
 use super::slot::{Place, Slot};
 use super::stripes::Stripes;
-use super::tags::prefetch;
+use super::tags::{prefetch, prefetch_to_write};
 use crate::sync::{self, Acquire, AtomicBool, AtomicPtr, AtomicU64, Mutex, reached};
 
 /// The fields that every call reads come first, and change only in a resize.
@@ -202,6 +202,35 @@ impl<'a, S: Slot> Route<'a, S> {
     #[inline(always)]
     pub(super) fn prefetch(&self, position: Position) {
         prefetch(self.bucket());
-        prefetch(self.slots.wrapping_add(self.front_number(position.preferred_slot::<S>())));
+        prefetch(self.preferred_slots(position));
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_slots(&self, position: Position) {
+        prefetch(self.preferred_slots(position));
+        prefetch(self.preferred_slots(position).wrapping_byte_add(64));
+    }
+
+    /// The same, for a call that will write to both.
+    #[inline(always)]
+    pub(super) fn prefetch_to_write(&self, position: Position) {
+        prefetch_to_write(self.bucket());
+        prefetch_to_write(self.preferred_slots(position));
+    }
+
+    /// Starts to fetch the home that lies `distance` further on, for a pass over the table.
+    /// Past the end of the shard it fetches something else, which is harmless.
+    #[inline(always)]
+    pub(super) fn prefetch_later_home(&self, distance: usize) {
+        prefetch_to_write(ptr::from_ref(self.bucket()).wrapping_add(distance));
+        let slots = self.slots.wrapping_add(self.front_number(distance * SLOTS));
+        for line in 0..(SLOTS * size_of::<S>()).div_ceil(64).min(16) {
+            prefetch_to_write(slots.wrapping_byte_add(64 * line));
+        }
+    }
+
+    #[inline(always)]
+    fn preferred_slots(&self, position: Position) -> *const S {
+        self.slots.wrapping_add(self.front_number(position.preferred_slot::<S>()))
     }
 }

@@ -57,10 +57,12 @@ impl Bucket {
         self.edit(slot / 8 % WORDS, |word| word & !(0xFF << (slot % 8 * 8)));
     }
 
+    #[inline]
     pub(super) fn add_to_filter(&self, tag: Tag) {
         self.edit(WORDS - 1, |word| word | u64::from(filter_bit(tag)) << 32);
     }
 
+    #[inline]
     pub(super) fn set_filter(&self, filter: u32) {
         self.edit(WORDS - 1, |word| word & 0xFFFF_FFFF | u64::from(filter) << 32);
     }

@@ -16,8 +16,12 @@ pub(super) const SHARD_HOMES: usize = if MODELLED { 2 } else { 256 };
 
 /// Backyard buckets in a shard of `homes` frontyard buckets.
 #[inline]
-pub(super) fn back_buckets(homes: usize) -> usize {
-    if homes < 2 { 0 } else { (homes * 3 / 16).max(2) }
+pub(super) const fn back_buckets(homes: usize) -> usize {
+    match homes * 3 / 16 {
+        _ if homes < 2 => 0,
+        0 | 1 => 2,
+        buckets => buckets,
+    }
 }
 
 /// Slots in both yards of a shard.

@@ -8,6 +8,7 @@ use super::lock::{Access, BucketGuard, Busy, Flag, KeyLock};
 use super::overflow::{List, Node, Stray};
 use super::position::{Position, Span, Tag};
 use super::slot::{Place, Slot};
+use super::tags::Bits;
 use crate::sync::{Backoff, reached};
 
 /// Where a home keeps an entry.
@@ -48,8 +49,7 @@ impl<S: Slot> Core<S> {
     /// Locks the home of `position`, if nobody else has it or has just moved it.
     #[inline(always)]
     pub(super) fn try_lock_home(&self, position: Position) -> Option<Home<'_, S>> {
-        let route = self.route(position)?;
-        route.prefetch(position);
+        let route = self.direct_route(position)?;
         let guard = route.bucket().lock.try_lock(&self.epoch)?;
         self.is_valid(&route).then(|| Home::new(self, route, guard))
     }
@@ -224,32 +224,37 @@ impl<'a, S: Slot> Home<'a, S> {
         found
     }
 
+    /// The slots of the frontyard that may be filled.
+    #[inline(always)]
+    pub(super) fn vacant_front_slots(&self, tags: Tags) -> Bits {
+        if self.guard.has(Flag::Pinned) { Bits::default() } else { tags.vacant() }
+    }
+
     /// Takes an empty slot of the frontyard. The caller fills it before unlocking.
     #[inline(always)]
-    pub(super) fn take_front_slot(&self, tags: Tags, position: Position) -> Option<usize> {
-        let slot = tags.vacant().first_from(position.preferred_slot::<S>())?;
-        if self.guard.has(Flag::Pinned) {
-            return None;
-        }
+    fn take_front_slot(&self, position: Position) -> Option<usize> {
+        let slot =
+            self.vacant_front_slots(self.tags()).first_from(position.preferred_slot::<S>())?;
         self.bucket().fill(slot, position.tag());
         Some(slot)
     }
 
     /// Takes an empty slot of either yard. The caller fills it before unlocking.
-    #[inline]
     pub(super) fn take_slot(&self, position: Position) -> Option<Site<'a, S>> {
-        self.take_front_slot(self.tags(), position)
-            .map(Site::Front)
-            .or_else(|| self.take_back_slot(position))
+        self.take_front_slot(position).map(Site::Front).or_else(|| self.take_back_slot(position))
     }
 
+    #[inline(always)]
     fn take_back_slot(&self, position: Position) -> Option<Site<'a, S>> {
         let choices = self.route.choices().filter(|_| !self.guard.has(Flag::Pinned))?;
         loop {
-            let [first, second] =
-                choices.map(|(bucket, back)| (bucket, back, back.lanes().vacant()));
-            let (bucket, back, mut vacant) =
-                if second.2.len() > first.2.len() { second } else { first };
+            let [(first, first_back), (second, second_back)] = choices;
+            let (in_first, in_second) = (first_back.lanes().vacant(), second_back.lanes().vacant());
+            let (bucket, back, mut vacant) = if in_second.len() > in_first.len() {
+                (second, second_back, in_second)
+            } else {
+                (first, first_back, in_first)
+            };
             let lane = vacant.next()?;
             if back.try_take(lane, self.route.local_home(), position.tag()) {
                 self.bucket().add_to_filter(position.tag());
@@ -265,7 +270,21 @@ impl<'a, S: Slot> Home<'a, S> {
         position: Position,
         spare: impl FnOnce() -> &'a Node<S>,
     ) -> Place<'a, S> {
-        let site = self.take_slot(position).unwrap_or_else(|| self.enlist(spare(), position, None));
+        match self.take_front_slot(position) {
+            Some(slot) => self.route.front_place(slot),
+            None => self.take_spill_room(position, spare),
+        }
+    }
+
+    /// Takes room outside the frontyard. The caller fills it before unlocking.
+    #[inline(never)]
+    pub(super) fn take_spill_room(
+        &mut self,
+        position: Position,
+        spare: impl FnOnce() -> &'a Node<S>,
+    ) -> Place<'a, S> {
+        let site =
+            self.take_back_slot(position).unwrap_or_else(|| self.enlist(spare(), position, None));
         self.place(site)
     }
 
@@ -308,7 +327,7 @@ impl<'a, S: Slot> Home<'a, S> {
         if !tags.has_spilled() {
             return;
         }
-        let mut vacant = tags.vacant().filter(|_| !self.guard.has(Flag::Pinned));
+        let mut vacant = self.vacant_front_slots(tags);
         let mut filter = 0;
         self.for_each_in_backyard(|site, tag| {
             let (from, Site::Back { bucket, lane }) = (self.place(site), site) else {

@@ -38,7 +38,7 @@ pub(super) struct Sighting<'a, S: Slot> {
 
 impl<'a, S: Slot> Sighting<'a, S> {
     #[inline(always)]
-    fn of(core: &'a Core<S>, route: Route<'a, S>) -> Self {
+    pub(super) fn of(core: &'a Core<S>, route: Route<'a, S>) -> Self {
         Self { core, route, seen: route.bucket().lock.version() }
     }
 
@@ -49,7 +49,7 @@ impl<'a, S: Slot> Sighting<'a, S> {
     }
 
     #[inline(always)]
-    fn absent<T>(&self) -> Search<T> {
+    pub(super) fn absent<T>(&self) -> Search<T> {
         if self.still_stands() { Search::Absent } else { Search::Unsure }
     }
 
@@ -113,11 +113,12 @@ impl<S: Slot> Core<S> {
         reader: &mut R,
     ) -> Search<R::Found> {
         let Some(route) = self.direct_route(position) else { return Search::Unsure };
-        route.prefetch(position);
         let home = Sighting::of(self, route);
         let tags = route.bucket().tags();
         let matches = tags.matching(position.tag());
         if let Some(slot) = matches.first_from(position.preferred_slot::<S>()) {
+            // Where hits are the rule, the processor gets here before the tags arrive.
+            route.prefetch_slots(position);
             match reader.examine(&home, route.front_place(slot), true) {
                 Search::Absent if matches.is_single() => {}
                 Search::Found(found) => return Search::Found(found),

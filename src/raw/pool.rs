@@ -101,10 +101,13 @@ impl<S: Slot> Pool<S> {
     }
 
     /// Gives `cell` an empty shard of `homes`, unless it has one.
+    #[inline]
     pub(super) fn fill(&self, cell: &Cell<S>, homes: usize) -> Fallible<()> {
-        if cell.shard().is_some() {
-            return Ok(());
-        }
+        if cell.shard().is_some() { Ok(()) } else { self.install(cell, homes) }
+    }
+
+    #[cold]
+    fn install(&self, cell: &Cell<S>, homes: usize) -> Fallible<()> {
         let shard = self.unused_shard(homes)?;
         let opened = shard.open(&self.ledger);
         let stock = self.stock.lock();

@@ -170,8 +170,7 @@ impl<S: Slot> Core<S> {
         table: &'a Table<S>,
     ) -> Fallible<bool> {
         let first = table.cursor.fetch_add(1, Relaxed) % table.homes.div_ceil(BATCH) * BATCH;
-        (first..table.homes.min(first + BATCH))
-            .try_fold(false, |moved, home| Ok(mover.move_home(table, home)? || moved))
+        mover.move_homes(table, first..table.homes.min(first + BATCH))
     }
 
     /// Returns once the resize that is under way, if any, has ended.
@@ -182,7 +181,9 @@ impl<S: Slot> Core<S> {
         let table = self.current();
         let mut backoff = Backoff::new();
         while table.next().is_some() {
-            (0..table.homes).try_for_each(|home| mover.move_home(table, home).map(drop))?;
+            for first in (0..table.homes).step_by(SHARD_HOMES) {
+                mover.move_homes(table, first..first + table.shard_homes())?;
+            }
             if table.next().is_some() {
                 backoff.wait();
             }

@@ -259,10 +259,10 @@ impl<S: Slot> Shard<S> {
         self.pins(home).load(Acquire) != 0
     }
 
-    /// Notes that a home has moved, and returns whether it was the last.
+    /// Notes that `count` homes have moved, and returns whether they were the last.
     #[must_use]
-    pub(super) fn home_moved(self) -> bool {
-        self.header().unmoved.fetch_sub(1, AcqRel) == 1
+    pub(super) fn homes_moved(self, count: usize) -> bool {
+        self.header().unmoved.fetch_sub(count, AcqRel) == count
     }
 
     /// Keeps the shard from being reused. The caller holds the lock of one of its homes.

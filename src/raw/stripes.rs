@@ -87,11 +87,6 @@ impl Stripes {
         }
     }
 
-    #[inline]
-    pub(super) fn exist(&self) -> bool {
-        !self.array.load(Relaxed).is_null()
-    }
-
     /// The stripes that have been used.
     #[inline]
     fn active(&self) -> &[CachePadded<Stripe>] {
@@ -103,6 +98,14 @@ impl Stripes {
                 std::slice::from_raw_parts(self.array.load(Relaxed).cast(), active)
             },
         }
+    }
+
+    #[inline]
+    fn if_active(&self, index: usize) -> Option<&Stripe> {
+        // SAFETY: as in `active`.
+        (index < self.active.load(SeqCst)).then(|| unsafe {
+            &**self.array.load(Relaxed).cast::<CachePadded<Stripe>>().add(index)
+        })
     }
 
     /// The calling thread's stripe, which becomes active.
@@ -117,9 +120,9 @@ impl Stripes {
         Some(&array[index])
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn count(&self, change: Change) {
-        match self.active().get(sync::known_thread_index()) {
+        match self.if_active(sync::known_thread_index()) {
             Some(stripe) => {
                 let count = &stripe.own.0[change as usize];
                 count.store(count.load(Relaxed) + 1, Release);
@@ -128,7 +131,7 @@ impl Stripes {
         }
     }
 
-    #[inline(never)]
+    #[cold]
     fn count_shared(&self, change: Change) {
         let tally = self.join().map_or(&self.base, |stripe| &stripe.shared);
         tally.0[change as usize].fetch_add(1, Release);
@@ -151,13 +154,15 @@ impl Stripes {
         inserted.saturating_sub(self.total(Change::Removed)) as usize
     }
 
-    /// Where the calling thread may announce a read.
+    /// Where the calling thread may announce a read, once it has joined. Threads may share one.
     #[inline]
     pub(super) fn announcement(&self) -> Option<&Announcement> {
-        match self.active().get(sync::known_thread_index()) {
-            Some(stripe) => Some(&stripe.announcement),
-            None => self.join().map(|stripe| &stripe.announcement),
-        }
+        self.if_active(sync::known_thread_index() % STRIPES).map(|stripe| &stripe.announcement)
+    }
+
+    /// Gives the calling thread an announcement, or returns false if the map has no stripes.
+    pub(super) fn join_readers(&self) -> bool {
+        self.join().is_some()
     }
 
     pub(super) fn announcements(&self) -> impl ExactSizeIterator<Item = &Announcement> {

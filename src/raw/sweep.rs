@@ -2,6 +2,7 @@
 
 use std::ptr;
 
+use super::backyard::{BackBucket, LaneSet};
 use super::core::{Core, Route};
 use super::lock::Flag;
 use super::overflow::{List, Node};
@@ -15,7 +16,7 @@ pub(super) struct Sweep<S> {
     /// Counts the homes of the current table, and then those of the next.
     homes_entered: usize,
     front: Bits,
-    back: [Bits; 2],
+    back: [LaneSet; 2],
     node: *const Node<S>,
 }
 
@@ -24,7 +25,7 @@ impl<S: Slot> Sweep<S> {
         Self {
             homes_entered: 0,
             front: Bits::default(),
-            back: [Bits::default(); 2],
+            back: [LaneSet::default(); 2],
             node: ptr::null(),
         }
     }
@@ -73,9 +74,8 @@ impl<S: Slot> Sweep<S> {
         self.front = tags.occupied();
         if tags.has_spilled() {
             let of_home = |choices: [_; 2]| {
-                choices.map(|(_, back): (usize, &super::backyard::BackBucket)| {
-                    back.lanes().of_home(route.local_home())
-                })
+                choices
+                    .map(|(_, back): (usize, &BackBucket)| back.lanes().of_home(route.local_home()))
             };
             self.back = route.choices().map(of_home).unwrap_or_default();
             let List(head) = route.shard.list(route.local_home());

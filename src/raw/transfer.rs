@@ -11,12 +11,14 @@
 //! Until step 3, calls for these keys still come to the old home, and wait for
 //! its lock. So a key is never missing, and never in two places.
 
+use std::num::NonZeroU64;
+use std::ops::Range;
 use std::ptr;
 
 use super::core::{Core, Route};
 use super::directory::Table;
 use super::geometry::{LANES, SHARD_HOMES, SLOTS};
-use super::home::{Home, Site};
+use super::home::Home;
 use super::lock::Flag;
 use super::memory::Fallible;
 use super::overflow::{List, Node, Stray};
@@ -24,15 +26,45 @@ use super::position::{Position, Span};
 use super::slot::{Place, Slot};
 use crate::sync::{Acquire, AtomicPtr, reached};
 
-/// The most entries that a home can have in the two yards.
-const MOST_IN_YARDS: usize = SLOTS + 2 * LANES;
+/// The most entries that a home can have in the two yards. Each has a *seat*:
+/// its slot in the frontyard or, counting on, its lane in the two backyard buckets.
+const SEATS: usize = SLOTS + 2 * LANES;
 
-/// An entry that is about to leave.
-struct Passenger<'a, S> {
-    place: Place<'a, S>,
-    position: Position,
-    /// The number of its slot in the old shard.
-    number: usize,
+/// Entries are sorted by the number of their new home, modulo this.
+const GROUPS: usize = 4;
+
+/// How many homes ahead slots are prefetched, in both tables.
+const LOOKAHEAD: usize = 2;
+
+/// A set of seats.
+#[derive(Clone, Copy)]
+struct Seats(u64);
+
+impl Iterator for Seats {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let lowest = NonZeroU64::new(self.0)?.trailing_zeros();
+        self.0 &= self.0 - 1;
+        Some(lowest as usize)
+    }
+}
+
+/// The homes of one shard that a mover has closed. They are counted out
+/// together as this drops, since all movers share that count.
+struct Closed<'a, S: Slot> {
+    core: &'a Core<S>,
+    last: Option<Route<'a, S>>,
+    count: usize,
+}
+
+impl<S: Slot> Drop for Closed<'_, S> {
+    fn drop(&mut self) {
+        if let Some(route) = self.last.filter(|route| route.shard.homes_moved(self.count)) {
+            self.core.retire_shard(&route);
+        }
+    }
 }
 
 /// Moves homes for one thread.
@@ -44,16 +76,43 @@ pub(super) struct Mover<'a, S: Slot, H> {
     fallible: bool,
     spares: AtomicPtr<Node<S>>,
     spare_count: usize,
+    /// The positions of the home that is moving, by seat.
+    positions: [Position; SEATS],
 }
 
 impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     pub(super) fn new(core: &'a Core<S>, hash: &'a H, fallible: bool) -> Self {
-        Self { core, hash, fallible, spares: AtomicPtr::new(ptr::null_mut()), spare_count: 0 }
+        Self {
+            core,
+            hash,
+            fallible,
+            spares: AtomicPtr::new(ptr::null_mut()),
+            spare_count: 0,
+            positions: [Position::FIRST; SEATS],
+        }
     }
 
-    /// Moves a home of `table`, and returns false if that was not needed.
-    pub(super) fn move_home(&mut self, table: &'a Table<S>, number: usize) -> Fallible<bool> {
-        let Some((old, next)) = self.lock_unmoved(table, number) else { return Ok(false) };
+    /// Moves some homes of one shard of `table`, and returns false if none needed it.
+    pub(super) fn move_homes(
+        &mut self,
+        table: &'a Table<S>,
+        homes: Range<usize>,
+    ) -> Fallible<bool> {
+        assert!(
+            homes.end <= table.homes && homes.start / SHARD_HOMES == (homes.end - 1) / SHARD_HOMES
+        );
+        let mut closed = Closed { core: self.core, last: None, count: 0 };
+        for number in homes {
+            if let Some((old, next)) = self.lock_unmoved(table, number) {
+                closed.last = Some(self.move_home(old, next)?);
+                closed.count += 1;
+            }
+        }
+        Ok(closed.count > 0)
+    }
+
+    fn move_home(&mut self, old: Home<'a, S>, next: &'a Table<S>) -> Fallible<Route<'a, S>> {
+        old.route.prefetch_later_home(LOOKAHEAD);
         let span = old.route.span();
         let shards =
             span.first.home(next.homes) / SHARD_HOMES..=span.last.home(next.homes) / SHARD_HOMES;
@@ -67,12 +126,10 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
         let Home { route, guard, .. } = old;
         guard.close();
         reached("transfer");
-        if route.shard.home_moved() {
-            self.core.retire_shard(&route);
-        }
-        Ok(true)
+        Ok(route)
     }
 
+    #[inline(always)]
     fn lock_unmoved(
         &self,
         table: &'a Table<S>,
@@ -92,6 +149,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     }
 
     /// The old home is locked, so the resize cannot end and this home cannot move.
+    #[inline(always)]
     fn lock_new(&self, next: &'a Table<S>, position: Position) -> Home<'a, S> {
         let route = Route::of(0, next, position).expect("its shard was installed");
         let guard =
@@ -100,57 +158,80 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     }
 
     fn move_yards(&mut self, old: &Home<'a, S>, span: Span, next: &'a Table<S>) -> Fallible<()> {
-        let mut passengers = [const { None }; MOST_IN_YARDS];
-        let mut count = 0;
-        let mut board = |place: Place<'a, S>, number: usize| {
+        let (core, tags) = (self.core, old.tags());
+        let mut groups = [0; GROUPS];
+        let mut board = |seat: usize, place: Place<'a, S>| {
             // SAFETY: this is an entry of the old home, whose lock is held.
             let hash = unsafe { place.slot.as_ref().with_key(self.hash) };
             // A `Hash` that changes its answer must not send an entry outside the home's span.
-            let position = self.core.position(hash).max(span.first).min(span.last);
-            passengers[count] = Some(Passenger { place, position, number });
-            count += 1;
+            let position = core.position(hash).max(span.first).min(span.last);
+            self.positions[seat] = position;
+            groups[position.home(next.homes) % GROUPS] |= 1 << seat;
         };
-        let tags = old.tags();
-        tags.occupied()
-            .for_each(|slot| board(old.route.front_place(slot), old.route.front_number(slot)));
-        if tags.has_spilled() {
-            old.for_each_in_backyard(|site, _| {
-                let Site::Back { bucket, lane } = site else { unreachable!() };
-                board(old.place(site), old.route.back_number(bucket, lane));
-            });
+        tags.occupied().for_each(|slot| board(slot, old.route.front_place(slot)));
+        let choices = old.route.choices().filter(|_| tags.has_spilled());
+        for (choice, (bucket, back)) in choices.into_iter().flatten().enumerate() {
+            for lane in back.lanes().of_home(old.route.local_home()) {
+                board(SLOTS + choice * LANES + lane, old.route.back_place(bucket, lane));
+            }
         }
-        self.set_aside(count)?;
+        self.set_aside(groups.iter().sum::<u64>())?;
 
         let pinned = old.guard.has(Flag::Pinned);
-        let passenger = |index: u32| passengers[index as usize].as_ref().expect("it has boarded");
-        let mut waiting = (1u64 << count) - 1;
-        while waiting != 0 {
-            let mut new = self.lock_new(next, passenger(waiting.trailing_zeros()).position);
-            let bound_here = |index: u32| {
-                u64::from(passenger(index).position.home(next.homes) == new.route.home) << index
-            };
-            let mut leaving = (0..count as u32).map(bound_here).sum::<u64>();
-            waiting &= !leaving;
-            while leaving != 0 {
-                let &Passenger { place, position, number } = passenger(leaving.trailing_zeros());
-                leaving &= leaving - 1;
-                if pinned || !place.lock.state().is_unused() {
-                    old.route.shard.retain();
-                    reached("stray");
-                    let stray = Stray {
-                        shard: old.route.shard,
-                        home: old.route.local_home() as u16,
-                        slot: number as u16,
+        for mut waiting in groups {
+            while let Some(first) = Seats(waiting).next() {
+                let mut new = self.lock_new(next, self.positions[first]);
+                new.route.prefetch_later_home(LOOKAHEAD);
+                let mut vacant = new.vacant_front_slots(new.tags());
+                for seat in Seats(std::mem::take(&mut waiting)) {
+                    let position = self.positions[seat];
+                    if position.home(next.homes) != new.route.home {
+                        waiting |= 1 << seat;
+                        continue;
+                    }
+                    let (place, number) = match (seat.checked_sub(SLOTS), choices) {
+                        (Some(back), Some(choices)) => {
+                            let (bucket, lane) = (choices[back / LANES].0, back % LANES);
+                            (
+                                old.route.back_place(bucket, lane),
+                                old.route.back_number(bucket, lane),
+                            )
+                        }
+                        _ => (old.route.front_place(seat), old.route.front_number(seat)),
                     };
-                    new.enlist(self.spare(), position, Some(stray));
-                } else {
-                    let room = new.take_room(position, || self.spare());
+                    if pinned || !place.lock.state().is_unused() {
+                        self.leave_behind(old, number, &mut new, position);
+                        continue;
+                    }
+                    let room = match vacant.first_from(position.preferred_slot::<S>()) {
+                        Some(slot) => {
+                            vacant.remove(slot);
+                            new.bucket().fill(slot, position.tag());
+                            new.route.front_place(slot)
+                        }
+                        None => new.take_spill_room(position, || self.spare()),
+                    };
                     // SAFETY: both homes are locked, the entry's key lock is unused, and the room is empty.
                     unsafe { place.slot.as_ref().move_to(room.slot.as_ref()) };
                 }
             }
         }
         Ok(())
+    }
+
+    /// Makes a stray of the entry in slot `number` of the old shard.
+    #[cold]
+    fn leave_behind(
+        &mut self,
+        old: &Home<'a, S>,
+        number: usize,
+        new: &mut Home<'a, S>,
+        position: Position,
+    ) {
+        let (shard, home) = (old.route.shard, old.route.local_home() as u16);
+        shard.retain();
+        reached("stray");
+        new.enlist(self.spare(), position, Some(Stray { shard, home, slot: number as u16 }));
     }
 
     /// Each node knows its position, so this runs no user code and allocates nothing.
@@ -169,8 +250,8 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
         }
     }
 
-    fn set_aside(&mut self, nodes: usize) -> Fallible<()> {
-        while self.fallible && self.spare_count < nodes {
+    fn set_aside(&mut self, seats: u64) -> Fallible<()> {
+        while self.fallible && self.spare_count < seats.count_ones() as usize {
             List(&self.spares).push(self.core.pool.node()?);
             self.spare_count += 1;
         }

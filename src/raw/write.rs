@@ -6,11 +6,13 @@ use equivalent::Equivalent;
 
 use super::core::Core;
 use super::home::{Home, Site};
-use super::lock::{Access, Attempt, Exclusive, Hold, Turn, block};
+use super::lock::{Access, Attempt, Exclusive, Flag, Hold, Turn, block};
+use super::lookup::{Search, Sighting};
 use super::position::Position;
 use super::root::Root;
 use super::slot::{Entry, Place, Slot};
 use super::stripes::Change;
+use super::tags::prefetch_to_write;
 use crate::sync::Relaxed;
 
 impl<S: Slot<Key: Eq>> Root<S> {
@@ -51,6 +53,8 @@ impl<S: Slot<Key: Eq>> Root<S> {
     }
 
     /// Inserts or overwrites in the frontyard, or hands the pair back.
+    ///
+    /// It picks its slot before it locks, so that the wait for that cache line starts early.
     #[inline(always)]
     pub(crate) fn insert_quickly(
         &self,
@@ -60,26 +64,42 @@ impl<S: Slot<Key: Eq>> Root<S> {
     ) -> Result<Option<S::Value>, Entry<S>> {
         let Some(core) = self.get() else { return Err((key, value)) };
         let position = core.position(hash);
-        let Some(home) = core.try_lock_home(position) else { return Err((key, value)) };
-        let tags = home.tags();
-        if let Some(slot) = home.find_in_front(tags, position, &mut |other| *other == key) {
-            let place = home.route.front_place(slot);
-            if !place.lock.state().is_unused() {
-                return Err((key, value));
+        let Some(sighting) = core.sight_to_write(position) else { return Err((key, value)) };
+        let (route, preferred) = (sighting.route, position.preferred_slot::<S>());
+        let tags = route.bucket().tags();
+        let matches = tags.matching(position.tag());
+        let vacancy = || {
+            let may_add = !tags.may_have_spilled(position.tag()) && !core.resizing.load(Relaxed);
+            may_add.then(|| tags.vacant().first_from(preferred))?
+        };
+        let (home, slot) = if let Some(slot) = matches.first_from(preferred) {
+            let place = route.front_place(slot);
+            prefetch_to_write(place.slot.as_ptr());
+            let Some(home) = sighting.try_lock() else { return Err((key, value)) };
+            if home.has_key(place, &mut |other| *other == key) {
+                if !place.lock.state().is_unused() {
+                    return Err((key, value));
+                }
+                // SAFETY: the home is locked and the key lock is free.
+                let old = unsafe { place.slot.as_ref().replace_value(value) };
+                drop(home);
+                // Before the return, so that `old` is dropped if this panics.
+                drop(key);
+                return Ok(Some(old));
             }
-            // SAFETY: the home is locked and the key lock is free.
-            let old = unsafe { place.slot.as_ref().replace_value(value) };
-            drop(home);
-            // Before the return, so that `old` is dropped if this panics.
-            drop(key);
-            return Ok(Some(old));
-        }
-        if tags.has_spilled() || core.resizing.load(Relaxed) {
-            return Err((key, value));
-        }
-        let Some(slot) = home.take_front_slot(tags, position) else { return Err((key, value)) };
-        // SAFETY: the slot was just taken.
-        unsafe { home.fill(home.route.front_place(slot), key, value) };
+            let Some(slot) = matches.is_single().then(vacancy).flatten() else {
+                return Err((key, value));
+            };
+            (home, slot)
+        } else {
+            let Some(slot) = vacancy() else { return Err((key, value)) };
+            prefetch_to_write(route.front_place(slot).slot.as_ptr());
+            let Some(home) = sighting.try_lock() else { return Err((key, value)) };
+            (home, slot)
+        };
+        home.bucket().fill(slot, position.tag());
+        // SAFETY: the slot was vacant, and has just been taken.
+        unsafe { home.fill(route.front_place(slot), key, value) };
         Ok(None)
     }
 
@@ -122,6 +142,51 @@ impl<S: Slot> Root<S> {
         hash: u64,
         key: &Q,
     ) -> Option<Entry<S>> {
+        match self.remove_quickly(hash, key) {
+            Search::Found(entry) => Some(entry),
+            Search::Absent => None,
+            Search::Unsure => self.remove_slowly(hash, key),
+        }
+    }
+
+    /// Removes from the likeliest slot of a home that has not spilled.
+    #[inline(always)]
+    fn remove_quickly<Q: Equivalent<S::Key> + ?Sized>(
+        &self,
+        hash: u64,
+        key: &Q,
+    ) -> Search<Entry<S>> {
+        let Some(core) = self.get() else { return Search::Absent };
+        let position = core.position(hash);
+        let Some(sighting) = core.sight_to_write(position) else { return Search::Unsure };
+        let tags = sighting.route.bucket().tags();
+        if tags.has_spilled() {
+            return Search::Unsure;
+        }
+        let Some(slot) = tags.matching(position.tag()).first_from(position.preferred_slot::<S>())
+        else {
+            return sighting.absent();
+        };
+        let place = sighting.route.front_place(slot);
+        let Some(home) = sighting.try_lock() else { return Search::Unsure };
+        if !home.has_key(place, &mut |other| key.equivalent(other))
+            || !place.lock.state().is_unused()
+        {
+            return Search::Unsure;
+        }
+        // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
+        let entry = unsafe { place.slot.as_ref().take() };
+        home.bucket().empty(slot);
+        core.stripes.count(Change::Removed);
+        Search::Found(entry)
+    }
+
+    #[inline(never)]
+    fn remove_slowly<Q: Equivalent<S::Key> + ?Sized>(
+        &self,
+        hash: u64,
+        key: &Q,
+    ) -> Option<Entry<S>> {
         block(|turn| self.attempt_remove(hash, |other| key.equivalent(other), turn))
     }
 
@@ -156,7 +221,27 @@ impl<S: Slot> Root<S> {
     }
 }
 
+impl<'a, S: Slot> Sighting<'a, S> {
+    /// Locks a home that is as it was seen, unless it is biased or pinned.
+    #[inline(always)]
+    fn try_lock(&self) -> Option<Home<'a, S>> {
+        let Self { core, route, seen } = *self;
+        if seen.has(Flag::Biased) || seen.has(Flag::Pinned) {
+            return None;
+        }
+        let guard = route.bucket().lock.try_lock_as(seen, &core.epoch)?;
+        core.is_valid(&route).then_some(Home { core, route, guard })
+    }
+}
+
 impl<S: Slot> Core<S> {
+    #[inline(always)]
+    fn sight_to_write(&self, position: Position) -> Option<Sighting<'_, S>> {
+        let route = self.direct_route(position)?;
+        route.prefetch_to_write(position);
+        Some(Sighting::of(self, route))
+    }
+
     /// Looks for a key under its home's lock. If it is absent, the table has
     /// had the help that is due from an insert.
     #[inline]

@@ -55,7 +55,7 @@ impl BucketLock {
     /// Closes the window: whether the home was unlocked and unchanged throughout.
     #[inline]
     pub(in crate::raw) fn is_still(&self, seen: Version) -> bool {
-        // Pairs with the fence in `try_lock`: to see a write is to see its lock.
+        // Pairs with the fence in `try_lock_as`: to see a write is to see its lock.
         fence(Acquire);
         self.0.load(SeqCst) == seen.0 && !seen.is_locked()
     }
@@ -63,14 +63,28 @@ impl BucketLock {
     /// `epoch` is the map's, and advances whenever this version wraps.
     #[inline]
     pub(in crate::raw) fn try_lock<'a>(&'a self, epoch: &'a AtomicU64) -> Option<BucketGuard<'a>> {
-        if self.0.fetch_or(LOCKED, SeqCst) & LOCKED != 0 {
+        self.try_lock_as(self.version(), epoch)
+    }
+
+    /// Takes the lock if the home is unlocked and still as `seen`, so that what
+    /// the caller has read since then holds.
+    #[inline]
+    pub(in crate::raw) fn try_lock_as<'a>(
+        &'a self,
+        seen: Version,
+        epoch: &'a AtomicU64,
+    ) -> Option<BucketGuard<'a>> {
+        if seen.is_locked() {
             return None;
         }
+        self.0.compare_exchange(seen.0, seen.0 | LOCKED, SeqCst, Relaxed).ok()?;
+        // Pairs with the fence in `is_still`.
         fence(Release);
-        Some(BucketGuard { lock: self, epoch, word: self.0.load(Relaxed) & !LOCKED })
+        Some(BucketGuard { lock: self, epoch, word: seen.0 })
     }
 
     /// Waits for the lock, or returns `None` if the home has moved.
+    #[inline]
     pub(in crate::raw) fn lock<'a>(&'a self, epoch: &'a AtomicU64) -> Option<BucketGuard<'a>> {
         let mut backoff = Backoff::new();
         loop {
@@ -78,10 +92,8 @@ impl BucketLock {
             if seen.has(Flag::Moved) {
                 return None;
             }
-            if !seen.is_locked() {
-                if let Some(guard) = self.try_lock(epoch) {
-                    return Some(guard);
-                }
+            if let Some(guard) = self.try_lock_as(seen, epoch) {
+                return Some(guard);
             }
             backoff.wait();
         }

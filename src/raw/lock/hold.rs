@@ -18,6 +18,11 @@ pub(in crate::raw) trait Hold<'a>: Sized {
         None
     }
 
+    /// Whether this is a reader that wrote to the key lock.
+    fn is_counted_read(&self) -> bool {
+        false
+    }
+
     /// Takes the lock under the bucket lock of its key's home.
     fn take(lock: &'a KeyLock, waiters: &'a Waiters, priority: bool) -> Option<Self>;
 
@@ -36,8 +41,10 @@ pub(in crate::raw) trait Hold<'a>: Sized {
 pub(in crate::raw) struct Announcement(AtomicUsize);
 
 const SILENT: usize = 0;
-const NOW_COUNTED: usize = 1;
-const NOW_SPILLED: usize = 2;
+/// The reader is counted in its key lock.
+const COUNTED: usize = 1;
+/// The reader is counted in the side table.
+const SPILLED: usize = 2;
 
 impl Announcement {
     pub(in crate::raw) fn new() -> Self {
@@ -54,8 +61,7 @@ impl Announcement {
         let address = self.0.load(SeqCst);
         let Some(lock) = find(address) else { return };
         let hold = Shared::beside_reader(lock, waiters);
-        let converted = if matches!(hold.kind, Kind::Spilled) { NOW_SPILLED } else { NOW_COUNTED };
-        if self.0.compare_exchange(address, converted, AcqRel, Acquire).is_ok() {
+        if self.0.compare_exchange(address, hold.count, AcqRel, Acquire).is_ok() {
             // The reader releases it.
             std::mem::forget(hold);
             reached("announcement converted");
@@ -63,18 +69,13 @@ impl Announcement {
     }
 }
 
-#[derive(Clone, Copy)]
-enum Kind<'a> {
-    Counted,
-    Spilled,
-    Announced(&'a Announcement),
-}
-
 /// A read lock.
 pub(in crate::raw) struct Shared<'a> {
     lock: &'a KeyLock,
     waiters: &'a Waiters,
-    kind: Kind<'a>,
+    announcement: Option<&'a Announcement>,
+    /// Where it is counted, if it is not announced. An enum here costs the hot path its registers.
+    count: usize,
 }
 
 impl<'a> Shared<'a> {
@@ -95,29 +96,30 @@ impl<'a> Hold<'a> for Shared<'a> {
 
     #[inline]
     fn take_quickly(lock: &'a KeyLock, waiters: &'a Waiters) -> Option<Self> {
-        lock.try_read_quickly().then(|| Self { lock, waiters, kind: Kind::Counted })
+        lock.try_read_quickly().then(|| Self { lock, waiters, announcement: None, count: COUNTED })
     }
 
     #[inline]
     fn announce(lock: &'a KeyLock, waiters: &'a Waiters, word: &'a Announcement) -> Option<Self> {
-        match word.0.compare_exchange(SILENT, lock.address(), SeqCst, Relaxed) {
-            Ok(_) => {
-                reached("announced read");
-                Some(Self { lock, waiters, kind: Kind::Announced(word) })
-            }
-            Err(_) => Self::take_quickly(lock, waiters),
-        }
+        word.0.compare_exchange(SILENT, lock.address(), SeqCst, Relaxed).ok()?;
+        reached("announced read");
+        Some(Self { lock, waiters, announcement: Some(word), count: COUNTED })
+    }
+
+    #[inline]
+    fn is_counted_read(&self) -> bool {
+        self.announcement.is_none()
     }
 
     fn take(lock: &'a KeyLock, waiters: &'a Waiters, priority: bool) -> Option<Self> {
-        let kind = match lock.try_read(priority, false) {
-            Ok(()) => Kind::Counted,
+        let count = match lock.try_read(priority, false) {
+            Ok(()) => COUNTED,
             Err(Refusal::Full) => {
-                waiters.add_spilled_reader(lock, priority).map(|()| Kind::Spilled).ok()?
+                waiters.add_spilled_reader(lock, priority).map(|()| SPILLED).ok()?
             }
             Err(Refusal::Busy) => return None,
         };
-        Some(Self { lock, waiters, kind })
+        Some(Self { lock, waiters, announcement: None, count })
     }
 
     #[inline]
@@ -134,22 +136,25 @@ impl<'a> Hold<'a> for Shared<'a> {
 impl Drop for Shared<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        let spilled = match self.kind {
-            Kind::Counted => false,
-            Kind::Spilled => true,
-            Kind::Announced(word) => match word.0.swap(SILENT, AcqRel) {
-                NOW_COUNTED => false,
-                NOW_SPILLED => true,
-                _ => return,
-            },
-        };
-        let must_wake = if spilled {
-            self.waiters.release_spilled_reader(self.lock)
-        } else {
-            self.lock.release_read()
-        };
-        self.waiters.wake_if(must_wake, self.lock, Wake::Next);
+        let (lock, waiters) = (self.lock, self.waiters);
+        match self.announcement {
+            Some(word) => {
+                let count = word.0.swap(SILENT, AcqRel);
+                if count <= SPILLED {
+                    release(lock, waiters, count);
+                }
+            }
+            None if self.count == COUNTED => waiters.wake_if(lock.release_read(), lock, Wake::Next),
+            None => release(lock, waiters, self.count),
+        }
     }
+}
+
+#[cold]
+fn release(lock: &KeyLock, waiters: &Waiters, count: usize) {
+    let must_wake =
+        if count == SPILLED { waiters.release_spilled_reader(lock) } else { lock.release_read() };
+    waiters.wake_if(must_wake, lock, Wake::Next);
 }
 
 /// A write lock, or a reservation that is fulfilled or vacated before it drops.
@@ -178,7 +183,7 @@ impl<'a> Exclusive<'a> {
     #[inline]
     pub(in crate::raw) fn downgrade(self) -> Shared<'a> {
         let Self { lock, waiters } = *ManuallyDrop::new(self);
-        let hold = Shared { lock, waiters, kind: Kind::Counted };
+        let hold = Shared { lock, waiters, announcement: None, count: COUNTED };
         waiters.wake_if(lock.downgrade(), lock, Wake::Next);
         hold
     }

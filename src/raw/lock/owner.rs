@@ -39,10 +39,11 @@ mod sealed {
 }
 
 const UNUSED: u64 = 0;
+const FEW_NAMES: usize = 4;
 
 per_thread! {
     /// The names of the first few locks held.
-    static FEW: [Cell<u64>; 4] = [const { Cell::new(UNUSED) }; 4];
+    static FEW: [Cell<u64>; FEW_NAMES] = [const { Cell::new(UNUSED) }; FEW_NAMES];
 }
 
 per_thread! {
@@ -65,26 +66,31 @@ pub(super) fn holds(name: u64) -> bool {
         || with_more(|more| more.contains_key(&name)).unwrap_or(false)
 }
 
-/// Replaces the first `from` in `FEW` with `to`, or returns false.
-#[inline]
-fn exchange(from: u64, to: u64) -> bool {
-    FEW.try_with(|few| {
-        few.iter().find(|name| name.get() == from).map(|name| name.set(to)).is_some()
-    })
-    .unwrap_or(false)
+/// Replaces the first `from` among the first `count` of `FEW` with `to`, or returns false.
+#[inline(always)]
+fn exchange(count: usize, from: u64, to: u64) -> bool {
+    let replace =
+        |few: &[Cell<u64>]| few.iter().find(|name| name.get() == from).map(|name| name.set(to));
+    matches!(FEW.try_with(|few| replace(&few[..count])), Ok(Some(())))
+}
+
+// These two cannot unwind, which lets the compiler keep a guard in registers.
+
+#[cold]
+extern "C" fn note_further(name: u64) {
+    if !exchange(FEW_NAMES, UNUSED, name) {
+        with_more(|more| *more.entry(name).or_default() += 1);
+    }
 }
 
 #[cold]
-fn note_more(name: u64) {
-    with_more(|more| *more.entry(name).or_default() += 1);
-}
-
-#[cold]
-fn erase_more(name: u64) {
-    with_more(|more| match more.get_mut(&name) {
-        Some(count) if *count > 1 => *count -= 1,
-        _ => drop(more.remove(&name)),
-    });
+extern "C" fn erase_further(name: u64) {
+    if !exchange(FEW_NAMES, name, UNUSED) {
+        with_more(|more| match more.get_mut(&name) {
+            Some(count) if *count > 1 => *count -= 1,
+            _ => drop(more.remove(&name)),
+        });
+    }
 }
 
 /// One line of the record, erased as it drops.
@@ -96,8 +102,8 @@ struct Record<O: Owner> {
 impl<O: Owner> Drop for Record<O> {
     #[inline]
     fn drop(&mut self) {
-        if O::RECORDED && !exchange(self.name, UNUSED) {
-            erase_more(self.name);
+        if O::RECORDED && !exchange(1, self.name, UNUSED) {
+            erase_further(self.name);
         }
     }
 }
@@ -112,8 +118,8 @@ impl<'a, H: Hold<'a>, O: Owner> Owned<H, O> {
     #[inline]
     pub(in crate::raw) fn new(hold: H) -> Self {
         let name = hold.waiters().name(hold.lock());
-        if O::RECORDED && !exchange(UNUSED, name) {
-            note_more(name);
+        if O::RECORDED && !exchange(1, UNUSED, name) {
+            note_further(name);
         }
         Self { record: Record { name, _owner: PhantomData }, hold }
     }

@@ -11,13 +11,15 @@ mod owned;
 
 use std::marker::PhantomData;
 
+use equivalent::Equivalent;
+
 pub(crate) use entry::{Entered, Occupied, Reserved};
 pub(crate) use guard::{ReadGuard, WriteGuard};
 pub(crate) use iter::RawIter;
 pub(crate) use owned::RawIntoIter;
 
 use super::acquire::Locker;
-use super::lock::{Attempt, Owner, Shared, Turn};
+use super::lock::{Attempt, Owner, Shared, ThisThread, Turn};
 use super::lookup::Search;
 use super::memory::Fallible;
 use super::root::Root;
@@ -43,6 +45,28 @@ impl<K, V> RawMap<K, V> {
 
     pub(crate) fn with_capacity(entries: usize) -> Fallible<Self> {
         Ok(Self { root: Root::with_capacity(entries)?, _owns: PhantomData })
+    }
+
+    /// Read-locks a key, waiting if it must.
+    #[inline(always)]
+    pub(crate) fn read<Q: Equivalent<K> + ?Sized>(
+        &self,
+        hash: u64,
+        key: &Q,
+    ) -> Option<ReadGuard<'_, K, V, ThisThread>> {
+        let core = self.root.get()?;
+        Some(ReadGuard::new(core.hold(core.position(hash), key)?))
+    }
+
+    /// Write-locks a key, waiting if it must.
+    #[inline(always)]
+    pub(crate) fn write<Q: Equivalent<K> + ?Sized>(
+        &self,
+        hash: u64,
+        key: &Q,
+    ) -> Option<Occupied<'_, K, V, ThisThread>> {
+        let core = self.root.get()?;
+        Some(Occupied::new(core, core.hold(core.position(hash), key)?))
     }
 
     #[inline(always)]

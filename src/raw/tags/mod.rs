@@ -13,7 +13,9 @@ use portable as backend;
 #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 use sse2 as backend;
 
-pub(super) use backend::prefetch;
+use std::num::NonZeroU32;
+
+pub(super) use backend::{prefetch, prefetch_to_write};
 
 use crate::sync::{AtomicU64, Relaxed};
 
@@ -70,8 +72,8 @@ impl Bits {
     /// The first index at or after `start`, going round the end.
     #[inline]
     pub(super) fn first_from(self, start: usize) -> Option<usize> {
-        let distance = self.0.rotate_right(start as u32).trailing_zeros() as usize;
-        (self.0 != 0).then_some((start + distance) % 32)
+        let distance = NonZeroU32::new(self.0.rotate_right(start as u32))?.trailing_zeros();
+        Some((start + distance as usize) % 32)
     }
 }
 
@@ -80,7 +82,7 @@ impl Iterator for Bits {
 
     #[inline]
     fn next(&mut self) -> Option<usize> {
-        let lowest = std::num::NonZeroU32::new(self.0)?.trailing_zeros();
+        let lowest = NonZeroU32::new(self.0)?.trailing_zeros();
         self.0 &= self.0 - 1;
         Some(lowest as usize)
     }

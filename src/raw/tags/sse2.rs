@@ -22,3 +22,16 @@ pub(in crate::raw) fn prefetch<T>(address: *const T) {
     // SAFETY: SSE is present, and a prefetch neither faults nor reads a value.
     unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) };
 }
+
+/// Does what [`prefetch`] does, and takes the line from any other core that has it.
+#[inline]
+pub(in crate::raw) fn prefetch_to_write<T>(address: *const T) {
+    if cfg!(miri) {
+        return;
+    }
+    // SAFETY: it neither faults nor reads a value, and processors without it treat it as a
+    // no-op. The intrinsic gives a plain prefetch unless a target feature is named.
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) address.addr(), options(nostack, preserves_flags, nomem));
+    }
+}
