@@ -52,6 +52,12 @@ impl Bucket {
         self.edit(slot / 8 % WORDS, |word| word | u64::from(tag) << (slot % 8 * 8));
     }
 
+    /// Fills each slot for which `tags` has a byte that is not zero.
+    #[inline]
+    pub(super) fn fill_all(&self, tags: Group) {
+        (0..WORDS).for_each(|index| self.edit(index, |word| word | tags.0[index]));
+    }
+
     #[inline]
     pub(super) fn empty(&self, slot: usize) {
         self.edit(slot / 8 % WORDS, |word| word & !(0xFF << (slot % 8 * 8)));

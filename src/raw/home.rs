@@ -8,7 +8,7 @@ use super::lock::{Access, BucketGuard, Busy, Flag, KeyLock};
 use super::overflow::{List, Node, Stray};
 use super::position::{Position, Span, Tag};
 use super::slot::{Place, Slot};
-use super::tags::Bits;
+use super::tags::{Bits, prefetch_to_write};
 use crate::sync::{Backoff, reached};
 
 /// Where a home keeps an entry.
@@ -247,8 +247,10 @@ impl<'a, S: Slot> Home<'a, S> {
     #[inline(always)]
     fn take_back_slot(&self, position: Position) -> Option<Site<'a, S>> {
         let choices = self.route.choices().filter(|_| !self.guard.has(Flag::Pinned))?;
+        let [(first, first_back), (second, second_back)] = choices;
+        prefetch_to_write(first_back);
+        prefetch_to_write(second_back);
         loop {
-            let [(first, first_back), (second, second_back)] = choices;
             let (in_first, in_second) = (first_back.lanes().vacant(), second_back.lanes().vacant());
             let (bucket, back, mut vacant) = if in_second.len() > in_first.len() {
                 (second, second_back, in_second)
@@ -256,6 +258,7 @@ impl<'a, S: Slot> Home<'a, S> {
                 (first, first_back, in_first)
             };
             let lane = vacant.next()?;
+            prefetch_to_write(self.route.back_place(bucket, lane).slot.as_ptr());
             if back.try_take(lane, self.route.local_home(), position.tag()) {
                 self.bucket().add_to_filter(position.tag());
                 return Some(Site::Back { bucket, lane });

@@ -25,10 +25,10 @@ use crate::TryReserveError::CapacityOverflow;
 use crate::sync::{AcqRel, Backoff, MODELLED, Relaxed, Release};
 
 /// Homes that one insert moves.
-const BATCH: usize = if MODELLED { 1 } else { 64 };
+const BATCH: usize = if MODELLED { 1 } else { 256 };
 
 /// One insert in this many moves a batch. The map grows by 1% before all have moved.
-const INSERTS_PER_BATCH: usize = if MODELLED { 1 } else { 16 };
+const INSERTS_PER_BATCH: usize = if MODELLED { 1 } else { 32 };
 
 /// A table this large gets stripes, which then add a quarter to it for `u64` pairs.
 const STRIPED_HOMES: usize = if MODELLED { 4 } else { 64 };

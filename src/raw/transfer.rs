@@ -24,14 +24,12 @@ use super::memory::Fallible;
 use super::overflow::{List, Node, Stray};
 use super::position::{Position, Span};
 use super::slot::{Place, Slot};
+use super::tags::Group;
 use crate::sync::{Acquire, AtomicPtr, reached};
 
 /// The most entries that a home can have in the two yards. Each has a *seat*:
 /// its slot in the frontyard or, counting on, its lane in the two backyard buckets.
 const SEATS: usize = SLOTS + 2 * LANES;
-
-/// Entries are sorted by the number of their new home, modulo this.
-const GROUPS: usize = 4;
 
 /// How many homes ahead slots are prefetched, in both tables.
 const LOOKAHEAD: usize = 2;
@@ -159,14 +157,17 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
 
     fn move_yards(&mut self, old: &Home<'a, S>, span: Span, next: &'a Table<S>) -> Fallible<()> {
         let (core, tags) = (self.core, old.tags());
-        let mut groups = [0; GROUPS];
+        let mut waiting = 0;
+        // The low byte of each seat's new home, to be matched as tags are.
+        let mut bound_for = [[0; 32]; 2];
         let mut board = |seat: usize, place: Place<'a, S>| {
             // SAFETY: this is an entry of the old home, whose lock is held.
             let hash = unsafe { place.slot.as_ref().with_key(self.hash) };
             // A `Hash` that changes its answer must not send an entry outside the home's span.
             let position = core.position(hash).max(span.first).min(span.last);
             self.positions[seat] = position;
-            groups[position.home(next.homes) % GROUPS] |= 1 << seat;
+            bound_for.as_flattened_mut()[seat] = position.home(next.homes) as u8;
+            waiting |= 1 << seat;
         };
         tags.occupied().for_each(|slot| board(slot, old.route.front_place(slot)));
         let choices = old.route.choices().filter(|_| tags.has_spilled());
@@ -175,46 +176,48 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
                 board(SLOTS + choice * LANES + lane, old.route.back_place(bucket, lane));
             }
         }
-        self.set_aside(groups.iter().sum::<u64>())?;
+        self.set_aside(waiting)?;
 
         let pinned = old.guard.has(Flag::Pinned);
-        for mut waiting in groups {
-            while let Some(first) = Seats(waiting).next() {
-                let mut new = self.lock_new(next, self.positions[first]);
-                new.route.prefetch_later_home(LOOKAHEAD);
-                let mut vacant = new.vacant_front_slots(new.tags());
-                for seat in Seats(std::mem::take(&mut waiting)) {
-                    let position = self.positions[seat];
-                    if position.home(next.homes) != new.route.home {
-                        waiting |= 1 << seat;
-                        continue;
-                    }
-                    let (place, number) = match (seat.checked_sub(SLOTS), choices) {
-                        (Some(back), Some(choices)) => {
-                            let (bucket, lane) = (choices[back / LANES].0, back % LANES);
-                            (
-                                old.route.back_place(bucket, lane),
-                                old.route.back_number(bucket, lane),
-                            )
-                        }
-                        _ => (old.route.front_place(seat), old.route.front_number(seat)),
-                    };
-                    if pinned || !place.lock.state().is_unused() {
-                        self.leave_behind(old, number, &mut new, position);
-                        continue;
-                    }
-                    let room = match vacant.first_from(position.preferred_slot::<S>()) {
-                        Some(slot) => {
-                            vacant.remove(slot);
-                            new.bucket().fill(slot, position.tag());
-                            new.route.front_place(slot)
-                        }
-                        None => new.take_spill_room(position, || self.spare()),
-                    };
-                    // SAFETY: both homes are locked, the entry's key lock is unused, and the room is empty.
-                    unsafe { place.slot.as_ref().move_to(room.slot.as_ref()) };
+        let bound_for = bound_for.map(Group::from);
+        while let Some(first) = Seats(waiting).next() {
+            let mut new = self.lock_new(next, self.positions[first]);
+            new.route.prefetch_later_home(LOOKAHEAD);
+            let mut vacant = new.vacant_front_slots(new.tags());
+            let [low, high] =
+                bound_for.map(|homes| u64::from(homes.matching(new.route.home as u8)));
+            let leaving = waiting & (low | high << 32);
+            waiting ^= leaving;
+            let mut new_tags = [0; 32];
+            for seat in Seats(leaving) {
+                let position = self.positions[seat];
+                if position.home(next.homes) != new.route.home {
+                    waiting |= 1 << seat;
+                    continue;
                 }
+                let (place, number) = match (seat.checked_sub(SLOTS), choices) {
+                    (Some(back), Some(choices)) => {
+                        let (bucket, lane) = (choices[back / LANES].0, back % LANES);
+                        (old.route.back_place(bucket, lane), old.route.back_number(bucket, lane))
+                    }
+                    _ => (old.route.front_place(seat), old.route.front_number(seat)),
+                };
+                if pinned || !place.lock.state().is_unused() {
+                    self.leave_behind(old, number, &mut new, position);
+                    continue;
+                }
+                let room = match vacant.first_from(position.preferred_slot::<S>()) {
+                    Some(slot) => {
+                        vacant.remove(slot);
+                        new_tags[slot] = position.tag();
+                        new.route.front_place(slot)
+                    }
+                    None => new.take_spill_room(position, || self.spare()),
+                };
+                // SAFETY: both homes are locked, the entry's key lock is unused, and the room is empty.
+                unsafe { place.slot.as_ref().move_to(room.slot.as_ref()) };
             }
+            new.bucket().fill_all(new_tags.into());
         }
         Ok(())
     }

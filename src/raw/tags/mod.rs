@@ -38,6 +38,13 @@ impl Group {
     }
 }
 
+impl From<[u8; 32]> for Group {
+    #[inline]
+    fn from(bytes: [u8; 32]) -> Self {
+        Self(bytemuck::cast::<_, [u64; 4]>(bytes).map(u64::from_le))
+    }
+}
+
 /// The indices of the set bits of a mask, lowest first.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Bits(pub(super) u32);
