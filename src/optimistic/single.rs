@@ -13,7 +13,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// let map = iceberg_map::OptimisticMap::from([(1, [2, 3])]);
     /// assert_eq!((map.get(&1), map.get(&2)), (Some([2, 3]), None));
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: &K) -> Option<V> {
         self.raw.get(self.hasher.hash_one(key), key)
     }

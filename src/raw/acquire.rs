@@ -97,7 +97,6 @@ impl<S: Slot> Core<S> {
         }
     }
 
-    #[cold]
     #[inline(never)]
     fn hold_slowly<'a, H: Hold<'a>, Q: Equivalent<S::Key> + ?Sized>(
         &'a self,

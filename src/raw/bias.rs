@@ -4,6 +4,9 @@
 //! other core. So a bucket that is being read gets *biased*, and its readers
 //! then use an `Announcement` of their own instead. The next thread to lock the
 //! bucket pays for that, by reading every thread's announcement.
+//!
+//! So each thread paces itself. While no bias in the map ends, it biases ever
+//! more of the buckets that it reads. Once one does, it all but stops.
 
 use std::cell::Cell;
 
@@ -13,15 +16,17 @@ use super::lock::Flag;
 use super::slot::Slot;
 use crate::sync::{MODELLED, per_thread};
 
-/// Counted reads that a thread makes before it biases a bucket, for each thread
-/// that uses the map. This bounds what a write-heavy map spends on ending biases.
-const READS_PER_BIAS: u32 = if MODELLED { 0 } else { 8 };
-
-/// The same, for a thread that has just had to end a bias, and so probably will again.
-const READS_AFTER_BIAS_ENDS: u32 = 32 * READS_PER_BIAS;
+/// The most counted reads between two that bias their bucket, for each thread
+/// that uses the map. This bounds what a map with writers spends on ending biases.
+const LONGEST_PAUSE: u32 = if MODELLED { 0 } else { 256 };
 
 per_thread! {
-    static READS_LEFT: Cell<u32> = Cell::new(READS_PER_BIAS);
+    static READS_LEFT: Cell<u32> = Cell::new(0);
+}
+
+per_thread! {
+    /// What `READS_LEFT` last started from, and the map's count of ended biases at the time.
+    static PACE: Cell<(u32, usize)> = Cell::new((0, 0));
 }
 
 impl<S: Slot> Core<S> {
@@ -35,9 +40,15 @@ impl<S: Slot> Core<S> {
 
     #[cold]
     fn try_bias(&self, bucket: &Bucket) {
-        let threads = self.stripes.announcements().len().max(2) as u32;
-        READS_LEFT.with(|left| left.set(READS_PER_BIAS * threads));
-        if !self.stripes.join_readers() || bucket.lock.version().has(Flag::Biased) {
+        let longest = LONGEST_PAUSE * self.stripes.announcements().len().max(2) as u32;
+        let (joined, ended) = (self.stripes.join_readers(), self.stripes.biases_ended());
+        let _ = PACE.try_with(|pace| {
+            let (last_pause, ended_before) = pace.get();
+            let pause = if joined && ended == ended_before { last_pause - last_pause.div_ceil(8) } else { longest };
+            pace.set((pause, ended));
+            READS_LEFT.try_with(|left| left.set(pause))
+        });
+        if !joined || bucket.lock.version().has(Flag::Biased) {
             return;
         }
         if let Some(mut guard) = bucket.lock.try_lock(&self.epoch) {
@@ -50,7 +61,7 @@ impl<S: Slot> Core<S> {
     /// Counts each reader that announced itself in `bucket`, whose lock the caller holds.
     #[inline(never)]
     pub(super) fn count_announced_readers(&self, bucket: &Bucket) {
-        let _ = READS_LEFT.try_with(|left| left.set(READS_AFTER_BIAS_ENDS));
+        self.stripes.note_bias_ended();
         for announcement in self.stripes.announcements() {
             announcement.convert(&self.waiters, |address| {
                 Some(&bucket.key_locks[bucket.slot_of(address)?])

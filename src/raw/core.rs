@@ -20,7 +20,7 @@ use super::shard::Shard;
 use super::slot::{Place, Slot};
 use super::stripes::Stripes;
 use super::tags::{prefetch, prefetch_to_write};
-use crate::sync::{self, Acquire, AtomicBool, AtomicPtr, AtomicU64, Mutex, reached};
+use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicU64, Mutex, reached};
 
 /// The fields that every call reads come first, and change only in a resize.
 #[repr(C, align(64))]
@@ -43,7 +43,7 @@ impl<S: Slot> Core<S> {
         Self {
             epoch: AtomicU64::new(0),
             current: AtomicPtr::new(ptr::null_mut()),
-            seed: sync::random(),
+            seed: Position::new_seed(),
             resizing: AtomicBool::new(false),
             stripes: Stripes::new(),
             waiters: Waiters::new(),

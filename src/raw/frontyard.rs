@@ -97,12 +97,15 @@ pub(super) struct Tags(Group);
 impl Tags {
     #[inline]
     pub(super) fn matching(self, tag: Tag) -> Bits {
-        Bits(self.0.matching(tag) & ALL_SLOTS)
+        // No tag is zero, so zeros hide the filter.
+        let mut tags = self.0;
+        tags.0[WORDS - 1] &= 0xFFFF_FFFF;
+        Bits(tags.matching(tag))
     }
 
     #[inline]
     pub(super) fn vacant(self) -> Bits {
-        self.matching(0)
+        Bits(self.0.matching(0) & ALL_SLOTS)
     }
 
     #[inline]

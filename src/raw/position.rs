@@ -8,7 +8,7 @@ use crate::sync::{self, MODELLED};
 /// A table of `n` homes cuts the positions into `n` equal runs, in order. So
 /// a position means the same in every table, and a home's entries go to
 /// neighbouring homes when the table changes size. The top bits choose the
-/// home, the low byte is the tag, and the next two bytes choose a slot.
+/// home, the low byte is the tag, and the next byte chooses a slot.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Position(pub(super) u64);
 
@@ -19,6 +19,11 @@ impl Position {
     pub(super) const FIRST: Self = Self(0);
     pub(super) const LAST: Self = Self(u64::MAX);
 
+    /// A random multiplier for [`Self::mix`], large and odd.
+    pub(super) fn new_seed() -> u64 {
+        sync::random() | 1 << 63 | 1
+    }
+
     /// Spreads even an identity hash of strided keys over all 64 bits.
     #[inline]
     pub(super) fn mix(hash: u64, seed: u64) -> Self {
@@ -28,7 +33,7 @@ impl Position {
             return Self(if cfg!(iceberg_map_models) { hash } else { 0 });
         }
         const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
-        let product = u128::from(hash ^ seed) * u128::from(ODD);
+        let product = u128::from(hash) * u128::from(seed);
         Self(((product >> 64) as u64 ^ product as u64).wrapping_mul(ODD))
     }
 
@@ -42,22 +47,36 @@ impl Position {
         (self.0 as u8).max(1)
     }
 
-    /// Bits that neither the home nor the tag depends on.
+    /// Bits that the home, the tag and the slot do not depend on.
     #[inline]
     pub(super) fn spare_bits(self) -> usize {
-        usize::from((self.0 >> 8) as u16)
+        usize::from((self.0 >> 16) as u16)
     }
 
     /// The first slot of the cache line where this key would like to be.
     #[inline]
     pub(super) fn preferred_slot<S>(self) -> usize {
-        let per_line = const { 64 / if size_of::<S>() == 0 { 1 } else { size_of::<S>() } }.max(1);
-        ((self.spare_bits() * SLOTS.div_ceil(per_line)) >> 16) * per_line
+        usize::from(const { &line_starts(size_of::<S>()) }[usize::from((self.0 >> 8) as u8)])
     }
 
     pub(super) fn next(self) -> Option<Self> {
         self.0.checked_add(1).map(Self)
     }
+}
+
+/// For each byte, the first slot of a cache line, with every line as likely as the next.
+const fn line_starts(slot_size: usize) -> [u8; 256] {
+    let per_line = match slot_size {
+        0 => 64,
+        1..=64 => 64 / slot_size,
+        _ => 1,
+    };
+    let (mut starts, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        starts[byte] = (byte * SLOTS.div_ceil(per_line) / 256 * per_line) as u8;
+        byte += 1;
+    }
+    starts
 }
 
 /// A run of positions, with both ends included.

@@ -15,7 +15,7 @@ use crossbeam_utils::CachePadded;
 use super::lock::Announcement;
 use super::memory::Ledger;
 use crate::sync::{
-    self, Acquire, AtomicPtr, AtomicU64, AtomicUsize, EXCLUSIVE_INDICES, Relaxed, Release, SeqCst,
+    self, Acquire, AtomicPtr, AtomicU64, AtomicUsize, EXCLUSIVE_INDICES, Relaxed, Release, SeqCst, Statistic,
 };
 
 const STRIPES: usize = EXCLUSIVE_INDICES;
@@ -35,15 +35,21 @@ impl Tally {
     }
 }
 
+#[repr(C)]
 struct Stripe {
+    announcement: Announcement,
     /// Written by the one thread with this exclusive index, so it needs no atomic add.
     own: Tally,
     /// For threads that came after the exclusive indices ran out.
     shared: Tally,
-    announcement: Announcement,
 }
 
-type Array = [CachePadded<Stripe>; STRIPES];
+#[repr(C)]
+struct Array {
+    stripes: [CachePadded<Stripe>; STRIPES],
+    /// It changes when a bias ends. Counts may be lost, as it is only a hint.
+    biases_ended: CachePadded<Statistic>,
+}
 
 #[repr(C)]
 pub(super) struct Stripes {
@@ -74,7 +80,7 @@ impl Stripes {
                 .into()
         };
         // SAFETY: the memory is fresh, and has the array's layout.
-        unsafe { array.write(std::array::from_fn(stripe)) };
+        unsafe { array.write(Array { stripes: std::array::from_fn(stripe), biases_ended: Statistic::new(0).into() }) };
         self.array.store(array.as_ptr(), Release);
     }
 
@@ -85,6 +91,11 @@ impl Stripes {
             // SAFETY: `spread` allocated it with this layout.
             unsafe { ledger.free(array, Layout::new::<Array>()) };
         }
+    }
+
+    fn array(&self) -> Option<&Array> {
+        // SAFETY: it is null or points to the array, which lives as long as the map.
+        unsafe { self.array.load(Acquire).as_ref() }
     }
 
     /// The stripes that have been used.
@@ -104,20 +115,19 @@ impl Stripes {
     fn if_active(&self, index: usize) -> Option<&Stripe> {
         // SAFETY: as in `active`.
         (index < self.active.load(SeqCst)).then(|| unsafe {
-            &**self.array.load(Relaxed).cast::<CachePadded<Stripe>>().add(index)
+            &**NonNull::new_unchecked(self.array.load(Relaxed)).cast::<CachePadded<Stripe>>().add(index).as_ref()
         })
     }
 
     /// The calling thread's stripe, which becomes active.
     #[cold]
     fn join(&self) -> Option<&Stripe> {
-        // SAFETY: it is null or points to the array, which lives as long as the map.
-        let array = unsafe { self.array.load(Acquire).as_ref() }?;
+        let array = self.array()?;
         let index = sync::thread_index() % STRIPES;
         if self.active.load(SeqCst) <= index {
             self.active.fetch_max(index + 1, SeqCst);
         }
-        Some(&array[index])
+        Some(&array.stripes[index])
     }
 
     #[inline(always)]
@@ -163,6 +173,16 @@ impl Stripes {
     /// Gives the calling thread an announcement, or returns false if the map has no stripes.
     pub(super) fn join_readers(&self) -> bool {
         self.join().is_some()
+    }
+
+    pub(super) fn biases_ended(&self) -> usize {
+        self.array().map_or(0, |array| array.biases_ended.load(Relaxed))
+    }
+
+    pub(super) fn note_bias_ended(&self) {
+        if let Some(Array { biases_ended, .. }) = self.array() {
+            biases_ended.store(biases_ended.load(Relaxed).wrapping_add(1), Relaxed);
+        }
     }
 
     pub(super) fn announcements(&self) -> impl ExactSizeIterator<Item = &Announcement> {
