@@ -28,19 +28,40 @@ pub(super) struct BackBucket {
 ///
 /// Homes that share a first choice differ in their second, which lets load
 /// spread through the whole yard.
-#[inline]
+#[inline(always)]
 pub(super) fn choices(home: usize, buckets: usize) -> [usize; 2] {
     const IN_FULL_SHARD: usize = back_buckets(SHARD_HOMES);
-    // A constant divisor compiles to a multiplication.
-    if buckets == IN_FULL_SHARD { divide(home, IN_FULL_SHARD) } else { divide(home, buckets) }
+    const FOR_FULL_SHARD: &[[u8; 2]; SHARD_HOMES] = &{
+        let (mut table, mut home) = ([[0; 2]; SHARD_HOMES], 0);
+        while home < SHARD_HOMES {
+            table[home] = work_out_choices(home as u32, IN_FULL_SHARD as u32);
+            home += 1;
+        }
+        table
+    };
+    let [first, second] = if buckets == IN_FULL_SHARD {
+        FOR_FULL_SHARD[home % SHARD_HOMES]
+    } else {
+        work_out_choices(home as u32, buckets as u32)
+    };
+    [first.into(), second.into()]
 }
 
-#[inline(always)]
-fn divide(home: usize, buckets: usize) -> [usize; 2] {
-    let (home, buckets) = (home as u32, buckets as u32);
+#[inline]
+const fn work_out_choices(home: u32, buckets: u32) -> [u8; 2] {
     let first = home % buckets;
     let second = first + 1 + home / buckets * 7 % (buckets - 1);
-    [first as usize, second.checked_sub(buckets).unwrap_or(second) as usize]
+    [first as u8, if second < buckets { second } else { second - buckets } as u8]
+}
+
+/// The two buckets of `home` in `yard`, with their numbers, unless the yard is empty.
+#[inline(always)]
+pub(super) fn pair_of(home: usize, yard: &[BackBucket]) -> Option<[(usize, &BackBucket); 2]> {
+    if yard.is_empty() {
+        return None;
+    }
+    let [first, second] = choices(home, yard.len());
+    Some([(first, &yard[first]), (second, &yard[second])])
 }
 
 impl BackBucket {

@@ -44,7 +44,11 @@ impl<S: Slot> Core<S> {
         let (joined, ended) = (self.stripes.join_readers(), self.stripes.biases_ended());
         let _ = PACE.try_with(|pace| {
             let (last_pause, ended_before) = pace.get();
-            let pause = if joined && ended == ended_before { last_pause - last_pause.div_ceil(8) } else { longest };
+            let pause = if joined && ended == ended_before {
+                last_pause - last_pause.div_ceil(8)
+            } else {
+                longest
+            };
             pace.set((pause, ended));
             READS_LEFT.try_with(|left| left.set(pause))
         });

@@ -154,13 +154,17 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     /// The home's two backyard buckets, with their numbers. A table of one home has none.
-    #[inline]
+    #[inline(always)]
     pub(super) fn choices(&self) -> Option<[(usize, &'a BackBucket); 2]> {
-        // SAFETY: as in `bucket`.
-        let yard = unsafe { self.shard.backyard_given(self.table.shard_homes()) };
-        (!yard.is_empty()).then(|| {
-            backyard::choices(self.local_home(), yard.len()).map(|number| (number, &yard[number]))
-        })
+        // SAFETY: as in `bucket`. The first arm, which large tables take, is nearly all constants.
+        unsafe {
+            match self.table.homes {
+                SHARD_HOMES.. => {
+                    backyard::pair_of(self.local_home(), self.shard.backyard_given(SHARD_HOMES))
+                }
+                homes => backyard::pair_of(self.local_home(), self.shard.backyard_given(homes)),
+            }
+        }
     }
 
     /// The number in the shard of a slot of the home.

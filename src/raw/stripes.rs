@@ -15,7 +15,8 @@ use crossbeam_utils::CachePadded;
 use super::lock::Announcement;
 use super::memory::Ledger;
 use crate::sync::{
-    self, Acquire, AtomicPtr, AtomicU64, AtomicUsize, EXCLUSIVE_INDICES, Relaxed, Release, SeqCst, Statistic,
+    self, Acquire, AtomicPtr, AtomicU64, AtomicUsize, EXCLUSIVE_INDICES, Relaxed, Release, SeqCst,
+    Statistic,
 };
 
 const STRIPES: usize = EXCLUSIVE_INDICES;
@@ -80,7 +81,12 @@ impl Stripes {
                 .into()
         };
         // SAFETY: the memory is fresh, and has the array's layout.
-        unsafe { array.write(Array { stripes: std::array::from_fn(stripe), biases_ended: Statistic::new(0).into() }) };
+        unsafe {
+            array.write(Array {
+                stripes: std::array::from_fn(stripe),
+                biases_ended: Statistic::new(0).into(),
+            })
+        };
         self.array.store(array.as_ptr(), Release);
     }
 
@@ -115,7 +121,10 @@ impl Stripes {
     fn if_active(&self, index: usize) -> Option<&Stripe> {
         // SAFETY: as in `active`.
         (index < self.active.load(SeqCst)).then(|| unsafe {
-            &**NonNull::new_unchecked(self.array.load(Relaxed)).cast::<CachePadded<Stripe>>().add(index).as_ref()
+            &**NonNull::new_unchecked(self.array.load(Relaxed))
+                .cast::<CachePadded<Stripe>>()
+                .add(index)
+                .as_ref()
         })
     }
 
