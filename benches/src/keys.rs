@@ -6,6 +6,9 @@ use std::{mem, vec};
 use rand::Rng;
 use rand_distr::Distribution;
 
+/// A generator that gives the same numbers for a seed on every platform.
+pub type Random = rand::rngs::Xoshiro256PlusPlus;
+
 /// A key type, with the hasher that every contender gets for it.
 pub trait Key: Clone + Eq + Hash + Send + Sync + 'static {
     type Hasher: BuildHasher + Clone + Default + Send + Sync + 'static;
@@ -106,7 +109,6 @@ mod tests {
     use std::collections::HashSet;
 
     use rand::SeedableRng;
-    use rand::rngs::SmallRng;
 
     use super::*;
 
@@ -130,7 +132,7 @@ mod tests {
     fn zipf_frequencies_follow_the_power_law() {
         let (keys, samples) = (100, 200_000);
         let zipf = Zipf::new(keys);
-        let mut rng = SmallRng::seed_from_u64(1);
+        let mut rng = Random::seed_from_u64(1);
         let mut counts = vec![0.0; keys];
         for _ in 0..samples {
             counts[zipf.sample(&mut rng)] += 1.0;

@@ -1,10 +1,12 @@
 //! Every scheme answers as std's `HashMap` does, through seeded traffic that fills and drains it.
 
+use benches::keys::Random;
 use benches::schemes::{
-    Chaining, Cuckoo, CuckooLayout, DirectAddressing, DynamicFks, Fks, Frontyard, Jump,
-    JumpProbing, LinearProbing, NoRoom, RobinHood, Scheme, Trace,
+    Chaining, Cuckoo, CuckooLayout, DirectAddressing, DynamicFks, Fks, Frontyard, Geometry,
+    IcebergModel, Jump, JumpProbing, LinearProbing, NoRoom, RobinHood, Scheme, Trace,
 };
 use iceberg_map::hash::Wee;
+use rand::{RngExt, SeedableRng};
 use std::collections::HashMap;
 
 const SLOTS: usize = 32;
@@ -16,12 +18,12 @@ const PHASE_STEPS: usize = 150;
 fn assert_matches_std<T: Scheme>(sure_capacity: usize, build: impl Fn(u64) -> T) {
     for seed in 0..6 {
         let (mut table, mut model) = (build(seed), HashMap::new());
-        let mut random = fastrand::Rng::with_seed(seed);
+        let mut random = Random::seed_from_u64(seed);
         for step in 0..4 * PHASE_STEPS {
             let insert_chance = [0.9, 0.3][step / PHASE_STEPS % 2];
-            let (key, value) = (random.u64(..KEYS as u64), random.u64(..));
+            let (key, value) = (random.random_range(0..KEYS as u64), random.random());
             let context = format!("seed {seed}, step {step}, key {key}");
-            if random.f64() >= insert_chance {
+            if random.random::<f64>() >= insert_chance {
                 assert_eq!(table.remove(key), model.remove(&key), "{context}");
             } else if let Ok(old) = table.insert(key, value) {
                 assert_eq!(old, model.insert(key, value), "{context}");
@@ -66,7 +68,12 @@ matches_std! {
     fks: KEYS, |seed| Fks::build([], seed);
     dynamic_fks: KEYS, DynamicFks::new;
     frontyard_and_backyard: KEYS, |seed| Frontyard::new(SLOTS / 4, 4, seed);
+    iceberg_model: SLOTS, |seed| IcebergModel::new(SLOTS, CRAMPED, seed);
 }
+
+/// Small and full enough to use all three levels.
+const CRAMPED: Geometry =
+    Geometry { home_slots: 4, back_slots: 2, backyard_share: 0.25, highest_load: 1.0 };
 
 /// This traffic makes many inserts fail, so they had better fail soon.
 fn impatient(layout: CuckooLayout, seed: u64) -> Cuckoo {

@@ -23,7 +23,10 @@ predictions_hold!(
     cuckoo_limits,
     constant_time_lookups,
     spill_shares,
-    first_spills
+    first_spills,
+    iceberg_levels,
+    iceberg_first_spills,
+    iceberg_lookups
 );
 
 #[test]
@@ -46,6 +49,8 @@ fn poisson_and_erlang_agree_with_closed_forms() {
     for (computed, closed_form) in [
         (theory::poisson_at_most(2, 2.0), 5.0 * (-2.0_f64).exp()),
         (theory::spill_share(1, 1.0), (-1.0_f64).exp()),
+        (theory::spill_variance(0, 3.0), 3.0),
+        (theory::spill_variance(1, 1.0), 1.0 - (-1.0_f64).exp() - (-2.0_f64).exp()),
         (theory::erlang_loss(2, 3.0), 4.5 / (1.0 + 3.0 + 4.5)),
         (theory::median_first_spill(10, 0), 2.0_f64.ln()),
     ] {
@@ -60,5 +65,6 @@ fn a_trace_counts_each_cache_line_once() {
         trace.probe_slot(array, slot);
     }
     trace.probe_node();
-    assert_eq!((trace.probes(), trace.cache_lines()), (6, 4));
+    trace.probe_tags(0, 1);
+    assert_eq!((trace.probes(), trace.keys_compared(), trace.cache_lines()), (7, 6, 4));
 }

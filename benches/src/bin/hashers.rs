@@ -3,8 +3,14 @@
 //! A machine's speed drifts, so the hashers take turns in short slices, and each is judged by the
 //! median of its ratios to SipHash within a round.
 
-use benches::schemes::measure::{mean, median};
+use benches::keys::Random;
+use benches::race::interleave;
+use benches::schemes::measure::mean;
+use benches::statistics::median;
+use iceberg_map::IcebergMap;
 use iceberg_map::hash::{CarterWegman, MultiplyShift, Polynomial, Tabulation, Wee};
+use rand::distr::Alphanumeric;
+use rand::{RngExt, SeedableRng};
 use std::collections::HashMap;
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::hint::black_box;
@@ -25,18 +31,21 @@ struct Keys {
 
 impl Keys {
     fn generate() -> Self {
-        let mut random = fastrand::Rng::with_seed(0);
+        let mut random = Random::seed_from_u64(0);
         let mut strings = |count, lengths: std::ops::RangeInclusive<usize>| {
-            let string =
-                |_| (0..random.usize(lengths.clone())).map(|_| random.alphanumeric()).collect();
+            let string = |_| {
+                (0..random.random_range(lengths.clone()))
+                    .map(|_| char::from(random.sample(Alphanumeric)))
+                    .collect()
+            };
             (0..count).map(string).collect()
         };
         Self {
             short_strings: strings(KEYS, 4..=16),
             // Fewer, so that they too stay in cache.
             long_strings: strings(KEYS / 32, 1024..=1024),
-            integers: (0..KEYS).map(|_| random.u64(..)).collect(),
-            pairs: (0..KEYS).map(|_| (random.u32(..), random.u64(..))).collect(),
+            integers: (0..KEYS).map(|_| random.random()).collect(),
+            pairs: (0..KEYS).map(|_| (random.random(), random.random())).collect(),
         }
     }
 }
@@ -72,6 +81,8 @@ impl<'a> Workload<'a> {
 fn workloads<'a, S: BuildHasher + Clone + 'a>(hasher: S, keys: &'a Keys) -> Vec<Workload<'a>> {
     let mut std_map = HashMap::with_hasher(hasher.clone());
     std_map.extend(keys.integers.iter().map(|&key| (key, key)));
+    let iceberg = IcebergMap::with_hasher(hasher.clone());
+    iceberg.insert_batch(keys.integers.iter().map(|&key| (key, key)));
     vec![
         hashing("`u64`", &keys.integers, hasher.clone()),
         hashing("`(u32, u64)`", &keys.pairs, hasher.clone()),
@@ -79,6 +90,9 @@ fn workloads<'a, S: BuildHasher + Clone + 'a>(hasher: S, keys: &'a Keys) -> Vec<
         hashing("1 KiB", &keys.long_strings, hasher),
         Workload::over("`u64` hit in std's map", &keys.integers, move |key| {
             assert_eq!(std_map.get(key), Some(key))
+        }),
+        Workload::over("`u64` hit in `IcebergMap`", &keys.integers, move |key| {
+            assert_eq!(iceberg.get(key).as_deref(), Some(key))
         }),
     ]
 }
@@ -98,18 +112,13 @@ struct Timing {
 
 /// Times the cells of one column in turn, starting each round one further on.
 fn race(cells: &[&Workload]) -> Vec<Timing> {
-    let mut rounds = vec![vec![0.0; cells.len()]; ROUNDS];
-    for (round, times) in rounds.iter_mut().enumerate() {
-        for turn in 0..cells.len() {
-            let cell = (round + turn) % cells.len();
-            times[cell] = cells[cell].time_slice_in_nanoseconds_each();
-        }
-    }
-    let timing = |cell| Timing {
-        nanoseconds: median(rounds.iter().map(|times| times[cell])),
-        speed_against_first: median(rounds.iter().map(|times| times[0] / times[cell])),
+    let times =
+        interleave(cells.len(), ROUNDS, |cell| cells[cell].time_slice_in_nanoseconds_each());
+    let timing = |own: &Vec<f64>| Timing {
+        nanoseconds: median(own.iter().copied()),
+        speed_against_first: median(times[0].iter().zip(own).map(|(first, own)| first / own)),
     };
-    (0..cells.len()).map(timing).collect()
+    times.iter().map(timing).collect()
 }
 
 fn print_ranking(out: &mut impl Write) -> io::Result<()> {

@@ -1,6 +1,9 @@
 //! The schemes that have a fixed number of slots and take any key, so that they share a scale of load.
 
-use super::{Chaining, Cuckoo, CuckooLayout, Jump, JumpProbing, LinearProbing, RobinHood, Scheme};
+use super::{
+    Chaining, Cuckoo, CuckooLayout, Geometry, IcebergModel, Jump, JumpProbing, LinearProbing,
+    RobinHood, Scheme,
+};
 use iceberg_map::hash::Wee;
 
 /// A named way to make tables.
@@ -62,6 +65,11 @@ pub const CUCKOO_THREE_HASHES: Contender = Contender {
 pub const CUCKOO_BUCKETS: Contender = Contender {
     name: "Cuckoo, buckets of four",
     build: |slots, seed| cuckoo(slots, CuckooLayout::BUCKETS_OF_FOUR, seed),
+};
+/// The model of `IcebergMap`.
+pub const ICEBERG: Contender = Contender {
+    name: "Iceberg (model)",
+    build: |slots, seed| Box::new(IcebergModel::new(slots, Geometry::of_the_library(), seed)),
 };
 
 /// A table that refuses a key in place of rehashing, so that a measurement sees where that happens.

@@ -1,7 +1,10 @@
 //! Cuckoo hashing: in one table or two, with more hashes, with buckets, and with a stash.
 
 use super::{Entry, NoRoom, Scheme, Trace, place, random_functions};
+use crate::keys::Random;
 use iceberg_map::hash::Wee;
+use rand::seq::IteratorRandom;
+use rand::{RngExt, SeedableRng};
 
 /// The variant of a [`Cuckoo`] table.
 #[derive(Clone, Copy)]
@@ -51,7 +54,7 @@ pub struct Cuckoo {
     /// The buckets, and then the stash.
     slots: Vec<Option<Entry>>,
     hashers: Vec<Wee>,
-    random: fastrand::Rng,
+    random: Random,
     moves: u64,
 }
 
@@ -66,8 +69,8 @@ impl Cuckoo {
                 && slots >= layout.hashes * layout.bucket_slots,
             "cuckoo hashing needs two hashes or more, and slots for a bucket for each"
         );
-        let mut random = fastrand::Rng::with_seed(seed);
-        let hashers = random_functions(layout.hashes, random.u64(..));
+        let mut random = Random::seed_from_u64(seed);
+        let hashers = random_functions(layout.hashes, random.random());
         Self { layout, slots: vec![None; slots + layout.stash_slots], hashers, random, moves: 0 }
     }
 
@@ -109,7 +112,11 @@ impl Cuckoo {
             }
             // Going straight back would waste the step, unless both hashes gave that one slot.
             nests.retain(|slot| path.last() != Some(slot));
-            let victim = self.random.choice(nests).or(path.last().copied()).ok_or(NoRoom)?;
+            let victim = nests
+                .into_iter()
+                .choose(&mut self.random)
+                .or(path.last().copied())
+                .ok_or(NoRoom)?;
             carried = self.exchange(victim, carried);
             path.push(victim);
         };
@@ -131,7 +138,7 @@ impl Cuckoo {
     /// Rebuilds under new hashes, with `extra` too. A failure leaves the table as it was.
     fn rehash(&mut self, extra: Entry) -> Result<(), NoRoom> {
         for _ in 0..self.layout.rehashes {
-            let mut rebuilt = Self::new(self.stash().start, self.layout, self.random.u64(..));
+            let mut rebuilt = Self::new(self.stash().start, self.layout, self.random.random());
             let stored = || self.slots.iter().flatten();
             if stored().chain([&extra]).all(|&entry| rebuilt.settle(entry).is_ok()) {
                 rebuilt.moves += self.moves + stored().count() as u64;

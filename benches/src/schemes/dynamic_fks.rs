@@ -2,7 +2,8 @@
 
 use super::fks::{PerfectBucket, TwoLevels};
 use super::{Entry, NoRoom, Scheme, Trace};
-use fastrand::Rng;
+use crate::keys::Random;
+use rand::SeedableRng;
 
 const MIN_BUCKETS: usize = 4;
 
@@ -11,7 +12,7 @@ pub struct DynamicFks {
     levels: TwoLevels,
     /// New keys that may come before the next full rebuild, so that keys never outnumber buckets.
     inserts_left: usize,
-    random: Rng,
+    random: Random,
     moves: u64,
 }
 
@@ -23,7 +24,7 @@ fn roomy_slots(keys: usize) -> usize {
 impl DynamicFks {
     /// An empty table, which grows as it must.
     pub fn new(seed: u64) -> Self {
-        let mut random = Rng::with_seed(seed);
+        let mut random = Random::seed_from_u64(seed);
         let levels = TwoLevels::build(&[], MIN_BUCKETS, roomy_slots, &mut random);
         Self { levels, inserts_left: MIN_BUCKETS, random, moves: 0 }
     }

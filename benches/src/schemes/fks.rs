@@ -1,8 +1,9 @@
 //! The static perfect hashing of Fredman, Komlós and Szemerédi.
 
 use super::{Entry, NoRoom, Scheme, Trace, place};
-use fastrand::Rng;
+use crate::keys::Random;
 use iceberg_map::hash::CarterWegman;
+use rand::{RngExt, SeedableRng};
 use std::collections::BTreeMap;
 
 /// A second-level table, whose own hash gives each of its keys a different slot.
@@ -13,9 +14,9 @@ pub(super) struct PerfectBucket {
 
 impl PerfectBucket {
     /// Draws hashes until none of `entries` collide: under two draws, given their number squared in slots.
-    pub(super) fn build(entries: &[Entry], slots: usize, random: &mut Rng) -> Self {
+    pub(super) fn build(entries: &[Entry], slots: usize, random: &mut Random) -> Self {
         loop {
-            let hasher = CarterWegman::with_seed(random.u64(..));
+            let hasher = CarterWegman::with_seed(random.random());
             let mut bucket = Self { hasher, slots: vec![None; slots.max(1)] };
             if entries.iter().all(|&entry| bucket.slot_mut(entry.key).replace(entry).is_none()) {
                 return bucket;
@@ -46,10 +47,10 @@ impl TwoLevels {
         entries: &[Entry],
         buckets: usize,
         slots_for: fn(usize) -> usize,
-        random: &mut Rng,
+        random: &mut Random,
     ) -> Self {
         loop {
-            let hasher = CarterWegman::with_seed(random.u64(..));
+            let hasher = CarterWegman::with_seed(random.random());
             let mut groups = vec![Vec::new(); buckets];
             for &entry in entries {
                 groups[place(&hasher, entry.key, buckets)].push(entry);
@@ -93,7 +94,7 @@ impl TwoLevels {
 /// Two probes for any lookup, in linear space. It is static: a new key rebuilds it all.
 pub struct Fks {
     levels: TwoLevels,
-    random: Rng,
+    random: Random,
     moves: u64,
 }
 
@@ -102,7 +103,7 @@ impl Fks {
     pub fn build(pairs: impl IntoIterator<Item = (u64, u64)>, seed: u64) -> Self {
         let distinct = BTreeMap::from_iter(pairs).into_iter();
         let entries: Vec<_> = distinct.map(|(key, value)| Entry { key, value }).collect();
-        let mut random = Rng::with_seed(seed);
+        let mut random = Random::seed_from_u64(seed);
         Self { levels: Self::lay_out(&entries, &mut random), random, moves: 0 }
     }
 
@@ -111,7 +112,7 @@ impl Fks {
         self.levels.buckets.iter().map(|bucket| bucket.entries().count().pow(2)).sum()
     }
 
-    fn lay_out(entries: &[Entry], random: &mut Rng) -> TwoLevels {
+    fn lay_out(entries: &[Entry], random: &mut Random) -> TwoLevels {
         TwoLevels::build(entries, entries.len().max(1), |keys| keys * keys, random)
     }
 }

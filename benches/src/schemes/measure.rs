@@ -34,13 +34,6 @@ pub fn mean(values: impl Iterator<Item = f64>) -> f64 {
     sum / count
 }
 
-/// The middle value, or the upper of two. Panics if there is none.
-pub fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.collect();
-    values.sort_by(f64::total_cmp);
-    *values.get(values.len() / 2).expect("a median needs at least one value")
-}
-
 /// The key with this number. Keys are distinct, and have no even spacing for a weak hash to profit by.
 pub fn key(number: usize) -> u64 {
     let scramble = |word: u64| (word ^ (word >> 29)).wrapping_mul(0x9e37_79b9_7f4a_7c15);

@@ -14,6 +14,7 @@ mod direct;
 mod dynamic_fks;
 mod fks;
 mod frontyard;
+mod iceberg;
 mod jump_probing;
 mod linear_probing;
 mod robin_hood;
@@ -25,12 +26,15 @@ pub use direct::DirectAddressing;
 pub use dynamic_fks::DynamicFks;
 pub use fks::Fks;
 pub use frontyard::Frontyard;
+pub use iceberg::{Geometry, IcebergModel};
 pub use jump_probing::{Jump, JumpProbing};
 pub use linear_probing::LinearProbing;
 pub use robin_hood::RobinHood;
 pub use trace::Trace;
 
+use crate::keys::Random;
 use iceberg_map::hash::Wee;
+use rand::{RngExt, SeedableRng};
 use std::fmt;
 use std::hash::BuildHasher;
 
@@ -82,6 +86,6 @@ fn place(hasher: &impl BuildHasher, key: u64, places: usize) -> usize {
 
 /// Unrelated stand-ins for the truly random functions that the analyses assume.
 fn random_functions(count: usize, seed: u64) -> Vec<Wee> {
-    let mut random = fastrand::Rng::with_seed(seed);
-    (0..count).map(|_| Wee::with_seed(random.u64(..))).collect()
+    let mut random = Random::seed_from_u64(seed);
+    (0..count).map(|_| Wee::with_seed(random.random())).collect()
 }

@@ -68,6 +68,14 @@ pub fn spill_share(bucket_slots: usize, mean: f64) -> f64 {
     (1.0 - at_home / mean).max(0.0)
 }
 
+/// The variance of the keys that spill from one bucket: `Var[max(X - b, 0)]`.
+pub fn spill_variance(bucket_slots: usize, mean: f64) -> f64 {
+    let negligible = bucket_slots + 10 * mean.ceil() as usize + 20;
+    let excesses = poisson_masses(mean, negligible).skip(bucket_slots).enumerate();
+    let squares: f64 = excesses.map(|(excess, mass)| (excess * excess) as f64 * mass).sum();
+    squares - (spill_share(bucket_slots, mean) * mean).powi(2)
+}
+
 /// The share of keys that spill under long churn, if none is brought home: Erlang's `B(b, mean)`.
 pub fn erlang_loss(bucket_slots: usize, mean: f64) -> f64 {
     (1..=bucket_slots).fold(1.0, |loss, slots| mean * loss / (slots as f64 + mean * loss))

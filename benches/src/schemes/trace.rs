@@ -12,6 +12,7 @@ const ENTRY_BYTES: usize = 16;
 #[derive(Default)]
 pub struct Trace {
     probes: usize,
+    tag_lines: usize,
     nodes: usize,
     /// Pairs of an array's number and a line within it, in the order read.
     array_lines: Vec<(usize, usize)>,
@@ -22,6 +23,13 @@ impl Trace {
     pub fn probe_slot(&mut self, array: usize, slot: usize) {
         self.probes += 1;
         self.read(array, slot * ENTRY_BYTES);
+    }
+
+    /// Notes a match against all the tags of a bucket, which is one probe of one line.
+    pub fn probe_tags(&mut self, array: usize, bucket: usize) {
+        self.probes += 1;
+        self.tag_lines += 1;
+        self.read(array, bucket * LINE_BYTES);
     }
 
     /// Notes a probe of a list's node.
@@ -38,9 +46,14 @@ impl Trace {
         }
     }
 
-    /// The slots and nodes examined.
+    /// The slots, nodes and lines of tags examined.
     pub fn probes(&self) -> usize {
         self.probes
+    }
+
+    /// The probes of slots and nodes.
+    pub fn keys_compared(&self) -> usize {
+        self.probes - self.tag_lines
     }
 
     /// The distinct cache lines read.

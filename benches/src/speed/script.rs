@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
 use super::Workload;
 use crate::contender::Map;
-use crate::keys::{Copies, Key, Zipf};
+use crate::keys::{Copies, Key, Random, Zipf};
 use crate::race::{Lane, Span};
 
 /// Keys in a batch, which is the unit of a slice and one wave of churn.
@@ -25,7 +24,7 @@ impl<K: Key> Script<K> {
     /// The script of one of `threads` threads, for a map of the first `present` keys.
     pub fn new(workload: Workload, present: usize, thread: usize, threads: usize) -> Self {
         let length = total_length(present).div_ceil(threads).next_multiple_of(BATCH);
-        let mut rng = SmallRng::seed_from_u64(thread as u64);
+        let mut rng = Random::seed_from_u64(thread as u64);
         let zipf = Zipf::new(present);
         let first_absent = present + thread * length;
         let (keys, inserts) = (first_absent..first_absent + length)

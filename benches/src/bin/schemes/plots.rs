@@ -16,6 +16,7 @@ const PLOTTED: &[Contender] = &[
     catalogue::CUCKOO_TWO_TABLES,
     catalogue::CUCKOO_THREE_HASHES,
     catalogue::CUCKOO_BUCKETS,
+    catalogue::ICEBERG,
 ];
 
 const LOADS: [f64; 13] = [0.1, 0.2, 0.3, 0.4, 0.45, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95];
@@ -30,7 +31,9 @@ pub fn draw_all(scale: Scale) -> Result<Vec<(&'static str, String)>, Box<dyn Err
     });
     let highest_loads = BarChart {
         title: "Highest load",
-        groups: &["Filled until the first refusal or rehash, or to load 1 (chaining can go on)"],
+        groups: &[
+            "Filled until the first refusal, rehash or growth, or to load 1 (chaining can go on)",
+        ],
         y: Axis::linear("load"),
         series: highest_loads.collect(),
     };
@@ -41,7 +44,7 @@ pub fn draw_all(scale: Scale) -> Result<Vec<(&'static str, String)>, Box<dyn Err
         LineChart { title, x: Axis::linear("load"), y, series: curves.iter().map(line).collect() }
             .to_svg()
     };
-    let probes = Axis::log("slots or nodes examined");
+    let probes = Axis::log("slots, nodes or lines of tags examined");
     let lines = Axis::log("64-byte lines, modelled for 16-byte entries");
     let moves = Axis::linear("mean from empty to this load");
     Ok(vec![
@@ -58,7 +61,7 @@ pub fn draw_all(scale: Scale) -> Result<Vec<(&'static str, String)>, Box<dyn Err
         (
             "moves.svg",
             against_load(
-                "Entries moved for each insert (chaining and plain probing: none)",
+                "Entries moved for each insert (Iceberg, chaining, plain probing: 0)",
                 moves,
                 |at| at.moves_per_insert,
             )?,

@@ -2,8 +2,11 @@
 
 use super::Prediction::WithinPercent;
 use super::Section;
-use crate::schemes::measure::{Scale, fill, key, median};
+use crate::keys::Random;
+use crate::schemes::measure::{Scale, fill, key};
 use crate::schemes::{Frontyard, Scheme, theory};
+use crate::statistics::median;
+use rand::{RngExt, SeedableRng};
 
 /// How many times over churn replaces the keys. All but `e^-5` of the first keys are gone by then.
 const TURNOVERS: usize = 5;
@@ -24,7 +27,10 @@ pub fn spill_shares(scale: Scale) -> Section {
             let mut table = Frontyard::new(buckets, bucket_slots, seed);
             fill(&mut table, 0..keys).expect("the backyard refuses no key");
             after_inserts += table.spilled();
-            churn(&mut table, keys, seed);
+            churn(keys, seed, |old, new| {
+                table.remove(old).expect("a stored key is found");
+                table.insert(new, new).expect("the backyard refuses no key");
+            });
             after_churn += table.spilled();
         }
         let subject = format!("Buckets of {bucket_slots} at load {load}");
@@ -39,13 +45,12 @@ pub fn spill_shares(scale: Scale) -> Section {
     section
 }
 
-fn churn(table: &mut Frontyard, keys: usize, seed: u64) {
-    let mut random = fastrand::Rng::with_seed(seed);
+/// Has `replace` swap a random old key for a new one, many times, in a table of the first `keys` keys.
+pub(super) fn churn(keys: usize, seed: u64, mut replace: impl FnMut(u64, u64)) {
+    let mut random = Random::seed_from_u64(seed);
     let mut stored: Vec<u64> = (0..keys).map(key).collect();
     for new in (keys..(1 + TURNOVERS) * keys).map(key) {
-        let old = std::mem::replace(&mut stored[random.usize(..keys)], new);
-        table.remove(old).expect("a stored key is found");
-        table.insert(new, new).expect("the backyard refuses no key");
+        replace(std::mem::replace(&mut stored[random.random_range(0..keys)], new), new);
     }
 }
 

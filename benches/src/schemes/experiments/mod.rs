@@ -6,6 +6,7 @@
 mod chains;
 mod cuckoo;
 mod frontyard;
+mod iceberg;
 mod perfect;
 mod probes;
 mod section;
@@ -13,6 +14,7 @@ mod section;
 pub use chains::longest_chains;
 pub use cuckoo::cuckoo_limits;
 pub use frontyard::{first_spills, spill_shares};
+pub use iceberg::{iceberg_first_spills, iceberg_levels, iceberg_lookups};
 pub use perfect::constant_time_lookups;
 pub use probes::{families_under_linear_probing, probes_against_load};
 pub use section::{Prediction, Row, Section};
@@ -28,4 +30,7 @@ pub const ALL: &[fn(Scale) -> Section] = &[
     constant_time_lookups,
     spill_shares,
     first_spills,
+    iceberg_levels,
+    iceberg_first_spills,
+    iceberg_lookups,
 ];
