@@ -1,5 +1,7 @@
 //! Runs the `word_count` example as a user would.
 
+mod example;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
@@ -7,22 +9,7 @@ use std::sync::LazyLock;
 
 use tempfile::TempDir;
 
-/// Built here, because `cargo test --test word_count` would leave the example missing or stale.
-static EXAMPLE: LazyLock<PathBuf> = LazyLock::new(|| {
-    let target_dir = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
-    let build = Command::new(env!("CARGO"))
-        .current_dir(env!("CARGO_MANIFEST_DIR"))
-        .args(["build", "--example", "word_count"])
-        .args(["--message-format=json-render-diagnostics", "--target-dir"])
-        .arg(target_dir)
-        .output()
-        .expect("cargo starts");
-    let build = Run::from(build);
-    assert_eq!(build.status, Some(0), "{}", build.stderr);
-    let (_, rest) = build.stdout.rsplit_once(r#""executable":""#).unwrap();
-    let (path, _) = rest.split_once('"').unwrap();
-    path.replace(r"\\", r"\").into()
-});
+static EXAMPLE: LazyLock<PathBuf> = LazyLock::new(|| example::build("word_count"));
 
 struct Run {
     status: Option<i32>,

@@ -1,0 +1,158 @@
+//! Drives the `service` example over HTTP, on loopback.
+
+mod example;
+
+use std::collections::BTreeSet;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{SocketAddr, TcpStream};
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::sync::{Barrier, LazyLock};
+use std::thread;
+use std::time::{Duration, Instant};
+
+static EXAMPLE: LazyLock<PathBuf> = LazyLock::new(|| example::build("service"));
+
+/// Seconds between sweeps, for a test that must see none.
+const NEVER: &str = "86400";
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// A process that ends with the test.
+struct Process(Child);
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        _ = self.0.kill();
+        _ = self.0.wait();
+    }
+}
+
+struct Server {
+    _process: Process,
+    address: SocketAddr,
+}
+
+impl Server {
+    fn start(seconds: &str) -> Self {
+        let mut command = Command::new(&*EXAMPLE);
+        command.args(["0", seconds]).stdout(Stdio::piped()).stderr(Stdio::null());
+        let mut process = Process(command.spawn().unwrap());
+        let mut line = String::new();
+        BufReader::new(process.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
+        let address = line.trim().strip_prefix("listening on http://").expect("it listens");
+        let address: SocketAddr = address.parse().unwrap();
+        assert!(address.ip().is_loopback());
+        Self { _process: process, address }
+    }
+
+    /// The status and body of a reply.
+    fn get(&self, path: &str, headers: &str) -> (u16, String) {
+        let mut stream = TcpStream::connect(self.address).unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        let host = self.address;
+        let request =
+            format!("GET {path} HTTP/1.1\r\nhost: {host}\r\nconnection: close\r\n{headers}\r\n");
+        stream.write_all(request.as_bytes()).unwrap();
+        let mut reply = String::new();
+        stream.read_to_string(&mut reply).unwrap();
+        let (head, body) = reply.split_once("\r\n\r\n").unwrap();
+        (head.split(' ').nth(1).unwrap().parse().unwrap(), body.to_owned())
+    }
+
+    fn page(&self, id: usize, client: &str) -> (u16, String) {
+        self.get(&format!("/pages/{id}"), &format!("x-client: {client}\r\n"))
+    }
+
+    fn stats(&self) -> String {
+        self.get("/stats", "").1
+    }
+}
+
+/// Calls `request` with each number below `count`, on as many threads, all at once.
+fn at_once<T: Send>(count: usize, request: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    let start = Barrier::new(count);
+    let run = &|number| {
+        start.wait();
+        request(number)
+    };
+    thread::scope(|scope| {
+        let threads: Vec<_> = (0..count).map(|number| scope.spawn(move || run(number))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+#[track_caller]
+fn eventually(mut holds: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !holds() {
+        assert!(began.elapsed() < PATIENCE, "it never happened");
+        thread::sleep(Duration::from_millis(2));
+    }
+}
+
+#[test]
+fn concurrent_misses_load_each_page_once() {
+    let server = Server::start(NEVER);
+    let ask = |number| server.page(number % 4, &format!("client-{number}"));
+    let replies = at_once(64, ask);
+    for (number, (status, body)) in replies.iter().enumerate() {
+        assert_eq!(*status, 200);
+        assert!(body.starts_with(&format!("page {},", number % 4)), "{body}");
+    }
+    assert_eq!(BTreeSet::from_iter(&replies).len(), 4);
+    assert_eq!(at_once(64, ask), replies);
+    assert_eq!(server.stats(), "pages=4 clients=64 loads=4\n");
+}
+
+#[test]
+fn each_client_gets_exactly_its_limit() {
+    let server = Server::start(NEVER);
+    let clients = ["ada", "bob", "cy"];
+    let replies = at_once(90, |number| (number % 3, server.page(1, clients[number % 3]).0));
+    for client in 0..3 {
+        let count = |status| replies.iter().filter(|reply| **reply == (client, status)).count();
+        assert_eq!((count(200), count(429)), (20, 10));
+    }
+    assert_eq!(server.page(2, "ada").0, 429);
+    assert_eq!(server.stats(), "pages=1 clients=3 loads=1\n");
+}
+
+#[test]
+fn sweeps_empty_both_maps_and_lift_the_limit() {
+    let server = Server::start("1");
+    let (_, first) = server.page(1, "ada");
+    eventually(|| server.page(1, "ada").0 == 429);
+    eventually(|| server.stats().starts_with("pages=0 clients=0 "));
+    let (status, again) = server.page(1, "ada");
+    assert_eq!(status, 200);
+    assert_ne!(again, first, "the page was not loaded afresh");
+}
+
+#[test]
+fn bad_requests_are_refused_and_leave_nothing_behind() {
+    let server = Server::start(NEVER);
+    for client in ["", "zoë", &"x".repeat(65)] {
+        assert_eq!(server.page(1, client).0, 400, "{client:?}");
+    }
+    assert_eq!(server.get("/pages/1", "").0, 400);
+    assert_eq!(server.get("/pages/one", "x-client: ada\r\n").0, 400);
+    assert_eq!(server.stats(), "pages=0 clients=0 loads=0\n");
+}
+
+#[test]
+fn bad_arguments_and_a_busy_port_are_named() {
+    let server = Server::start(NEVER);
+    let busy = server.address.port().to_string();
+    let cases: [(&[&str], i32, &str); 4] = [
+        (&["65536"], 2, "PORT is from 0 to 65535"),
+        (&["0", "0"], 2, "SECONDS is a whole number above 0"),
+        (&["0", "1", "more"], 2, "unexpected argument \"more\""),
+        (&[&busy], 1, "cannot listen on port"),
+    ];
+    for (arguments, status, message) in cases {
+        let run = Command::new(&*EXAMPLE).args(arguments).output().unwrap();
+        let stderr = String::from_utf8_lossy(&run.stderr);
+        assert_eq!(run.status.code(), Some(status), "{stderr}");
+        assert!(stderr.contains(message), "{stderr}");
+    }
+}
