@@ -1,5 +1,6 @@
 //! The keys that are measured, and the distributions that choose among them.
 
+use std::fmt::Debug;
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::{mem, vec};
 
@@ -10,7 +11,7 @@ use rand_distr::Distribution;
 pub type Random = rand::rngs::Xoshiro256PlusPlus;
 
 /// A key type, with the hasher that every contender gets for it.
-pub trait Key: Clone + Eq + Hash + Send + Sync + 'static {
+pub trait Key: Clone + Debug + Eq + Hash + Send + Sync + 'static {
     type Hasher: BuildHasher + Clone + Default + Send + Sync + 'static;
 
     /// A key that looks random, and differs for each index.
@@ -26,7 +27,7 @@ impl Key for u64 {
     fn nth(index: usize) -> Self {
         // Each step can be undone, so no two indices collide.
         const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
-        (0..3).fold(index as u64 + 1, |bits, _| {
+        (0..3).fold((index as u64).wrapping_add(1), |bits, _| {
             let product = bits.wrapping_mul(ODD);
             product ^ (product >> 32)
         })

@@ -34,17 +34,24 @@ type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<Ruler, Ruler>>
 pub struct Axis<'a> {
     label: &'a str,
     logarithmic: bool,
+    /// A value that the axis always shows, and where bars start.
+    origin: Option<f64>,
 }
 
 impl<'a> Axis<'a> {
     /// An axis that includes zero.
     pub fn linear(label: &'a str) -> Self {
-        Self { label, logarithmic: false }
+        Self { label, logarithmic: false, origin: Some(0.0) }
     }
 
     /// A logarithmic axis, for positive values.
     pub fn log(label: &'a str) -> Self {
-        Self { label, logarithmic: true }
+        Self { label, logarithmic: true, origin: None }
+    }
+
+    /// A logarithmic axis on which bars rise or fall from 1.
+    pub fn ratio(label: &'a str) -> Self {
+        Self { label, logarithmic: true, origin: Some(1.0) }
     }
 
     fn fit(self, values: impl Iterator<Item = f64>) -> Drawn<Ruler> {
@@ -60,11 +67,13 @@ impl<'a> Axis<'a> {
         if least > most {
             return Err(format!("the axis \"{}\" has no values to show", self.label).into());
         }
+        if let Some(origin) = self.origin {
+            (least, most) = (least.min(origin), most.max(origin));
+        }
         let (range, ticks) = if self.logarithmic {
             let range = least / 1.25..most * 1.25;
             (range.clone(), log_ticks(range))
         } else {
-            let (least, most) = (least.min(0.0), most.max(0.0));
             let range = least * 1.05..if most > least { most * 1.05 } else { 1.0 };
             (range.clone(), RangedCoordf64::from(range).key_points(11))
         };
@@ -210,7 +219,7 @@ impl BarChart<'_> {
             .into());
         }
         let y = self.y.fit(self.series.iter().flat_map(|series| series.values.iter().copied()))?;
-        let base = y.range.start.max(0.0);
+        let base = self.y.origin.unwrap_or(y.range.start);
         let labels = self.groups.iter().enumerate();
         let ticks = labels.map(|(group, label)| (group as f64 + 0.5, label.to_string())).collect();
         let x = Ruler { range: 0.0..groups as f64, logarithmic: false, ticks };
@@ -223,6 +232,7 @@ impl BarChart<'_> {
                     colour(index).filled(),
                 )
             }))?;
+            chart.draw_series(LineSeries::new([(0.0, base), (groups as f64, base)], BLACK))?;
             Ok(())
         })
     }

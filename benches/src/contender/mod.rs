@@ -1,25 +1,58 @@
 //! The maps that are compared, behind one trait.
 
-mod adapters;
+mod ours;
+mod peers;
 
 use std::fmt;
 
 use clap::ValueEnum;
+use rayon::prelude::*;
 
 use crate::keys::Key;
 
 /// The calls that workloads make, each in the form that the map's own docs advise.
-pub trait Map<K>: Send + Sync + 'static {
+pub trait Map<K: Key>: Sized + Send + Sync + 'static {
+    /// The same kind of map, set up for counting.
+    type Counts: Counts<K>;
+
+    /// rayon's `collect` of each key with its value, if the map has it.
+    const COLLECT: Option<fn(&[K]) -> Self> = None;
+
     fn new() -> Self;
     fn with_capacity(capacity: usize) -> Self;
     fn get(&self, key: &K) -> Option<u64>;
     fn insert(&self, key: K, value: u64) -> Option<u64>;
     fn remove(&self, key: &K) -> Option<u64>;
+    /// Adds one to a key's value, and says whether the key was present.
+    fn update(&self, key: &K) -> bool;
     fn count(&self) -> usize;
+    fn for_each_value(&self, visit: impl FnMut(u64));
+
+    /// Calls `visit` with each key's index and value. A map with no batch call loops.
+    #[inline]
+    fn get_batch(&self, keys: &[K], mut visit: impl FnMut(usize, Option<u64>)) {
+        keys.iter().enumerate().for_each(|(index, key)| visit(index, self.get(key)));
+    }
+
+    #[inline]
+    fn insert_batch(&self, entries: impl Iterator<Item = (K, u64)>) {
+        entries.for_each(|(key, value)| _ = self.insert(key, value));
+    }
+}
+
+/// A map from keys to counters.
+pub trait Counts<K>: Send + Sync {
+    fn empty() -> Self;
+    fn add_one(&self, key: K);
+    fn total(&self) -> u64;
+}
+
+fn par_collect<K: Key, M: FromParallelIterator<(K, u64)>>(keys: &[K]) -> M {
+    keys.par_iter().map(|key| (key.clone(), key.value())).collect()
 }
 
 /// Work that is compiled once for each map, so that its loops can inline the map's calls.
-pub trait Job<K> {
+pub trait Job<K: Key> {
     type Output;
 
     fn run<M: Map<K>>(self) -> Self::Output;
@@ -46,8 +79,8 @@ impl Contender {
     pub fn run<K: Key, J: Job<K>>(self, job: J) -> J::Output {
         match self {
             Self::Iceberg => job.run::<iceberg_map::IcebergMap<K, u64, K::Hasher>>(),
-            Self::Dashmap => job.run::<adapters::Dashmap<K, false>>(),
-            Self::Dashmap256 => job.run::<adapters::Dashmap<K, true>>(),
+            Self::Dashmap => job.run::<peers::Dashmap<K, false>>(),
+            Self::Dashmap256 => job.run::<peers::Dashmap<K, true>>(),
             Self::Papaya => job.run::<papaya::HashMap<K, u64, K::Hasher>>(),
             Self::Scc => job.run::<scc::HashMap<K, u64, K::Hasher>>(),
         }

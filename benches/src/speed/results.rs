@@ -17,7 +17,7 @@ impl Rounds {
     }
 }
 
-/// Every contender on one workload.
+/// One workload, with every contender that can run it.
 #[derive(Clone, Debug)]
 pub struct Cell {
     pub workload: Workload,
@@ -25,9 +25,14 @@ pub struct Cell {
 }
 
 impl Cell {
+    /// The rounds of `contender`, if it ran.
+    pub fn of(&self, contender: Contender) -> Option<&Rounds> {
+        self.rounds.iter().find(|run| run.contender == contender)
+    }
+
     /// The speed of `contender` over the best peer's, if it and a peer ran.
     pub fn ratio(&self, contender: Contender) -> Option<f64> {
-        let own = self.rounds.iter().find(|run| run.contender == contender)?;
+        let own = self.of(contender)?;
         let peers = self.rounds.iter().filter(|run| !run.contender.is_ours());
         ratio_to_best(&own.mops, peers.map(|peer| &peer.mops[..]))
     }

@@ -3,56 +3,90 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use super::script::{Script, insert_new};
+use super::script::{Script, insert_batches, insert_new};
+use super::{Workload, calls};
 use crate::contender::{Job, Map};
 use crate::keys::{Copies, Key};
 use crate::race::{Lane, Span, cores_suffice, one_lap, race};
 
 /// Long enough to swamp the barrier, and too short for the machine's speed to drift in a round.
 /// Threads that share cores get longer, or each would finish before it was ever preempted.
-fn slice_length(threads: usize) -> Duration {
+pub fn slice_length(threads: usize) -> Duration {
     Duration::from_millis(if cores_suffice(threads) { 30 } else { 90 })
 }
 
-fn millions_per_second(calls: usize, elapsed: Duration) -> f64 {
+pub fn millions_per_second(calls: usize, elapsed: Duration) -> f64 {
     calls as f64 / elapsed.as_secs_f64() / 1e6
 }
 
-/// Inserts this thread's share of `keys`.
-fn insert_share<K: Key>(map: &impl Map<K>, keys: &[K], threads: usize, lane: Lane<'_>) -> Span {
-    let boundary = |thread: usize| keys.len() * thread / threads;
-    let share = &keys[boundary(lane.thread)..boundary(lane.thread + 1)];
+/// The part of `items` that falls to one of `threads`.
+pub fn share<T>(items: &[T], thread: usize, threads: usize) -> &[T] {
+    let boundary = |thread: usize| items.len() * thread / threads;
+    &items[boundary(thread)..boundary(thread + 1)]
+}
+
+/// Times `insert` on this thread's share of `keys`.
+fn insert_share<K: Key, M: Map<K>>(
+    map: &M,
+    keys: &[K],
+    threads: usize,
+    lane: Lane<'_>,
+    insert: impl FnOnce(&M, &[K], &mut Copies<K>),
+) -> Span {
+    let share = share(keys, lane.thread, threads);
     let mut copies = Copies::of(share.iter());
-    lane.time(|| insert_new(map, share, &mut copies))
+    lane.time(|| insert(map, share, &mut copies))
 }
 
 /// A slice of parallel inserts into fresh maps, as many as fit. Gives millions of calls a second.
 pub struct BuildSlice<'a, K> {
     pub keys: &'a [K],
     pub threads: usize,
-    pub presized: bool,
+    /// Fill, batch fill or grow.
+    pub workload: Workload,
 }
 
 impl<K: Key> Job<K> for BuildSlice<'_, K> {
     type Output = f64;
 
     fn run<M: Map<K>>(self) -> f64 {
-        let Self { keys, threads, presized } = self;
+        let Self { keys, threads, workload } = self;
         let timing = race(
             threads,
             slice_length(threads),
             || {
-                if presized { M::with_capacity(keys.len()) } else { M::new() }
+                if workload == Workload::Grow { M::new() } else { M::with_capacity(keys.len()) }
             },
-            |map, lane| insert_share(map, keys, threads, lane),
+            |map, lane| match workload {
+                Workload::BatchFill => insert_share(map, keys, threads, lane, insert_batches),
+                _ => insert_share(map, keys, threads, lane, insert_new),
+            },
             |map| assert_eq!(map.count(), keys.len()),
         );
         millions_per_second(timing.laps * keys.len(), timing.elapsed)
     }
 }
 
-/// A map that holds its keys, and times batches of scripts with one thread for each.
-pub type GrownMap<K> = Box<dyn Fn(&[Script<K>], Range<usize>) -> Duration>;
+/// A map that holds its keys.
+pub trait Grown<K> {
+    /// Times batches of scripts, with one thread for each.
+    fn play(&self, scripts: &[Script<K>], batches: Range<usize>) -> Duration;
+
+    /// Times one slice of iteration, in millions of entries a second.
+    fn iterate(&self, keys: &[K], threads: usize) -> f64;
+}
+
+impl<K: Key, M: Map<K>> Grown<K> for M {
+    fn play(&self, scripts: &[Script<K>], batches: Range<usize>) -> Duration {
+        one_lap(scripts.len(), |lane| scripts[lane.thread].play(self, batches.clone(), lane))
+    }
+
+    fn iterate(&self, keys: &[K], threads: usize) -> f64 {
+        calls::iterate(self, keys, threads)
+    }
+}
+
+pub type GrownMap<K> = Box<dyn Grown<K>>;
 
 /// Grows a map from empty.
 pub struct Grow<'a, K> {
@@ -66,11 +100,9 @@ impl<K: Key> Job<K> for Grow<'_, K> {
     fn run<M: Map<K>>(self) -> GrownMap<K> {
         let Self { keys, threads } = self;
         let map = M::new();
-        one_lap(threads, |lane| insert_share(&map, keys, threads, lane));
+        one_lap(threads, |lane| insert_share(&map, keys, threads, lane, insert_new));
         assert_eq!(map.count(), keys.len());
-        Box::new(move |scripts, batches| {
-            one_lap(scripts.len(), |lane| scripts[lane.thread].play(&map, batches.clone(), lane))
-        })
+        Box::new(map)
     }
 }
 
@@ -109,6 +141,6 @@ impl<'a, K: Key> Player<'a, K> {
     fn play(&mut self) -> Duration {
         let first = self.next_batch;
         self.next_batch += self.batches_per_slice;
-        (self.map)(self.scripts, first..self.next_batch)
+        self.map.play(self.scripts, first..self.next_batch)
     }
 }

@@ -29,13 +29,13 @@ impl<K: Key> Script<K> {
         let first_absent = present + thread * length;
         let (keys, inserts) = (first_absent..first_absent + length)
             .map(|absent| match workload {
-                Workload::Hit => (rng.random_range(0..present), false),
+                Workload::Hit | Workload::BatchHit => (rng.random_range(0..present), false),
                 Workload::Miss => (absent, false),
                 Workload::HotKey => (present / 2, false),
                 Workload::ReadMostly => (zipf.sample(&mut rng), rng.random_ratio(1, 20)),
                 Workload::HalfWrites => (rng.random_range(0..present), rng.random()),
                 Workload::Churn => (absent, true),
-                Workload::Fill | Workload::Grow => unreachable!("{workload} has no script"),
+                _ => unreachable!("{workload} has no script"),
             })
             .map(|(index, insert)| (K::nth(index), insert))
             .unzip();
@@ -64,7 +64,8 @@ impl<K: Key> Script<K> {
                     Workload::Miss => miss(map, keys),
                     Workload::ReadMostly | Workload::HalfWrites => mix(map, keys, inserts, copies),
                     Workload::Churn => churn(map, keys, copies),
-                    Workload::Fill | Workload::Grow => unreachable!("they have no script"),
+                    Workload::BatchHit => batch_hit(map, keys),
+                    _ => unreachable!("it has no script"),
                 }
             }
         })
@@ -84,6 +85,13 @@ fn hit<K: Key>(map: &impl Map<K>, keys: &[K]) {
     for key in keys {
         assert!(map.get(key) == Some(key.value()), "a present key was lost");
     }
+}
+
+#[inline(never)]
+fn batch_hit<K: Key>(map: &impl Map<K>, keys: &[K]) {
+    let mut right = 0;
+    map.get_batch(keys, |index, found| right += usize::from(found == Some(keys[index].value())));
+    assert!(right == keys.len(), "a present key was lost");
 }
 
 #[inline(never)]
@@ -115,6 +123,14 @@ pub fn insert_new<K: Key>(map: &impl Map<K>, keys: &[K], copies: &mut Copies<K>)
     for key in keys {
         let old = map.insert(copies.take(key), key.value());
         assert!(old.is_none(), "a new key was already present");
+    }
+}
+
+/// Inserts keys in batches, which return nothing to check.
+#[inline(never)]
+pub fn insert_batches<K: Key>(map: &impl Map<K>, keys: &[K], copies: &mut Copies<K>) {
+    for batch in keys.chunks(BATCH) {
+        map.insert_batch(batch.iter().map(|key| (copies.take(key), key.value())));
     }
 }
 

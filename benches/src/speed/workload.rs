@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use bustle::Mix;
 use clap::ValueEnum;
 
 /// A kind of work. They run in this order, so that reads see a map that no write has aged.
@@ -25,6 +26,24 @@ pub enum Workload {
     Fill,
     /// Parallel inserts into an empty map
     Grow,
+    /// As hit, a thousand keys to a call; a map with no batch call loops
+    BatchHit,
+    /// Every thread iterates over the whole map
+    Iterate,
+    /// As fill, a thousand keys to a call; a map with no batch call loops
+    BatchFill,
+    /// Count Zipf-distributed keys into an empty map, through `entry` or its like
+    Count,
+    /// rayon's `collect`, for the maps that have it
+    Collect,
+    /// bustle: 94% reads
+    ReadHeavy,
+    /// bustle: 80% inserts
+    InsertHeavy,
+    /// bustle: 50% updates, 35% reads
+    UpdateHeavy,
+    /// bustle: reads, inserts, removals, updates and upserts alike
+    Uniform,
 }
 
 impl Workload {
@@ -39,9 +58,25 @@ impl Workload {
         Self::Grow,
     ];
 
+    /// The workloads that time other calls than `get`, `insert` and `remove`.
+    pub const CALLS: [Self; 5] =
+        [Self::BatchHit, Self::Iterate, Self::BatchFill, Self::Count, Self::Collect];
+
+    /// Its mix, if it is one of bustle's.
+    pub fn mix(self) -> Option<Mix> {
+        match self {
+            Self::ReadHeavy => Some(Mix::read_heavy()),
+            Self::InsertHeavy => Some(Mix::insert_heavy()),
+            Self::UpdateHeavy => Some(Mix::update_heavy()),
+            Self::Uniform => Some(Mix::uniform()),
+            _ => None,
+        }
+    }
+
     /// Whether it builds fresh maps, instead of running on one that has been grown.
     pub fn builds_maps(self) -> bool {
-        matches!(self, Self::Fill | Self::Grow)
+        matches!(self, Self::Fill | Self::Grow | Self::BatchFill | Self::Count | Self::Collect)
+            || self.mix().is_some()
     }
 }
 

@@ -1,69 +1,89 @@
 //! Compares the speed, memory and pauses of iceberg-map with its peers'.
 
+mod docs;
 mod options;
+mod plots;
 mod report;
 
+use std::error::Error;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
-use std::thread;
 use std::time::Instant;
+use std::{mem, thread};
 
 use benches::allocator::CountingAllocator;
 use benches::keys::Key;
 use benches::markdown::Table;
 use benches::memory::Footprint;
 use benches::pauses;
-use benches::speed::Plan;
+use benches::speed::{Plan, Speeds};
 use clap::Parser;
 
+use docs::Docs;
 use options::{Extra, Options, Section};
+use plots::Plots;
 use report::short;
 
 #[global_allocator]
 static ALLOCATOR: CountingAllocator = CountingAllocator;
 
-/// The default for extras and pauses.
+/// The default for extras, bustle and pauses.
 const FEW_ROUNDS: usize = 5;
 
 const U64_KEYS: &str = "`u64` keys, foldhash";
 const STRING_KEYS: &str = "`String` keys, std's hasher";
 
+type Outcome<T = ()> = Result<T, Box<dyn Error>>;
+
 fn main() -> ExitCode {
-    let comparison = Comparison { options: Options::parse(), began: Instant::now() };
+    let options = Options::parse();
     if cfg!(debug_assertions) {
         eprintln!("compare: this is a debug build; use --release for times that mean something");
     }
-    match comparison.run() {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            eprintln!("compare: cannot write the report: {error}");
+    let is_closed_pipe = |error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe;
+    match Comparison::new(&options).and_then(Comparison::run) {
+        Err(error) if !error.downcast_ref().is_some_and(is_closed_pipe) => {
+            eprintln!("compare: {error}");
             ExitCode::FAILURE
         }
         _ => ExitCode::SUCCESS,
     }
 }
 
-struct Comparison {
-    options: Options,
+struct Comparison<'a> {
+    options: &'a Options,
+    docs: Option<Docs>,
     began: Instant,
+    /// What the current section has printed.
+    tables: String,
 }
 
-impl Comparison {
-    fn run(&self) -> io::Result<()> {
-        for section in self.options.sections() {
-            for &keys in self.options.keys(section) {
-                match section {
-                    Section::Memory => self.memory(keys)?,
-                    Section::Speed => self.scored(keys)?,
-                    Section::Extras => self.extras(keys)?,
-                    Section::Pauses => self.pauses(keys)?,
-                }
+impl<'a> Comparison<'a> {
+    fn new(options: &'a Options) -> Outcome<Self> {
+        let sections = options.sections()?.into_iter().map(|section| section.to_string());
+        let docs = options.docs_folder().map(|folder| Docs::open(&folder, sections)).transpose()?;
+        Ok(Self { options, docs, began: Instant::now(), tables: String::new() })
+    }
+
+    fn run(mut self) -> Outcome {
+        for section in self.options.sections()? {
+            let sizes = self.options.keys(section);
+            match section {
+                Section::Memory => sizes.iter().try_for_each(|&keys| self.memory(keys))?,
+                Section::Speed | Section::Calls | Section::Bustle => self.rated(section, sizes)?,
+                Section::Extras => sizes.iter().try_for_each(|&keys| self.extras(keys))?,
+                Section::Pauses => sizes.iter().try_for_each(|&keys| self.pauses(keys))?,
+            }
+            let tables = mem::take(&mut self.tables);
+            if let Some(docs) = &self.docs {
+                docs.write_tables(&section.to_string(), &tables)?;
             }
         }
         Ok(())
     }
 
-    fn memory(&self, keys: usize) -> io::Result<()> {
+    fn memory(&mut self, keys: usize) -> Outcome {
         let title = format!("Memory: {} to {} `u64` pairs", short(keys.div_ceil(10)), short(keys));
         let weigh = |contender| {
             self.progress(&title, contender);
@@ -73,58 +93,77 @@ impl Comparison {
         let threads: Vec<_> = self.options.contenders().into_iter().map(weigh).collect();
         let footprints: Vec<_> =
             threads.into_iter().map(|thread| thread.join().expect("a thread failed")).collect();
-        print(&title, report::memory(&footprints))
+        self.print(&title, report::memory(&footprints))?;
+        self.draw(|| plots::memory(&footprints))
     }
 
-    fn scored(&self, keys: usize) -> io::Result<()> {
-        let mut counts = self.options.threads.iter();
-        counts.try_for_each(|&threads| {
-            self.speed::<u64>(U64_KEYS, keys, threads, self.options.rounds)
-        })
-    }
-
-    fn extras(&self, keys: usize) -> io::Result<()> {
-        let rounds = self.options.rounds.or(Some(FEW_ROUNDS));
-        let mut extras = self.options.extras().into_iter();
-        extras.try_for_each(|extra| match extra {
-            Extra::Strings => {
-                let mut counts = self.options.threads.iter();
-                counts.try_for_each(|&threads| {
-                    self.speed::<String>(STRING_KEYS, keys, threads, rounds)
-                })
+    /// Runs a section's workloads at each size and thread count.
+    fn rated(&mut self, section: Section, sizes: &[usize]) -> Outcome {
+        let mut runs = Vec::new();
+        for &keys in sizes {
+            for &threads in &self.options.threads {
+                runs.push(self.speed::<u64>(section, U64_KEYS, keys, threads)?);
             }
-            Extra::OneThread => self.speed::<u64>(U64_KEYS, keys, 1, rounds),
-            Extra::SixteenThreads => self.speed::<u64>(U64_KEYS, keys, 16, rounds),
-        })
+        }
+        let contenders = self.options.contenders();
+        match section {
+            Section::Speed => self.draw(|| plots::throughput(&contenders, &runs))?,
+            Section::Bustle => return Ok(()),
+            _ => {}
+        }
+        self.draw(|| plots::ratios(&section.to_string(), &contenders, &runs))
+    }
+
+    fn extras(&mut self, keys: usize) -> Outcome {
+        let section = Section::Extras;
+        for extra in self.options.extras() {
+            match extra {
+                Extra::Strings => {
+                    for &threads in &self.options.threads {
+                        self.speed::<String>(section, STRING_KEYS, keys, threads)?;
+                    }
+                }
+                Extra::OneThread => _ = self.speed::<u64>(section, U64_KEYS, keys, 1)?,
+                Extra::SixteenThreads => _ = self.speed::<u64>(section, U64_KEYS, keys, 16)?,
+            }
+        }
+        Ok(())
     }
 
     fn speed<K: Key>(
-        &self,
+        &mut self,
+        section: Section,
         kind: &str,
         keys: usize,
         threads: usize,
-        rounds: Option<usize>,
-    ) -> io::Result<()> {
-        let plural = if threads == 1 { "" } else { "s" };
-        let title = format!("Speed: {} {kind}, {threads} thread{plural}", short(keys));
+    ) -> Outcome<Speeds> {
+        let (heading, default_rounds) = match section {
+            Section::Calls => ("Calls: ", None),
+            Section::Bustle => ("bustle: room for ", Some(FEW_ROUNDS)),
+            Section::Extras => ("Speed: ", Some(FEW_ROUNDS)),
+            _ => ("Speed: ", None),
+        };
+        let title = format!("{heading}{} {kind}, {}", short(keys), report::threads(threads));
         let plan = Plan {
             contenders: &self.options.contenders(),
-            workloads: &self.options.workloads(),
+            workloads: &self.options.workloads(section),
             keys,
             threads,
-            rounds,
+            rounds: self.options.rounds.or(default_rounds),
         };
         let speeds = plan.measure::<K>(|workload| self.progress(&title, workload));
-        print(&title, report::speed(plan.contenders, &speeds))
+        self.print(&title, report::speed(plan.contenders, &speeds))?;
+        Ok(speeds)
     }
 
-    fn pauses(&self, keys: usize) -> io::Result<()> {
+    fn pauses(&mut self, keys: usize) -> Outcome {
         let title = format!("Pauses: growing to {} keys on one thread", short(keys));
         let runs = self.options.rounds.unwrap_or(FEW_ROUNDS);
         let measured = pauses::measure(&self.options.contenders(), keys, runs, |runner| {
             self.progress(&title, report::runner_name(runner));
         });
-        print(&title, report::pauses(&measured))
+        self.print(&title, report::pauses(&measured))?;
+        self.draw(|| plots::pauses(&measured, keys))
     }
 
     fn progress(&self, title: &str, step: impl Display) {
@@ -132,8 +171,17 @@ impl Comparison {
         // Progress that nobody reads is no reason to stop.
         _ = writeln!(io::stderr(), "[{seconds:>3} s] {title}: {step}");
     }
-}
 
-fn print(title: &str, table: Table) -> io::Result<()> {
-    writeln!(io::stdout(), "### {title}\n\n{table}")
+    fn print(&mut self, title: &str, table: Table) -> io::Result<()> {
+        let text = format!("### {title}\n\n{table}\n");
+        self.tables += &text;
+        io::stdout().write_all(text.as_bytes()).map_err(|cause| {
+            io::Error::new(cause.kind(), format!("cannot write the report: {cause}"))
+        })
+    }
+
+    fn draw(&self, plots: impl FnOnce() -> Plots) -> Outcome {
+        let Some(docs) = &self.docs else { return Ok(()) };
+        Ok(plots()?.iter().try_for_each(|(name, svg)| docs.write_plot(name, svg))?)
+    }
 }

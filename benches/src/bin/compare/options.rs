@@ -1,5 +1,8 @@
 //! The command line.
 
+use std::fmt;
+use std::path::{Path, PathBuf};
+
 use benches::contender::Contender;
 use benches::speed::Workload;
 use clap::{Parser, ValueEnum};
@@ -11,10 +14,32 @@ pub enum Section {
     Memory,
     /// The seven scored workloads, and one hot key
     Speed,
-    /// The workloads again, under other conditions
+    /// Batches, iteration, counting and rayon's collect
+    Calls,
+    /// The bustle crate's mixes, as an outside check
+    Bustle,
+    /// The speed workloads again, under other conditions
     Extras,
     /// The longest insert, and the tail
     Pauses,
+}
+
+impl Section {
+    fn runs(self, workload: Workload) -> bool {
+        let (is_call, is_mix) = (Workload::CALLS.contains(&workload), workload.mix().is_some());
+        match self {
+            Self::Speed | Self::Extras => !is_call && !is_mix,
+            Self::Calls => is_call,
+            Self::Bustle => is_mix,
+            Self::Memory | Self::Pauses => false,
+        }
+    }
+}
+
+impl fmt::Display for Section {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(self.to_possible_value().expect("no variant is skipped").get_name())
+    }
 }
 
 /// A change of conditions, reported outside the score.
@@ -34,7 +59,7 @@ pub enum Extra {
 #[derive(Parser)]
 #[command(name = "compare")]
 pub struct Options {
-    /// Parts of the report [default: all, or only speed with --workloads]
+    /// Parts of the report [default: all, or with --workloads those of speed, calls and bustle that run them]
     #[arg(long, value_delimiter = ',')]
     sections: Vec<Section>,
 
@@ -42,7 +67,7 @@ pub struct Options {
     #[arg(long, value_delimiter = ',')]
     contenders: Vec<Contender>,
 
-    /// Workloads for speed and extras [default: all]
+    /// Workloads for speed, calls, bustle and extras [default: all]
     #[arg(long, value_delimiter = ',')]
     workloads: Vec<Workload>,
 
@@ -54,25 +79,40 @@ pub struct Options {
     #[arg(long, value_delimiter = ',', value_parser = count, default_value = "2")]
     pub threads: Vec<usize>,
 
-    /// Map sizes [default: 20k,1M,10M for speed, 1M for extras, 5M for memory, 10M for pauses]
+    /// Map sizes [default: 20k,1M,10M for speed and calls, 2M for bustle, 1M for extras, 5M for memory, 10M for pauses]
     ///
     /// Memory is averaged over sizes from a tenth of the given one up to it.
+    /// bustle rounds its size up to a power of two.
     #[arg(long, value_delimiter = ',', value_parser = count)]
     keys: Vec<usize>,
 
-    /// Turns for each map [default: 10 for speed, 5 for extras and pauses]
+    /// Turns for each map [default: 10 for speed and calls, 5 for bustle, extras and pauses]
     ///
-    /// Under speed, fill and grow default to 5 from 500k keys, and to 3 from 5M.
+    /// Under speed and calls, workloads that build maps default to 5 from 500k keys, and to 3 from 5M.
     #[arg(long, value_parser = count)]
     pub rounds: Option<usize>,
+
+    /// Also write the tables into FOLDER/figures.md, and plots into FOLDER/plots [default: the project's docs]
+    ///
+    /// Each section that runs replaces the text between `<!-- compare:SECTION -->` and
+    /// `<!-- /compare:SECTION -->`, or is appended if the page has neither.
+    #[arg(long, value_name = "FOLDER")]
+    write_docs: Option<Option<PathBuf>>,
 }
 
 impl Options {
-    pub fn sections(&self) -> Vec<Section> {
+    /// Fails if a chosen section would have nothing to run.
+    pub fn sections(&self) -> Result<Vec<Section>, String> {
+        let is_idle = |section: &Section| self.workloads(*section).is_empty();
         if self.sections.is_empty() && !self.workloads.is_empty() {
-            vec![Section::Speed]
-        } else {
-            chosen_or_all(&self.sections)
+            let timed = [Section::Speed, Section::Calls, Section::Bustle];
+            return Ok(timed.into_iter().filter(|section| !is_idle(section)).collect());
+        }
+        let needs_workloads =
+            |section: &&Section| !matches!(section, Section::Memory | Section::Pauses);
+        match self.sections.iter().filter(needs_workloads).find(|section| is_idle(section)) {
+            Some(idle) => Err(format!("the {idle} section runs none of the chosen workloads")),
+            None => Ok(chosen_or_all(&self.sections)),
         }
     }
 
@@ -80,8 +120,16 @@ impl Options {
         chosen_or_all(&self.contenders)
     }
 
-    pub fn workloads(&self) -> Vec<Workload> {
+    pub fn workloads(&self, section: Section) -> Vec<Workload> {
         chosen_or_all(&self.workloads)
+            .into_iter()
+            .filter(|&workload| section.runs(workload))
+            .collect()
+    }
+
+    pub fn docs_folder(&self) -> Option<PathBuf> {
+        let own = || Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("docs");
+        Some(self.write_docs.clone()?.unwrap_or_else(own))
     }
 
     pub fn extras(&self) -> Vec<Extra> {
@@ -92,7 +140,8 @@ impl Options {
         match section {
             _ if !self.keys.is_empty() => &self.keys,
             Section::Memory => &[5_000_000],
-            Section::Speed => &[20_000, 1_000_000, 10_000_000],
+            Section::Speed | Section::Calls => &[20_000, 1_000_000, 10_000_000],
+            Section::Bustle => &[2_000_000],
             Section::Extras => &[1_000_000],
             Section::Pauses => &[10_000_000],
         }

@@ -17,6 +17,10 @@ pub fn short(count: usize) -> String {
     }
 }
 
+pub fn threads(count: usize) -> String {
+    format!("{count} thread{}", if count == 1 { "" } else { "s" })
+}
+
 pub fn runner_name(contender: Option<Contender>) -> String {
     contender.map_or("empty loop".to_owned(), |contender| contender.to_string())
 }
@@ -30,7 +34,9 @@ pub fn speed(contenders: &[Contender], speeds: &Speeds) -> Table {
     let ratio_names = ours().map(|map| format!("{map} / best peer"));
     let mut table = Table::new("Mops/s", names.chain(ratio_names));
     for cell in &speeds.cells {
-        let mops = cell.rounds.iter().map(|run| format!("{:.1}", run.median()));
+        let mops = contenders
+            .iter()
+            .map(|&map| cell.of(map).map_or("-".to_owned(), |run| format!("{:.1}", run.median())));
         let ratios = ours().map(|map| figure(cell.ratio(map)));
         table.row(&cell.workload.to_string(), mops.chain(ratios));
     }

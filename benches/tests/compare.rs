@@ -1,0 +1,60 @@
+//! Runs the `compare` command at a tiny size. Its workloads assert their own results.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+fn folder_with_page(name: &str, page: &str) -> PathBuf {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
+    _ = fs::remove_dir_all(&folder);
+    fs::create_dir_all(&folder).unwrap();
+    fs::write(folder.join("figures.md"), page).unwrap();
+    folder
+}
+
+fn compare(arguments: &str, docs: &Path) -> Output {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_compare"));
+    command.args(["--keys=2k", "--rounds=1"]).args(arguments.split(' '));
+    command.arg("--write-docs").arg(docs).output().unwrap()
+}
+
+#[test]
+fn tables_and_plots_reach_the_docs_and_the_prose_stays() {
+    let page = "Before.\n<!-- compare:calls -->\nstale\n<!-- /compare:calls -->\nAfter.\n";
+    let docs = folder_with_page("written", page);
+    let run = compare("--sections=memory,speed,calls,bustle,pauses", &docs);
+    assert!(run.status.success(), "{}", String::from_utf8_lossy(&run.stderr));
+
+    let page = fs::read_to_string(docs.join("figures.md")).unwrap();
+    let (calls, rest) = page.split_once("<!-- /compare:calls -->\nAfter.\n").unwrap();
+    assert!(calls.starts_with("Before.\n") && !calls.contains("stale"));
+    assert!(calls.contains("| batch-hit") && !calls.contains("score") && rest.contains("| score"));
+    for line in String::from_utf8(run.stdout).unwrap().lines() {
+        assert!(page.contains(line), "the page lacks {line}");
+    }
+    let collect = calls.lines().find(|line| line.starts_with("| collect")).unwrap();
+    let absent = collect.split('|').filter(|figure| figure.trim() == "-");
+    assert_eq!(absent.count(), 3, "dashmap-256, papaya and scc have no collect: {collect}");
+    for plot in
+        ["speed-iceberg", "calls-iceberg", "throughput-2k", "memory-grown", "insert-latency"]
+    {
+        assert!(docs.join(format!("plots/{plot}.svg")).is_file(), "{plot} was not drawn");
+    }
+}
+
+#[test]
+fn mistakes_are_named_before_anything_is_measured() {
+    let page = "<!-- compare:pauses -->\nProse that a guess would erase.\n";
+    let docs = folder_with_page("refused", page);
+    for (arguments, folder, message) in [
+        ("--sections=memory,pauses", docs.clone(), "and then one <!-- /compare:pauses -->"),
+        ("--sections=memory", docs.join("figures.md"), "cannot create"),
+        ("--sections=calls --workloads=hit", docs.clone(), "runs none of the chosen workloads"),
+    ] {
+        let run = compare(arguments, &folder);
+        let stderr = String::from_utf8_lossy(&run.stderr);
+        assert!(run.status.code() == Some(1) && stderr.contains(message), "{stderr}");
+        assert!(run.stdout.is_empty());
+    }
+    assert_eq!(fs::read_to_string(docs.join("figures.md")).unwrap(), page);
+}
