@@ -173,14 +173,16 @@ impl LineChart<'_> {
             (self.y.label, y),
             &self.series,
             |chart, points, index| {
+                let hides = |earlier: &Series<(f64, f64)>| coincide(&earlier.values, points);
+                let is_solid = index < SOLID_LINES && !self.series[..index].iter().any(hides);
                 let (points, style) = (points.iter().copied(), colour(index).stroke_width(2));
-                if index < SOLID_LINES {
+                if is_solid {
                     chart.draw_series(LineSeries::new(points.clone(), style))?;
                 } else {
                     chart.draw_series(DashedLineSeries::new(
                         points.clone(),
                         8,
-                        index as u32,
+                        index.max(SOLID_LINES) as u32,
                         style,
                     ))?;
                 }
@@ -236,6 +238,11 @@ impl BarChart<'_> {
             Ok(())
         })
     }
+}
+
+/// Whether one line would hide the other.
+fn coincide(a: &[(f64, f64)], b: &[(f64, f64)]) -> bool {
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| (a.1 - b.1).abs() <= 0.01 * a.1.abs())
 }
 
 fn colour(series: usize) -> RGBColor {

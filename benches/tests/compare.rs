@@ -22,7 +22,7 @@ fn compare(arguments: &str, docs: &Path) -> Output {
 fn tables_and_plots_reach_the_docs_and_the_prose_stays() {
     let page = "Before.\n<!-- compare:calls -->\nstale\n<!-- /compare:calls -->\nAfter.\n";
     let docs = folder_with_page("written", page);
-    let run = compare("--sections=memory,speed,calls,bustle,pauses", &docs);
+    let run = compare("--extras=strings", &docs);
     assert!(run.status.success(), "{}", String::from_utf8_lossy(&run.stderr));
 
     let page = fs::read_to_string(docs.join("figures.md")).unwrap();
@@ -32,11 +32,15 @@ fn tables_and_plots_reach_the_docs_and_the_prose_stays() {
     for line in String::from_utf8(run.stdout).unwrap().lines() {
         assert!(page.contains(line), "the page lacks {line}");
     }
+    let uniform = rest.lines().find(|line| line.starts_with("| uniform")).unwrap();
+    for figure in uniform.split('|').skip(2).take(6) {
+        assert!(figure.trim().parse::<f64>().unwrap() < 2000.0, "the clock is wrong: {uniform}");
+    }
     let collect = calls.lines().find(|line| line.starts_with("| collect")).unwrap();
     let absent = collect.split('|').filter(|figure| figure.trim() == "-");
     assert_eq!(absent.count(), 3, "dashmap-256, papaya and scc have no collect: {collect}");
     for plot in
-        ["speed-iceberg", "calls-iceberg", "throughput-2k", "memory-grown", "insert-latency"]
+        ["speed-iceberg", "calls-optimistic", "throughput-2k", "memory-grown", "insert-latency"]
     {
         assert!(docs.join(format!("plots/{plot}.svg")).is_file(), "{plot} was not drawn");
     }

@@ -16,7 +16,7 @@ pub trait Map<K: Key>: Sized + Send + Sync + 'static {
     type Counts: Counts<K>;
 
     /// rayon's `collect` of each key with its value, if the map has it.
-    const COLLECT: Option<fn(&[K]) -> Self> = None;
+    const COLLECT: Option<Collect<K, Self>> = None;
 
     fn new() -> Self;
     fn with_capacity(capacity: usize) -> Self;
@@ -47,6 +47,9 @@ pub trait Counts<K>: Send + Sync {
     fn total(&self) -> u64;
 }
 
+/// Builds a map from its keys.
+pub type Collect<K, M> = fn(&[K]) -> M;
+
 fn par_collect<K: Key, M: FromParallelIterator<(K, u64)>>(keys: &[K]) -> M {
     keys.par_iter().map(|key| (key.clone(), key.value())).collect()
 }
@@ -58,10 +61,31 @@ pub trait Job<K: Key> {
     fn run<M: Map<K>>(self) -> Self::Output;
 }
 
+/// A key type, and whether `OptimisticMap` can hold it.
+pub trait Entrant: Key {
+    const IS_PLAIN: bool = false;
+
+    fn run_optimistic<J: Job<Self>>(_: J) -> J::Output {
+        panic!("`OptimisticMap` holds only plain data")
+    }
+}
+
+impl Entrant for String {}
+
+impl Entrant for u64 {
+    const IS_PLAIN: bool = true;
+
+    fn run_optimistic<J: Job<Self>>(job: J) -> J::Output {
+        job.run::<ours::Optimistic>()
+    }
+}
+
 /// Names a map at run time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Contender {
     Iceberg,
+    /// Plain keys only
+    Optimistic,
     Dashmap,
     #[value(name = "dashmap-256")]
     Dashmap256,
@@ -72,13 +96,19 @@ pub enum Contender {
 impl Contender {
     /// Our maps are rated against the peers, never against each other.
     pub fn is_ours(self) -> bool {
-        self == Self::Iceberg
+        matches!(self, Self::Iceberg | Self::Optimistic)
     }
 
-    /// Runs `job` with this contender's map type.
-    pub fn run<K: Key, J: Job<K>>(self, job: J) -> J::Output {
+    /// Whether this map can hold keys of type `K`.
+    pub fn takes<K: Entrant>(self) -> bool {
+        self != Self::Optimistic || K::IS_PLAIN
+    }
+
+    /// Runs `job` with this contender's map type. Panics unless it [`takes`](Self::takes) the keys.
+    pub fn run<K: Entrant, J: Job<K>>(self, job: J) -> J::Output {
         match self {
             Self::Iceberg => job.run::<iceberg_map::IcebergMap<K, u64, K::Hasher>>(),
+            Self::Optimistic => K::run_optimistic(job),
             Self::Dashmap => job.run::<peers::Dashmap<K, false>>(),
             Self::Dashmap256 => job.run::<peers::Dashmap<K, true>>(),
             Self::Papaya => job.run::<papaya::HashMap<K, u64, K::Hasher>>(),

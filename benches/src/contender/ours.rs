@@ -1,14 +1,14 @@
 //! [`Map`] and [`Counts`] for this project's maps.
 
-use iceberg_map::IcebergMap;
+use iceberg_map::{IcebergMap, OptimisticMap};
 
-use super::{Counts, Map, par_collect};
+use super::{Collect, Counts, Map, par_collect};
 use crate::keys::Key;
 
 impl<K: Key> Map<K> for IcebergMap<K, u64, K::Hasher> {
     type Counts = Self;
 
-    const COLLECT: Option<fn(&[K]) -> Self> = Some(par_collect);
+    const COLLECT: Option<Collect<K, Self>> = Some(par_collect);
 
     fn new() -> Self {
         Self::with_hasher(K::Hasher::default())
@@ -69,5 +69,74 @@ impl<K: Key> Counts<K> for IcebergMap<K, u64, K::Hasher> {
 
     fn total(&self) -> u64 {
         self.iter().map(|count| *count).sum()
+    }
+}
+
+pub type Optimistic = OptimisticMap<u64, u64, <u64 as Key>::Hasher>;
+
+impl Map<u64> for Optimistic {
+    type Counts = Self;
+
+    const COLLECT: Option<Collect<u64, Self>> = Some(par_collect);
+
+    fn new() -> Self {
+        Self::default()
+    }
+
+    fn with_capacity(capacity: usize) -> Self {
+        Self::with_capacity_and_hasher(capacity, Default::default())
+    }
+
+    #[inline]
+    fn get(&self, key: &u64) -> Option<u64> {
+        OptimisticMap::get(self, key)
+    }
+
+    #[inline]
+    fn insert(&self, key: u64, value: u64) -> Option<u64> {
+        OptimisticMap::insert(self, key, value)
+    }
+
+    #[inline]
+    fn remove(&self, key: &u64) -> Option<u64> {
+        OptimisticMap::remove(self, key).map(|(_, value)| value)
+    }
+
+    fn count(&self) -> usize {
+        self.len()
+    }
+
+    #[inline]
+    fn update(&self, key: &u64) -> bool {
+        OptimisticMap::update(self, key, |value| value + 1).is_some()
+    }
+
+    fn for_each_value(&self, mut visit: impl FnMut(u64)) {
+        self.iter().for_each(|(_, value)| visit(value));
+    }
+
+    #[inline]
+    fn get_batch(&self, keys: &[u64], visit: impl FnMut(usize, Option<u64>)) {
+        OptimisticMap::get_batch(self, keys, visit);
+    }
+
+    #[inline]
+    fn insert_batch(&self, entries: impl Iterator<Item = (u64, u64)>) {
+        OptimisticMap::insert_batch(self, entries);
+    }
+}
+
+impl Counts<u64> for Optimistic {
+    fn empty() -> Self {
+        Self::default()
+    }
+
+    #[inline]
+    fn add_one(&self, key: u64) {
+        self.upsert(key, |count| count.unwrap_or(0) + 1);
+    }
+
+    fn total(&self) -> u64 {
+        self.iter().map(|(_, count)| count).sum()
     }
 }

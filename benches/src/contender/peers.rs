@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use dashmap::DashMap;
 
-use super::{Counts, Map, par_collect};
+use super::{Collect, Counts, Map, par_collect};
 use crate::keys::Key;
 
 /// dashmap with its default of four shards a core, or with 256.
@@ -14,7 +14,7 @@ impl<K: Key, const MANY_SHARDS: bool> Map<K> for Dashmap<K, MANY_SHARDS> {
     type Counts = Self;
 
     /// `collect` always makes the default number of shards.
-    const COLLECT: Option<fn(&[K]) -> Self> =
+    const COLLECT: Option<Collect<K, Self>> =
         if MANY_SHARDS { None } else { Some(|keys| Self(par_collect(keys))) };
 
     fn new() -> Self {

@@ -17,7 +17,7 @@ pub use workload::Workload;
 use rand::SeedableRng;
 use rayon::ThreadPoolBuilder;
 
-use crate::contender::{Contender, Job};
+use crate::contender::{Contender, Entrant, Job};
 use crate::keys::{self, Key, Random, Zipf};
 use crate::race::interleave;
 use calls::{CollectSlice, Collects, CountSlice};
@@ -41,7 +41,7 @@ pub struct Plan<'a> {
 
 impl Plan<'_> {
     /// Measures each workload with keys of type `K`, telling `progress` as it begins.
-    pub fn measure<K: Key>(&self, progress: impl Fn(Workload)) -> Speeds {
+    pub fn measure<K: Entrant>(&self, progress: impl Fn(Workload)) -> Speeds {
         let keys = &keys::first::<K>(self.keys)[..];
         let threads = self.threads;
         let mut workloads = self.workloads.to_vec();
@@ -73,7 +73,7 @@ impl Plan<'_> {
         self.cell(workload, |turn| players[turn].slice())
     }
 
-    fn on_fresh_maps<K: Key>(&self, workload: Workload, keys: &[K]) -> Cell {
+    fn on_fresh_maps<K: Entrant>(&self, workload: Workload, keys: &[K]) -> Cell {
         let threads = self.threads;
         match (workload, workload.mix()) {
             (_, Some(mix)) => {
@@ -96,7 +96,7 @@ impl Plan<'_> {
         }
     }
 
-    fn cell_of<K: Key, J: Job<K, Output = f64>>(
+    fn cell_of<K: Entrant, J: Job<K, Output = f64>>(
         &self,
         workload: Workload,
         slice: impl Fn() -> J,

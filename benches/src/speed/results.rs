@@ -61,11 +61,11 @@ impl Speeds {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::contender::Contender::{Iceberg, Papaya, Scc};
+    use crate::contender::Contender::{Iceberg, Optimistic, Papaya, Scc};
 
     /// A cell whose best peer runs at 2.
     fn cell(workload: Workload, ours: f64) -> Cell {
-        let rounds = [(Iceberg, ours), (Papaya, 1.0), (Scc, 2.0)]
+        let rounds = [(Iceberg, ours), (Optimistic, 50.0), (Papaya, 1.0), (Scc, 2.0)]
             .map(|(contender, mops)| Rounds { contender, mops: vec![mops] })
             .into();
         Cell { workload, rounds }
@@ -75,6 +75,7 @@ mod tests {
     fn ratio_is_to_the_best_peer_and_never_to_ourselves() {
         assert_eq!(cell(Workload::Hit, 6.0).ratio(Iceberg), Some(3.0));
         assert_eq!(cell(Workload::Hit, 1.0).ratio(Iceberg), Some(0.5));
+        assert_eq!(cell(Workload::Hit, 99.0).ratio(Optimistic), Some(25.0));
     }
 
     #[test]

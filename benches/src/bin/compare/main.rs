@@ -13,7 +13,7 @@ use std::time::Instant;
 use std::{mem, thread};
 
 use benches::allocator::CountingAllocator;
-use benches::keys::Key;
+use benches::contender::Entrant;
 use benches::markdown::Table;
 use benches::memory::Footprint;
 use benches::pauses;
@@ -130,7 +130,7 @@ impl<'a> Comparison<'a> {
         Ok(())
     }
 
-    fn speed<K: Key>(
+    fn speed<K: Entrant>(
         &mut self,
         section: Section,
         kind: &str,
@@ -144,8 +144,10 @@ impl<'a> Comparison<'a> {
             _ => ("Speed: ", None),
         };
         let title = format!("{heading}{} {kind}, {}", short(keys), report::threads(threads));
+        let mut contenders = self.options.contenders();
+        contenders.retain(|map| map.takes::<K>());
         let plan = Plan {
-            contenders: &self.options.contenders(),
+            contenders: &contenders,
             workloads: &self.options.workloads(section),
             keys,
             threads,

@@ -32,7 +32,7 @@ pub fn ratios(section: &str, contenders: &[Contender], runs: &[Speeds]) -> Plots
             values: rated(run).1,
         };
         let chart = BarChart {
-            title: &format!("{map} against the best peer in each cell"),
+            title: &format!("The {map} map against the best peer in each cell"),
             groups: &Vec::from_iter(groups.iter().map(String::as_str)),
             y: Axis::ratio("times the best peer's speed (below 1 loses)"),
             series: runs.iter().map(series).collect(),
