@@ -29,12 +29,12 @@ pub trait Map<K: Key>: Sized + Send + Sync + 'static {
     fn for_each_value(&self, visit: impl FnMut(u64));
 
     /// Calls `visit` with each key's index and value. A map with no batch call loops.
-    #[inline]
+    #[inline(always)]
     fn get_batch(&self, keys: &[K], mut visit: impl FnMut(usize, Option<u64>)) {
         keys.iter().enumerate().for_each(|(index, key)| visit(index, self.get(key)));
     }
 
-    #[inline]
+    #[inline(always)]
     fn insert_batch(&self, entries: impl Iterator<Item = (K, u64)>) {
         entries.for_each(|(key, value)| _ = self.insert(key, value));
     }

@@ -18,17 +18,17 @@ impl<K: Key> Map<K> for IcebergMap<K, u64, K::Hasher> {
         Self::with_capacity_and_hasher(capacity, K::Hasher::default())
     }
 
-    #[inline]
+    #[inline(always)]
     fn get(&self, key: &K) -> Option<u64> {
         IcebergMap::get(self, key).map(|guard| *guard)
     }
 
-    #[inline]
+    #[inline(always)]
     fn insert(&self, key: K, value: u64) -> Option<u64> {
         IcebergMap::insert(self, key, value)
     }
 
-    #[inline]
+    #[inline(always)]
     fn remove(&self, key: &K) -> Option<u64> {
         IcebergMap::remove(self, key).map(|(_, value)| value)
     }
@@ -37,7 +37,7 @@ impl<K: Key> Map<K> for IcebergMap<K, u64, K::Hasher> {
         self.len()
     }
 
-    #[inline]
+    #[inline(always)]
     fn update(&self, key: &K) -> bool {
         self.get_mut(key).map(|mut value| *value += 1).is_some()
     }
@@ -46,12 +46,12 @@ impl<K: Key> Map<K> for IcebergMap<K, u64, K::Hasher> {
         self.iter().for_each(|entry| visit(*entry));
     }
 
-    #[inline]
+    #[inline(always)]
     fn get_batch(&self, keys: &[K], mut visit: impl FnMut(usize, Option<u64>)) {
         IcebergMap::get_batch(self, keys, |index, value| visit(index, value.copied()));
     }
 
-    #[inline]
+    #[inline(always)]
     fn insert_batch(&self, entries: impl Iterator<Item = (K, u64)>) {
         IcebergMap::insert_batch(self, entries);
     }
@@ -62,7 +62,7 @@ impl<K: Key> Counts<K> for IcebergMap<K, u64, K::Hasher> {
         Self::default()
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_one(&self, key: K) {
         *self.entry(key).or_insert(0) += 1;
     }
@@ -87,17 +87,17 @@ impl Map<u64> for Optimistic {
         Self::with_capacity_and_hasher(capacity, Default::default())
     }
 
-    #[inline]
+    #[inline(always)]
     fn get(&self, key: &u64) -> Option<u64> {
         OptimisticMap::get(self, key)
     }
 
-    #[inline]
+    #[inline(always)]
     fn insert(&self, key: u64, value: u64) -> Option<u64> {
         OptimisticMap::insert(self, key, value)
     }
 
-    #[inline]
+    #[inline(always)]
     fn remove(&self, key: &u64) -> Option<u64> {
         OptimisticMap::remove(self, key).map(|(_, value)| value)
     }
@@ -106,7 +106,7 @@ impl Map<u64> for Optimistic {
         self.len()
     }
 
-    #[inline]
+    #[inline(always)]
     fn update(&self, key: &u64) -> bool {
         OptimisticMap::update(self, key, |value| value + 1).is_some()
     }
@@ -115,12 +115,12 @@ impl Map<u64> for Optimistic {
         self.iter().for_each(|(_, value)| visit(value));
     }
 
-    #[inline]
+    #[inline(always)]
     fn get_batch(&self, keys: &[u64], visit: impl FnMut(usize, Option<u64>)) {
         OptimisticMap::get_batch(self, keys, visit);
     }
 
-    #[inline]
+    #[inline(always)]
     fn insert_batch(&self, entries: impl Iterator<Item = (u64, u64)>) {
         OptimisticMap::insert_batch(self, entries);
     }
@@ -131,7 +131,7 @@ impl Counts<u64> for Optimistic {
         Self::default()
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_one(&self, key: u64) {
         self.upsert(key, |count| count.unwrap_or(0) + 1);
     }

@@ -30,17 +30,17 @@ impl<K: Key, const MANY_SHARDS: bool> Map<K> for Dashmap<K, MANY_SHARDS> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn get(&self, key: &K) -> Option<u64> {
         self.0.get(key).map(|guard| *guard)
     }
 
-    #[inline]
+    #[inline(always)]
     fn insert(&self, key: K, value: u64) -> Option<u64> {
         self.0.insert(key, value)
     }
 
-    #[inline]
+    #[inline(always)]
     fn remove(&self, key: &K) -> Option<u64> {
         self.0.remove(key).map(|(_, value)| value)
     }
@@ -49,7 +49,7 @@ impl<K: Key, const MANY_SHARDS: bool> Map<K> for Dashmap<K, MANY_SHARDS> {
         self.0.len()
     }
 
-    #[inline]
+    #[inline(always)]
     fn update(&self, key: &K) -> bool {
         self.0.get_mut(key).map(|mut value| *value += 1).is_some()
     }
@@ -64,7 +64,7 @@ impl<K: Key, const MANY_SHARDS: bool> Counts<K> for Dashmap<K, MANY_SHARDS> {
         Self::new()
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_one(&self, key: K) {
         *self.0.entry(key).or_insert(0) += 1;
     }
@@ -86,17 +86,17 @@ impl<K: Key> Map<K> for papaya::HashMap<K, u64, K::Hasher> {
         Self::with_capacity_and_hasher(capacity, K::Hasher::default())
     }
 
-    #[inline]
+    #[inline(always)]
     fn get(&self, key: &K) -> Option<u64> {
         self.pin().get(key).copied()
     }
 
-    #[inline]
+    #[inline(always)]
     fn insert(&self, key: K, value: u64) -> Option<u64> {
         self.pin().insert(key, value).copied()
     }
 
-    #[inline]
+    #[inline(always)]
     fn remove(&self, key: &K) -> Option<u64> {
         self.pin().remove(key).copied()
     }
@@ -105,7 +105,7 @@ impl<K: Key> Map<K> for papaya::HashMap<K, u64, K::Hasher> {
         self.len()
     }
 
-    #[inline]
+    #[inline(always)]
     fn update(&self, key: &K) -> bool {
         self.pin().update(key.clone(), |value| value + 1).is_some()
     }
@@ -115,13 +115,13 @@ impl<K: Key> Map<K> for papaya::HashMap<K, u64, K::Hasher> {
     }
 
     /// One pin serves the whole batch, as its docs advise.
-    #[inline]
+    #[inline(always)]
     fn get_batch(&self, keys: &[K], mut visit: impl FnMut(usize, Option<u64>)) {
         let pinned = self.pin();
         keys.iter().enumerate().for_each(|(index, key)| visit(index, pinned.get(key).copied()));
     }
 
-    #[inline]
+    #[inline(always)]
     fn insert_batch(&self, entries: impl Iterator<Item = (K, u64)>) {
         let pinned = self.pin();
         entries.for_each(|(key, value)| _ = pinned.insert(key, value));
@@ -133,7 +133,7 @@ impl<K: Key> Counts<K> for papaya::HashMap<K, AtomicU64, K::Hasher> {
         Self::default()
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_one(&self, key: K) {
         self.pin().get_or_insert_with(key, AtomicU64::default).fetch_add(1, Ordering::Relaxed);
     }
@@ -154,17 +154,17 @@ impl<K: Key> Map<K> for scc::HashMap<K, u64, K::Hasher> {
         Self::with_capacity_and_hasher(capacity, K::Hasher::default())
     }
 
-    #[inline]
+    #[inline(always)]
     fn get(&self, key: &K) -> Option<u64> {
         self.read_sync(key, |_, value| *value)
     }
 
-    #[inline]
+    #[inline(always)]
     fn insert(&self, key: K, value: u64) -> Option<u64> {
         self.upsert_sync(key, value)
     }
 
-    #[inline]
+    #[inline(always)]
     fn remove(&self, key: &K) -> Option<u64> {
         self.remove_sync(key).map(|(_, value)| value)
     }
@@ -173,7 +173,7 @@ impl<K: Key> Map<K> for scc::HashMap<K, u64, K::Hasher> {
         self.len()
     }
 
-    #[inline]
+    #[inline(always)]
     fn update(&self, key: &K) -> bool {
         self.update_sync(key, |_, value| *value += 1).is_some()
     }
@@ -191,7 +191,7 @@ impl<K: Key> Counts<K> for scc::HashMap<K, u64, K::Hasher> {
         Self::default()
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_one(&self, key: K) {
         *self.entry_sync(key).or_insert(0).get_mut() += 1;
     }
