@@ -28,7 +28,7 @@ impl<S: Slot> Core<S> {
     /// Notes a read that was counted in a key lock of `bucket`.
     #[inline]
     pub(super) fn note_counted_read(&self, bucket: &Bucket) {
-        if READS_LEFT.try_with(|left| left.replace(left.get().wrapping_sub(1))) == Ok(0) {
+        if READS_LEFT.try_with(|left| left.replace(left.get().wrapping_sub(1))).ok() == Some(0) {
             self.try_bias(bucket);
         }
     }
