@@ -1,57 +1,86 @@
-//! Loom's atomics, with the one property of `SeqCst` that the table needs.
+//! Loom's atomics, corrected in the two ways that the lock words need.
 //!
-//! Loom treats `SeqCst` accesses as acquire and release. The table relies on
-//! more: of two threads that each make a `SeqCst` read-modify-write and then a
-//! `SeqCst` load of the other's word, one sees the other. These types put a
-//! fence between exactly such a pair, so weakening either half loses it.
+//! **`SeqCst`.** Loom treats such accesses as acquire and release. The table
+//! relies on more: of two threads that each make a `SeqCst` read-modify-write
+//! and then a `SeqCst` load of the other's word, one sees the other. So here a
+//! `SeqCst` load reads the newest value once both its thread and its word have
+//! had a `SeqCst` write. A fence would do too, but loom's also orders all
+//! other memory, which hides a missing acquire or release.
+//!
+//! **Stores.** Loom leaves a store unordered against a racing read-modify-write,
+//! so a failed attempt to lock could outlive the unlock. Here a store is a swap.
 
 use std::cell::Cell;
 use std::ops::Deref;
-use std::sync::atomic::Ordering::{self, SeqCst};
+use std::sync::atomic::Ordering::{self, Acquire, Relaxed, SeqCst};
 
 super::per_thread! {
-    /// Whether the thread has made a `SeqCst` write since its last fence.
-    static UNFENCED: Cell<bool> = Cell::new(false);
+    static THREAD_HAS_WRITTEN: Cell<bool> = Cell::new(false);
 }
 
-fn wrote(order: Ordering) {
-    if order == SeqCst {
-        let _ = UNFENCED.try_with(|unfenced| unfenced.set(true));
+/// Whether a word has had a `SeqCst` write. Loom does not see it.
+#[derive(Default)]
+struct Written(std::sync::atomic::AtomicBool);
+
+impl Written {
+    fn note(&self, order: Ordering) {
+        if order == SeqCst {
+            self.0.store(true, Relaxed);
+            let _ = THREAD_HAS_WRITTEN.try_with(|written| written.set(true));
+        }
+    }
+
+    fn binds(&self, load: Ordering) -> bool {
+        load == SeqCst
+            && self.0.load(Relaxed)
+            && THREAD_HAS_WRITTEN.try_with(Cell::get).unwrap_or(true)
     }
 }
 
-fn will_load(order: Ordering) {
-    if order == SeqCst && UNFENCED.try_with(Cell::take).unwrap_or(true) {
-        loom::sync::atomic::fence(SeqCst);
-    }
-}
-
-macro_rules! sequentially_consistent {
+macro_rules! lock_word {
     ($name:ident, $int:ty) => {
-        pub(crate) struct $name(loom::sync::atomic::$name);
+        pub(crate) struct $name(loom::sync::atomic::$name, Written);
 
         #[allow(dead_code, reason = "each width uses only some of these")]
         impl $name {
+            #[track_caller]
             pub(crate) fn new(value: $int) -> Self {
-                Self(loom::sync::atomic::$name::new(value))
+                Self(loom::sync::atomic::$name::new(value), Written::default())
             }
 
             #[track_caller]
             pub(crate) fn load(&self, order: Ordering) -> $int {
-                will_load(order);
-                self.0.load(order)
+                if !self.1.binds(order) {
+                    let value = self.0.load(order);
+                    // Other threads may have run just before that load.
+                    if !self.1.binds(order) {
+                        return value;
+                    }
+                }
+                // In loom even a compare-and-swap that fails reads the newest value.
+                let (Ok(newest) | Err(newest)) =
+                    self.0.compare_exchange(<$int>::MAX, <$int>::MAX, Acquire, Acquire);
+                newest
+            }
+
+            #[track_caller]
+            pub(crate) fn store(&self, value: $int, order: Ordering) {
+                self.0.swap(value, order);
+                self.1.note(order);
             }
 
             #[track_caller]
             pub(crate) fn fetch_or(&self, bits: $int, order: Ordering) -> $int {
-                wrote(order);
-                self.0.fetch_or(bits, order)
+                let before = self.0.fetch_or(bits, order);
+                self.1.note(order);
+                before
             }
 
             #[track_caller]
             pub(crate) fn fetch_max(&self, value: $int, order: Ordering) -> $int {
-                wrote(order);
-                self.0.fetch_max(value, order)
+                let before = self.0.fetch_max(value, order);
+                self.1.note(order);
+                before
             }
 
             #[track_caller]
@@ -62,7 +91,8 @@ macro_rules! sequentially_consistent {
                 success: Ordering,
                 failure: Ordering,
             ) -> Result<$int, $int> {
-                self.0.compare_exchange(current, new, success, failure).inspect(|_| wrote(success))
+                let outcome = self.0.compare_exchange(current, new, success, failure);
+                outcome.inspect(|_| self.1.note(success))
             }
         }
 
@@ -76,6 +106,6 @@ macro_rules! sequentially_consistent {
     };
 }
 
-sequentially_consistent!(AtomicU8, u8);
-sequentially_consistent!(AtomicU32, u32);
-sequentially_consistent!(AtomicUsize, usize);
+lock_word!(AtomicU8, u8);
+lock_word!(AtomicU32, u32);
+lock_word!(AtomicUsize, usize);

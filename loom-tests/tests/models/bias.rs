@@ -1,0 +1,59 @@
+//! Biased buckets: a reader announces itself, and the next to lock the bucket counts it.
+
+use crate::harness::calls::{add, get, grow, insert, reading, remove};
+use crate::harness::keys::{KEY, TWIN};
+use crate::harness::{Call, Map, Model};
+
+/// Four homes have stripes, and under loom a thread's first read biases its bucket.
+fn biased() -> Model {
+    Model::new(4, &[KEY])
+        .after([get(KEY)])
+        .reaches("announced read")
+        .reaches("announcement converted")
+}
+
+#[test]
+fn announced_reader_against_overwrite() {
+    biased().thread([get(KEY)]).thread([insert(KEY, 1)]).reaches("park").check();
+}
+
+#[test]
+fn announced_reader_against_write_guard() {
+    biased().thread([get(KEY)]).thread([add(KEY, 1)]).reaches("park").check();
+}
+
+#[test]
+fn announced_reader_against_slot_reuse() {
+    biased().thread([get(KEY)]).thread([remove(KEY), insert(TWIN, 1)]).preemptions(2).check();
+}
+
+#[test]
+fn announced_reader_against_transfer() {
+    biased().thread([get(KEY)]).thread([grow()]).reaches("stray").preemptions(2).check();
+}
+
+#[test]
+fn announced_reader_is_counted_in_the_spill() {
+    let three_reads = |map: &Map| {
+        let guards = [map.get(&KEY)?, map.get(&KEY)?, map.get(&KEY)?];
+        Some(guards[0].get())
+    };
+    biased()
+        .thread([Call::new(three_reads, reading(KEY))])
+        .thread([insert(KEY, 1)])
+        .reaches("reader spill")
+        .preemptions(2)
+        .check();
+}
+
+/// The first read tries to bias the bucket while the writer holds its other key.
+#[test]
+fn bias_begins_against_a_write_guard() {
+    let neighbour = crate::harness::keys::NEIGHBOURS[0];
+    Model::new(4, &[KEY, neighbour])
+        .thread([get(neighbour), get(KEY)])
+        .thread([add(KEY, 1)])
+        .reaches("announced read")
+        .preemptions(2)
+        .check();
+}

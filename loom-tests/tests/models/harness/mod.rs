@@ -1,0 +1,208 @@
+//! Races a few calls under loom, and holds them to a sequential map.
+//!
+//! A model passes if the outcomes that loom finds are exactly those of the
+//! calls' interleavings on a `BTreeMap`, and some execution took each path that
+//! the model names. An outcome is every call's reply, and the final entries.
+//! Loom itself fails a model on a data race, a deadlock or a leak.
+
+pub mod calls;
+pub mod keys;
+mod subject;
+pub mod task;
+mod tracked;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Debug;
+use std::io::Write;
+use std::sync::{Arc, Mutex, Once};
+
+use loom_tests::PATHS_REACHED;
+pub use subject::{Map, Subject};
+pub use tracked::Tracked;
+
+/// The sequential map.
+pub type Plain = BTreeMap<u64, u64>;
+
+/// The value of each key that a model starts with.
+pub const INITIAL: u64 = 100;
+
+/// If this is set, every model may preempt once more.
+const DEEP: &str = "ICEBERG_DEEP_MODELS";
+
+type Action<M> = Box<dyn Fn(&M) -> String + Send + Sync>;
+type Effect = Box<dyn Fn(&mut Plain) -> String + Send + Sync>;
+
+/// Something to do to the real map, and what it does, in one step, to the sequential one.
+pub struct Call<M = Map> {
+    action: Action<M>,
+    effect: Effect,
+}
+
+impl<M> Call<M> {
+    pub fn new<R: Debug>(
+        action: impl Fn(&M) -> R + Send + Sync + 'static,
+        effect: impl Fn(&mut Plain) -> R + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            action: Box::new(move |map| format!("{:?}", action(map))),
+            effect: Box::new(move |plain| format!("{:?}", effect(plain))),
+        }
+    }
+
+    /// A call that changes no entry, and makes its own assertions.
+    pub fn invisible(action: impl Fn(&M) + Send + Sync + 'static) -> Self {
+        Self::new(action, |_| ())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Outcome {
+    replies: Vec<Vec<String>>,
+    entries: Plain,
+}
+
+#[must_use]
+pub struct Model<M = Map> {
+    homes: usize,
+    keys: Vec<u64>,
+    prelude: Vec<Call<M>>,
+    threads: Vec<Vec<Call<M>>>,
+    paths: Vec<&'static str>,
+    preemptions: usize,
+}
+
+impl<M: Subject> Model<M> {
+    /// A table of `homes`, with `keys` inserted in order. With no homes it is unallocated.
+    pub fn new(homes: usize, keys: &[u64]) -> Self {
+        let (prelude, threads, paths) = Default::default();
+        Self { homes, keys: keys.to_vec(), prelude, threads, paths, preemptions: 3 }
+    }
+
+    /// Adds calls that come before the race.
+    pub fn after(mut self, calls: impl IntoIterator<Item = Call<M>>) -> Self {
+        self.prelude.extend(calls);
+        self
+    }
+
+    pub fn thread(mut self, calls: impl IntoIterator<Item = Call<M>>) -> Self {
+        self.threads.push(calls.into_iter().collect());
+        self
+    }
+
+    /// Names a path that the race must take in some execution: a `reached` hook
+    /// of the source, or the deepest level in use as the race begins or ends.
+    pub fn reaches(mut self, path: &'static str) -> Self {
+        self.paths.push(path);
+        self
+    }
+
+    /// Replaces the usual bound on preemptions in one execution.
+    pub fn preemptions(self, preemptions: usize) -> Self {
+        Self { preemptions, ..self }
+    }
+
+    #[track_caller]
+    pub fn check(self) {
+        report_panics_at_once();
+        let (model, legal) = {
+            let legal = self.legal_outcomes();
+            (Arc::new(self), Arc::new(legal))
+        };
+        let seen = Arc::new(Mutex::new((BTreeSet::new(), BTreeSet::new(), 0u64)));
+        // Loom skips some interleavings of one spawn order, so each thread gets to go first.
+        for first in 0..model.threads.len() {
+            let (model, legal, seen) = (model.clone(), legal.clone(), seen.clone());
+            model.explorer().check(move || {
+                let outcome = model.execute(first, &legal);
+                assert!(legal.contains(&outcome), "no sequential map gives {outcome:?}");
+                let (outcomes, paths, executions) = &mut *seen.lock().unwrap();
+                outcomes.insert(outcome);
+                paths.extend(PATHS_REACHED.take());
+                *executions += 1;
+            });
+        }
+        let (outcomes, paths, executions) = &*seen.lock().unwrap();
+        println!("{executions} executions, {} outcomes, paths {paths:?}", outcomes.len());
+        let missed: Vec<_> = legal.difference(outcomes).collect();
+        assert!(missed.is_empty(), "unexplored: the outcomes {missed:?}");
+        let missed: Vec<_> = model.paths.iter().filter(|path| !paths.contains(*path)).collect();
+        assert!(missed.is_empty(), "unexplored: the paths {missed:?}");
+    }
+
+    fn explorer(&self) -> loom::model::Builder {
+        let mut explorer = loom::model::Builder::new();
+        let deep = std::env::var_os(DEEP).is_some();
+        explorer.preemption_bound = Some(self.preemptions + usize::from(deep));
+        explorer.max_branches = 10_000;
+        // Loom would count stopping at one of these as a pass.
+        (explorer.max_duration, explorer.max_permutations) = (None, None);
+        explorer
+    }
+
+    fn execute(self: &Arc<Self>, first: usize, legal: &BTreeSet<Outcome>) -> Outcome {
+        let map = Arc::new(M::holding(self.homes, &self.keys));
+        self.prelude.iter().for_each(|call| drop((call.action)(&map)));
+        PATHS_REACHED.take();
+        note_deepest_level(&*map);
+
+        let count = self.threads.len();
+        let spawn = |turn: usize| {
+            let (model, map) = (self.clone(), map.clone());
+            loom::thread::spawn(move || model.run_thread((first + turn) % count, &map))
+        };
+        let others: Vec<_> = (1..count).map(spawn).collect();
+        let mut replies = vec![self.run_thread(first, &map)];
+        replies.extend(others.into_iter().map(|thread| thread.join().unwrap()));
+        replies.rotate_right(first);
+
+        note_deepest_level(&*map);
+        let paths = PATHS_REACHED.take();
+        let keys = legal.iter().flat_map(|outcome| outcome.entries.keys().copied()).collect();
+        let entries = Arc::into_inner(map).expect("the threads have ended").into_entries(&keys);
+        tracked::assert_all_dropped();
+        PATHS_REACHED.set(paths);
+        Outcome { replies, entries }
+    }
+
+    fn run_thread(&self, thread: usize, map: &M) -> Vec<String> {
+        self.threads[thread].iter().map(|call| (call.action)(map)).collect()
+    }
+
+    fn legal_outcomes(&self) -> BTreeSet<Outcome> {
+        let mut entries = self.keys.iter().map(|&key| (key, INITIAL)).collect();
+        self.prelude.iter().for_each(|call| drop((call.effect)(&mut entries)));
+        let start = Outcome { replies: vec![Vec::new(); self.threads.len()], entries };
+        let step = |before: &Outcome, thread: usize| {
+            let call = self.threads[thread].get(before.replies[thread].len())?;
+            let mut after = before.clone();
+            after.replies[thread].push((call.effect)(&mut after.entries));
+            Some(after)
+        };
+        self.threads.iter().flatten().fold(BTreeSet::from([start]), |outcomes, _| {
+            let steps = |before| (0..self.threads.len()).filter_map(move |next| step(before, next));
+            outcomes.iter().flat_map(steps).collect()
+        })
+    }
+}
+
+fn note_deepest_level(map: &impl Subject) {
+    let stats = map.stats();
+    let levels = [
+        ("overflow", stats.overflow),
+        ("backyard", stats.backyard),
+        ("frontyard", stats.frontyard),
+    ];
+    let deepest = levels.into_iter().find(|(_, level)| level.entries > 0);
+    PATHS_REACHED.with_borrow_mut(|paths| paths.extend(deepest.map(|(name, _)| name)));
+}
+
+/// Unwinding from a failed execution often aborts, which would lose the captured output.
+fn report_panics_at_once() {
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        std::panic::set_hook(Box::new(|panic| {
+            let thread = std::thread::current();
+            let _ = writeln!(std::io::stderr(), "{} {panic}", thread.name().unwrap_or("a model"));
+        }));
+    });
+}

@@ -1,0 +1,56 @@
+//! `get_disjoint_mut`: all keys at once, in any order, with no deadlock.
+
+use crate::harness::calls::{get, grow, insert, remove};
+use crate::harness::keys::{FAR, KEY, TWIN};
+use crate::harness::{Call, Map, Model};
+
+/// Swaps two values, if both keys are present, and replies with them.
+fn swap(first: u64, second: u64) -> Call {
+    Call::new(
+        move |map: &Map| {
+            let [Some(mut one), Some(mut other)] = map.get_disjoint_mut([&first, &second]) else {
+                return None;
+            };
+            std::mem::swap(&mut *one, &mut *other);
+            Some((one.get(), other.get()))
+        },
+        move |plain| {
+            let (other, one) = (*plain.get(&first)?, *plain.get(&second)?);
+            plain.extend([(first, one), (second, other)]);
+            Some((one, other))
+        },
+    )
+}
+
+fn two_values(homes: usize, second: u64) -> Model {
+    Model::new(homes, &[KEY]).after([insert(second, 1)]).preemptions(2)
+}
+
+#[test]
+fn opposite_orders_do_not_deadlock() {
+    two_values(2, FAR).thread([swap(KEY, FAR)]).thread([swap(FAR, KEY)]).reaches("park").check();
+}
+
+#[test]
+fn opposite_orders_with_one_tag() {
+    two_values(2, TWIN).thread([swap(KEY, TWIN)]).thread([swap(TWIN, KEY)]).reaches("park").check();
+}
+
+#[test]
+fn reader_never_sees_half_a_swap() {
+    two_values(2, FAR)
+        .thread([swap(KEY, FAR)])
+        .thread([get(KEY), get(FAR)])
+        .reaches("park")
+        .check();
+}
+
+#[test]
+fn swap_against_remove() {
+    two_values(2, FAR).thread([swap(KEY, FAR)]).thread([remove(FAR)]).reaches("park").check();
+}
+
+#[test]
+fn swap_against_transfer() {
+    two_values(1, FAR).thread([swap(KEY, FAR)]).thread([grow()]).reaches("stray").check();
+}

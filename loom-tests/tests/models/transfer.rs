@@ -1,0 +1,149 @@
+//! Growth: homes move to the next table while calls, guards and other movers run.
+
+use crate::harness::calls::{
+    add, adding, count, counting, get, grow, grow_now, insert, remove, remove_locked,
+};
+use crate::harness::keys::{FAR, KEY, NEIGHBOURS, TWIN, in_each_level, key};
+use crate::harness::{Call, Map, Model};
+
+/// Races `call` against the growth of a one-home table that holds [`KEY`] and [`FAR`].
+fn against_growth(call: Call) -> Model {
+    Model::new(1, &[KEY, FAR]).thread([call]).thread([grow()]).reaches("transfer").preemptions(2)
+}
+
+in_each_level! {
+    fn lookup_against_transfer(level) {
+        level
+            .holding_key()
+            .thread([get(KEY)])
+            .thread([grow()])
+            .reaches("followed a moved home")
+            .preemptions(2)
+            .check();
+    }
+
+    fn write_guard_against_transfer(level) {
+        level
+            .holding_key()
+            .thread([add(KEY, 1)])
+            .thread([grow()])
+            .reaches("transfer")
+            .preemptions(2)
+            .check();
+    }
+}
+
+#[test]
+fn overwrite_against_transfer() {
+    against_growth(insert(KEY, 1)).reaches("followed a moved home").check();
+}
+
+#[test]
+fn remove_against_transfer() {
+    against_growth(remove(KEY)).reaches("followed a moved home").check();
+}
+
+#[test]
+fn locked_remove_finds_its_stray() {
+    against_growth(remove_locked(FAR)).reaches("stray").check();
+}
+
+#[test]
+fn insert_against_transfer() {
+    Model::new(1, &[FAR])
+        .thread([insert(KEY, 1)])
+        .thread([grow()])
+        .reaches("followed a moved home")
+        .preemptions(2)
+        .check();
+}
+
+#[test]
+fn reservation_against_transfer() {
+    Model::new(1, &[FAR])
+        .thread([count(KEY, 1)])
+        .thread([grow()])
+        .reaches("stray")
+        .preemptions(2)
+        .check();
+}
+
+#[test]
+fn two_inserts_start_one_growth() {
+    Model::new(1, &[NEIGHBOURS[0], FAR])
+        .thread([insert(KEY, 1)])
+        .thread([insert(KEY, 2)])
+        .reaches("transfer")
+        .preemptions(2)
+        .check();
+}
+
+#[test]
+fn two_inserts_move_a_home_each() {
+    Model::new(2, &[NEIGHBOURS[0], NEIGHBOURS[1], NEIGHBOURS[2], key(2, 7), key(3, 8)])
+        .thread([insert(KEY, 1)])
+        .thread([insert(FAR, 2)])
+        .reaches("transfer")
+        .preemptions(2)
+        .check();
+}
+
+#[test]
+fn two_movers_share_a_resize() {
+    let reserve = || Call::invisible(|map: &Map| map.reserve(4));
+    Model::new(2, &[KEY, FAR])
+        .thread([reserve()])
+        .thread([reserve()])
+        .reaches("transfer")
+        .preemptions(2)
+        .check();
+}
+
+#[test]
+fn waiter_follows_a_stray() {
+    let grow_under_guard = |map: &Map| {
+        let mut guard = map.get_mut(&KEY)?;
+        grow_now(map);
+        Some(guard.add(1))
+    };
+    Model::new(1, &[KEY])
+        .thread([Call::new(grow_under_guard, adding(KEY, 1))])
+        .thread([add(KEY, 2)])
+        .reaches("stray")
+        .reaches("park")
+        .preemptions(2)
+        .check();
+}
+
+#[test]
+fn initialiser_grows_the_map_while_another_entry_waits() {
+    let grow_in_initialiser = |map: &Map| {
+        let init = || {
+            grow_now(map);
+            0.into()
+        };
+        map.entry(KEY.into()).or_insert_with(init).add(1)
+    };
+    Model::new(1, &[])
+        .thread([Call::new(grow_in_initialiser, counting(KEY, 1))])
+        .thread([count(KEY, 2)])
+        .reaches("stray")
+        .reaches("park")
+        .preemptions(2)
+        .check();
+}
+
+/// Its return frees the slots of the old shard.
+#[test]
+fn lookup_against_a_stray_coming_home() {
+    let make_stray = Call::invisible(|map: &Map| {
+        let _held = map.get(&KEY);
+        grow_now(map);
+    });
+    Model::new(1, &[KEY])
+        .after([make_stray, insert(TWIN, 1)])
+        .thread([get(KEY)])
+        .thread([remove(TWIN)])
+        .reaches("listed entry came home")
+        .check();
+}
