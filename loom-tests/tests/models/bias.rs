@@ -24,12 +24,12 @@ fn announced_reader_against_write_guard() {
 
 #[test]
 fn announced_reader_against_slot_reuse() {
-    biased().thread([get(KEY)]).thread([remove(KEY), insert(TWIN, 1)]).preemptions(2).check();
+    biased().thread([get(KEY)]).thread([remove(KEY), insert(TWIN, 1)]).check();
 }
 
 #[test]
 fn announced_reader_against_transfer() {
-    biased().thread([get(KEY)]).thread([grow()]).reaches("stray").preemptions(2).check();
+    biased().thread([get(KEY)]).thread([grow()]).reaches("stray").check();
 }
 
 #[test]
@@ -42,7 +42,6 @@ fn announced_reader_is_counted_in_the_spill() {
         .thread([Call::new(three_reads, reading(KEY))])
         .thread([insert(KEY, 1)])
         .reaches("reader spill")
-        .preemptions(2)
         .check();
 }
 
@@ -54,6 +53,5 @@ fn bias_begins_against_a_write_guard() {
         .thread([get(neighbour), get(KEY)])
         .thread([add(KEY, 1)])
         .reaches("announced read")
-        .preemptions(2)
         .check();
 }

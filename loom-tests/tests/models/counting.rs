@@ -59,6 +59,5 @@ fn third_thread_shares_a_stripe() {
         .thread([insert(KEY, 1)])
         .thread([insert(key(1, 1), 2)])
         .thread([insert(FAR, 3)])
-        .preemptions(2)
         .check();
 }

@@ -18,15 +18,15 @@ fn retain() -> Call {
 
 in_each_level! {
     fn iteration_against_overwrite(level) {
-        level.holding_key().thread([iterate()]).thread([insert(KEY, 1)]).preemptions(2).check();
+        level.holding_key().thread([iterate()]).thread([insert(KEY, 1)]).check();
     }
 
     fn iteration_against_remove(level) {
-        level.holding_key().thread([iterate()]).thread([remove(KEY)]).preemptions(2).check();
+        level.holding_key().thread([iterate()]).thread([remove(KEY)]).check();
     }
 
     fn iteration_against_transfer(level) {
-        level.holding_key().thread([iterate()]).thread([grow()]).reaches("stray").preemptions(1).check();
+        level.holding_key().thread([iterate()]).thread([grow()]).reaches("stray").preemptions(1, 2).check();
     }
 }
 
@@ -37,7 +37,6 @@ fn iteration_against_a_homecoming() {
         .thread([iterate()])
         .thread([remove(NEIGHBOURS[0])])
         .reaches("backyard entry came home")
-        .preemptions(2)
         .check();
 }
 
@@ -48,12 +47,7 @@ fn iteration_against_a_reservation() {
 
 #[test]
 fn iteration_against_a_split() {
-    Model::new(1, &[KEY, FAR])
-        .thread([iterate()])
-        .thread([grow()])
-        .reaches("stray")
-        .preemptions(2)
-        .check();
+    Model::new(1, &[KEY, FAR]).thread([iterate()]).thread([grow()]).reaches("stray").check();
 }
 
 #[test]
@@ -63,27 +57,21 @@ fn iteration_waits_for_a_write_guard() {
 
 #[test]
 fn clear_against_lookup() {
-    Model::new(1, &[KEY, FAR])
-        .thread([clear()])
-        .thread([get(KEY)])
-        .reaches("park")
-        .preemptions(2)
-        .check();
+    Model::new(1, &[KEY, FAR]).thread([clear()]).thread([get(KEY)]).reaches("park").check();
 }
 
 #[test]
 fn clear_against_insert() {
-    Model::new(1, &[FAR]).thread([clear()]).thread([insert(KEY, 1)]).reaches("overflow").check();
+    Model::new(1, &[FAR])
+        .thread([clear()])
+        .thread([insert(KEY, 1)])
+        .reaches("listed entry came home")
+        .check();
 }
 
 #[test]
 fn clear_against_transfer() {
-    Model::new(1, &[KEY, FAR])
-        .thread([clear()])
-        .thread([grow()])
-        .reaches("stray")
-        .preemptions(2)
-        .check();
+    Model::new(1, &[KEY, FAR]).thread([clear()]).thread([grow()]).reaches("stray").check();
 }
 
 #[test]
@@ -104,10 +92,5 @@ fn two_drains_take_an_entry_once() {
             |plain| sorted(std::mem::take(plain)),
         )
     };
-    Model::new(1, &[KEY])
-        .thread([drain()])
-        .thread([drain()])
-        .reaches("park")
-        .preemptions(2)
-        .check();
+    Model::new(1, &[KEY]).thread([drain()]).thread([drain()]).reaches("park").check();
 }

@@ -44,7 +44,6 @@ fn contains_against_remove_and_insert() {
         .holding_key()
         .thread([contains(KEY), contains(TWIN)])
         .thread([remove(KEY), insert(TWIN, 1)])
-        .preemptions(2)
         .check();
 }
 
@@ -110,7 +109,6 @@ fn backyard_slot_passes_between_homes_under_a_reader() {
         .thread([get(KEY)])
         .thread([remove(KEY), insert(key(1, 1), 2)])
         .reaches("backyard")
-        .preemptions(2)
         .check();
 }
 

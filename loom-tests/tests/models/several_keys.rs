@@ -23,7 +23,7 @@ fn swap(first: u64, second: u64) -> Call {
 }
 
 fn two_values(homes: usize, second: u64) -> Model {
-    Model::new(homes, &[KEY]).after([insert(second, 1)]).preemptions(2)
+    Model::new(homes, &[KEY]).after([insert(second, 1)])
 }
 
 #[test]

@@ -6,7 +6,7 @@ use crate::harness::keys::{FAR, KEY, key};
 
 /// Two homes become one.
 fn against_shrinking(call: crate::harness::Call) -> Model {
-    Model::new(2, &[FAR]).thread([call]).thread([shrink()]).reaches("transfer").preemptions(2)
+    Model::new(2, &[FAR]).thread([call]).thread([shrink()]).reaches("transfer")
 }
 
 #[test]
@@ -40,7 +40,7 @@ fn against_reuse(call: crate::harness::Call) -> Model {
         .thread([call])
         .thread([shrink(), grow()])
         .reaches("shard reused")
-        .preemptions(1)
+        .preemptions(1, 2)
 }
 
 #[test]

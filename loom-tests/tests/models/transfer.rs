@@ -8,7 +8,7 @@ use crate::harness::{Call, Map, Model};
 
 /// Races `call` against the growth of a one-home table that holds [`KEY`] and [`FAR`].
 fn against_growth(call: Call) -> Model {
-    Model::new(1, &[KEY, FAR]).thread([call]).thread([grow()]).reaches("transfer").preemptions(2)
+    Model::new(1, &[KEY, FAR]).thread([call]).thread([grow()]).reaches("transfer")
 }
 
 in_each_level! {
@@ -18,7 +18,6 @@ in_each_level! {
             .thread([get(KEY)])
             .thread([grow()])
             .reaches("followed a moved home")
-            .preemptions(2)
             .check();
     }
 
@@ -28,7 +27,6 @@ in_each_level! {
             .thread([add(KEY, 1)])
             .thread([grow()])
             .reaches("transfer")
-            .preemptions(2)
             .check();
     }
 }
@@ -54,18 +52,12 @@ fn insert_against_transfer() {
         .thread([insert(KEY, 1)])
         .thread([grow()])
         .reaches("followed a moved home")
-        .preemptions(2)
         .check();
 }
 
 #[test]
 fn reservation_against_transfer() {
-    Model::new(1, &[FAR])
-        .thread([count(KEY, 1)])
-        .thread([grow()])
-        .reaches("stray")
-        .preemptions(2)
-        .check();
+    Model::new(1, &[FAR]).thread([count(KEY, 1)]).thread([grow()]).reaches("stray").check();
 }
 
 #[test]
@@ -74,7 +66,6 @@ fn two_inserts_start_one_growth() {
         .thread([insert(KEY, 1)])
         .thread([insert(KEY, 2)])
         .reaches("transfer")
-        .preemptions(2)
         .check();
 }
 
@@ -84,19 +75,13 @@ fn two_inserts_move_a_home_each() {
         .thread([insert(KEY, 1)])
         .thread([insert(FAR, 2)])
         .reaches("transfer")
-        .preemptions(2)
         .check();
 }
 
 #[test]
 fn two_movers_share_a_resize() {
     let reserve = || Call::invisible(|map: &Map| map.reserve(4));
-    Model::new(2, &[KEY, FAR])
-        .thread([reserve()])
-        .thread([reserve()])
-        .reaches("transfer")
-        .preemptions(2)
-        .check();
+    Model::new(2, &[KEY, FAR]).thread([reserve()]).thread([reserve()]).reaches("transfer").check();
 }
 
 #[test]
@@ -111,7 +96,6 @@ fn waiter_follows_a_stray() {
         .thread([add(KEY, 2)])
         .reaches("stray")
         .reaches("park")
-        .preemptions(2)
         .check();
 }
 
@@ -129,7 +113,6 @@ fn initialiser_grows_the_map_while_another_entry_waits() {
         .thread([count(KEY, 2)])
         .reaches("stray")
         .reaches("park")
-        .preemptions(2)
         .check();
 }
 

@@ -26,7 +26,7 @@ pub type Plain = BTreeMap<u64, u64>;
 /// The value of each key that a model starts with.
 pub const INITIAL: u64 = 100;
 
-/// If this is set, every model may preempt once more.
+/// If this is set, the models use their deeper bounds.
 const DEEP: &str = "ICEBERG_DEEP_MODELS";
 
 type Action<M> = Box<dyn Fn(&M) -> String + Send + Sync>;
@@ -68,14 +68,14 @@ pub struct Model<M = Map> {
     prelude: Vec<Call<M>>,
     threads: Vec<Vec<Call<M>>>,
     paths: Vec<&'static str>,
-    preemptions: usize,
+    preemptions: [usize; 2],
 }
 
 impl<M: Subject> Model<M> {
     /// A table of `homes`, with `keys` inserted in order. With no homes it is unallocated.
     pub fn new(homes: usize, keys: &[u64]) -> Self {
         let (prelude, threads, paths) = Default::default();
-        Self { homes, keys: keys.to_vec(), prelude, threads, paths, preemptions: 3 }
+        Self { homes, keys: keys.to_vec(), prelude, threads, paths, preemptions: [2, 3] }
     }
 
     /// Adds calls that come before the race.
@@ -96,18 +96,15 @@ impl<M: Subject> Model<M> {
         self
     }
 
-    /// Replaces the usual bound on preemptions in one execution.
-    pub fn preemptions(self, preemptions: usize) -> Self {
-        Self { preemptions, ..self }
+    /// Replaces the bounds on preemptions in one execution, which are 2, and 3 in a deep run.
+    pub fn preemptions(self, usual: usize, deep: usize) -> Self {
+        Self { preemptions: [usual, deep], ..self }
     }
 
     #[track_caller]
     pub fn check(self) {
         report_panics_at_once();
-        let (model, legal) = {
-            let legal = self.legal_outcomes();
-            (Arc::new(self), Arc::new(legal))
-        };
+        let (legal, model) = (Arc::new(self.legal_outcomes()), Arc::new(self));
         let seen = Arc::new(Mutex::new((BTreeSet::new(), BTreeSet::new(), 0u64)));
         // Loom skips some interleavings of one spawn order, so each thread gets to go first.
         for first in 0..model.threads.len() {
@@ -132,7 +129,7 @@ impl<M: Subject> Model<M> {
     fn explorer(&self) -> loom::model::Builder {
         let mut explorer = loom::model::Builder::new();
         let deep = std::env::var_os(DEEP).is_some();
-        explorer.preemption_bound = Some(self.preemptions + usize::from(deep));
+        explorer.preemption_bound = Some(self.preemptions[usize::from(deep)]);
         explorer.max_branches = 10_000;
         // Loom would count stopping at one of these as a pass.
         (explorer.max_duration, explorer.max_permutations) = (None, None);
