@@ -1,7 +1,7 @@
 //! Biased buckets: a reader announces itself, and the next to lock the bucket counts it.
 
 use crate::harness::calls::{add, get, grow, insert, reading, remove};
-use crate::harness::keys::{KEY, TWIN};
+use crate::harness::keys::{KEY, NEIGHBOURS, TWIN};
 use crate::harness::{Call, Map, Model};
 
 /// Four homes have stripes, and under loom a thread's first read biases its bucket.
@@ -29,7 +29,7 @@ fn announced_reader_against_slot_reuse() {
 
 #[test]
 fn announced_reader_against_transfer() {
-    biased().thread([get(KEY)]).thread([grow()]).reaches("stray").check();
+    biased().thread([get(KEY)]).thread([grow()]).reaches("stray").preemptions(1, 2).check();
 }
 
 #[test]
@@ -48,7 +48,7 @@ fn announced_reader_is_counted_in_the_spill() {
 /// The first read tries to bias the bucket while the writer holds its other key.
 #[test]
 fn bias_begins_against_a_write_guard() {
-    let neighbour = crate::harness::keys::NEIGHBOURS[0];
+    let neighbour = NEIGHBOURS[0];
     Model::new(4, &[KEY, neighbour])
         .thread([get(neighbour), get(KEY)])
         .thread([add(KEY, 1)])

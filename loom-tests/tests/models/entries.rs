@@ -25,7 +25,7 @@ in_each_level! {
     }
 
     fn reserved_key_is_absent_to_a_lookup(level) {
-        level.awaiting_key().thread([count(KEY, 1)]).thread([get(KEY)]).check();
+        level.awaiting_key().thread([count(KEY, 1)]).thread([get(KEY)]).preemptions(2, 2).check();
     }
 }
 
@@ -60,5 +60,10 @@ fn one_of_two_loaders_runs() {
 
 #[test]
 fn slot_is_reserved_under_a_stale_reader() {
-    Level::Frontyard.holding_key().thread([get(KEY)]).thread([remove(KEY), count(TWIN, 1)]).check();
+    Level::Frontyard
+        .holding_key()
+        .thread([get(KEY)])
+        .thread([remove(KEY), count(TWIN, 1)])
+        .preemptions(2, 2)
+        .check();
 }

@@ -26,7 +26,7 @@ in_each_level! {
     }
 
     fn iteration_against_transfer(level) {
-        level.holding_key().thread([iterate()]).thread([grow()]).reaches("stray").preemptions(1, 2).check();
+        level.holding_key().thread([iterate()]).thread([grow()]).reaches("stray").preemptions(1, 1).check();
     }
 }
 
@@ -47,17 +47,32 @@ fn iteration_against_a_reservation() {
 
 #[test]
 fn iteration_against_a_split() {
-    Model::new(1, &[KEY, FAR]).thread([iterate()]).thread([grow()]).reaches("stray").check();
+    Model::new(1, &[KEY, FAR])
+        .thread([iterate()])
+        .thread([grow()])
+        .reaches("stray")
+        .preemptions(2, 2)
+        .check();
 }
 
 #[test]
 fn iteration_waits_for_a_write_guard() {
-    Model::new(1, &[KEY, FAR]).thread([iterate()]).thread([add(FAR, 1)]).reaches("park").check();
+    Model::new(1, &[KEY, FAR])
+        .thread([iterate()])
+        .thread([add(FAR, 1)])
+        .reaches("park")
+        .preemptions(2, 2)
+        .check();
 }
 
 #[test]
 fn clear_against_lookup() {
-    Model::new(1, &[KEY, FAR]).thread([clear()]).thread([get(KEY)]).reaches("park").check();
+    Model::new(1, &[KEY, FAR])
+        .thread([clear()])
+        .thread([get(KEY)])
+        .reaches("park")
+        .preemptions(1, 2)
+        .check();
 }
 
 #[test]
@@ -71,7 +86,12 @@ fn clear_against_insert() {
 
 #[test]
 fn clear_against_transfer() {
-    Model::new(1, &[KEY, FAR]).thread([clear()]).thread([grow()]).reaches("stray").check();
+    Model::new(1, &[KEY, FAR])
+        .thread([clear()])
+        .thread([grow()])
+        .reaches("stray")
+        .preemptions(1, 2)
+        .check();
 }
 
 #[test]

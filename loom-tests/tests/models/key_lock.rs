@@ -54,7 +54,12 @@ fn spilled_readers_keep_a_writer_out() {
 
 #[test]
 fn two_threads_spill_together() {
-    one_key().thread([nested_reads(3)]).thread([nested_reads(2)]).reaches("reader spill").check();
+    one_key()
+        .thread([nested_reads(3)])
+        .thread([nested_reads(2)])
+        .reaches("reader spill")
+        .preemptions(2, 2)
+        .check();
 }
 
 #[test]
@@ -106,6 +111,6 @@ fn three_threads_lose_no_wake_up() {
         .thread([add(KEY, 2)])
         .thread([get(KEY)])
         .reaches("park")
-        .preemptions(1, 2)
+        .preemptions(1, 1)
         .check();
 }

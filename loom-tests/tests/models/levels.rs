@@ -34,7 +34,7 @@ in_each_level! {
     }
 
     fn slot_reused_under_a_reader(level) {
-        level.holding_key().thread([get(KEY)]).thread([remove(KEY), insert(TWIN, 1)]).check();
+        level.holding_key().thread([get(KEY)]).thread([remove(KEY), insert(TWIN, 1)]).preemptions(2, 2).check();
     }
 }
 

@@ -8,6 +8,7 @@ mod entries;
 mod iteration;
 mod key_lock;
 mod levels;
+mod optimistic;
 mod several_keys;
 mod shrinking;
 mod tasks;

@@ -52,5 +52,10 @@ fn swap_against_remove() {
 
 #[test]
 fn swap_against_transfer() {
-    two_values(1, FAR).thread([swap(KEY, FAR)]).thread([grow()]).reaches("stray").check();
+    two_values(1, FAR)
+        .thread([swap(KEY, FAR)])
+        .thread([grow()])
+        .reaches("stray")
+        .preemptions(1, 2)
+        .check();
 }

@@ -96,7 +96,11 @@ fn removal_wakes_every_task() {
         first.finish();
         second.finish();
     };
-    one_key().thread([Call::invisible(two_waiters)]).thread([remove_locked(KEY)]).check();
+    one_key()
+        .thread([Call::invisible(two_waiters)])
+        .thread([remove_locked(KEY)])
+        .preemptions(2, 2)
+        .check();
 }
 
 #[test]

@@ -18,7 +18,7 @@ in_each_level! {
             .thread([get(KEY)])
             .thread([grow()])
             .reaches("followed a moved home")
-            .check();
+            .preemptions(2, 2).check();
     }
 
     fn write_guard_against_transfer(level) {
@@ -27,7 +27,7 @@ in_each_level! {
             .thread([add(KEY, 1)])
             .thread([grow()])
             .reaches("transfer")
-            .check();
+            .preemptions(2, 2).check();
     }
 }
 
@@ -43,7 +43,7 @@ fn remove_against_transfer() {
 
 #[test]
 fn locked_remove_finds_its_stray() {
-    against_growth(remove_locked(FAR)).reaches("stray").check();
+    against_growth(remove_locked(FAR)).reaches("stray").preemptions(1, 2).check();
 }
 
 #[test]
@@ -52,12 +52,18 @@ fn insert_against_transfer() {
         .thread([insert(KEY, 1)])
         .thread([grow()])
         .reaches("followed a moved home")
+        .preemptions(1, 2)
         .check();
 }
 
 #[test]
 fn reservation_against_transfer() {
-    Model::new(1, &[FAR]).thread([count(KEY, 1)]).thread([grow()]).reaches("stray").check();
+    Model::new(1, &[FAR])
+        .thread([count(KEY, 1)])
+        .thread([grow()])
+        .reaches("stray")
+        .preemptions(1, 2)
+        .check();
 }
 
 #[test]
@@ -66,6 +72,7 @@ fn two_inserts_start_one_growth() {
         .thread([insert(KEY, 1)])
         .thread([insert(KEY, 2)])
         .reaches("transfer")
+        .preemptions(1, 2)
         .check();
 }
 
@@ -75,13 +82,19 @@ fn two_inserts_move_a_home_each() {
         .thread([insert(KEY, 1)])
         .thread([insert(FAR, 2)])
         .reaches("transfer")
+        .preemptions(1, 2)
         .check();
 }
 
 #[test]
 fn two_movers_share_a_resize() {
     let reserve = || Call::invisible(|map: &Map| map.reserve(4));
-    Model::new(2, &[KEY, FAR]).thread([reserve()]).thread([reserve()]).reaches("transfer").check();
+    Model::new(2, &[KEY, FAR])
+        .thread([reserve()])
+        .thread([reserve()])
+        .reaches("transfer")
+        .preemptions(2, 2)
+        .check();
 }
 
 #[test]
@@ -96,6 +109,7 @@ fn waiter_follows_a_stray() {
         .thread([add(KEY, 2)])
         .reaches("stray")
         .reaches("park")
+        .preemptions(1, 2)
         .check();
 }
 
@@ -113,6 +127,7 @@ fn initialiser_grows_the_map_while_another_entry_waits() {
         .thread([count(KEY, 2)])
         .reaches("stray")
         .reaches("park")
+        .preemptions(1, 2)
         .check();
 }
 

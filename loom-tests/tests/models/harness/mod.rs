@@ -17,7 +17,7 @@ use std::io::Write;
 use std::sync::{Arc, Mutex, Once};
 
 use loom_tests::PATHS_REACHED;
-pub use subject::{Map, Subject};
+pub use subject::{Map, Optimistic, Subject, narrow, wide};
 pub use tracked::Tracked;
 
 /// The sequential map.

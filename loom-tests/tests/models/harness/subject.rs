@@ -2,12 +2,23 @@
 
 use std::collections::BTreeSet;
 
-use loom_tests::{IcebergMap, Stats, TryResult};
+use loom_tests::{IcebergMap, OptimisticMap, Stats, TryResult};
 
 use super::keys::Unhashed;
 use super::{INITIAL, Plain, Tracked};
 
 pub type Map = IcebergMap<Tracked, Tracked, Unhashed>;
+pub type Optimistic = OptimisticMap<u64, [u64; 2], Unhashed>;
+
+/// A value of two words, so that a copy could be torn.
+pub fn wide(value: u64) -> [u64; 2] {
+    [value, !value]
+}
+
+pub fn narrow([value, check]: [u64; 2]) -> u64 {
+    assert_eq!(check, !value, "a value is torn");
+    value
+}
 
 pub trait Subject: 'static {
     fn holding(homes: usize, keys: &[u64]) -> Self;
@@ -45,6 +56,23 @@ impl Subject for Map {
         };
         let (found, len) = (keys.iter().filter_map(look_up).collect(), self.len());
         agreed(found, len, self.into_iter().map(|(key, value)| (key.get(), value.get())).collect())
+    }
+}
+
+impl Subject for Optimistic {
+    fn holding(homes: usize, keys: &[u64]) -> Self {
+        let map = Self::with_capacity_and_hasher(capacity(homes), Unhashed::new());
+        keys.iter().for_each(|&key| _ = map.insert(key, wide(INITIAL)));
+        map
+    }
+
+    fn stats(&self) -> Stats {
+        self.stats()
+    }
+
+    fn into_entries(self, keys: &BTreeSet<u64>) -> Plain {
+        let found = keys.iter().filter_map(|key| Some((*key, narrow(self.get(key)?)))).collect();
+        agreed(found, self.len(), self.iter().map(|(key, value)| (key, narrow(value))).collect())
     }
 }
 

@@ -1,0 +1,198 @@
+//! `OptimisticMap`: a read copies words that a writer may be changing, and checks the version.
+
+use crate::harness::calls::{reading, removing, sorted};
+use crate::harness::keys::{FAR, KEY, Level, NEIGHBOURS, TWIN, in_each_level};
+use crate::harness::{self, INITIAL, Optimistic, narrow, wide};
+
+type Call = harness::Call<Optimistic>;
+type Model = harness::Model<Optimistic>;
+
+fn get(key: u64) -> Call {
+    Call::new(move |map| map.get(&key).map(narrow), reading(key))
+}
+
+fn insert(key: u64, value: u64) -> Call {
+    Call::new(
+        move |map| map.insert(key, wide(value)).map(narrow),
+        move |plain| plain.insert(key, value),
+    )
+}
+
+fn remove(key: u64) -> Call {
+    Call::new(move |map| map.remove(&key).map(|(_, old)| narrow(old)), removing(key))
+}
+
+fn update(key: u64, amount: u64) -> Call {
+    Call::new(
+        move |map| map.update(&key, |old| wide(narrow(old) + amount)).map(narrow),
+        move |plain| {
+            let value = plain.get_mut(&key)?;
+            *value += amount;
+            Some(*value)
+        },
+    )
+}
+
+fn upsert(key: u64, amount: u64) -> Call {
+    Call::new(
+        move |map| narrow(map.upsert(key, |old| wide(old.map_or(0, narrow) + amount))),
+        move |plain| *plain.entry(key).and_modify(|value| *value += amount).or_insert(amount),
+    )
+}
+
+fn replace_initial(key: u64, new: u64) -> Call {
+    Call::new(
+        move |map| {
+            let outcome = map.compare_exchange(&key, wide(INITIAL), wide(new));
+            outcome.map(narrow).map_err(|found| found.map(narrow))
+        },
+        move |plain| match plain.get_mut(&key) {
+            Some(value) if *value == INITIAL => Ok(std::mem::replace(value, new)),
+            found => Err(found.copied()),
+        },
+    )
+}
+
+fn grow() -> Call {
+    Call::invisible(|map| map.reserve(map.capacity() + 1 - map.len()))
+}
+
+fn iterate() -> Call {
+    Call::new(
+        |map| sorted(map.iter().map(|(key, value)| (key, narrow(value)))),
+        |plain| sorted(plain.clone()),
+    )
+}
+
+in_each_level! {
+    fn read_against_insert(level) {
+        level.awaiting_key().thread([get(KEY)]).thread([insert(KEY, 1)]).preemptions(2, 2).check();
+    }
+
+    fn read_against_overwrite(level) {
+        level.holding_key().thread([get(KEY)]).thread([insert(KEY, 1)]).check();
+    }
+
+    fn read_against_slot_reuse(level) {
+        level.holding_key().thread([get(KEY)]).thread([remove(KEY), insert(TWIN, 1)]).preemptions(1, 2).check();
+    }
+
+    fn read_against_transfer(level) {
+        level
+            .holding_key()
+            .thread([get(KEY)])
+            .thread([grow()])
+            .reaches("followed a moved home")
+            .preemptions(1, 2)
+            .check();
+    }
+
+    fn two_updates_lose_nothing(level) {
+        level.holding_key().thread([update(KEY, 1)]).thread([update(KEY, 2)]).check();
+    }
+}
+
+#[test]
+fn read_against_coming_home_from_the_backyard() {
+    Level::Backyard
+        .holding_key()
+        .thread([get(KEY)])
+        .thread([remove(NEIGHBOURS[0])])
+        .reaches("backyard entry came home")
+        .check();
+}
+
+#[test]
+fn read_against_coming_home_from_the_overflow() {
+    Level::Overflow
+        .holding_key()
+        .thread([get(KEY)])
+        .thread([remove(NEIGHBOURS[0])])
+        .reaches("unlocked list walk")
+        .reaches("listed entry came home")
+        .preemptions(1, 2)
+        .check();
+}
+
+/// One home of a table that is too large to grow, with [`KEY`] in its list.
+fn listed() -> Model {
+    let [first, second, third, fourth] = [2, 3, 4, 5].map(|tag| harness::keys::key(0, tag));
+    Model::new(4, &[first, second, third, fourth, KEY]).reaches("unlocked list walk")
+}
+
+#[test]
+fn read_against_a_growing_list() {
+    listed().thread([get(KEY)]).thread([insert(TWIN, 1)]).preemptions(1, 2).check();
+}
+
+#[test]
+fn read_walks_through_a_node_that_leaves() {
+    listed().after([insert(TWIN, 1)]).thread([get(KEY)]).thread([remove(TWIN)]).check();
+}
+
+/// The third table takes the shard of the first.
+#[test]
+fn shard_reused_under_a_stale_reader() {
+    Model::new(2, &[KEY, FAR])
+        .thread([get(FAR)])
+        .thread([grow(), grow()])
+        .reaches("shard reused")
+        .preemptions(1, 2)
+        .check();
+}
+
+#[test]
+fn update_against_remove() {
+    Model::new(1, &[KEY]).thread([update(KEY, 1)]).thread([remove(KEY)]).check();
+}
+
+#[test]
+fn update_against_transfer() {
+    Model::new(1, &[KEY])
+        .thread([update(KEY, 1)])
+        .thread([grow()])
+        .reaches("followed a moved home")
+        .preemptions(1, 2)
+        .check();
+}
+
+#[test]
+fn two_upserts_of_an_absent_key_lose_nothing() {
+    Model::new(1, &[]).thread([upsert(KEY, 1)]).thread([upsert(KEY, 2)]).check();
+}
+
+#[test]
+fn one_of_two_exchanges_wins() {
+    Model::new(1, &[KEY])
+        .thread([replace_initial(KEY, 1)])
+        .thread([replace_initial(KEY, 2)])
+        .check();
+}
+
+#[test]
+fn iteration_against_transfer() {
+    Model::new(1, &[KEY, FAR])
+        .thread([iterate()])
+        .thread([grow()])
+        .reaches("followed a moved home")
+        .check();
+}
+
+#[test]
+fn iteration_against_an_insert_that_grows() {
+    Model::new(1, &[KEY, FAR])
+        .thread([iterate()])
+        .thread([insert(TWIN, 1)])
+        .reaches("transfer")
+        .preemptions(2, 2)
+        .check();
+}
+
+#[test]
+fn retain_judges_the_value_that_it_removes() {
+    let keep_odd = Call::new(
+        |map| map.retain(|_, value| narrow(*value) % 2 == 1),
+        |plain| plain.retain(|_, value| *value % 2 == 1),
+    );
+    Model::new(1, &[KEY]).thread([keep_odd]).thread([insert(KEY, 1)]).check();
+}
