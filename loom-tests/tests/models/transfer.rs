@@ -1,7 +1,7 @@
 //! Growth: homes move to the next table while calls, guards and other movers run.
 
 use crate::harness::calls::{
-    add, adding, count, counting, get, grow, grow_now, insert, remove, remove_locked,
+    add, adding, count, counting, get, grow, grow_now, insert, iterate, remove, remove_locked,
 };
 use crate::harness::keys::{FAR, KEY, NEIGHBOURS, TWIN, in_each_level, key};
 use crate::harness::{Call, Map, Model};
@@ -144,4 +144,30 @@ fn lookup_against_a_stray_coming_home() {
         .thread([remove(TWIN)])
         .reaches("listed entry came home")
         .check();
+}
+
+/// The first home has moved. The next insert of a new key moves the second, and ends the resize.
+fn half_moved(call: Call) -> Model {
+    Model::new(2, &[KEY, NEIGHBOURS[1], NEIGHBOURS[2], key(2, 7), FAR])
+        .after([insert(key(1, 8), 1)])
+        .thread([call])
+        .thread([insert(TWIN, 2)])
+        .reaches("followed a moved home")
+        .reaches("transfer")
+        .preemptions(1, 2)
+}
+
+#[test]
+fn lookup_of_a_moved_key_against_the_end_of_a_resize() {
+    half_moved(get(KEY)).check();
+}
+
+#[test]
+fn remove_of_an_unmoved_key_against_the_end_of_a_resize() {
+    half_moved(remove(FAR)).check();
+}
+
+#[test]
+fn iteration_against_the_end_of_a_resize() {
+    half_moved(iterate()).preemptions(1, 1).check();
 }

@@ -1,14 +1,12 @@
-//! Loom's atomics, corrected in the two ways that the lock words need.
+//! Loom's atomics, with the one property of `SeqCst` that the table needs.
 //!
-//! **`SeqCst`.** Loom treats such accesses as acquire and release. The table
+//! Loom treats `SeqCst` accesses as acquire and release. The table
 //! relies on more: of two threads that each make a `SeqCst` read-modify-write
 //! and then a `SeqCst` load of the other's word, one sees the other. So here a
 //! `SeqCst` load reads the newest value once both its thread and its word have
 //! had a `SeqCst` write. A fence would do too, but loom's also orders all
-//! other memory, which hides a missing acquire or release.
-//!
-//! **Stores.** Loom leaves a store unordered against a racing read-modify-write,
-//! so a failed attempt to lock could outlive the unlock. Here a store is a swap.
+//! other memory, which hides a missing acquire or release. Only the writes
+//! defined here count: any other `SeqCst` write is as weak as loom makes it.
 
 use std::cell::Cell;
 use std::ops::Deref;
@@ -61,19 +59,6 @@ macro_rules! lock_word {
                 let (Ok(newest) | Err(newest)) =
                     self.0.compare_exchange(<$int>::MAX, <$int>::MAX, Acquire, Acquire);
                 newest
-            }
-
-            #[track_caller]
-            pub(crate) fn store(&self, value: $int, order: Ordering) {
-                self.0.swap(value, order);
-                self.1.note(order);
-            }
-
-            #[track_caller]
-            pub(crate) fn fetch_or(&self, bits: $int, order: Ordering) -> $int {
-                let before = self.0.fetch_or(bits, order);
-                self.1.note(order);
-                before
             }
 
             #[track_caller]

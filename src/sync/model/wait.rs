@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use loom::sync::{Condvar, MutexGuard};
 
-use crate::sync::Parked;
+use crate::sync::{Parked, reached};
 
 pub(crate) struct Mutex<T>(loom::sync::Mutex<T>);
 
@@ -77,6 +77,7 @@ impl Parking {
         while sleepers.contains(&me) {
             if timeout.is_some() {
                 sleepers.retain(|sleeper| *sleeper != me);
+                reached("park timed out");
                 return Parked::TimedOut;
             }
             sleepers =

@@ -154,7 +154,8 @@ impl<M: Subject> Model<M> {
 
         note_deepest_level(&*map);
         let paths = PATHS_REACHED.take();
-        let keys = legal.iter().flat_map(|outcome| outcome.entries.keys().copied()).collect();
+        let survivors = legal.iter().flat_map(|outcome| outcome.entries.keys());
+        let keys = survivors.chain(&self.keys).copied().collect();
         let entries = Arc::into_inner(map).expect("the threads have ended").into_entries(&keys);
         tracked::assert_all_dropped();
         PATHS_REACHED.set(paths);
