@@ -176,7 +176,7 @@ impl<'a, S: Slot> Visit<'a, S> {
             }
             let found = match self.lock_pinned() {
                 Some(home) => home.site_of(place.lock).map(|site| (home, site)),
-                None => self.core.find_lock(place.lock, self.route.span()),
+                None => self.find_stray(place),
             };
             (found, self.first)
         };
@@ -186,6 +186,15 @@ impl<'a, S: Slot> Visit<'a, S> {
             }
             _ => Ok(None),
         }
+    }
+
+    /// The stray that the pinned home left at `place`. A backyard slot may have
+    /// passed to another home, whose strays can be listed in the same new one.
+    fn find_stray(&self, place: Place<'a, S>) -> Option<(Home<'a, S>, Site<'a, S>)> {
+        let span = self.route.span();
+        self.core.find_lock(place.lock, span).filter(
+            |(_, site)| matches!(site, Site::Listed(node) if span.contains(node.position())),
+        )
     }
 
     /// Locks the pinned home, unless it has moved. The pin keeps its shard from being reused.

@@ -1,8 +1,8 @@
 //! Walks: iteration, `retain` and `clear` against changes and growth.
 
-use crate::harness::calls::{add, count, get, grow, insert, iterate, remove, sorted};
-use crate::harness::keys::{FAR, KEY, Level, NEIGHBOURS, in_each_level};
-use crate::harness::{Call, Map, Model};
+use crate::harness::calls::{add, count, get, grow, grow_now, insert, iterate, remove, sorted};
+use crate::harness::keys::{FAR, KEY, Level, NEIGHBOURS, in_each_level, key};
+use crate::harness::{Call, Map, Model, Plain};
 
 fn clear() -> Call {
     Call::new(Map::clear, |plain| plain.clear())
@@ -113,4 +113,30 @@ fn two_drains_take_an_entry_once() {
         )
     };
     Model::new(1, &[KEY]).thread([drain()]).thread([drain()]).reaches("park").check();
+}
+
+/// The walk has noted a backyard slot. Its entry goes, and one of the next home
+/// takes the slot and strays in it, to a new home that spans both old ones.
+#[test]
+fn walk_does_not_take_another_homes_stray_for_its_own() {
+    let ([a, b, noted], [c, d, e, heir, last]) =
+        ([1, 2, 3].map(|tag| key(0, tag)), [4, 5, 6, 7, 8].map(|tag| key(1, tag)));
+    let sightings_of_heir = move |map: &Map| {
+        let mut keys = map.iter().map(|entry| entry.key().get());
+        keys.next();
+        drop((map.remove(&noted), map.remove(&last)));
+        let held = map.get(&heir);
+        grow_now(map);
+        drop(held);
+        keys.filter(|&key| key == heir).count()
+    };
+    let once = move |plain: &mut Plain| {
+        plain.retain(|key, _| ![noted, last].contains(key));
+        1
+    };
+    Model::new(4, &[a, b, noted, c, d, e, heir, last])
+        .thread([Call::new(sightings_of_heir, once)])
+        .reaches("listed entry came home")
+        .reaches("stray")
+        .check();
 }
