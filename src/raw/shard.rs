@@ -18,7 +18,7 @@ use super::geometry::{LANES, SLOTS, back_buckets, shard_slots};
 use super::memory::{self, Fallible, Ledger};
 use super::overflow::{List, Node};
 use super::slot::{Place, Slot};
-use crate::sync::{AcqRel, Acquire, AtomicPtr, AtomicU16, AtomicUsize, Relaxed, Release};
+use crate::sync::{AcqRel, Acquire, AtomicPtr, AtomicU16, AtomicUsize, Relaxed, Release, fence};
 
 #[repr(align(64))]
 pub(super) struct Header<S> {
@@ -121,6 +121,8 @@ impl<S: Slot> Shard<S> {
 
     /// Forgets what a spare shard held in its last table. The caller has it to itself.
     pub(super) fn wipe(self) {
+        // Another thread may have moved its homes. A stale reader that sees them empty must see that too.
+        fence(Release);
         self.backyard().iter().for_each(BackBucket::clear);
         for (home, bucket) in self.frontyard().iter().enumerate() {
             self.pins(home).store(0, Relaxed);

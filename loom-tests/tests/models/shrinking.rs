@@ -1,7 +1,7 @@
 //! Shrinking, and the epoch: a retired shard or directory is reused under a stale thread.
 
 use crate::harness::calls::{add, get, grow, insert, iterate, remove, shrink};
-use crate::harness::keys::{FAR, KEY, key};
+use crate::harness::keys::{FAR, KEY};
 use crate::harness::{Call, Model};
 
 /// Two homes become one.
@@ -38,11 +38,11 @@ fn growth_against_shrinking() {
     against_shrinking(grow()).preemptions(1, 2).check();
 }
 
-/// Four homes become two, and then four again: the shards come back, and may swap places.
+/// One home becomes two, and then one again: the same directory and shard, with new slots.
 fn against_reuse(call: Call) -> Model {
-    Model::new(4, &[KEY, key(2, 7), FAR])
+    Model::new(1, &[FAR, KEY])
         .thread([call])
-        .thread([shrink(), grow()])
+        .thread([grow(), remove(FAR), shrink()])
         .reaches("shard reused")
         .preemptions(1, 1)
 }
@@ -55,4 +55,17 @@ fn shard_reused_under_a_stale_reader() {
 #[test]
 fn shard_reused_under_a_stale_writer() {
     against_reuse(remove(KEY)).check();
+}
+
+/// The thread that wipes the shard is not the one that locked and moved its homes.
+/// The reader needs no preemption to be stale: it may simply load old values.
+#[test]
+fn shard_wiped_by_a_third_thread() {
+    Model::new(1, &[KEY])
+        .thread([get(KEY)])
+        .thread([grow()])
+        .thread([shrink()])
+        .reaches("shard reused")
+        .preemptions(0, 0)
+        .check();
 }
