@@ -12,7 +12,7 @@ use std::ptr;
 use bytemuck::Pod;
 
 use super::slot::Slot;
-use crate::sync::{AtomicU64, Relaxed};
+use crate::sync::{AtomicU64, Relaxed, Release, fence};
 
 const WORD: usize = size_of::<u64>();
 
@@ -83,6 +83,15 @@ impl<K: Pod, V: Pod> Words<K, V> {
         range.for_each(|index| self.words()[index].store(image.words()[index], Relaxed));
     }
 
+    /// Fills an empty slot, which another home may have given up after this
+    /// thread locked its own. With the fence, a reader of that home who sees
+    /// these words also sees that its version has changed.
+    #[inline(always)]
+    fn fill(&self, image: &mut Image<K, V>) {
+        fence(Release);
+        self.store(image, Self::ALL);
+    }
+
     /// A copy of the key, which means nothing until a lock or a version vouches for it.
     #[inline(always)]
     pub(super) fn key(&self) -> K {
@@ -121,7 +130,7 @@ unsafe impl<K: Pod, V: Pod> Slot for Words<K, V> {
         Image::with_zeros(|image| {
             *image.parts().0 = key;
             *image.parts().1 = value;
-            self.store(image, Self::ALL);
+            self.fill(image);
         });
     }
 
@@ -141,6 +150,6 @@ unsafe impl<K: Pod, V: Pod> Slot for Words<K, V> {
 
     #[inline(always)]
     unsafe fn move_to(&self, target: &Self) {
-        self.load(Self::ALL, |image| target.store(image, Self::ALL));
+        self.load(Self::ALL, |image| target.fill(image));
     }
 }

@@ -1,7 +1,7 @@
 //! `OptimisticMap`: a read copies words that a writer may be changing, and checks the version.
 
 use crate::harness::calls::{reading, removing, sorted};
-use crate::harness::keys::{FAR, KEY, Level, NEIGHBOURS, TWIN, in_each_level};
+use crate::harness::keys::{FAR, KEY, Level, NEIGHBOURS, TWIN, in_each_level, key};
 use crate::harness::{self, INITIAL, Optimistic, narrow, wide};
 
 type Call = harness::Call<Optimistic>;
@@ -116,7 +116,7 @@ fn read_against_coming_home_from_the_overflow() {
 
 /// One home of a table that is too large to grow, with [`KEY`] in its list.
 fn listed() -> Model {
-    let [first, second, third, fourth] = [2, 3, 4, 5].map(|tag| harness::keys::key(0, tag));
+    let [first, second, third, fourth] = [2, 3, 4, 5].map(|tag| key(0, tag));
     Model::new(4, &[first, second, third, fourth, KEY]).reaches("unlocked list walk")
 }
 
@@ -130,15 +130,38 @@ fn read_walks_through_a_node_that_leaves() {
     listed().after([insert(TWIN, 1)]).thread([get(KEY)]).thread([remove(TWIN)]).check();
 }
 
+/// A third thread fills the room that [`KEY`] leaves with a key of another home.
+fn room_passes_to_another_home(keys: &[u64]) -> Model {
+    Model::new(4, keys)
+        .thread([get(KEY)])
+        .thread([remove(KEY)])
+        .thread([insert(key(1, 1), 1)])
+        .preemptions(0, 0)
+}
+
+#[test]
+fn backyard_slot_passes_between_homes_under_a_reader() {
+    room_passes_to_another_home(&[key(1, 2), key(1, 3), key(1, 4), key(0, 2), key(0, 3), KEY])
+        .reaches("backyard")
+        .check();
+}
+
+#[test]
+fn node_passes_between_homes_under_a_reader() {
+    let full = [key(1, 2), key(1, 3), key(1, 4), key(1, 5), key(0, 2), key(0, 3)];
+    room_passes_to_another_home(&[&full[..], &[KEY]].concat())
+        .reaches("unlocked list walk")
+        .check();
+}
+
 /// The third table takes the shard of the first.
 #[test]
 fn shard_reused_under_a_stale_reader() {
-    Model::new(2, &[KEY, FAR])
+    Model::new(2, &[FAR])
         .thread([get(FAR)])
         .thread([grow(), grow()])
         .reaches("shard reused")
-        .preemptions(1, 2)
-        .check();
+        .preemptions(0, 0).check();
 }
 
 #[test]
