@@ -1,0 +1,71 @@
+//! Shrinking, and the epoch: a retired shard or directory is reused under a stale thread.
+
+use crate::harness::calls::{add, get, grow, insert, iterate, remove, shrink};
+use crate::harness::keys::{FAR, KEY};
+use crate::harness::{Call, Model};
+
+/// Two homes become one.
+fn against_shrinking(call: Call) -> Model {
+    Model::new(2, &[FAR]).thread([call]).thread([shrink()]).reaches("transfer")
+}
+
+#[test]
+fn lookup_against_shrinking() {
+    against_shrinking(get(FAR)).reaches("followed a moved home").check();
+}
+
+#[test]
+fn insert_against_shrinking() {
+    against_shrinking(insert(KEY, 1)).reaches("followed a moved home").preemptions(1, 2).check();
+}
+
+#[test]
+fn write_guard_against_shrinking() {
+    against_shrinking(add(FAR, 1)).reaches("stray").preemptions(2, 2).check();
+}
+
+#[test]
+fn iteration_against_shrinking() {
+    against_shrinking(iterate())
+        .after([insert(KEY, 1)])
+        .reaches("walk filtered by hash")
+        .preemptions(1, 2)
+        .check();
+}
+
+#[test]
+fn growth_against_shrinking() {
+    against_shrinking(grow()).preemptions(1, 2).check();
+}
+
+/// One home becomes two, and then one again: the same directory and shard, with new slots.
+fn against_reuse(call: Call) -> Model {
+    Model::new(1, &[FAR, KEY])
+        .thread([call])
+        .thread([grow(), remove(FAR), shrink()])
+        .reaches("shard reused")
+        .preemptions(1, 1)
+}
+
+#[test]
+fn shard_reused_under_a_stale_reader() {
+    against_reuse(get(KEY)).check();
+}
+
+#[test]
+fn shard_reused_under_a_stale_writer() {
+    against_reuse(remove(KEY)).check();
+}
+
+/// The thread that wipes the shard is not the one that locked and moved its homes.
+/// The reader needs no preemption to be stale: it may simply load old values.
+#[test]
+fn shard_wiped_by_a_third_thread() {
+    Model::new(1, &[KEY])
+        .thread([get(KEY)])
+        .thread([grow()])
+        .thread([shrink()])
+        .reaches("shard reused")
+        .preemptions(0, 0)
+        .check();
+}
