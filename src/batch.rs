@@ -1,51 +1,50 @@
 //! Hashing ahead and prefetching, so that a run of calls overlaps its cache misses.
 
+use std::hash::{BuildHasher, Hash};
 use std::panic::{self, AssertUnwindSafe};
 
-/// How many calls ahead a lookup is prefetched.
-const LOOKAHEAD: usize = 16;
-
-/// Entries that are prefetched together before any is inserted.
+/// Keys that are prefetched together before any is used.
 pub(crate) const CHUNK: usize = 32;
 
-/// Calls `look_up` with each key's index and hash, some time after `prepare` gave that hash.
+/// Calls `look_up` with each key's index and hash, after `prefetch` has seen a chunk of hashes.
 #[inline(always)]
-pub(crate) fn look_ahead<K>(
+pub(crate) fn look_ahead<K: Hash>(
     keys: &[K],
-    prepare: impl Fn(&K) -> u64,
+    hasher: &impl BuildHasher,
+    prefetch: impl Fn(&[u64]),
     mut look_up: impl FnMut(usize, &K, u64),
 ) {
-    let mut hashes = [0; LOOKAHEAD];
-    for (hash, key) in hashes.iter_mut().zip(keys) {
-        *hash = prepare(key);
-    }
-    for (index, key) in keys.iter().enumerate() {
-        let hash = hashes[index % LOOKAHEAD];
-        if let Some(later) = keys.get(index + LOOKAHEAD) {
-            hashes[index % LOOKAHEAD] = prepare(later);
+    let mut hashes = [0; CHUNK];
+    for (number, chunk) in keys.chunks(CHUNK).enumerate() {
+        hashes.iter_mut().zip(chunk).for_each(|(hash, key)| *hash = hasher.hash_one(key));
+        prefetch(&hashes[..chunk.len()]);
+        for (offset, (key, hash)) in chunk.iter().zip(&hashes).enumerate() {
+            look_up(number * CHUNK + offset, key, *hash);
         }
-        look_up(index, key, hash);
     }
 }
 
-/// Calls `insert` on each entry in order, some time after `prepare` gave its hash.
-/// If the iterator or `prepare` panics, the earlier entries are still inserted.
+/// Calls `insert` on each entry in order, after `prefetch` has seen a chunk of hashes.
+/// If the iterator or `Hash` panics, the earlier entries are still inserted.
 #[inline(always)]
-pub(crate) fn insert_ahead<K, V>(
+pub(crate) fn insert_ahead<K: Hash, V>(
     mut entries: impl Iterator<Item = (K, V)>,
-    prepare: impl Fn(&K) -> u64,
+    hasher: &impl BuildHasher,
+    prefetch: impl Fn(&[u64]),
     insert: impl Fn(u64, K, V),
 ) {
     let mut chunk = Vec::with_capacity(entries.size_hint().0.min(CHUNK));
+    let mut hashes = [0; CHUNK];
     loop {
         let taken = panic::catch_unwind(AssertUnwindSafe(|| {
-            entries
-                .by_ref()
-                .take(CHUNK)
-                .for_each(|(key, value)| chunk.push((prepare(&key), key, value)));
+            for (hash, entry) in hashes.iter_mut().zip(&mut entries) {
+                *hash = hasher.hash_one(&entry.0);
+                chunk.push(entry);
+            }
         }));
         let was_last = chunk.len() < CHUNK;
-        chunk.drain(..).for_each(|(hash, key, value)| insert(hash, key, value));
+        prefetch(&hashes[..chunk.len()]);
+        chunk.drain(..).zip(hashes).for_each(|((key, value), hash)| insert(hash, key, value));
         taken.unwrap_or_else(|payload| panic::resume_unwind(payload));
         if was_last {
             return;

@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, Hash, RandomState};
 use std::iter::FusedIterator;
 
 use super::{IcebergMap, Owner, Ref, RefMut};
-use crate::raw::{self, Occupied, RawIntoIter, RawIter, Span};
+use crate::raw::{Occupied, RawIntoIter, RawIter, Span};
 
 /// A pass over the entries in a span of the hash space.
 pub(crate) struct Cursor<'a, K, V, S> {
@@ -13,14 +13,14 @@ pub(crate) struct Cursor<'a, K, V, S> {
 }
 
 impl<'a, K: Hash, V, S: BuildHasher> Cursor<'a, K, V, S> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn read<O: Owner>(&mut self) -> Option<Ref<'a, K, V, O>> {
-        raw::block(|turn| self.raw.attempt_read(&self.map.rehash(), turn)).map(Ref)
+        self.raw.read(&self.map.rehash()).map(Ref)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn write<O: Owner>(&mut self) -> Option<Occupied<'a, K, V, O>> {
-        raw::block(|turn| self.raw.attempt_write(&self.map.rehash(), turn))
+        self.raw.write(&self.map.rehash())
     }
 }
 
@@ -91,7 +91,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
 impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Iter<'a, K, V, S> {
     type Item = Ref<'a, K, V>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         self.0.read()
     }
@@ -100,7 +100,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Iter<'a, K, V, S> {
 impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for IterMut<'a, K, V, S> {
     type Item = RefMut<'a, K, V>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         self.0.write().map(|entry| RefMut(entry.into_guard()))
     }

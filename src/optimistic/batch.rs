@@ -20,7 +20,8 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     pub fn get_batch(&self, keys: &[K], mut visit: impl FnMut(usize, Option<V>)) {
         batch::look_ahead(
             keys,
-            |key| self.prepare(key),
+            &self.hasher,
+            |hashes| self.raw.root.prefetch_lookups(hashes),
             |index, key, hash| visit(index, self.raw.get(hash, key)),
         );
     }
@@ -36,7 +37,8 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     pub fn insert_batch(&self, entries: impl IntoIterator<Item = (K, V)>) {
         batch::insert_ahead(
             entries.into_iter(),
-            |key| self.prepare(key),
+            &self.hasher,
+            |hashes| self.raw.root.prefetch_inserts(hashes),
             |hash, key, value| _ = self.raw.root.insert(hash, key, value, &self.hasher),
         );
     }
@@ -44,12 +46,5 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// Makes room for entries that are about to arrive. The count is only a hint, so it may fail.
     pub(crate) fn expect(&self, incoming: usize) {
         let _ = self.try_reserve(batch::worth_reserving(incoming, || self.len()));
-    }
-
-    #[inline(always)]
-    fn prepare(&self, key: &K) -> u64 {
-        let hash = self.hasher.hash_one(key);
-        self.raw.root.prefetch(hash);
-        hash
     }
 }

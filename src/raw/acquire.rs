@@ -27,6 +27,13 @@ pub(super) struct Held<S, H> {
     pub(super) position: Position,
 }
 
+impl<'a, S, H: Hold<'a>> Held<S, H> {
+    #[inline(always)]
+    pub(super) fn in_registers(self) -> Self {
+        Self { slot: self.slot, hold: self.hold.in_registers(), position: self.position }
+    }
+}
+
 /// Takes a hold `H` on a slot, and keeps it if the slot has the key.
 pub(super) struct Locker<H, F> {
     position: Position,
@@ -93,7 +100,7 @@ impl<S: Slot> Core<S> {
         match self.search_quickly(position, &mut Locker::new(position, is_key)) {
             Search::Found(held) => Some(held),
             Search::Absent => None,
-            Search::Unsure => self.hold_slowly::<H, Q>(position, key),
+            Search::Unsure => self.hold_slowly::<H, Q>(position, key).map(Held::in_registers),
         }
     }
 

@@ -201,21 +201,14 @@ impl<'a, S: Slot> Route<'a, S> {
         unsafe { NonNull::new_unchecked(self.slots.wrapping_add(number)) }
     }
 
-    /// Starts to fetch the bucket, and the slots where the key most likely is,
-    /// so that these cache misses overlap.
-    #[inline(always)]
-    pub(super) fn prefetch(&self, position: Position) {
-        prefetch(self.bucket());
-        prefetch(self.preferred_slots(position));
-    }
-
+    /// Starts to fetch the two cache lines where the key most likely is.
     #[inline(always)]
     pub(super) fn prefetch_slots(&self, position: Position) {
         prefetch(self.preferred_slots(position));
         prefetch(self.preferred_slots(position).wrapping_byte_add(64));
     }
 
-    /// The same, for a call that will write to both.
+    /// Starts to fetch the bucket and the key's preferred slots, so that the two misses overlap.
     #[inline(always)]
     pub(super) fn prefetch_to_write(&self, position: Position) {
         prefetch_to_write(self.bucket());

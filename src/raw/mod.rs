@@ -21,6 +21,7 @@ mod optimistic;
 mod overflow;
 mod pool;
 mod position;
+mod prefetch;
 mod resize;
 mod root;
 mod shard;

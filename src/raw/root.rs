@@ -106,16 +106,6 @@ impl<S: Slot> Root<S> {
         self.get().into_iter().for_each(|core| core.shrink(hash));
     }
 
-    /// Starts to fetch the cache lines that a call with this hash will most likely need.
-    #[inline(always)]
-    pub(crate) fn prefetch(&self, hash: u64) {
-        let Some(core) = self.get() else { return };
-        let position = core.position(hash);
-        if let Some(route) = core.route(position) {
-            route.prefetch(position);
-        }
-    }
-
     /// Reads only metadata, so it takes no lock.
     pub(crate) fn stats(&self) -> Stats {
         let Some(core) = self.get() else { return Stats::default() };

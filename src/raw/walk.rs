@@ -14,7 +14,7 @@ use std::ptr;
 use super::acquire::Held;
 use super::core::{Core, Route};
 use super::home::{Home, Site};
-use super::lock::{Attempt, Flag, Hold, Turn, Version};
+use super::lock::{Attempt, Flag, Hold, Turn, Version, block};
 use super::lookup::Sighting;
 use super::overflow::Node;
 use super::position::{Position, Span};
@@ -46,21 +46,26 @@ impl<'a, S: Slot> Walk<'a, S> {
         Self { core, rest: Some(span), visit: None }
     }
 
-    /// One attempt to lock the next entry. Reserved keys are skipped.
-    #[inline]
-    pub(super) fn attempt_next<H: Hold<'a>>(
+    /// Locks the next entry, waiting if it must. Reserved keys are skipped.
+    #[inline(always)]
+    pub(super) fn next<H: Hold<'a>>(
         &mut self,
         hash: &impl Fn(&S::Key) -> u64,
-        turn: Turn,
-    ) -> Attempt<'a, Option<Held<S, H>>> {
-        match self.visit.as_mut().and_then(Visit::next_quickly) {
-            Some(held) => Ok(Some(held)),
-            None => self.attempt_slowly(hash, turn),
+    ) -> Option<Held<S, H>> {
+        if let Some(visit) = &mut self.visit {
+            if let Some(held) = visit.next_quickly() {
+                return Some(held);
+            }
         }
+        self.next_slowly(hash).map(Held::in_registers)
     }
 
     #[inline(never)]
-    fn attempt_slowly<H: Hold<'a>>(
+    fn next_slowly<H: Hold<'a>>(&mut self, hash: &impl Fn(&S::Key) -> u64) -> Option<Held<S, H>> {
+        block(|turn| self.attempt_next(hash, turn))
+    }
+
+    fn attempt_next<H: Hold<'a>>(
         &mut self,
         hash: &impl Fn(&S::Key) -> u64,
         turn: Turn,
@@ -131,7 +136,7 @@ impl<'a, S: Slot> Visit<'a, S> {
         Sighting { core: self.core, route: self.route, seen: self.seen }
     }
 
-    #[inline]
+    #[inline(always)]
     fn next_quickly<H: Hold<'a>>(&mut self) -> Option<Held<S, H>> {
         let mut rest = self.front;
         let place = self.route.front_place(rest.next()?);

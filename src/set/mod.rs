@@ -122,7 +122,8 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
         let entries = keys.into_iter().map(|key| (key, ()));
         crate::batch::insert_ahead(
             entries,
-            |key| self.0.prepare(key),
+            &self.0.hasher,
+            |hashes| self.0.raw.root.prefetch_inserts(hashes),
             |hash, key, ()| {
                 self.insert_hashed(hash, key);
             },

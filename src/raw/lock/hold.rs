@@ -26,6 +26,13 @@ pub(in crate::raw) trait Hold<'a>: Sized {
     /// Takes the lock under the bucket lock of its key's home.
     fn take(lock: &'a KeyLock, waiters: &'a Waiters, priority: bool) -> Option<Self>;
 
+    /// The same hold, copied field by field. A call returns one through memory, and
+    /// without this the compiler sends the inlined path's hold the same way, which stalls.
+    #[inline(always)]
+    fn in_registers(self) -> Self {
+        self
+    }
+
     fn lock(&self) -> &'a KeyLock;
 
     fn waiters(&self) -> &'a Waiters;
@@ -104,6 +111,12 @@ impl<'a> Hold<'a> for Shared<'a> {
         word.0.compare_exchange(SILENT, lock.address(), SeqCst, Relaxed).ok()?;
         reached("announced read");
         Some(Self { lock, waiters, announcement: Some(word), count: COUNTED })
+    }
+
+    #[inline(always)]
+    fn in_registers(self) -> Self {
+        let Self { lock, waiters, announcement, count } = *ManuallyDrop::new(self);
+        Self { lock, waiters, announcement, count }
     }
 
     #[inline]

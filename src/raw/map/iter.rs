@@ -1,7 +1,7 @@
 //! A walk that yields guards.
 
 use super::{Occupied, RawMap, ReadGuard};
-use crate::raw::lock::{Attempt, Owner, Turn};
+use crate::raw::lock::Owner;
 use crate::raw::position::Span;
 use crate::raw::slot::Pair;
 use crate::raw::walk::Walk;
@@ -21,23 +21,20 @@ impl<K, V> RawMap<K, V> {
 }
 
 impl<'a, K, V> RawIter<'a, K, V> {
-    #[inline]
-    pub(crate) fn attempt_read<O: Owner>(
+    #[inline(always)]
+    pub(crate) fn read<O: Owner>(
         &mut self,
         rehash: &impl Fn(&K) -> u64,
-        turn: Turn,
-    ) -> Attempt<'a, Option<ReadGuard<'a, K, V, O>>> {
-        let Some(walk) = &mut self.0 else { return Ok(None) };
-        Ok(walk.attempt_next(rehash, turn)?.map(ReadGuard::new))
+    ) -> Option<ReadGuard<'a, K, V, O>> {
+        Some(ReadGuard::new(self.0.as_mut()?.next(rehash)?))
     }
 
-    #[inline]
-    pub(crate) fn attempt_write<O: Owner>(
+    #[inline(always)]
+    pub(crate) fn write<O: Owner>(
         &mut self,
         rehash: &impl Fn(&K) -> u64,
-        turn: Turn,
-    ) -> Attempt<'a, Option<Occupied<'a, K, V, O>>> {
-        let Some(walk) = &mut self.0 else { return Ok(None) };
-        Ok(walk.attempt_next(rehash, turn)?.map(|held| Occupied::new(walk.core, held)))
+    ) -> Option<Occupied<'a, K, V, O>> {
+        let walk = self.0.as_mut()?;
+        Some(Occupied::new(walk.core, walk.next(rehash)?))
     }
 }

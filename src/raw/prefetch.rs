@@ -1,0 +1,84 @@
+//! Fetching the cache lines of many keys at once.
+//!
+//! It goes level by level: all the buckets, then the slots that their tags point
+//! to, and the same in the backyard. What it reads is only a hint, so it checks
+//! no version. A prefetch that misses the TLB holds up the instructions behind
+//! it, so addresses are gathered first and fetched in a loop that does nothing else.
+
+use std::ptr;
+
+use super::core::Route;
+use super::position::Position;
+use super::root::Root;
+use super::slot::Slot;
+use super::tags::{Bits, prefetch, prefetch_to_write};
+use crate::batch::CHUNK;
+use crate::sync::MODELLED;
+
+/// A table smaller than this is most likely in the cache already.
+const CACHED_BYTES: usize = 1 << 20;
+
+impl<S: Slot> Root<S> {
+    /// Prepares to look up the keys with these hashes, of which there are at most a chunk.
+    pub(crate) fn prefetch_lookups(&self, hashes: &[u64]) {
+        self.prefetch::<false>(hashes);
+    }
+
+    /// The same, to insert them.
+    pub(crate) fn prefetch_inserts(&self, hashes: &[u64]) {
+        self.prefetch::<true>(hashes);
+    }
+
+    #[inline(always)]
+    fn prefetch<const INSERTS: bool>(&self, hashes: &[u64]) {
+        let Some(core) = self.get().filter(|_| !MODELLED) else { return };
+        if core.current().capacity().saturating_mul(size_of::<S>() + 3) < CACHED_BYTES {
+            return;
+        }
+        let fetch =
+            |line: *const u8| if INSERTS { prefetch_to_write(line) } else { prefetch(line) };
+        let mut keys: [Option<(Route<'_, S>, Position)>; CHUNK] = [None; CHUNK];
+        for (key, &hash) in keys.iter_mut().zip(hashes) {
+            let position = core.position(hash);
+            *key = core.route(position).map(|route| (route, position));
+        }
+        keys.iter().flatten().for_each(|(route, _)| fetch(ptr::from_ref(route.bucket()).cast()));
+
+        let mut slots = [ptr::null::<u8>(); CHUNK];
+        let mut spilled = Bits::default();
+        for (index, (line, key)) in slots.iter_mut().zip(&keys).enumerate() {
+            let Some((route, position)) = key else { continue };
+            let (tags, tag) = (route.bucket().tags(), position.tag());
+            let mut wanted = tags.matching(tag);
+            if INSERTS && wanted.is_empty() {
+                wanted = tags.vacant();
+            }
+            *line = match wanted.first_from(position.preferred_slot::<S>()) {
+                Some(slot) => route.front_place(slot).slot.as_ptr().cast(),
+                None => {
+                    spilled.0 |= u32::from(INSERTS || tags.may_have_spilled(tag)) << index;
+                    ptr::from_ref(route.bucket()).cast()
+                }
+            };
+        }
+        let spilled = spilled.filter_map(|index| keys[index].as_ref());
+        for (_, back) in spilled.clone().filter_map(|(route, _)| route.choices()).flatten() {
+            fetch(ptr::from_ref(back).cast());
+        }
+        slots[..hashes.len()].iter().for_each(|line| fetch(*line));
+
+        for (route, position) in spilled {
+            for (bucket, back) in route.choices().into_iter().flatten() {
+                let lanes = back.lanes();
+                let mut wanted = if INSERTS {
+                    lanes.vacant()
+                } else {
+                    lanes.matching(route.local_home(), position.tag())
+                };
+                if let Some(lane) = wanted.next() {
+                    fetch(route.back_place(bucket, lane).slot.as_ptr().cast());
+                }
+            }
+        }
+    }
+}
