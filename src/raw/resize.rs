@@ -169,7 +169,7 @@ impl<S: Slot> Core<S> {
         mover: &mut Mover<'a, S, H>,
         table: &'a Table<S>,
     ) -> Fallible<bool> {
-        let batch = (table.homes / 8).next_power_of_two().max(BATCH / 16).min(BATCH);
+        let batch = (table.homes / 8).next_power_of_two().clamp(BATCH / 16, BATCH);
         let first = table.cursor.fetch_add(1, Relaxed) % table.homes.div_ceil(batch) * batch;
         mover.move_homes(table, first..table.homes.min(first + batch))
     }
