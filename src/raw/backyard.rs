@@ -137,6 +137,12 @@ impl LaneSet {
     pub(super) fn len(self) -> usize {
         self.0.len()
     }
+
+    /// The first lane at or after `start`, going round the end.
+    #[inline]
+    pub(super) fn first_from(self, start: usize) -> Option<usize> {
+        Some(self.0.first_from(2 * start)? / 2)
+    }
 }
 
 impl Iterator for LaneSet {

@@ -213,6 +213,19 @@ impl<'a, S: Slot> Route<'a, S> {
     pub(super) fn prefetch_to_write(&self, position: Position) {
         prefetch_to_write(self.bucket());
         prefetch_to_write(self.preferred_slots(position));
+        prefetch(self.preferred_slots(position).wrapping_byte_add(64));
+    }
+
+    /// Calls `fetch` on the home's backyard buckets and the key's preferred slots in them.
+    #[inline(always)]
+    pub(super) fn prefetch_backyard(&self, position: Position, fetch: impl Fn(*const u8)) {
+        if let Some(choices) = self.choices() {
+            for (bucket, back) in choices {
+                let preferred = self.back_number(bucket, position.preferred_lane::<S>());
+                fetch(ptr::from_ref(back).cast());
+                fetch(self.slots.wrapping_add(preferred).cast());
+            }
+        }
     }
 
     /// Starts to fetch the home that lies `distance` further on, for a pass over the table.

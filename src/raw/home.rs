@@ -9,7 +9,7 @@ use super::overflow::{List, Node, Stray};
 use super::position::{Position, Span, Tag};
 use super::slot::{Place, Slot};
 use super::tags::{Bits, prefetch_to_write};
-use crate::sync::{Backoff, reached};
+use crate::sync::{Backoff, MODELLED, reached};
 
 /// Where a home keeps an entry.
 pub(super) enum Site<'a, S> {
@@ -50,6 +50,9 @@ impl<S: Slot> Core<S> {
     #[inline(always)]
     pub(super) fn try_lock_home(&self, position: Position) -> Option<Home<'_, S>> {
         let route = self.direct_route(position)?;
+        if !MODELLED && route.bucket().tags().vacant().is_empty() {
+            route.prefetch_backyard(position, prefetch_to_write);
+        }
         let guard = route.bucket().lock.try_lock(&self.epoch)?;
         self.is_valid(&route).then(|| Home::new(self, route, guard))
     }
@@ -248,17 +251,14 @@ impl<'a, S: Slot> Home<'a, S> {
     fn take_back_slot(&self, position: Position) -> Option<Site<'a, S>> {
         let choices = self.route.choices().filter(|_| !self.guard.has(Flag::Pinned))?;
         let [(first, first_back), (second, second_back)] = choices;
-        prefetch_to_write(first_back);
-        prefetch_to_write(second_back);
         loop {
             let (in_first, in_second) = (first_back.lanes().vacant(), second_back.lanes().vacant());
-            let (bucket, back, mut vacant) = if in_second.len() > in_first.len() {
+            let (bucket, back, vacant) = if in_second.len() > in_first.len() {
                 (second, second_back, in_second)
             } else {
                 (first, first_back, in_first)
             };
-            let lane = vacant.next()?;
-            prefetch_to_write(self.route.back_place(bucket, lane).slot.as_ptr());
+            let lane = vacant.first_from(position.preferred_lane::<S>())?;
             if back.try_take(lane, self.route.local_home(), position.tag()) {
                 self.bucket().add_to_filter(position.tag());
                 return Some(Site::Back { bucket, lane });

@@ -8,6 +8,7 @@ use super::core::{Core, Route};
 use super::lock::{Flag, Version};
 use super::position::Position;
 use super::slot::{Place, Slot};
+use super::tags::prefetch;
 use crate::sync::{Backoff, reached};
 
 /// The outcome of a search without the bucket lock.
@@ -65,6 +66,9 @@ impl<'a, S: Slot> Sighting<'a, S> {
             };
         }
         let (route, tags) = (&self.route, self.route.bucket().tags());
+        if tags.may_have_spilled(position.tag()) {
+            route.prefetch_backyard(position, prefetch);
+        }
         for slot in tags.matching(position.tag()) {
             examine!(route.front_place(slot), true);
         }

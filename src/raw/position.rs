@@ -1,6 +1,6 @@
 //! A key's place in the map's hash space.
 
-use super::geometry::SLOTS;
+use super::geometry::{LANES, SLOTS};
 use crate::sync::{self, MODELLED};
 
 /// A user's hash, mixed with the map's seed.
@@ -56,7 +56,13 @@ impl Position {
     /// The first slot of the cache line where this key would like to be.
     #[inline]
     pub(super) fn preferred_slot<S>(self) -> usize {
-        usize::from(const { &line_starts(size_of::<S>()) }[usize::from((self.0 >> 8) as u8)])
+        usize::from(const { &line_starts(size_of::<S>(), SLOTS) }[usize::from((self.0 >> 8) as u8)])
+    }
+
+    /// The same, in a backyard bucket.
+    #[inline]
+    pub(super) fn preferred_lane<S>(self) -> usize {
+        usize::from(const { &line_starts(size_of::<S>(), LANES) }[usize::from((self.0 >> 8) as u8)])
     }
 
     pub(super) fn next(self) -> Option<Self> {
@@ -65,7 +71,7 @@ impl Position {
 }
 
 /// For each byte, the first slot of a cache line, with every line as likely as the next.
-const fn line_starts(slot_size: usize) -> [u8; 256] {
+const fn line_starts(slot_size: usize, slots: usize) -> [u8; 256] {
     let per_line = match slot_size {
         0 => 64,
         1..=64 => 64 / slot_size,
@@ -73,7 +79,7 @@ const fn line_starts(slot_size: usize) -> [u8; 256] {
     };
     let (mut starts, mut byte) = ([0; 256], 0);
     while byte < 256 {
-        starts[byte] = (byte * SLOTS.div_ceil(per_line) / 256 * per_line) as u8;
+        starts[byte] = (byte * slots.div_ceil(per_line) / 256 * per_line) as u8;
         byte += 1;
     }
     starts

@@ -70,12 +70,12 @@ impl<S: Slot> Root<S> {
         for (route, position) in spilled {
             for (bucket, back) in route.choices().into_iter().flatten() {
                 let lanes = back.lanes();
-                let mut wanted = if INSERTS {
+                let wanted = if INSERTS {
                     lanes.vacant()
                 } else {
                     lanes.matching(route.local_home(), position.tag())
                 };
-                if let Some(lane) = wanted.next() {
+                if let Some(lane) = wanted.first_from(position.preferred_lane::<S>()) {
                     fetch(route.back_place(bucket, lane).slot.as_ptr().cast());
                 }
             }
