@@ -1,0 +1,14 @@
+//! The twelve promises, one module each.
+
+mod a_guard_locks_one_key;
+mod a_panic_loses_nothing;
+mod an_endless_wait_is_named;
+mod any_key_value_and_hasher;
+mod calls_are_linearizable;
+mod capacity_is_a_promise;
+mod empty_is_free;
+mod iteration_yields_each_key_once;
+mod len_takes_no_lock;
+mod reads_nest;
+mod values_drop_at_once;
+mod waiting_sleeps;
