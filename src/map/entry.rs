@@ -166,7 +166,7 @@ impl<'a, K, V, O: Owner> Entry<'a, K, V, O> {
     #[inline]
     pub fn or_insert_with(self, init: impl FnOnce() -> V) -> RefMut<'a, K, V, O> {
         match self {
-            Self::Occupied(entry) => entry.into_ref(),
+            Self::Occupied(entry) => entry.decline(init),
             Self::Vacant(entry) => entry.insert(init()),
         }
     }
@@ -179,7 +179,7 @@ impl<'a, K, V, O: Owner> Entry<'a, K, V, O> {
     /// ```
     pub fn or_insert_with_key(self, init: impl FnOnce(&K) -> V) -> RefMut<'a, K, V, O> {
         match self {
-            Self::Occupied(entry) => entry.into_ref(),
+            Self::Occupied(entry) => entry.decline(init),
             Self::Vacant(entry) => {
                 let value = init(entry.key());
                 entry.insert(value)
@@ -202,7 +202,7 @@ impl<'a, K, V, O: Owner> Entry<'a, K, V, O> {
         init: impl FnOnce() -> Result<V, E>,
     ) -> Result<RefMut<'a, K, V, O>, E> {
         Ok(match self {
-            Self::Occupied(entry) => entry.into_ref(),
+            Self::Occupied(entry) => entry.decline(init),
             Self::Vacant(entry) => entry.insert(init()?),
         })
     }
@@ -291,6 +291,14 @@ impl<'a, K, V, O: Owner> OccupiedEntry<'a, K, V, O> {
     #[inline]
     pub fn into_ref(self) -> RefMut<'a, K, V, O> {
         RefMut(self.0.into_guard())
+    }
+
+    /// Drops an initialiser that is not needed. Left until after the return, a
+    /// panic in its `Drop` would leak the guard.
+    #[inline]
+    fn decline<F>(self, init: F) -> RefMut<'a, K, V, O> {
+        drop(init);
+        self.into_ref()
     }
 
     /// Removes the entry, and returns its value.
