@@ -2,5 +2,17 @@
 //!
 //! It is one binary, so that the generic code is built once.
 
+mod against_std;
+mod asynchronous;
+mod forgetting;
+mod memory;
+mod optimistic;
 mod promises;
+mod several_keys;
+mod stress;
 mod support;
+mod surface;
+#[cfg(feature = "rayon")]
+mod with_rayon;
+#[cfg(feature = "serde")]
+mod with_serde;

@@ -89,7 +89,9 @@ impl Census {
 
     /// Withdraws the action for `event`, and returns whether it was still to come.
     pub fn disarm(&self, event: Event) -> bool {
-        self.counter(event).action.lock().unwrap().take().is_some()
+        // It may own tracked items, so it drops after the lock.
+        let action = self.counter(event).action.lock().unwrap().take();
+        action.is_some()
     }
 
     pub fn note(&self, event: Event) {

@@ -6,6 +6,7 @@ pub mod census;
 pub mod hashing;
 pub mod history;
 pub mod holds;
+pub mod plain;
 pub mod sweeps;
 pub mod threads;
 

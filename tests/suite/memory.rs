@@ -1,0 +1,141 @@
+//! Memory comes back, as the allocator counts it. `--nocapture` shows the figures.
+
+use iceberg_map::IcebergMap;
+
+use crate::support::allocator::measure;
+use crate::support::hashing::Hashing;
+use crate::support::threads::{deadline, in_parallel, while_repeating};
+use crate::support::{Map, contents, filled, identities};
+
+/// Keeps count of the bytes that a series of steps leaves allocated.
+#[derive(Default)]
+struct Meter {
+    bytes: isize,
+    peak: isize,
+}
+
+impl Meter {
+    fn run<R>(&mut self, step: impl FnOnce() -> R) -> R {
+        let (result, usage) = measure(step);
+        self.peak = self.peak.max(self.bytes + usage.peak);
+        self.bytes += usage.bytes;
+        result
+    }
+}
+
+#[test]
+fn after_two_million_pairs_fall_to_two_thousand() {
+    let mut meter = Meter::default();
+    let mut map = meter.run(|| filled(Hashing::Good, 2_000_000));
+    let full = meter.bytes;
+    meter.run(|| map.retain(|key, _| *key < 2000));
+    meter.run(|| map.shrink_to_fit());
+    let shrunk = meter.bytes;
+    assert_eq!(contents(&map), identities(0..2000));
+    meter.run(|| map.compact());
+    let (compacted, peak) = (meter.bytes, meter.peak);
+    assert_eq!(contents(&map), identities(0..2000));
+    let (_, new) = measure(|| Map::from_iter((0..2000).map(|key| (key, key))));
+    println!("peak {peak}, full {full}, shrunk {shrunk}, compacted {compacted}, new {}", new.bytes);
+
+    assert!(shrunk <= full / 5);
+    // The two maps have different seeds, so either may have a few list nodes more.
+    assert!(compacted <= new.bytes + new.bytes / 20);
+    meter.run(|| drop(map));
+    assert_eq!(meter.bytes, 0);
+}
+
+#[test]
+fn a_hundred_cycles_of_fill_clear_and_shrink_do_not_creep() {
+    let (mut meter, map) = (Meter::default(), Map::with_hasher(Hashing::Good));
+    let sizes = Vec::from_iter((0..100u64).map(|cycle| {
+        meter.run(|| (0..20_000).for_each(|n| _ = map.insert(cycle << 32 | n, n)));
+        let full = meter.bytes;
+        meter.run(|| {
+            map.clear();
+            map.shrink_to_fit();
+        });
+        (full, meter.bytes)
+    }));
+    let (first, last) = (sizes[0], sizes[99]);
+    println!("full and shrunk: {first:?} at first, {last:?} at last");
+    // Spare list nodes are kept, so the total follows the unluckiest cycle.
+    assert!(last.0 <= sizes[1].0 + first.0 / 20 && last.1 <= first.1 + first.0 / 20);
+    assert!(last.1 < first.0 / 3);
+}
+
+#[test]
+fn clear_keeps_the_memory_and_a_refill_uses_it() {
+    let map = filled(Hashing::Good, 20_000);
+    let (capacity, bytes) = (map.capacity(), map.stats().bytes);
+    for cycle in 1..10u64 {
+        map.clear();
+        assert_eq!(map.capacity(), capacity);
+        map.insert_batch((0..20_000).map(|n| (cycle << 32 | n, n)));
+    }
+    assert!(map.capacity() == capacity && map.stats().bytes <= bytes + bytes / 20);
+}
+
+#[test]
+fn stats_agree_with_the_allocator() {
+    for hashing in Hashing::ALL {
+        for len in [0, 1, 100, 7400, 40_000] {
+            let mut meter = Meter::default();
+            let map = meter.run(|| filled(hashing, hashing.affordable(len)));
+            assert_eq!(map.stats().bytes as isize, meter.bytes);
+            meter.run(|| {
+                map.retain(|key, _| key % 16 == 0);
+                map.shrink_to_fit();
+            });
+            assert_eq!(map.stats().bytes as isize, meter.bytes);
+        }
+    }
+}
+
+#[test]
+fn growth_never_holds_two_copies_of_the_table() {
+    let (map, usage) = measure(|| filled(Hashing::Good, 500_000));
+    assert!(usage.peak <= usage.bytes + usage.bytes / 8, "{usage:?} for {:?}", map.stats());
+}
+
+#[test]
+fn shrinking_beside_other_threads_gives_memory_back() {
+    let _deadline = deadline();
+    let map = filled(Hashing::Good, 300_000);
+    let full = map.stats().bytes;
+    let shrink = |_| map.shrink_to_fit();
+    while_repeating(shrink, || {
+        in_parallel(2, |thread| {
+            for key in (1000 + thread..300_000).step_by(2) {
+                assert_eq!(map.remove(&key), Some((key, key)));
+                assert_eq!(*map.get(&(key % 1000)).unwrap(), key % 1000);
+            }
+        })
+    });
+    map.shrink_to_fit();
+    assert!(map.stats().bytes <= full / 4, "{full} bytes became {:?}", map.stats());
+    assert_eq!(contents(&map), identities(0..1000));
+}
+
+#[test]
+fn what_guards_kept_from_one_shrink_the_next_frees() {
+    let map = filled(Hashing::Good, 200_000);
+    let full = map.stats().bytes;
+    map.retain(|key, _| *key < 500);
+    let guards = Vec::from_iter(&map);
+    map.shrink_to_fit();
+    assert!(guards.iter().all(|guard| guard.key() == guard.value()));
+    drop(guards);
+    map.shrink_to_fit();
+    assert!(map.stats().bytes <= full / 5, "{full} bytes became {:?}", map.stats());
+}
+
+#[test]
+fn compacting_an_empty_map_frees_everything() {
+    let (_map, usage) = measure(|| {
+        let mut map = IcebergMap::<u64, u64>::with_capacity(100_000);
+        map.compact();
+        map
+    });
+    assert_eq!(usage.bytes, 0);
+}

@@ -1,0 +1,177 @@
+//! Threads that race through growth and shrinking, with guards and iterators held.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+
+use iceberg_map::IcebergMap;
+
+use crate::support::calls::{Call, Effect};
+use crate::support::hashing::Hashing;
+use crate::support::holds::{Form, Hold};
+use crate::support::threads::{deadline, in_parallel, pause, while_repeating};
+use crate::support::{Map, contents, filled, sorted};
+
+const THREADS: u64 = 4;
+
+/// Fills and empties this thread's share of the keys, and checks each call against
+/// its own record. It keeps guards on a few keys all the while.
+fn own_a_share(map: &Map, thread: u64, keys: u64, tides: u64) -> Vec<(u64, u64)> {
+    let mut random = fastrand::Rng::with_seed(thread);
+    let mut record = vec![None; (keys / THREADS) as usize];
+    let mut held = VecDeque::new();
+    let guards = Hold::all(|hold| {
+        let tries = matches!(hold, Hold::TryGet | Hold::TryGetMut | Hold::TryVacant);
+        let iterates = matches!(hold, Hold::Iter | Hold::IterMut | Hold::Sample);
+        hold.form() != Form::Closure && !tries && !iterates
+    });
+    let tidal =
+        [Call::with_effect(&[Effect::Insert]), Call::with_effect(&[Effect::Remove, Effect::Evict])];
+    let mut value = 0;
+    for calls in tidal.iter().cycle().take(tides as usize) {
+        for next in 0..record.len() {
+            let any = (Call::random(&mut random), random.usize(next..record.len()));
+            for (call, index) in [any, (calls[random.usize(..calls.len())], next)] {
+                held.retain(|(held, _)| *held != index);
+                value += 1;
+                call.check(map, index as u64 * THREADS + thread, value, &mut record[index]);
+            }
+            let (hold, index) =
+                (guards[random.usize(..guards.len())], random.usize(..record.len()));
+            let fits = (hold.pick(1, 0) == 1) == record[index].is_some();
+            if next % 32 == 0 && fits && held.iter().all(|(held, _)| *held != index) {
+                held.truncate(20);
+                held.push_front((index, hold.take(map, index as u64 * THREADS + thread)));
+            }
+        }
+        map.shrink_to_fit();
+    }
+    let keys = (thread..).step_by(THREADS as usize);
+    keys.zip(record).filter_map(|(key, value)| Some((key, value?))).collect()
+}
+
+#[test]
+fn each_thread_finds_its_own_keys_as_it_left_them() {
+    let _deadline = deadline();
+    let shapes = [
+        (Hashing::Good, 60_000, 7),
+        (Hashing::Identity, 2000, 101),
+        (Hashing::Clumped, 20_000, 7),
+        (Hashing::Constant, 200, 101),
+    ];
+    for (hashing, keys, tides) in shapes {
+        let map = filled(hashing, 0);
+        let iterate = |round| {
+            let mut entries = map.iter();
+            let mut met = Vec::from_iter(
+                entries.by_ref().take(round as usize % 50).map(|entry| *entry.key()),
+            );
+            pause();
+            met.extend(entries.take(2000).map(|entry| *entry.key()));
+            assert!(met.iter().all(|key| *key < keys));
+        };
+        let shares = while_repeating(iterate, || {
+            in_parallel(THREADS, |thread| own_a_share(&map, thread, keys, tides))
+        });
+        assert!(contents(&map) == BTreeMap::from_iter(shares.concat()), "with {hashing:?}");
+    }
+}
+
+#[test]
+fn counts_on_shared_keys_add_up_while_others_take_them_away() {
+    let _deadline = deadline();
+    for (hashing, keys) in [(Hashing::Good, 8), (Hashing::Good, 30_000), (Hashing::Constant, 100)] {
+        let (map, taken) = (filled(hashing, 0), AtomicU64::new(0));
+        let harvest = |round| {
+            let sum = match round % 3 {
+                0 => map.drain().map(|(_, count)| count).sum(),
+                1 => map.extract_if(|key, _| key % 2 == 0).map(|(_, count)| count).sum(),
+                _ => map.iter_mut().map(|mut count| std::mem::take(&mut *count)).sum(),
+            };
+            taken.fetch_add(sum, SeqCst);
+            map.shrink_to_fit();
+            pause();
+        };
+        let count = |thread| {
+            let mut random = fastrand::Rng::with_seed(thread);
+            for _ in 0..50_000 {
+                *map.entry(random.u64(..keys)).or_default() += 1;
+                if let Some((_, count)) = map.remove_if(&random.u64(..keys), |_, count| *count > 3)
+                {
+                    taken.fetch_add(count, SeqCst);
+                }
+            }
+        };
+        while_repeating(harvest, || in_parallel(THREADS, count));
+        assert_eq!(taken.into_inner() + contents(&map).values().sum::<u64>(), THREADS * 50_000);
+    }
+}
+
+#[test]
+fn a_reader_of_a_hot_key_never_sees_a_write_in_progress() {
+    let _deadline = deadline();
+    let map: IcebergMap<u64, Vec<u64>> = (0..5000).map(|key| (key, vec![0; 8])).collect();
+    let write = |round: u64| {
+        match round % 4 {
+            0 => map.get_mut(&(round % 3)).unwrap().iter_mut().for_each(|word| *word += 1),
+            1 => drop(map.insert(round % 3, vec![round; 8])),
+            2 => map.alter(&(round % 3), |_, words| vec![words[0] + 1; 8]),
+            _ if round % 4096 == 3 => map.reserve(10_000),
+            _ => map.shrink_to_fit(),
+        }
+        std::thread::yield_now();
+    };
+    let read = |_| {
+        for round in 0..200_000 {
+            let words = map.get(&(round % 3)).unwrap();
+            let first = words[0];
+            if round % 1000 == 0 {
+                std::thread::yield_now();
+            }
+            assert_eq!(*std::hint::black_box(&*words), [first; 8]);
+        }
+    };
+    while_repeating(write, || in_parallel(3, read));
+}
+
+#[test]
+fn resizes_race_each_other() {
+    let _deadline = deadline();
+    let map = filled(Hashing::Good, 2000);
+    in_parallel(THREADS, |thread| {
+        let mut random = fastrand::Rng::with_seed(thread);
+        for round in 0..150 {
+            let key = random.u64(..2000);
+            let guard = map.get(&key).unwrap();
+            map.reserve(random.usize(..40_000));
+            map.insert(2000 + round * THREADS + thread, 0);
+            map.shrink_to_fit();
+            assert_eq!(*guard, key);
+        }
+    });
+    assert_eq!(sorted(contents(&map).into_keys()), Vec::from_iter(0..2600));
+}
+
+#[test]
+fn a_thread_may_use_the_map_as_it_ends() {
+    struct Farewell(u64);
+    impl Drop for Farewell {
+        fn drop(&mut self) {
+            let guards = Vec::from_iter((0..10).map(|n| MAP.entry(self.0 + n).or_insert(n)));
+            assert_eq!(guards.len(), 10);
+        }
+    }
+    static MAP: Map = Map::with_hasher(Hashing::Good);
+    thread_local!(static FAREWELL: std::cell::OnceCell<Farewell> = const { std::cell::OnceCell::new() });
+
+    let _deadline = deadline();
+    MAP.reserve(10_000);
+    let threads = Vec::from_iter((0..8).map(|thread| {
+        std::thread::spawn(move || {
+            // Made first, so it is likely to be dropped after the map's own thread-locals.
+            FAREWELL.with(|farewell| _ = farewell.set(Farewell(thread * 100)));
+            drop(Vec::from_iter((50..60).map(|n| MAP.entry(thread * 100 + n).or_insert(n))));
+        })
+    }));
+    threads.into_iter().for_each(|thread| thread.join().unwrap());
+    assert_eq!(contents(&MAP).len(), 160);
+}
