@@ -13,7 +13,7 @@ use equivalent::Equivalent;
 
 use super::core::Core;
 use super::home::Home;
-use super::lock::{Attempt, Flag, Hold, Turn, block};
+use super::lock::{Access, Attempt, Flag, Hold, Turn, block};
 use super::lookup::{Reader, Search, Sighting};
 use super::position::Position;
 use super::slot::{Place, Slot};
@@ -82,6 +82,8 @@ impl<'a, S: Slot> Sighting<'a, S> {
             .then(|| H::announce(place.lock, &core.waiters, core.stripes.announcement()?));
         let hold = match announced {
             Some(Some(hold)) => hold,
+            // Announced readers are not in the key lock, so a writer must end the bias first.
+            Some(None) if H::ACCESS == Access::Write => return None,
             _ => H::take_quickly(place.lock, &core.waiters)?,
         };
         self.still_stands().then_some(hold)
