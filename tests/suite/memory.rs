@@ -35,7 +35,7 @@ fn after_two_million_pairs_fall_to_two_thousand() {
     meter.run(|| map.compact());
     let (compacted, peak) = (meter.bytes, meter.peak);
     assert_eq!(contents(&map), identities(0..2000));
-    let (_, new) = measure(|| Map::from_iter((0..2000).map(|key| (key, key))));
+    let (_, new) = measure(|| Map::from_iter((0..2000u64).map(|key| (key, key))));
     println!("peak {peak}, full {full}, shrunk {shrunk}, compacted {compacted}, new {}", new.bytes);
 
     assert!(shrunk <= full / 5);

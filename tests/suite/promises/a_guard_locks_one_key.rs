@@ -126,6 +126,27 @@ fn a_call_on_the_held_key_waits_only_if_it_conflicts() {
     }
 }
 
+/// Readers of a hot key take another path, which leaves its lock untouched.
+#[test]
+fn one_reader_of_a_hot_key_keeps_out_every_writer() {
+    let _deadline = deadline();
+    for &call in Call::ALL.iter().filter(|call| Lock::Read.stops(call.effect())) {
+        let map = filled(Hashing::Good, 0);
+        map.reserve(5000);
+        map.insert(5, 5);
+        assert!((0..5000).all(|_| map.get(&5).is_some()));
+        thread::scope(|scope| {
+            let reader = map.get(&5).unwrap();
+            let writer = scope.spawn(|| call.apply(&map, 5, 1000));
+            if call.waiting() == Waiting::GivesUp {
+                return assert_eq!(join(writer), Seen::Locked, "{call:?}");
+            }
+            pause();
+            assert!(*reader == 5 && !writer.is_finished(), "{call:?} did not wait");
+        });
+    }
+}
+
 #[test]
 fn a_whole_map_call_waits_for_a_held_key_and_locks_no_other() {
     let _deadline = deadline();
