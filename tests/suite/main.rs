@@ -1,0 +1,18 @@
+//! The map's public contract, tested from outside on real threads and the real geometry.
+//!
+//! It is one binary, so that the generic code is built once.
+
+mod against_std;
+mod asynchronous;
+mod forgetting;
+mod memory;
+mod optimistic;
+mod promises;
+mod several_keys;
+mod stress;
+mod support;
+mod surface;
+#[cfg(feature = "rayon")]
+mod with_rayon;
+#[cfg(feature = "serde")]
+mod with_serde;
