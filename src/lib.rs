@@ -1,4 +1,124 @@
-//! A concurrent hash map on the Iceberg design, whose guards lock one key each.
+//! A concurrent hash map whose guards lock one key each.
+//!
+//! ```
+//! use iceberg_map::IcebergMap;
+//!
+//! let stock = IcebergMap::from([("pears", 3)]);
+//! let mut pears = stock.get_mut("pears").unwrap();
+//!
+//! // While one key is held, every other key is free, and the map can grow.
+//! stock.insert("plums", *pears);
+//! *pears = 0;
+//! drop(pears);
+//!
+//! std::thread::scope(|scope| {
+//!     for _ in 0..4 {
+//!         scope.spawn(|| *stock.entry("plums").or_insert(0) += 1);
+//!     }
+//! });
+//! assert_eq!(*stock.get("plums").unwrap(), 7);
+//! ```
+//!
+//! # Which collection
+//!
+//! | Type | For |
+//! |---|---|
+//! | [`IcebergMap`] | Any keys and values. It lends them out through guards. |
+//! | [`IcebergSet`] | Any keys. |
+//! | [`OptimisticMap`] | Plain data, such as `u64` or `[u8; 32]`. It returns copies, reads faster, and has no guards. |
+//!
+//! All three hash with std's `RandomState` unless you give them a hasher. Where
+//! nobody hostile chooses the keys, `foldhash` is much faster. The [`hash`]
+//! module has families with proven collision bounds.
+//!
+//! # Which call
+//!
+//! | To | Call |
+//! |---|---|
+//! | Read a value | [`get`], or [`view`](IcebergMap::view) with a closure |
+//! | Change a value in place | [`get_mut`] |
+//! | Set or remove a value | [`insert`], [`remove`], [`remove_if`](IcebergMap::remove_if) |
+//! | Check and then act, as one step | [`entry`], or [`entry_ref`](IcebergMap::entry_ref) to avoid making an owned key |
+//! | Cache, with one load for each key | [`get_or_insert_with`] |
+//! | Hold several keys at once | [`get_disjoint_mut`] |
+//! | Give up if a key is held | [`try_get`](IcebergMap::try_get), [`try_get_mut`](IcebergMap::try_get_mut), [`try_entry`](IcebergMap::try_entry) |
+//! | Wait in a task, or hold a key across an `.await` | [`get_async`](IcebergMap::get_async), [`entry_async`](IcebergMap::entry_async) and the other `_async` calls |
+//! | Read or insert many keys of a large map | [`get_batch`](IcebergMap::get_batch), [`insert_batch`](IcebergMap::insert_batch) |
+//! | Evict | [`retain`](IcebergMap::retain), [`sample`](IcebergMap::sample) |
+//! | Give memory back | [`shrink_to_fit`](IcebergMap::shrink_to_fit), [`compact`](IcebergMap::compact) |
+//!
+//! Each call on one key is linearizable, during growth too. Two calls are not
+//! one step: another thread may come between a `get` and an `insert`.
+//!
+//! # What can block
+//!
+//! Each key has a read-write lock. A guard, an entry or a closure holds that one
+//! lock, and a call waits only for the key that it names:
+//!
+//! | The call | Key is read | Key is written | Key is reserved by a vacant entry |
+//! |---|---|---|---|
+//! | [`get`], `view`, `get_batch`, a step of `iter` | goes ahead¹ | waits | finds it absent |
+//! | [`get_mut`], [`remove`], `alter`, a step of `iter_mut`, `retain`, `drain` or `clear` | waits | waits | finds it absent |
+//! | [`insert`], [`entry`] | waits | waits | waits |
+//! | [`get_or_insert_with`] | goes ahead¹ | waits | waits |
+//! | `contains_key`, `len`, `stats`, `reserve`, `shrink_to_fit`, growth | goes ahead | goes ahead | goes ahead |
+//!
+//! ¹ If a writer is waiting, a thread that holds no guard queues behind it. One
+//! that holds a guard goes ahead, so reads nest.
+//!
+//! A waiting thread spins briefly and then sleeps. The `_async` calls suspend
+//! the task instead, and the `try_` calls return. Any call may also wait a
+//! moment for a bucket's lock, which is held while keys are compared, hashed or
+//! moved. So **`Hash` and `Eq` must not use the map**.
+//!
+//! There are three ways to wait for ever:
+//!
+//! - **For yourself.** A thread that waits for a key which it holds panics
+//!   instead, with a message that says so. No thread owns the `Send` guards of
+//!   the async calls and of rayon, so they are not covered.
+//! - **In a circle.** Two threads that lock two keys in opposite orders
+//!   deadlock, as with any locks. [`get_disjoint_mut`] takes several keys safely.
+//! - **For a forgotten guard.** [`mem::forget`](std::mem::forget) leaves its key locked.
+//!
+//! ```should_panic
+//! let map = iceberg_map::IcebergMap::from([("a", 1)]);
+//! let old = map.get("a").unwrap();
+//! map.insert("a", *old + 1); // Panics, as `old` still holds the key.
+//! ```
+//!
+//! Guards from blocking calls are not `Send`, so a spawned task cannot hold one across an `.await`.
+//!
+//! # Iteration and `len`
+//!
+//! Whole-map calls lock one key at a time, so they see no snapshot. An iterator
+//! yields each key that is present throughout exactly once, whatever other
+//! threads, or the loop's own body on other keys, do to the map. A key that is
+//! inserted or removed meanwhile may or may not appear.
+//!
+//! `len` takes no lock. It is exact while nobody writes, and otherwise may count
+//! too many, but never fewer than the map held at every instant of the call.
+//!
+//! # Panics and drops
+//!
+//! A panic in `Hash`, `Eq`, `Clone`, `Drop` or a closure leaves every other entry
+//! in place and no lock held. There is no poisoning. A removed value is returned
+//! or dropped by the call that removes it, with no bucket lock held.
+//!
+//! # Features
+//!
+//! | Feature | Gives |
+//! |---|---|
+//! | `rayon` | Parallel iterators, `collect` and `par_extend` |
+//! | `serde` | A plain map, or a plain sequence for the set |
+//! | `loom` | With `--cfg loom` too, the maps run on loom, so that your own models explore their calls |
+//!
+//! [`get`]: IcebergMap::get
+//! [`get_mut`]: IcebergMap::get_mut
+//! [`insert`]: IcebergMap::insert
+//! [`remove`]: IcebergMap::remove
+//! [`entry`]: IcebergMap::entry
+//! [`get_or_insert_with`]: IcebergMap::get_or_insert_with
+//! [`get_disjoint_mut`]: IcebergMap::get_disjoint_mut
 
 #![deny(unsafe_code)]
 #![warn(missing_docs, missing_debug_implementations)]
@@ -37,3 +157,7 @@ pub use set::IcebergSet;
 pub use stats::{LevelStats, Stats};
 #[cfg(iceberg_map_models)]
 pub use sync::PATHS_REACHED;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct ReadmeExamples;

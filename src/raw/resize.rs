@@ -24,10 +24,10 @@ use super::transfer::Mover;
 use crate::TryReserveError::CapacityOverflow;
 use crate::sync::{AcqRel, Backoff, MODELLED, Relaxed, Release};
 
-/// Homes that one insert moves.
+/// The most homes that one insert moves. It divides a shard.
 const BATCH: usize = if MODELLED { 1 } else { 256 };
 
-/// One insert in this many moves a batch. The map grows by 1% before all have moved.
+/// One insert in this many moves a batch. A large map grows by 0.5% before all have moved.
 const INSERTS_PER_BATCH: usize = if MODELLED { 1 } else { 32 };
 
 /// A table this large gets stripes, which then add a quarter to it for `u64` pairs.

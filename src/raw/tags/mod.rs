@@ -3,15 +3,23 @@
 //! The bytes arrive as four words that were loaded atomically: a vector load
 //! of memory that another thread writes would be a data race.
 
-#[cfg(any(test, not(all(target_arch = "x86_64", target_feature = "sse2"))))]
+#[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little", not(miri)))]
+#[path = "neon.rs"]
+mod backend;
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2", not(miri)))]
+#[path = "sse2.rs"]
+mod backend;
+#[allow(dead_code, unused_imports, reason = "a target with vectors uses it only in tests")]
 mod portable;
-#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
-mod sse2;
 
-#[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
+#[cfg(any(
+    miri,
+    not(any(
+        all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"),
+        all(target_arch = "x86_64", target_feature = "sse2")
+    ))
+))]
 use portable as backend;
-#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
-use sse2 as backend;
 
 use std::num::NonZeroU32;
 

@@ -18,8 +18,6 @@ pub(super) fn matching(words: [u64; 4], byte: u8) -> u32 {
 
 /// Stable Rust has no portable prefetch.
 #[inline]
-#[cfg_attr(test, allow(dead_code, reason = "tests compile every backend"))]
 pub(in crate::raw) fn prefetch<T>(_address: *const T) {}
 
-#[cfg_attr(test, allow(unused_imports, reason = "tests compile every backend"))]
 pub(in crate::raw) use prefetch as prefetch_to_write;

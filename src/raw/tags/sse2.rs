@@ -26,9 +26,6 @@ pub(in crate::raw) fn prefetch<T>(address: *const T) {
 /// Does what [`prefetch`] does, and takes the line from any other core that has it.
 #[inline]
 pub(in crate::raw) fn prefetch_to_write<T>(address: *const T) {
-    if cfg!(miri) {
-        return;
-    }
     // SAFETY: it neither faults nor reads a value, and processors without it treat it as a
     // no-op. The intrinsic gives a plain prefetch unless a target feature is named.
     unsafe {
