@@ -213,7 +213,6 @@ impl<'a, S: Slot> Route<'a, S> {
     pub(super) fn prefetch_to_write(&self, position: Position) {
         prefetch_to_write(self.bucket());
         prefetch_to_write(self.preferred_slots(position));
-        prefetch(self.preferred_slots(position).wrapping_byte_add(64));
     }
 
     /// Calls `fetch` on the home's backyard buckets and the key's preferred slots in them.
