@@ -269,7 +269,10 @@ impl<S: Slot> Shard<S> {
 
     /// Keeps the shard from being reused. The caller holds the lock of one of its homes.
     pub(super) fn retain(self) {
-        self.header().users.fetch_add(1, Relaxed);
+        if self.header().users.fetch_add(1, Relaxed) > usize::MAX / 2 {
+            // Only billions of forgotten iterators get here. A count that wraps frees slots in use.
+            std::process::abort();
+        }
     }
 
     /// Ends one use, and returns whether it was the last.
