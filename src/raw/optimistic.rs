@@ -131,7 +131,15 @@ impl<K: Pod + Eq, V: Pod> RawOptimistic<K, V> {
             None => self.root.get_or_allocate(),
         };
         let position = core.position(hash);
-        let (mut home, site) = core.probe_to_insert(position, |other| *other == key, rehash);
+        let is_key = |other: &K| *other == key;
+        let (mut home, site) = if expected.is_none() {
+            core.probe_to_insert(position, is_key, rehash)
+        } else {
+            // This adds no key, so it must not grow the table.
+            let home = core.try_lock_home(position).unwrap_or_else(|| core.lock_home(position));
+            let site = home.find(position, is_key);
+            (home, site)
+        };
         let found = site.map(|site| entry_at(home.place(site)).1);
         if found.as_ref().map(bytes_of) != expected.as_ref().map(bytes_of) {
             return Err(found);

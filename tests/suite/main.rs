@@ -5,6 +5,7 @@
 mod against_std;
 mod asynchronous;
 mod forgetting;
+mod limits;
 mod memory;
 mod optimistic;
 mod promises;
