@@ -10,17 +10,16 @@ use std::marker::PhantomData;
 use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::raw::capacity_within;
 use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod, Ref};
 
 /// A size hint comes from the input, so it may reserve only this much.
 const MOST_RESERVED_BYTES: usize = 1 << 20;
 
 fn cautious<Entry>(hint: Option<usize>) -> usize {
-    // An entry takes about 9% more than its slot, which may be whole words, and 3 bytes of metadata.
-    let slot = size_of::<Entry>().next_multiple_of(8);
-    let entries = MOST_RESERVED_BYTES / (slot + slot / 8 + 3);
-    // Even the smallest table has 28 slots.
-    if entries < 28 { 0 } else { hint.unwrap_or(0).min(entries) }
+    // A slot may be whole words, and has 3 bytes of metadata.
+    let slots = MOST_RESERVED_BYTES / (size_of::<Entry>().next_multiple_of(8) + 3);
+    hint.map_or(0, |hint| hint.min(capacity_within(slots)))
 }
 
 /// It holds a read guard on every entry while it writes, so it counts as locking several keys.

@@ -37,6 +37,15 @@ pub(super) fn capacity(homes: usize) -> usize {
     homes.saturating_mul(ENTRIES_IN_TWO_HOMES) / 2
 }
 
+/// The capacity of the largest table that has at most `slots`.
+#[cfg(feature = "serde")]
+pub(crate) fn capacity_within(slots: usize) -> usize {
+    capacity(match slots / shard_slots(SHARD_HOMES) {
+        0 => (1..SHARD_HOMES).take_while(|&homes| shard_slots(homes) <= slots).count(),
+        shards => shards * SHARD_HOMES,
+    })
+}
+
 /// The smallest table for `entries`, or `None` if no memory could hold it.
 pub(super) fn exact_homes(entries: usize) -> Option<usize> {
     let homes = entries.checked_mul(2)?.div_ceil(ENTRIES_IN_TWO_HOMES).max(1);

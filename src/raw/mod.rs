@@ -34,6 +34,8 @@ mod walk;
 mod words;
 mod write;
 
+#[cfg(feature = "serde")]
+pub(crate) use geometry::capacity_within;
 pub use lock::{AnyThread, Owner, ThisThread};
 pub(crate) use lock::{Turn, block, try_now, until};
 pub(crate) use lookup::Search;

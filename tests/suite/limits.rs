@@ -14,3 +14,23 @@ fn an_exchange_that_inserts_nothing_never_grows_a_full_map() {
     }
     assert_eq!(map.stats(), before);
 }
+
+/// A table is a whole number of homes or shards, and a small one has a large backyard.
+#[cfg(feature = "serde")]
+#[test]
+fn a_lying_size_hint_is_not_rounded_up_past_a_mebibyte() {
+    use iceberg_map::IcebergMap;
+    use serde::de::DeserializeOwned;
+
+    use crate::support::allocator::measure;
+
+    fn peak<V: DeserializeOwned>() -> isize {
+        let claim = u64::MAX.to_le_bytes();
+        let (outcome, usage) = measure(|| bincode::deserialize::<IcebergMap<u64, V>>(&claim));
+        assert!(outcome.is_err());
+        usage.peak
+    }
+
+    let peaks = [peak::<[u64; 6]>(), peak::<[u64; 14]>(), peak::<[[[u64; 32]; 32]; 3]>()];
+    assert!(peaks.iter().all(|peak| *peak <= (1 << 20) * 17 / 16), "{peaks:?}");
+}
