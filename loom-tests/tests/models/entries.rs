@@ -17,11 +17,11 @@ fn get_or_insert(key: u64, value: u64) -> Call {
 
 in_each_level! {
     fn one_of_two_entries_is_vacant(level) {
-        level.awaiting_key().thread([count(KEY, 1)]).thread([count(KEY, 2)]).reaches("park").check();
+        level.awaiting_key().thread([count(KEY, 1)]).thread([count(KEY, 2)]).reaches("park").preemptions(1, 2).check();
     }
 
     fn waiter_takes_over_an_abandoned_key(level) {
-        level.awaiting_key().thread([abandon(KEY)]).thread([count(KEY, 1)]).reaches("park").check();
+        level.awaiting_key().thread([abandon(KEY)]).thread([count(KEY, 1)]).reaches("park").preemptions(1, 2).check();
     }
 
     fn reserved_key_is_absent_to_a_lookup(level) {

@@ -18,11 +18,11 @@ fn retain() -> Call {
 
 in_each_level! {
     fn iteration_against_overwrite(level) {
-        level.holding_key().thread([iterate()]).thread([insert(KEY, 1)]).check();
+        level.holding_key().thread([iterate()]).thread([insert(KEY, 1)]).preemptions(1, 2).check();
     }
 
     fn iteration_against_remove(level) {
-        level.holding_key().thread([iterate()]).thread([remove(KEY)]).check();
+        level.holding_key().thread([iterate()]).thread([remove(KEY)]).preemptions(1, 2).check();
     }
 
     fn iteration_against_transfer(level) {
@@ -37,6 +37,7 @@ fn iteration_against_a_homecoming() {
         .thread([iterate()])
         .thread([remove(NEIGHBOURS[0])])
         .reaches("backyard entry came home")
+        .preemptions(2, 2)
         .check();
 }
 

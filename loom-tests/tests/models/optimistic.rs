@@ -161,7 +161,8 @@ fn shard_reused_under_a_stale_reader() {
         .thread([get(FAR)])
         .thread([grow(), grow()])
         .reaches("shard reused")
-        .preemptions(0, 0).check();
+        .preemptions(0, 0)
+        .check();
 }
 
 #[test]

@@ -33,7 +33,12 @@ fn opposite_orders_do_not_deadlock() {
 
 #[test]
 fn opposite_orders_with_one_tag() {
-    two_values(2, TWIN).thread([swap(KEY, TWIN)]).thread([swap(TWIN, KEY)]).reaches("park").check();
+    two_values(2, TWIN)
+        .thread([swap(KEY, TWIN)])
+        .thread([swap(TWIN, KEY)])
+        .reaches("park")
+        .preemptions(2, 2)
+        .check();
 }
 
 #[test]

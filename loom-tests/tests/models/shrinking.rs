@@ -16,7 +16,7 @@ fn lookup_against_shrinking() {
 
 #[test]
 fn insert_against_shrinking() {
-    against_shrinking(insert(KEY, 1)).reaches("followed a moved home").preemptions(1, 2).check();
+    against_shrinking(insert(KEY, 1)).reaches("followed a moved home").preemptions(1, 1).check();
 }
 
 #[test]

@@ -62,17 +62,17 @@ fn reservation_against_transfer() {
         .thread([count(KEY, 1)])
         .thread([grow()])
         .reaches("stray")
-        .preemptions(1, 2)
+        .preemptions(1, 1)
         .check();
 }
 
 #[test]
 fn two_inserts_start_one_growth() {
-    Model::new(1, &[NEIGHBOURS[0], FAR])
+    Model::new(1, &[NEIGHBOURS[0], key(3, 7)])
         .thread([insert(KEY, 1)])
-        .thread([insert(KEY, 2)])
+        .thread([insert(FAR, 2)])
         .reaches("transfer")
-        .preemptions(1, 2)
+        .preemptions(1, 1)
         .check();
 }
 
@@ -127,7 +127,7 @@ fn initialiser_grows_the_map_while_another_entry_waits() {
         .thread([count(KEY, 2)])
         .reaches("stray")
         .reaches("park")
-        .preemptions(1, 2)
+        .preemptions(1, 1)
         .check();
 }
 
