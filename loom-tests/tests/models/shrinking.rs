@@ -2,7 +2,7 @@
 
 use crate::harness::calls::{add, get, grow, insert, iterate, remove, shrink};
 use crate::harness::keys::{FAR, KEY};
-use crate::harness::{Call, Model};
+use crate::harness::{Call, Map, Model};
 
 /// Two homes become one.
 fn against_shrinking(call: Call) -> Model {
@@ -57,14 +57,14 @@ fn shard_reused_under_a_stale_writer() {
     against_reuse(remove(KEY)).check();
 }
 
-/// The thread that wipes the shard is not the one that locked and moved its homes.
+/// `reserve` wipes the shard before it locks anything, and another thread moved its homes.
 /// The reader needs no preemption to be stale: it may simply load old values.
 #[test]
 fn shard_wiped_by_a_third_thread() {
-    Model::new(1, &[KEY])
+    Model::new(2, &[KEY])
         .thread([get(KEY)])
-        .thread([grow()])
         .thread([shrink()])
+        .thread([Call::invisible(|map: &Map| map.reserve(3))])
         .reaches("shard reused")
         .preemptions(0, 0)
         .check();
