@@ -107,15 +107,15 @@ fn unwrapping_a_try_result_names_what_it_was() {
 }
 
 #[test]
-fn samples_reach_every_entry_and_favour_none_greatly() {
-    for (len, count) in [(10, 1), (300, 5), (3000, 100)] {
+fn samples_reach_nearly_every_entry_and_favour_none_greatly() {
+    for (len, count) in [(20, 8), (300, 5), (3000, 100)] {
         let (map, mut picks) = (filled(Hashing::Good, len), HashMap::new());
         for _ in 0..200 * len as usize / count {
             map.sample(count).for_each(|entry| *picks.entry(*entry.key()).or_insert(0) += 1);
         }
         let most = *picks.values().max().unwrap();
         assert!(
-            picks.len() as u64 >= len * 7 / 10 && most < 2000,
+            picks.len() as u64 >= len * 9 / 10 && most < 1000,
             "{} keys, one {most} times",
             picks.len()
         );

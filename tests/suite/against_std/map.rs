@@ -22,7 +22,7 @@ enum Step {
     Decline(u64),
     GetBatch(Vec<u64>),
     InsertBatch(Range<u64>),
-    Rotate([u64; 3]),
+    SetSeveral([u64; 3]),
     Sweep(Sweep),
     /// Changes every value, and removes those that this divides.
     Retain(u64),
@@ -46,7 +46,7 @@ fn step(keys: u64) -> impl Strategy<Value = Step> {
         4 => (0..keys).prop_map(Step::Decline),
         2 => prop::collection::vec(0..keys, 0..50).prop_map(Step::GetBatch),
         2 => runs(keys).prop_map(Step::InsertBatch),
-        2 => (0..keys, 1..5u64, 5..9u64).prop_map(|(key, a, b)| Step::Rotate([key + a, key, key + b])),
+        2 => (0..keys, 1..5u64, 5..9u64).prop_map(|(key, a, b)| Step::SetSeveral([key + a, key, key + b])),
         2 => select(&Sweep::ALL[..]).prop_map(Step::Sweep),
         1 => (1..9u64).prop_map(Step::Retain),
         1 => size().prop_map(Step::ExtractSome),
@@ -101,7 +101,7 @@ fn take(step: Step, fresh: u64, map: &mut Map, model: &mut Model) {
             map.insert_batch(entries.clone());
             model.extend(entries);
         }
-        Step::Rotate(keys) => {
+        Step::SetSeveral(keys) => {
             for (key, entry) in keys.iter().zip(map.get_disjoint_mut(keys.each_ref())) {
                 assert_eq!(entry.as_deref(), model.get(key));
                 if let Some(mut entry) = entry {

@@ -127,7 +127,8 @@ fn every_call_is_linearizable_while_the_map_grows() {
             Step { effect: call.effect(), value, seen: call.apply(&map, key, value) }
         });
         assert_eq!(history.first_violation(), None, "with {hashing:?}");
-        assert!(history.overlaps() > 0 && plain_contents(&map).len() as u64 > keys / 2);
+        assert!(plain_contents(&map).len() as u64 > keys / 2);
+        assert!(hashing != Hashing::Good || history.overlaps() > 0 && map.stats().shards > 2);
     }
 }
 

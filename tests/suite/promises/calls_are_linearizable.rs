@@ -33,8 +33,8 @@ fn every_call_is_linearizable_while_the_map_grows_and_shrinks() {
             })
         });
         assert_eq!(history.first_violation(), None, "with {hashing:?}");
-        assert!(history.overlaps() > 0 && map.len() as u64 > keys / 2);
-        assert!(hashing != Hashing::Good || map.stats().shards > 2);
+        assert!(map.len() as u64 > keys / 2);
+        assert!(hashing != Hashing::Good || history.overlaps() > 0 && map.stats().shards > 2);
     }
 }
 

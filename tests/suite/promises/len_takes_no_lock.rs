@@ -1,5 +1,6 @@
 //! `len` waits for nothing, is exact at rest, and never hides a key that is always there.
 
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Barrier, mpsc};
 use std::thread;
 
@@ -73,12 +74,12 @@ fn a_map_that_always_holds_a_key_is_never_empty() {
         let watch = |_| assert!(!map.is_empty());
         while_repeating(watch, || {
             // Each thread adds a key before it takes one away, which is often another thread's.
-            let spare = std::sync::atomic::AtomicU64::new(0);
+            let spare = AtomicU64::new(0);
             in_parallel(3, |thread| {
                 for step in 1..50_000 {
                     let key = step * 3 + thread;
                     map.insert(key, key);
-                    let older = spare.swap(key, std::sync::atomic::Ordering::SeqCst);
+                    let older = spare.swap(key, SeqCst);
                     assert!(map.remove(&older).is_some() && !map.is_empty());
                 }
             });

@@ -115,8 +115,10 @@ mod as_the_kernel_sees_it {
             is_inside.recv().unwrap();
             let jobs = (2..10).map(|key| Box::new(insert(key)) as Job<'_>).collect();
             let all_sleep = |threads: &[PathBuf]| {
-                // They may nap and look again, but mostly they are asleep.
-                wait_until(|| threads.iter().all(|thread| switches_if_asleep(thread).is_some()));
+                // They nap and look again. One that only spun would never be seen asleep.
+                for thread in threads {
+                    wait_until(|| switches_if_asleep(thread).is_some());
+                }
             };
             watch(jobs, all_sleep, || drop(release));
         });

@@ -68,7 +68,7 @@ impl Recorder {
                 let earlier = random.u8(..8) == 0;
                 let key = if earlier { random.u64(..=front) } else { front + random.u64(..WINDOW) };
                 let step = call(&mut random, key, start);
-                if start % 4096 == 0 {
+                if random.u16(..1000) == 0 {
                     // Calls overlap even on one core.
                     std::thread::yield_now();
                 }
