@@ -14,8 +14,8 @@ async fn hold<G>(guard: G) {
 fn tasks(map: &IcebergMap<u8, u8>) {
     spawn(async { hold(map.get_async(&1).await).await });
     spawn(async { hold(map.entry_async(1).await).await });
-    spawn(async { hold(map.get(&1)).await }); //~ future sent
-    spawn(async { hold(map.get_mut(&1)).await }); //~ future sent
-    spawn(async { hold(map.try_entry(1)).await }); //~ future sent
-    spawn(async { hold(map.iter().next()).await }); //~ future sent
+    spawn(async { hold(map.get(&1)).await }); //~ sent Send
+    spawn(async { hold(map.get_mut(&1)).await }); //~ sent Send
+    spawn(async { hold(map.try_entry(1)).await }); //~ sent Send
+    spawn(async { hold(map.iter().next()).await }); //~ sent Send
 }
