@@ -120,6 +120,8 @@
 //! [`get_or_insert_with`]: IcebergMap::get_or_insert_with
 //! [`get_disjoint_mut`]: IcebergMap::get_disjoint_mut
 
+// `loom-tests` compiles this source too, but not its unit tests.
+#![cfg(not(all(test, iceberg_map_models)))]
 #![deny(unsafe_code)]
 #![warn(missing_docs, missing_debug_implementations)]
 

@@ -165,6 +165,6 @@ impl<K: Hash, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// How the table hashes the keys that it moves.
     #[inline]
     pub(crate) fn rehash(&self) -> impl Fn(&K) -> u64 {
-        |key| self.hasher.hash_one(key)
+        crate::raw::rehash(&self.hasher)
     }
 }

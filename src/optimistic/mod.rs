@@ -139,6 +139,6 @@ impl<K: Pod + Hash, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// How the table hashes the keys that it moves.
     #[inline]
     fn rehash(&self) -> impl Fn(&K) -> u64 {
-        |key| self.hasher.hash_one(key)
+        crate::raw::rehash(&self.hasher)
     }
 }

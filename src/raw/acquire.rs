@@ -129,7 +129,8 @@ impl<S: Slot> Core<S> {
             Search::Unsure => {}
         }
         reached("lookup under the bucket lock");
-        let home = self.lock_home(position);
+        let mut home = self.lock_home(position);
+        home.collect_strays();
         match home.find(position, is_key).map(|site| home.place(site)) {
             Some(place) if !place.lock.state().is_reserved() => {
                 home.hold(place, position, turn).map(Some)

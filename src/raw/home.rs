@@ -352,6 +352,14 @@ impl<'a, S: Slot> Home<'a, S> {
         }
     }
 
+    /// Tidies if a stray is free to move, as it slows lookups and keeps its old shard.
+    pub(super) fn collect_strays(&mut self) {
+        if self.nodes().any(|node| node.stray().is_some() && node.is_movable()) {
+            reached("lookup collected a stray");
+            self.tidy();
+        }
+    }
+
     #[cold]
     fn tidy_list(&mut self) {
         let mut has_room = true;

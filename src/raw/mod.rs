@@ -43,4 +43,4 @@ pub(crate) use map::{
     Entered, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved, WriteGuard,
 };
 pub(crate) use optimistic::RawOptimistic;
-pub(crate) use position::Span;
+pub(crate) use position::{Span, rehash};

@@ -1,7 +1,16 @@
 //! A key's place in the map's hash space.
 
+use std::hash::{BuildHasher, Hash};
+
 use super::geometry::{LANES, SLOTS};
 use crate::sync::{self, MODELLED};
+
+/// How the table hashes the keys that it moves. All callers share this one
+/// type of closure, so the code that moves them is compiled once.
+#[inline]
+pub(crate) fn rehash<K: Hash, S: BuildHasher>(hasher: &S) -> impl Fn(&K) -> u64 {
+    |key| hasher.hash_one(key)
+}
 
 /// A user's hash, mixed with the map's seed.
 ///
@@ -96,12 +105,22 @@ impl Span {
     pub(crate) const ALL: Self = Self { first: Position::FIRST, last: Position::LAST };
 
     /// Every position once, in short spans and a random order, for taking `count` of `len` entries.
-    /// The spans are short so that cutting the last one off favours hardly any entry.
+    /// The spans are short and start anywhere, so that cutting the last one off shuts no entry out.
     pub(crate) fn shuffled(len: usize, count: usize) -> impl Iterator<Item = Self> {
         let parts = (len / (count / 8).max(1)).next_power_of_two();
         let (start, odd_step) = (sync::random() as usize, sync::random() as usize | 1);
-        (0..parts).map(move |turn| {
-            Self::of_home(start.wrapping_add(turn.wrapping_mul(odd_step)) % parts, parts)
+        let shift = sync::random();
+        (0..parts).flat_map(move |turn| {
+            let part =
+                Self::of_home(start.wrapping_add(turn.wrapping_mul(odd_step)) % parts, parts);
+            let [first, last] =
+                [part.first, part.last].map(|end| Position(end.0.wrapping_add(shift)));
+            let spans = if first <= last {
+                [Some(Self { first, last }), None]
+            } else {
+                [Some(Self { first, ..Self::ALL }), Some(Self { last, ..Self::ALL })]
+            };
+            spans.into_iter().flatten()
         })
     }
 
@@ -137,6 +156,22 @@ mod tests {
             }
             assert!(expected.is_none());
         }
+    }
+
+    #[test]
+    fn shuffled_spans_tile_the_positions_from_a_new_start_each_time() {
+        let tiling = || {
+            let mut spans = Vec::from_iter(Span::shuffled(100, 1));
+            spans.sort_by_key(|span| span.first);
+            let mut expected = Some(Position::FIRST);
+            for span in &spans {
+                assert!(Some(span.first) == expected);
+                expected = span.last.next();
+            }
+            assert!(expected.is_none());
+            spans
+        };
+        assert!(tiling() != tiling());
     }
 
     #[test]

@@ -8,7 +8,7 @@ use super::core::Core;
 use super::home::{Home, Site};
 use super::lock::{Access, Attempt, Exclusive, Flag, Hold, Turn, block};
 use super::lookup::{Search, Sighting};
-use super::position::Position;
+use super::position::{Position, rehash};
 use super::root::Root;
 use super::slot::{Entry, Place, Slot};
 use super::stripes::Change;
@@ -45,7 +45,7 @@ impl<S: Slot<Key: Eq>> Root<S> {
         S::Key: Hash,
     {
         let (mut key, mut value) = (Some(key), Some(value));
-        let rehash = |key: &S::Key| hasher.hash_one(key);
+        let rehash = rehash(hasher);
         let old = block(|turn| self.attempt_insert(hash, &mut key, &mut value, &rehash, turn));
         // Before the return, so that `old` is dropped if this panics.
         drop(key);

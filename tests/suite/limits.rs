@@ -34,3 +34,16 @@ fn a_lying_size_hint_is_not_rounded_up_past_a_mebibyte() {
     let peaks = [peak::<[u64; 6]>(), peak::<[u64; 14]>(), peak::<[[[u64; 32]; 32]; 3]>()];
     assert!(peaks.iter().all(|peak| *peak <= (1 << 20) * 17 / 16), "{peaks:?}");
 }
+
+#[test]
+fn reading_keys_that_were_held_through_growth_frees_their_old_shards() {
+    let map: iceberg_map::IcebergMap<u64, u64> = (0..50_000).map(|key| (key, key)).collect();
+    let guards = Vec::from_iter((0..100).map(|key| map.get(&key)));
+    map.reserve(100_000);
+    drop(guards);
+    let with_strays = map.stats();
+    assert_eq!(with_strays.overflow.entries, 100);
+    assert!((0..100).all(|key| map.get(&key).is_some_and(|value| *value == key)));
+    assert_eq!(map.stats().overflow.entries, 0);
+    assert!(map.stats().bytes + 50_000 * 16 < with_strays.bytes);
+}

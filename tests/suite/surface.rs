@@ -108,7 +108,7 @@ fn unwrapping_a_try_result_names_what_it_was() {
 
 #[test]
 fn samples_reach_nearly_every_entry_and_favour_none_greatly() {
-    for (len, count) in [(20, 8), (300, 5), (3000, 100)] {
+    for (len, count) in [(20, 8), (100, 1), (300, 5), (3000, 100)] {
         let (map, mut picks) = (filled(Hashing::Good, len), HashMap::new());
         for _ in 0..200 * len as usize / count {
             map.sample(count).for_each(|entry| *picks.entry(*entry.key()).or_insert(0) += 1);

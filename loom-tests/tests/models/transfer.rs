@@ -131,15 +131,28 @@ fn initialiser_grows_the_map_while_another_entry_waits() {
         .check();
 }
 
+fn make_stray() -> Call {
+    Call::invisible(|map: &Map| {
+        let _held = map.get(&KEY);
+        grow_now(map);
+    })
+}
+
+#[test]
+fn lookup_brings_a_stray_home_beside_a_writer() {
+    Model::new(1, &[KEY])
+        .after([make_stray()])
+        .thread([get(KEY)])
+        .thread([add(KEY, 1)])
+        .reaches("lookup collected a stray")
+        .check();
+}
+
 /// Its return frees the slots of the old shard.
 #[test]
 fn lookup_against_a_stray_coming_home() {
-    let make_stray = Call::invisible(|map: &Map| {
-        let _held = map.get(&KEY);
-        grow_now(map);
-    });
     Model::new(1, &[KEY])
-        .after([make_stray, insert(TWIN, 1)])
+        .after([make_stray(), insert(TWIN, 1)])
         .thread([get(KEY)])
         .thread([remove(TWIN)])
         .reaches("listed entry came home")
