@@ -4,6 +4,7 @@
 
 mod against_std;
 mod asynchronous;
+mod fairness;
 mod forgetting;
 mod memory;
 mod optimistic;

@@ -52,6 +52,10 @@ impl State {
         self.0 < WRITTEN
     }
 
+    pub(super) fn has_readers(self) -> bool {
+        (1..WRITTEN).contains(&(self.0 & HOLDERS))
+    }
+
     pub(super) fn is_parked(self) -> bool {
         self.0 & PARKED != 0
     }

@@ -6,6 +6,7 @@
 
 use std::task::{Context, Poll};
 
+use super::key::Access;
 use super::wait::{Attempt, Busy, Interest, READER_PATIENCE, Turn};
 use super::waiters::Ticket;
 use crate::sync::{MODELLED, reached};
@@ -18,9 +19,9 @@ const GRACE_YIELDS: u32 = if MODELLED { 1 } else { 64 };
 pub(crate) fn until<'a, T>(
     mut attempt: impl FnMut(Turn) -> Attempt<'a, T>,
 ) -> impl Future<Output = T> {
-    let mut waiter = Waiter { interest: None, ticket: None, queued: false, wakes: 0, yields: 0 };
+    let mut waiter = Waiter::default();
     std::future::poll_fn(move |context| {
-        if waiter.queued && !waiter.leave_queue() {
+        if waiter.queued && !waiter.leave_queue() && waiter.wake_counts {
             waiter.wakes = waiter.wakes.saturating_add(1);
         }
         loop {
@@ -39,11 +40,14 @@ pub(crate) fn until<'a, T>(
     })
 }
 
+#[derive(Default)]
 struct Waiter<'a> {
     interest: Option<Interest<'a>>,
     /// Kept between waits, so that a task which loses a race keeps its place.
     ticket: Option<Ticket>,
     queued: bool,
+    /// Whether the end of this wait brings the task's turn nearer.
+    wake_counts: bool,
     wakes: u32,
     yields: u32,
 }
@@ -68,12 +72,13 @@ impl<'a> Waiter<'a> {
         let mut waker = Some(context.waker().clone());
         let mut tasks = waiters.tasks.lock();
         let blocker = lock.mark_waiting(access, self.turn().has_priority(access));
-        if blocker.is_some_and(|state| !state.is_free()) {
+        if let Some(state) = blocker.filter(|state| !state.is_free()) {
             let ticket = *self
                 .ticket
                 .get_or_insert_with(|| (lock.address(), access, crate::sync::unique_id()));
             tasks.extend(waker.take().map(|waker| (ticket, waker)));
             self.queued = true;
+            self.wake_counts = access == Access::Write || !state.has_readers();
             reached("task queued");
         }
         drop((tasks, busy));

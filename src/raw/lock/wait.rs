@@ -8,7 +8,7 @@
 use std::time::Duration;
 
 use super::bucket::BucketGuard;
-use super::key::{Access, KeyLock};
+use super::key::{Access, KeyLock, State};
 use super::owner;
 use super::waiters::{Waiters, Wake};
 use crate::sync::{Backoff, MODELLED, Parked, reached};
@@ -19,7 +19,8 @@ const GRACE: Duration = Duration::from_millis(20);
 
 const PATIENT_SPINS: u32 = if MODELLED { 0 } else { 100 };
 
-/// A reader that has been woken this often has waited through a write, and goes next.
+/// A reader that has waited through this many writes goes next. A wait behind other
+/// readers does not count, or readers could hand the lock round for ever.
 pub(super) const READER_PATIENCE: u32 = 2;
 
 pub(crate) type Attempt<'a, T> = Result<T, Busy<'a>>;
@@ -162,9 +163,10 @@ impl<'a> Waiter<'a> {
         if abandoned.is_some() {
             return drop(busy);
         }
-        match park(busy, priority) {
+        let Some(blocker) = lock.mark_waiting(access, priority) else { return };
+        match park(busy, blocker, priority) {
             Parked::Refused => {}
-            Parked::Woken => self.wakes += 1,
+            Parked::Woken => self.wakes += u32::from(!blocker.has_readers()),
             Parked::TimedOut => {
                 self.wakes += READER_PATIENCE;
                 self.interest.iter_mut().for_each(|interest| interest.drop_claim = true);
@@ -176,9 +178,8 @@ impl<'a> Waiter<'a> {
     }
 }
 
-fn park(busy: Busy<'_>, priority: bool) -> Parked {
+fn park(busy: Busy<'_>, blocker: State, priority: bool) -> Parked {
     let Busy { bucket, lock, waiters, access } = busy;
-    let Some(blocker) = lock.mark_waiting(access, priority) else { return Parked::Refused };
     // With no holder there is no release to count on, only a claim.
     let timeout = blocker.is_free().then_some(GRACE);
     let still_blocked = || {
