@@ -2,10 +2,11 @@
 
 use std::collections::VecDeque;
 use std::task::Poll;
+use std::time::{Duration, Instant};
 
 use crate::support::filled;
 use crate::support::hashing::Hashing;
-use crate::support::threads::{Task, block_on, finish};
+use crate::support::threads::{Task, block_on, deadline, finish};
 
 /// As on an executor with one thread, each release wakes the readers before the writer.
 #[test]
@@ -34,4 +35,19 @@ fn a_relay_of_reading_tasks_lets_a_waiting_writer_in() {
         readers.push_back(reader());
     }
     panic!("the writer starved");
+}
+
+/// A task can yield hundreds of times before a thread that was woken runs.
+#[test]
+fn a_reading_task_gives_a_woken_writer_time_to_come() {
+    let _deadline = deadline();
+    let map = &filled(Hashing::Good, 1);
+    let guard = block_on(map.get_async(&0));
+    let slow_writer = Task::waiting(map.get_mut_async(&0));
+    let reader = Task::waiting(map.get_async(&0));
+    let released = Instant::now();
+    drop(guard);
+    finish(vec![reader]);
+    assert!(released.elapsed() >= Duration::from_millis(10));
+    finish(vec![slow_writer]);
 }

@@ -5,13 +5,14 @@
 //! the lock and releasing it, or through its `Interest` as that drops.
 
 use std::task::{Context, Poll};
+use std::time::Instant;
 
 use super::key::Access;
-use super::wait::{Attempt, Busy, Interest, READER_PATIENCE, Turn};
+use super::wait::{Attempt, Busy, GRACE, Interest, READER_PATIENCE, Turn};
 use super::waiters::Ticket;
 use crate::sync::{MODELLED, reached};
 
-/// How often a task yields to a woken writer before it takes a free lock itself.
+/// How often, at least, a task yields to a woken writer before it takes a free lock itself.
 /// That writer's future may never be polled again.
 const GRACE_YIELDS: u32 = if MODELLED { 1 } else { 64 };
 
@@ -50,6 +51,8 @@ struct Waiter<'a> {
     wake_counts: bool,
     wakes: u32,
     yields: u32,
+    /// When a reader used up its `GRACE_YIELDS`.
+    yielding_since: Option<Instant>,
 }
 
 impl<'a> Waiter<'a> {
@@ -84,14 +87,24 @@ impl<'a> Waiter<'a> {
         drop((tasks, busy));
         if let (Some(waker), Some(_)) = (waker, blocker) {
             // With no holder there is no release to count on, only a claim.
-            self.yields += 1;
-            if self.yields >= GRACE_YIELDS {
+            self.yields = self.yields.saturating_add(1);
+            if self.is_grace_over(access) {
                 self.wakes = READER_PATIENCE;
                 self.interest.iter_mut().for_each(|interest| interest.drop_claim = true);
             }
             waker.wake();
         }
         blocker.is_some()
+    }
+
+    /// A reader goes by the clock too, as its yields can be over before a woken thread runs.
+    fn is_grace_over(&mut self, access: Access) -> bool {
+        if self.yields < GRACE_YIELDS || access == Access::Write || MODELLED {
+            return self.yields >= GRACE_YIELDS;
+        }
+        // That thread may be waiting for this core.
+        std::thread::yield_now();
+        self.yielding_since.get_or_insert_with(Instant::now).elapsed() >= GRACE
     }
 
     /// Returns false if a wake-up had already taken the task out of the queue.

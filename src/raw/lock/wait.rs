@@ -15,7 +15,7 @@ use crate::sync::{Backoff, MODELLED, Parked, reached};
 
 /// How long a free lock is kept for a writer that was woken but has not come.
 /// Its task may be queued behind the very thread that is waiting.
-const GRACE: Duration = Duration::from_millis(20);
+pub(super) const GRACE: Duration = Duration::from_millis(20);
 
 const PATIENT_SPINS: u32 = if MODELLED { 0 } else { 100 };
 
