@@ -23,6 +23,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Calls that name the same keys in any order cannot deadlock, provided that
     /// their threads hold no other guard.
     ///
+    /// It waits for one key at a time, and holds none meanwhile. So if other threads
+    /// always hold two of the keys, even to read, it can wait without end.
+    ///
     /// # Panics
     /// If two of the keys are equal, or this thread holds one of them.
     ///
