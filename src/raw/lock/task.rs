@@ -5,12 +5,14 @@
 //! the lock and releasing it, or through its `Interest` as that drops.
 
 use std::task::{Context, Poll};
+use std::time::Instant;
 
-use super::wait::{Attempt, Busy, Interest, READER_PATIENCE, Turn};
+use super::key::Access;
+use super::wait::{Attempt, Busy, GRACE, Interest, READER_PATIENCE, Turn};
 use super::waiters::Ticket;
 use crate::sync::{MODELLED, reached};
 
-/// How often a task yields to a woken writer before it takes a free lock itself.
+/// How often, at least, a task yields to a woken writer before it takes a free lock itself.
 /// That writer's future may never be polled again.
 const GRACE_YIELDS: u32 = if MODELLED { 1 } else { 64 };
 
@@ -18,9 +20,9 @@ const GRACE_YIELDS: u32 = if MODELLED { 1 } else { 64 };
 pub(crate) fn until<'a, T>(
     mut attempt: impl FnMut(Turn) -> Attempt<'a, T>,
 ) -> impl Future<Output = T> {
-    let mut waiter = Waiter { interest: None, ticket: None, queued: false, wakes: 0, yields: 0 };
+    let mut waiter = Waiter::default();
     std::future::poll_fn(move |context| {
-        if waiter.queued && !waiter.leave_queue() {
+        if waiter.queued && !waiter.leave_queue() && waiter.wake_counts {
             waiter.wakes = waiter.wakes.saturating_add(1);
         }
         loop {
@@ -39,13 +41,18 @@ pub(crate) fn until<'a, T>(
     })
 }
 
+#[derive(Default)]
 struct Waiter<'a> {
     interest: Option<Interest<'a>>,
     /// Kept between waits, so that a task which loses a race keeps its place.
     ticket: Option<Ticket>,
     queued: bool,
+    /// Whether the end of this wait brings the task's turn nearer.
+    wake_counts: bool,
     wakes: u32,
     yields: u32,
+    /// When a reader used up its `GRACE_YIELDS`.
+    yielding_since: Option<Instant>,
 }
 
 impl<'a> Waiter<'a> {
@@ -68,25 +75,36 @@ impl<'a> Waiter<'a> {
         let mut waker = Some(context.waker().clone());
         let mut tasks = waiters.tasks.lock();
         let blocker = lock.mark_waiting(access, self.turn().has_priority(access));
-        if blocker.is_some_and(|state| !state.is_free()) {
+        if let Some(state) = blocker.filter(|state| !state.is_free()) {
             let ticket = *self
                 .ticket
                 .get_or_insert_with(|| (lock.address(), access, crate::sync::unique_id()));
             tasks.extend(waker.take().map(|waker| (ticket, waker)));
             self.queued = true;
+            self.wake_counts = access == Access::Write || !state.has_readers();
             reached("task queued");
         }
         drop((tasks, busy));
         if let (Some(waker), Some(_)) = (waker, blocker) {
             // With no holder there is no release to count on, only a claim.
-            self.yields += 1;
-            if self.yields >= GRACE_YIELDS {
+            self.yields = self.yields.saturating_add(1);
+            if self.is_grace_over(access) {
                 self.wakes = READER_PATIENCE;
                 self.interest.iter_mut().for_each(|interest| interest.drop_claim = true);
             }
             waker.wake();
         }
         blocker.is_some()
+    }
+
+    /// A reader goes by the clock too, as its yields can be over before a woken thread runs.
+    fn is_grace_over(&mut self, access: Access) -> bool {
+        if self.yields < GRACE_YIELDS || access == Access::Write || MODELLED {
+            return self.yields >= GRACE_YIELDS;
+        }
+        // That thread may be waiting for this core.
+        std::thread::yield_now();
+        self.yielding_since.get_or_insert_with(Instant::now).elapsed() >= GRACE
     }
 
     /// Returns false if a wake-up had already taken the task out of the queue.
