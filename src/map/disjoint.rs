@@ -3,17 +3,24 @@
 //! Keys have no order to lock them in, as hashes tie and entries move. So the
 //! call waits for one key while it holds none, and only tries the rest. If one
 //! is held, it releases everything and waits for that one instead.
+//!
+//! Readers of two keys could keep it going round for ever. So from the second
+//! round on it also waits for the rest, for a time that doubles in each round.
 
 use std::hash::{BuildHasher, Hash};
+use std::time::Duration;
 
 use equivalent::Equivalent;
 
 use super::{IcebergMap, RefMut, ThisThread};
-use crate::raw::{Occupied, Turn};
+use crate::raw::{Occupied, Turn, block_briefly};
 use crate::sync::Backoff;
 
 /// A write lock on a key, if it is present.
 type Locked<'a, K, V> = Option<Occupied<'a, K, V, ThisThread>>;
+
+const FIRST_PATIENCE: Duration = Duration::from_micros(200);
+const MOST_PATIENCE: Duration = Duration::from_secs(60);
 
 const DUPLICATE: &str = "get_disjoint_mut was given the same key twice";
 
@@ -22,9 +29,6 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     ///
     /// Calls that name the same keys in any order cannot deadlock, provided that
     /// their threads hold no other guard.
-    ///
-    /// It waits for one key at a time, and holds none meanwhile. So if other threads
-    /// always hold two of the keys, even to read, it can wait without end.
     ///
     /// # Panics
     /// If two of the keys are equal, or this thread holds one of them.
@@ -48,12 +52,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     {
         assert!((0..N).all(|index| !keys[..index].contains(&keys[index])), "{DUPLICATE}");
         let hashes = keys.map(|key| self.hasher.hash_one(key));
-        let (mut awaited, mut backoff) = (0, Backoff::new());
+        let (mut awaited, mut patience, mut backoff) = (0, None, Backoff::new());
         loop {
-            match self.lock_all(keys, hashes, awaited) {
+            match self.lock_all(keys, hashes, awaited, patience) {
                 Ok(entries) => return entries.map(|entry| Some(RefMut(entry?.into_guard()))),
                 Err(held) => awaited = held,
             }
+            patience = Some(patience.map_or(FIRST_PATIENCE, |last| (last * 2).min(MOST_PATIENCE)));
             // Two such calls could otherwise keep backing off in step.
             backoff.wait();
         }
@@ -66,18 +71,17 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         keys: [&Q; N],
         hashes: [u64; N],
         awaited: usize,
+        patience: Option<Duration>,
     ) -> Result<[Locked<'_, K, V>; N], usize> {
         let mut entries = [const { None }; N];
         if N > 0 {
             entries[awaited] = self.raw.write(hashes[awaited], keys[awaited]);
         }
         for index in (0..N).filter(|&index| index != awaited) {
-            let attempt = self.raw.attempt_write(
-                hashes[index],
-                |other| keys[index].equivalent(other),
-                Turn::Ordinary,
-            );
-            match attempt.map_err(|busy| busy.address()) {
+            let attempt = |turn| {
+                self.raw.attempt_write(hashes[index], |other| keys[index].equivalent(other), turn)
+            };
+            match attempt(Turn::Ordinary).map_err(|busy| busy.address()) {
                 Ok(entry) => entries[index] = entry,
                 Err(held) => {
                     // Keys that differ from each other may still be equivalent to one entry.
@@ -85,7 +89,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
                         entries.iter().flatten().all(|entry| entry.address() != held),
                         "{DUPLICATE}"
                     );
-                    return Err(index);
+                    let waited = patience.and_then(|limit| block_briefly(limit, attempt));
+                    entries[index] = waited.ok_or(index)?;
                 }
             }
         }

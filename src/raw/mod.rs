@@ -37,7 +37,7 @@ mod write;
 #[cfg(feature = "serde")]
 pub(crate) use geometry::capacity_within;
 pub use lock::{AnyThread, Owner, ThisThread};
-pub(crate) use lock::{Turn, block, try_now, until};
+pub(crate) use lock::{Turn, block, block_briefly, try_now, until};
 pub(crate) use lookup::Search;
 pub(crate) use map::{
     Entered, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved, WriteGuard,

@@ -1,7 +1,11 @@
 //! Readers that keep coming cannot keep a waiting writer out.
 
 use std::collections::VecDeque;
+use std::sync::Barrier;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::Poll;
+use std::thread;
 use std::time::{Duration, Instant};
 
 use crate::support::filled;
@@ -50,4 +54,28 @@ fn a_reading_task_gives_a_woken_writer_time_to_come() {
     finish(vec![reader]);
     assert!(released.elapsed() >= Duration::from_millis(10));
     finish(vec![slow_writer]);
+}
+
+#[test]
+fn overlapping_readers_of_two_keys_let_a_writer_of_both_in() {
+    let _deadline = deadline();
+    let map = &filled(Hashing::Good, 2);
+    let (readers, written) = (&Barrier::new(13), &AtomicBool::new(false));
+    thread::scope(|scope| {
+        for reader in 0..12 {
+            scope.spawn(move || {
+                readers.wait();
+                while !written.load(Relaxed) {
+                    let _guard = map.get(&(reader % 2));
+                    thread::sleep(Duration::from_micros(2000 + 300 * reader));
+                }
+            });
+        }
+        readers.wait();
+        for _ in 0..10 {
+            thread::sleep(Duration::from_millis(5));
+            assert!(map.get_disjoint_mut([&0, &1]).iter().all(Option::is_some));
+        }
+        written.store(true, Relaxed);
+    });
 }

@@ -50,6 +50,17 @@ fn reader_never_sees_half_a_swap() {
         .check();
 }
 
+/// The reader meets the swap first on one key, and then on the other.
+#[test]
+fn second_round_waits_with_a_key_held() {
+    two_values(2, FAR)
+        .thread([swap(KEY, FAR)])
+        .thread([get(FAR), get(KEY)])
+        .reaches("brief wait")
+        .preemptions(3, 3)
+        .check();
+}
+
 #[test]
 fn swap_against_remove() {
     two_values(2, FAR).thread([swap(KEY, FAR)]).thread([remove(FAR)]).reaches("park").check();

@@ -37,5 +37,5 @@ pub(super) use key::{Access, KeyLock};
 pub(super) use owner::Owned;
 pub use owner::{AnyThread, Owner, ThisThread};
 pub(crate) use task::until;
-pub(crate) use wait::{Attempt, Busy, Turn, block, try_now};
+pub(crate) use wait::{Attempt, Busy, Turn, block, block_briefly, try_now};
 pub(super) use waiters::Waiters;

@@ -26,6 +26,7 @@ impl Owner for AnyThread {}
 
 mod sealed {
     pub trait Sealed: 'static {
+        #[doc(hidden)]
         const RECORDED: bool;
     }
 

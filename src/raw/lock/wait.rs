@@ -17,6 +17,8 @@ use crate::sync::{Backoff, MODELLED, Parked, reached};
 /// Its task may be queued behind the very thread that is waiting.
 pub(super) const GRACE: Duration = Duration::from_millis(20);
 
+const BRIEF_PARKS: u32 = if MODELLED { 1 } else { 4 };
+
 const PATIENT_SPINS: u32 = if MODELLED { 0 } else { 100 };
 
 /// A reader that has waited through this many writes goes next. A wait behind other
@@ -106,15 +108,35 @@ pub(crate) fn block<'a, T>(mut attempt: impl FnMut(Turn) -> Attempt<'a, T>) -> T
 #[cold]
 #[inline(never)]
 fn keep_trying<'a, T>(first: Busy<'a>, mut attempt: impl FnMut(Turn) -> Attempt<'a, T>) -> T {
-    let mut waiter =
-        Waiter { backoff: Backoff::new(), interest: None, turn: Turn::Ordinary, wakes: 0 };
+    let mut waiter = Waiter::new(None);
     waiter.wait(first);
-    loop {
+    let outcome = loop {
         match attempt(waiter.turn) {
-            Ok(outcome) => return outcome,
+            Ok(outcome) => break outcome,
             Err(busy) => waiter.wait(busy),
         }
-    }
+    };
+    // Before the return, so that `outcome` is dropped if a waker panics.
+    drop(waiter);
+    outcome
+}
+
+/// Does what [`block`] does, but gives up once it has parked for `limit`, or lost the key a few times.
+pub(crate) fn block_briefly<'a, T>(
+    limit: Duration,
+    mut attempt: impl FnMut(Turn) -> Attempt<'a, T>,
+) -> Option<T> {
+    reached("brief wait");
+    let mut waiter = Waiter::new(Some(limit));
+    let outcome = loop {
+        match attempt(waiter.turn) {
+            Ok(outcome) => break Some(outcome),
+            Err(_) if waiter.parks_left == 0 => break None,
+            Err(busy) => waiter.wait(busy),
+        }
+    };
+    drop(waiter);
+    outcome
 }
 
 /// Makes `attempt`, or returns `None` if its key is held.
@@ -141,9 +163,23 @@ struct Waiter<'a> {
     interest: Option<Interest<'a>>,
     turn: Turn,
     wakes: u32,
+    /// The longest that it parks, and how often it will, if it may give up.
+    limit: Option<Duration>,
+    parks_left: u32,
 }
 
 impl<'a> Waiter<'a> {
+    fn new(limit: Option<Duration>) -> Self {
+        Self {
+            backoff: Backoff::new(),
+            interest: None,
+            turn: Turn::Ordinary,
+            wakes: 0,
+            limit,
+            parks_left: BRIEF_PARKS,
+        }
+    }
+
     /// Returns when another attempt is worth making.
     fn wait(&mut self, busy: Busy<'a>) {
         let Busy { lock, waiters, access, .. } = busy;
@@ -164,10 +200,12 @@ impl<'a> Waiter<'a> {
             return drop(busy);
         }
         let Some(blocker) = lock.mark_waiting(access, priority) else { return };
-        match park(busy, blocker, priority) {
+        self.parks_left = self.parks_left.saturating_sub(1);
+        match park(busy, blocker, priority, self.limit) {
             Parked::Refused => {}
             Parked::Woken => self.wakes += u32::from(!blocker.has_readers()),
             Parked::TimedOut => {
+                self.parks_left = 0;
                 self.wakes += READER_PATIENCE;
                 self.interest.iter_mut().for_each(|interest| interest.drop_claim = true);
             }
@@ -178,15 +216,15 @@ impl<'a> Waiter<'a> {
     }
 }
 
-fn park(busy: Busy<'_>, blocker: State, priority: bool) -> Parked {
+fn park(busy: Busy<'_>, blocker: State, priority: bool, limit: Option<Duration>) -> Parked {
     let Busy { bucket, lock, waiters, access } = busy;
     // With no holder there is no release to count on, only a claim.
-    let timeout = blocker.is_free().then_some(GRACE);
+    let timeout = blocker.is_free().then_some(GRACE).or(limit);
     let still_blocked = || {
         let state = lock.state();
         state.is_parked()
             && !state.admits(access, priority)
-            && (timeout.is_some() || !state.is_free())
+            && (blocker.is_free() || !state.is_free())
     };
     let mut bucket = Some(bucket);
     reached("park");
