@@ -124,6 +124,7 @@
 #![cfg(not(all(test, iceberg_map_models)))]
 #![deny(unsafe_code)]
 #![warn(missing_docs, missing_debug_implementations)]
+#![cfg_attr(iceberg_map_models, allow(clippy::modulo_one, reason = "the models have one lane"))]
 
 #[macro_use]
 mod macros;
