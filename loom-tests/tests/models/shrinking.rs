@@ -62,9 +62,9 @@ fn shard_reused_under_a_stale_writer() {
 #[test]
 fn shard_wiped_by_a_third_thread() {
     Model::new(2, &[KEY])
-        .thread([get(KEY)])
         .thread([shrink()])
         .thread([Call::invisible(|map: &Map| map.reserve(3))])
+        .thread([get(KEY)])
         .reaches("shard reused")
         .preemptions(0, 0)
         .check();
