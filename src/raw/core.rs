@@ -185,11 +185,16 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     #[inline]
-    pub(super) fn back_place(&self, bucket: usize, lane: usize) -> Place<'a, S> {
+    pub(super) fn back_bucket(&self, bucket: usize) -> &'a BackBucket {
         // SAFETY: as in `bucket`.
         let yard = unsafe { self.shard.backyard_given(self.table.shard_homes()) };
+        &yard[bucket]
+    }
+
+    #[inline]
+    pub(super) fn back_place(&self, bucket: usize, lane: usize) -> Place<'a, S> {
         Place {
-            lock: &yard[bucket].key_locks[lane],
+            lock: &self.back_bucket(bucket).key_locks[lane],
             slot: self.slot(self.back_number(bucket, lane)),
         }
     }

@@ -315,7 +315,7 @@ impl<'a, S: Slot> Home<'a, S> {
     pub(super) fn give_up(&mut self, site: Site<'a, S>) {
         match site {
             Site::Front(slot) => self.bucket().empty(slot),
-            Site::Back { bucket, lane } => self.route.shard.backyard()[bucket].give_up(lane),
+            Site::Back { bucket, lane } => self.route.back_bucket(bucket).give_up(lane),
             Site::Listed(node) => {
                 self.list().retain(|listed| !ptr::eq(listed, node), |node| self.core.delist(node))
             }
@@ -344,7 +344,7 @@ impl<'a, S: Slot> Home<'a, S> {
             reached("backyard entry came home");
             // SAFETY: this home's lock is held, the entry's key lock is unused, and the slot was vacant.
             unsafe { from.slot.as_ref().move_to(self.route.front_place(slot).slot.as_ref()) };
-            self.route.shard.backyard()[bucket].give_up(lane);
+            self.route.back_bucket(bucket).give_up(lane);
         });
         self.bucket().set_filter(filter);
         if self.guard.has(Flag::Listed) {
