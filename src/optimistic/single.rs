@@ -35,7 +35,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(map.insert(1, 10), None);
     /// assert_eq!(map.insert(1, 20), Some(10));
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
         self.raw.root.insert(self.hasher.hash_one(key), key, value, &self.hasher)
     }

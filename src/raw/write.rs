@@ -12,7 +12,6 @@ use super::position::{Position, rehash};
 use super::root::Root;
 use super::slot::{Entry, Place, Slot};
 use super::stripes::Change;
-use super::tags::prefetch_to_write;
 use crate::sync::Relaxed;
 
 impl<S: Slot<Key: Eq>> Root<S> {
@@ -54,7 +53,7 @@ impl<S: Slot<Key: Eq>> Root<S> {
 
     /// Inserts or overwrites in the frontyard, or hands the pair back.
     ///
-    /// It picks its slot before it locks, so that the wait for that cache line starts early.
+    /// It picks its slot before it locks, so that it seldom locks only to give up.
     #[inline(always)]
     pub(crate) fn insert_quickly(
         &self,
@@ -74,7 +73,6 @@ impl<S: Slot<Key: Eq>> Root<S> {
         };
         let (home, slot) = if let Some(slot) = matches.first_from(preferred) {
             let place = route.front_place(slot);
-            prefetch_to_write(place.slot.as_ptr());
             let Some(home) = sighting.try_lock() else { return Err((key, value)) };
             if home.has_key(place, &mut |other| *other == key) {
                 if !place.lock.state().is_unused() {
@@ -93,7 +91,6 @@ impl<S: Slot<Key: Eq>> Root<S> {
             (home, slot)
         } else {
             let Some(slot) = vacancy() else { return Err((key, value)) };
-            prefetch_to_write(route.front_place(slot).slot.as_ptr());
             let Some(home) = sighting.try_lock() else { return Err((key, value)) };
             (home, slot)
         };
