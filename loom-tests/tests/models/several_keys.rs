@@ -50,14 +50,21 @@ fn reader_never_sees_half_a_swap() {
         .check();
 }
 
-/// The reader meets the swap first on one key, and then on the other.
+/// The reader always holds one of the keys, and asks for the other.
 #[test]
-fn second_round_waits_with_a_key_held() {
+fn second_round_waits_with_a_key_held_and_gives_up() {
+    let hand_over_hand = Call::invisible(|map: &Map| {
+        let far = map.get(&FAR);
+        let _near = map.get(&KEY);
+        drop(far);
+        drop(map.get(&FAR));
+    });
     two_values(2, FAR)
         .thread([swap(KEY, FAR)])
-        .thread([get(FAR), get(KEY)])
+        .thread([hand_over_hand])
         .reaches("brief wait")
-        .preemptions(3, 3)
+        .reaches("park timed out")
+        .preemptions(2, 2)
         .check();
 }
 
