@@ -61,9 +61,10 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(map.update(&1, |count| count + 1), Some(11));
     /// assert_eq!(map.update(&2, |count| count + 1), None);
     /// ```
+    #[inline]
     pub fn update(&self, key: &K, mut change: impl FnMut(V) -> V) -> Option<V> {
         let hash = self.hasher.hash_one(key);
-        let mut current = self.raw.get(hash, key)?;
+        let mut current = self.raw.get_to_change(hash, key)?;
         loop {
             let new = change(current);
             match self.raw.exchange(hash, *key, Some(current), Some(new), &self.rehash()) {
@@ -82,9 +83,10 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     ///     assert_eq!(map.upsert(7, |count| count.unwrap_or(0) + 1), expected);
     /// }
     /// ```
+    #[inline]
     pub fn upsert(&self, key: K, mut change: impl FnMut(Option<V>) -> V) -> V {
         let hash = self.hasher.hash_one(key);
-        let mut current = self.raw.get(hash, &key);
+        let mut current = self.raw.get_to_change(hash, &key);
         loop {
             let new = change(current);
             match self.raw.exchange(hash, key, current, Some(new), &self.rehash()) {

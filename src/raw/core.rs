@@ -19,7 +19,7 @@ use super::position::{Position, Span};
 use super::shard::Shard;
 use super::slot::{Place, Slot};
 use super::stripes::Stripes;
-use super::tags::{prefetch, prefetch_to_write};
+use super::tags::{computed_once, prefetch, prefetch_to_write};
 use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicU64, Mutex, reached};
 
 /// The fields that every call reads come first, and change only in a resize.
@@ -27,7 +27,7 @@ use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicU64, Mutex, reached};
 pub(super) struct Core<S: Slot> {
     pub(super) epoch: AtomicU64,
     pub(super) current: AtomicPtr<Table<S>>,
-    seed: u64,
+    pub(super) seed: u64,
     /// A hint that the current table has a next one.
     pub(super) resizing: AtomicBool,
     pub(super) stripes: Stripes,
@@ -99,6 +99,7 @@ pub(super) struct Route<'a, S> {
     /// The home's number in the table.
     pub(super) home: usize,
     pub(super) shard: Shard<S>,
+    bucket: &'a Bucket,
     slots: *mut S,
 }
 
@@ -119,8 +120,12 @@ impl<'a, S: Slot> Route<'a, S> {
     pub(super) unsafe fn to(epoch: u64, table: &'a Table<S>, home: usize) -> Option<Self> {
         // SAFETY: this is the caller's condition.
         let cell = unsafe { table.cell_of(home) };
-        let shard = cell.shard()?;
-        Some(Self { epoch, table, home, shard, slots: cell.slots() })
+        // Both loads come before the branch, where they can share an address.
+        let (shard, slots) = (cell.shard(), cell.slots());
+        let shard = shard?;
+        // SAFETY: a table's cells only ever hold shards of `shard_homes` homes.
+        let bucket = computed_once(unsafe { shard.bucket(home % SHARD_HOMES) });
+        Some(Self { epoch, table, home, shard, bucket, slots })
     }
 
     /// `None` if the cell of the position's home is null.
@@ -149,8 +154,7 @@ impl<'a, S: Slot> Route<'a, S> {
 
     #[inline]
     pub(super) fn bucket(&self) -> &'a Bucket {
-        // SAFETY: a table's cells only ever hold shards of `shard_homes` homes.
-        unsafe { self.shard.bucket(self.local_home()) }
+        self.bucket
     }
 
     /// The home's two backyard buckets, with their numbers. A table of one home has none.
@@ -232,14 +236,15 @@ impl<'a, S: Slot> Route<'a, S> {
         }
     }
 
-    /// Starts to fetch the home that lies `distance` further on, for a pass over the table.
+    /// Starts to fetch a home a little further on, for a pass over the table.
     /// Past the end of the shard it fetches something else, which is harmless.
     #[inline(always)]
-    pub(super) fn prefetch_later_home(&self, distance: usize) {
-        prefetch_to_write(ptr::from_ref(self.bucket()).wrapping_add(distance));
-        let slots = self.slots.wrapping_add(self.front_number(distance * SLOTS));
+    pub(super) fn prefetch_later_home(&self, fetch_slots: impl Fn(*const S)) {
+        const DISTANCE: usize = 2;
+        prefetch_to_write(ptr::from_ref(self.bucket()).wrapping_add(DISTANCE));
+        let slots = self.slots.wrapping_add(self.front_number(DISTANCE * SLOTS));
         for line in 0..(SLOTS * size_of::<S>()).div_ceil(64).min(16) {
-            prefetch_to_write(slots.wrapping_byte_add(64 * line));
+            fetch_slots(slots.wrapping_byte_add(64 * line));
         }
     }
 

@@ -7,14 +7,16 @@
 use std::alloc::Layout;
 use std::ptr::{self, NonNull};
 
+use super::frontyard::Bucket;
 use super::geometry::{self, SHARD_HOMES};
 use super::memory::{self, Fallible, Ledger};
-use super::shard::{Header, Shard};
+use super::shard::Shard;
 use super::slot::Slot;
 use crate::sync::{Acquire, AtomicPtr, AtomicUsize, Relaxed, Release};
 
 pub(super) struct Cell<S> {
-    shard: AtomicPtr<Header<S>>,
+    /// The shard, as a pointer to its first bucket, which is what a lookup wants.
+    shard: AtomicPtr<Bucket>,
     /// A copy of the shard's own pointer, which saves a cache miss.
     slots: AtomicPtr<S>,
 }
@@ -22,7 +24,8 @@ pub(super) struct Cell<S> {
 impl<S: Slot> Cell<S> {
     #[inline]
     pub(super) fn shard(&self) -> Option<Shard<S>> {
-        Shard::from_pointer(self.shard.load(Acquire))
+        // SAFETY: only `install` stores a pointer that is not null.
+        NonNull::new(self.shard.load(Acquire)).map(|first| unsafe { Shard::of_first_bucket(first) })
     }
 
     /// Read it after [`Self::shard`], and check the epoch before trusting it.
@@ -33,7 +36,7 @@ impl<S: Slot> Cell<S> {
 
     pub(super) fn install(&self, shard: Shard<S>) {
         self.slots.store(shard.slots(), Release);
-        self.shard.store(shard.pointer(), Release);
+        self.shard.store(shard.first_bucket().as_ptr(), Release);
     }
 
     pub(super) fn clear(&self) {
@@ -46,7 +49,7 @@ pub(super) struct Table<S> {
     cells: NonNull<Cell<S>>,
     /// The table that this one is moving to.
     next: AtomicPtr<Self>,
-    /// Counts the batches of homes that helpers have taken on.
+    /// Counts the runs of homes that helpers have taken on.
     pub(super) cursor: AtomicUsize,
     /// Shards that have yet to move out.
     pub(super) shards_left: AtomicUsize,

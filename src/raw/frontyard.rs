@@ -1,15 +1,17 @@
 //! The frontyard: one bucket for each home, described by one cache line.
 //!
 //! ```text
-//! | 28 tags | 32-bit spill filter | 28 key locks | lock and version |
+//! | 28 key locks | lock and version | 28 tags | 32-bit spill filter |
 //! ```
 //! The slots themselves lie in an array of the shard's. The filter has a bit
 //! for the tag of each of this home's entries in the backyard or the overflow,
 //! so most misses read this line alone.
 
+use std::hint::assert_unchecked;
+
 use super::geometry::SLOTS;
 use super::lock::{BucketLock, KeyLock};
-use super::position::Tag;
+use super::position::{Position, Tag};
 use super::tags::{Bits, Group};
 use crate::sync::{AtomicU64, Relaxed};
 
@@ -19,17 +21,17 @@ const ALL_SLOTS: u32 = (1 << SLOTS) - 1;
 
 #[repr(C, align(64))]
 pub(super) struct Bucket {
-    tags: [AtomicU64; WORDS],
     pub(super) key_locks: [KeyLock; SLOTS],
     pub(super) lock: BucketLock,
+    tags: [AtomicU64; WORDS],
 }
 
 const _: () = assert!(crate::sync::MODELLED || size_of::<Bucket>() == 64);
 
-/// The bit of the spill filter that stands for `tag`.
+/// The bit of the spill filter that stands for `tag`. Zero shares the bit of one, which it stands for.
 #[inline]
 pub(super) fn filter_bit(tag: Tag) -> u32 {
-    1 << (tag % 32)
+    1 << (tag / 8)
 }
 
 /// The functions that write are for the holder of the bucket lock.
@@ -95,22 +97,23 @@ impl Bucket {
 pub(super) struct Tags(Group);
 
 impl Tags {
+    /// The slots that have the tag of `position`.
     #[inline]
-    pub(super) fn matching(self, tag: Tag) -> Bits {
+    pub(super) fn matching(self, position: Position) -> SlotSet {
         // No tag is zero, so zeros hide the filter.
         let mut tags = self.0;
         tags.0[WORDS - 1] &= 0xFFFF_FFFF;
-        Bits(tags.matching(tag))
+        SlotSet(Bits(tags.matching_at_least_one(position.tag_byte())))
     }
 
     #[inline]
-    pub(super) fn vacant(self) -> Bits {
-        Bits(self.0.matching(0) & ALL_SLOTS)
+    pub(super) fn vacant(self) -> SlotSet {
+        SlotSet(Bits(self.0.matching(0) & ALL_SLOTS))
     }
 
     #[inline]
-    pub(super) fn occupied(self) -> Bits {
-        Bits(self.vacant().0 ^ ALL_SLOTS)
+    pub(super) fn occupied(self) -> SlotSet {
+        SlotSet(Bits(!self.0.matching(0) & ALL_SLOTS))
     }
 
     #[inline]
@@ -119,12 +122,86 @@ impl Tags {
     }
 
     #[inline]
-    pub(super) fn may_have_spilled(self, tag: Tag) -> bool {
-        self.filter() & filter_bit(tag) != 0
+    pub(super) fn may_have_spilled(self, position: Position) -> bool {
+        self.filter() & filter_bit(position.tag_byte()) != 0
     }
 
     #[inline]
     fn filter(self) -> u32 {
         (self.0.0[WORDS - 1] >> 32) as u32
+    }
+}
+
+/// Some slots of a bucket. Each is less than [`SLOTS`], which spares its users a bounds check.
+#[derive(Clone, Copy, Default)]
+pub(super) struct SlotSet(Bits);
+
+impl SlotSet {
+    #[inline]
+    pub(super) fn is_empty(self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Whether a set that is not empty has one slot.
+    #[inline]
+    pub(super) fn is_single(self) -> bool {
+        self.0.is_single()
+    }
+
+    #[inline]
+    pub(super) fn len(self) -> usize {
+        self.0.len()
+    }
+
+    #[inline]
+    pub(super) fn contains(self, slot: usize) -> bool {
+        self.0.contains(slot)
+    }
+
+    #[inline]
+    pub(super) fn remove(&mut self, slot: usize) {
+        self.0.remove(slot);
+    }
+
+    /// The first slot at or after `start`, going round the end.
+    #[inline]
+    pub(super) fn first_from(self, start: usize) -> Option<usize> {
+        let slot = self.0.first_from(start)?;
+        // SAFETY: `Tags` makes every set, and sets no bit beyond the slots.
+        unsafe { assert_unchecked(slot < SLOTS) };
+        Some(slot)
+    }
+}
+
+impl Iterator for SlotSet {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let slot = self.0.next()?;
+        // SAFETY: as in `first_from`.
+        unsafe { assert_unchecked(slot < SLOTS) };
+        Some(slot)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_tag_is_found_in_its_slot_and_in_the_filter_and_nowhere_else() {
+        for position in (0..=255).map(Position) {
+            let (bucket, slot) = (Bucket::new(), position.0 as usize % SLOTS);
+            bucket.fill(slot, position.tag());
+            assert!(!bucket.tags().may_have_spilled(position));
+            bucket.add_to_filter(position.tag());
+            assert!(bucket.tags().may_have_spilled(position));
+            bucket.set_filter(u32::from_le_bytes([position.tag(); 4]));
+            assert_eq!(Vec::from_iter(bucket.tags().matching(position)), [slot]);
+            assert_eq!(Vec::from_iter(bucket.tags().occupied()), [slot]);
+            bucket.set_filter(0);
+            assert_eq!(bucket.tags().vacant().len(), SLOTS - 1);
+        }
     }
 }

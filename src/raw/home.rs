@@ -3,12 +3,12 @@
 use std::ptr;
 
 use super::core::{Core, Route};
-use super::frontyard::{Bucket, Tags, filter_bit};
+use super::frontyard::{Bucket, SlotSet, Tags, filter_bit};
 use super::lock::{Access, BucketGuard, Busy, Flag, KeyLock};
 use super::overflow::{List, Node, Stray};
 use super::position::{Position, Span, Tag};
 use super::slot::{Place, Slot};
-use super::tags::{Bits, prefetch_to_write};
+use super::tags::prefetch_to_write;
 use crate::sync::{Backoff, MODELLED, reached};
 
 /// Where a home keeps an entry.
@@ -175,8 +175,7 @@ impl<'a, S: Slot> Home<'a, S> {
         position: Position,
         is_key: &mut impl FnMut(&S::Key) -> bool,
     ) -> Option<usize> {
-        tags.matching(position.tag())
-            .find(|&slot| self.has_key(self.route.front_place(slot), is_key))
+        tags.matching(position).find(|&slot| self.has_key(self.route.front_place(slot), is_key))
     }
 
     #[inline]
@@ -188,9 +187,7 @@ impl<'a, S: Slot> Home<'a, S> {
         let tags = self.tags();
         match self.find_in_front(tags, position, &mut is_key) {
             Some(slot) => Some(Site::Front(slot)),
-            None if tags.may_have_spilled(position.tag()) => {
-                self.find_spilled(position, &mut is_key)
-            }
+            None if tags.may_have_spilled(position) => self.find_spilled(position, &mut is_key),
             None => None,
         }
     }
@@ -229,8 +226,8 @@ impl<'a, S: Slot> Home<'a, S> {
 
     /// The slots of the frontyard that may be filled.
     #[inline(always)]
-    pub(super) fn vacant_front_slots(&self, tags: Tags) -> Bits {
-        if self.guard.has(Flag::Pinned) { Bits::default() } else { tags.vacant() }
+    pub(super) fn vacant_front_slots(&self, tags: Tags) -> SlotSet {
+        if self.guard.has(Flag::Pinned) { SlotSet::default() } else { tags.vacant() }
     }
 
     /// Takes an empty slot of the frontyard. The caller fills it before unlocking.

@@ -66,13 +66,13 @@ impl<'a, S: Slot> Sighting<'a, S> {
             };
         }
         let (route, tags) = (&self.route, self.route.bucket().tags());
-        if tags.may_have_spilled(position.tag()) {
+        if tags.may_have_spilled(position) {
             route.prefetch_backyard(position, prefetch);
         }
-        for slot in tags.matching(position.tag()) {
+        for slot in tags.matching(position) {
             examine!(route.front_place(slot), true);
         }
-        if !tags.may_have_spilled(position.tag()) {
+        if !tags.may_have_spilled(position) {
             return self.absent();
         }
         for (number, back) in route.choices().into_iter().flatten() {
@@ -119,7 +119,7 @@ impl<S: Slot> Core<S> {
         let Some(route) = self.direct_route(position) else { return Search::Unsure };
         let home = Sighting::of(self, route);
         let tags = route.bucket().tags();
-        let matches = tags.matching(position.tag());
+        let matches = tags.matching(position);
         if let Some(slot) = matches.first_from(position.preferred_slot::<S>()) {
             // Where hits are the rule, the processor gets here before the tags arrive.
             route.prefetch_slots(position);
@@ -129,7 +129,7 @@ impl<S: Slot> Core<S> {
                 _ => return Search::Unsure,
             }
         }
-        if tags.may_have_spilled(position.tag()) { Search::Unsure } else { home.absent() }
+        if tags.may_have_spilled(position) { Search::Unsure } else { home.absent() }
     }
 
     /// Searches the whole home, and tries again while a writer is passing through.

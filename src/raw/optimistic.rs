@@ -11,6 +11,7 @@ use super::memory::Fallible;
 use super::position::Span;
 use super::root::Root;
 use super::slot::{Place, Slot};
+use super::tags::prefetch;
 use super::words::Words;
 use crate::sync::{const_fn, reached};
 
@@ -71,6 +72,7 @@ impl<K: Pod, V: Pod> RawOptimistic<K, V> {
     ) -> Option<Span> {
         let core = self.root.get()?;
         let home = core.lock_home(span.first);
+        home.route.prefetch_later_home(prefetch);
         let part = Span { last: home.reach(span.first).min(span.last), ..span };
         let whole = part == home.route.span();
         let mut copy = |place: Place<'_, Words<K, V>>| {
@@ -116,9 +118,59 @@ impl<K: Pod + Eq, V: Pod> RawOptimistic<K, V> {
         }
     }
 
+    /// Does what `get` does, and claims the key's cache lines for the write that is to follow.
+    #[inline(always)]
+    pub(crate) fn get_to_change(&self, hash: u64, key: &K) -> Option<V> {
+        let core = self.root.get()?;
+        let position = core.position(hash);
+        if let Some(route) = core.direct_route(position) {
+            route.prefetch_to_write(position);
+        }
+        self.get(hash, key)
+    }
+
     /// Changes a key's value from `expected` to `new`, where `None` is absent,
     /// or returns the value that it has instead. Values are compared as bytes.
+    #[inline(always)]
     pub(crate) fn exchange(
+        &self,
+        hash: u64,
+        key: K,
+        expected: Option<V>,
+        new: Option<V>,
+        rehash: &impl Fn(&K) -> u64,
+    ) -> Result<(), Option<V>> {
+        match expected
+            .zip(new)
+            .and_then(|(expected, new)| self.replace_quickly(hash, &key, expected, new))
+        {
+            Some(()) => Ok(()),
+            None => self.exchange_slowly(hash, key, expected, new, rehash),
+        }
+    }
+
+    /// Replaces the value in the likeliest slot, if that has the key and the expected value.
+    #[inline(always)]
+    fn replace_quickly(&self, hash: u64, key: &K, expected: V, new: V) -> Option<()> {
+        let core = self.root.get()?;
+        let position = core.position(hash);
+        let sighting = core.sight_to_write(position)?;
+        let matches = sighting.route.bucket().tags().matching(position);
+        let place = sighting
+            .route
+            .front_place(matches.first_from(position.preferred_slot::<Words<K, V>>())?);
+        let _home = sighting.try_lock()?;
+        let (other, value) = entry_at(place);
+        if other != *key || bytes_of(&value) != bytes_of(&expected) {
+            return None;
+        }
+        // SAFETY: the home is locked, and key locks are not used.
+        unsafe { place.slot.as_ref().replace_value(new) };
+        Some(())
+    }
+
+    #[inline(never)]
+    fn exchange_slowly(
         &self,
         hash: u64,
         key: K,

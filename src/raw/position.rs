@@ -53,7 +53,13 @@ impl Position {
 
     #[inline]
     pub(super) fn tag(self) -> Tag {
-        (self.0 as u8).max(1)
+        self.tag_byte().max(1)
+    }
+
+    /// The tag, or zero where that is one. Lookups leave the correction to the vector unit.
+    #[inline]
+    pub(super) fn tag_byte(self) -> u8 {
+        self.0 as u8
     }
 
     /// Bits that the home, the tag and the slot do not depend on.
@@ -132,6 +138,13 @@ impl Span {
 
     pub(super) fn contains(self, position: Position) -> bool {
         self.first <= position && position <= self.last
+    }
+
+    /// `position`, or the span's first if it lies outside, which takes a `Hash` that changes its answer.
+    #[inline]
+    pub(super) fn confine(self, position: Position) -> Position {
+        let inside = position.0.wrapping_sub(self.first.0) <= self.last.0 - self.first.0;
+        if inside { position } else { self.first }
     }
 
     /// What is left of this span beyond `position`.

@@ -48,15 +48,15 @@ impl<S: Slot> Root<S> {
         let mut spilled = Bits::default();
         for (index, (line, key)) in slots.iter_mut().zip(&keys).enumerate() {
             let Some((route, position)) = key else { continue };
-            let (tags, tag) = (route.bucket().tags(), position.tag());
-            let mut wanted = tags.matching(tag);
+            let tags = route.bucket().tags();
+            let mut wanted = tags.matching(*position);
             if INSERTS && wanted.is_empty() {
                 wanted = tags.vacant();
             }
             *line = match wanted.first_from(position.preferred_slot::<S>()) {
                 Some(slot) => route.front_place(slot).slot.as_ptr().cast(),
                 None => {
-                    spilled.0 |= u32::from(INSERTS || tags.may_have_spilled(tag)) << index;
+                    spilled.0 |= u32::from(INSERTS || tags.may_have_spilled(*position)) << index;
                     ptr::from_ref(route.bucket()).cast()
                 }
             };

@@ -9,6 +9,7 @@
 //! thread owns a resize. Helpers go round the table until all of it has moved,
 //! so one that stalls or panics leaves work for the others, not a gap.
 
+use std::ops::Range;
 use std::ptr;
 
 use super::core::{Core, Route};
@@ -22,13 +23,16 @@ use super::shard::Shard;
 use super::slot::Slot;
 use super::transfer::Mover;
 use crate::TryReserveError::CapacityOverflow;
-use crate::sync::{AcqRel, Backoff, MODELLED, Relaxed, Release};
+use crate::sync::{AcqRel, Backoff, MODELLED, Relaxed, Release, reached};
 
 /// The most homes that one insert moves. It divides a shard.
-const BATCH: usize = if MODELLED { 1 } else { 256 };
+const BATCH: usize = if MODELLED { 1 } else { 32 };
 
 /// One insert in this many moves a batch. A large map grows by 0.5% before all have moved.
-const INSERTS_PER_BATCH: usize = if MODELLED { 1 } else { 32 };
+const INSERTS_PER_BATCH: usize = if MODELLED { 1 } else { 4 };
+
+/// A table this large hands its helpers whole shards, which they move a batch at a time.
+const BOOKMARKED_HOMES: usize = if MODELLED { 4 } else { 8 * SHARD_HOMES };
 
 /// A table this large gets stripes, which then add a quarter to it for `u64` pairs.
 const STRIPED_HOMES: usize = if MODELLED { 4 } else { 64 };
@@ -169,9 +173,34 @@ impl<S: Slot> Core<S> {
         mover: &mut Mover<'a, S, H>,
         table: &'a Table<S>,
     ) -> Fallible<bool> {
-        let batch = (table.homes / 8).next_power_of_two().clamp(BATCH / 16, BATCH);
-        let first = table.cursor.fetch_add(1, Relaxed) % table.homes.div_ceil(batch) * batch;
-        mover.move_homes(table, first..table.homes.min(first + batch))
+        mover.move_homes(table, self.next_batch(table))
+    }
+
+    /// The homes that the calling thread should move next.
+    ///
+    /// In a large table a thread takes on a shard, and keeps its place there from one call
+    /// to the next, so that the shard's lines stay in one core's cache. The place is only a
+    /// hint: what a thread leaves is handed out again when the cursor comes round.
+    fn next_batch(&self, table: &Table<S>) -> Range<usize> {
+        let next_run = |length: usize| {
+            table.cursor.fetch_add(1, Relaxed) % table.homes.div_ceil(length) * length
+        };
+        let Some(bookmark) = self.stripes.bookmark().filter(|_| table.homes >= BOOKMARKED_HOMES)
+        else {
+            let batch = (table.homes / 8).next_power_of_two().clamp(BATCH.div_ceil(2), BATCH);
+            let first = next_run(batch);
+            return first..table.homes.min(first + batch);
+        };
+        let first = match bookmark.load(Relaxed) {
+            home if home % SHARD_HOMES != 0 && home < table.homes => {
+                reached("shard taken up again");
+                home
+            }
+            _ => next_run(SHARD_HOMES),
+        };
+        let shard_has_gone = table.cells()[first / SHARD_HOMES].shard().is_none();
+        bookmark.store(if shard_has_gone { 0 } else { first + BATCH }, Relaxed);
+        first..first + BATCH
     }
 
     /// Returns once the resize that is under way, if any, has ended.

@@ -160,6 +160,19 @@ impl<S: Slot> Shard<S> {
         NonNull::new(header).map(Self)
     }
 
+    pub(super) fn first_bucket(self) -> NonNull<Bucket> {
+        // SAFETY: every shard has one.
+        unsafe { self.at(Self::FRONT, 0) }
+    }
+
+    /// # Safety
+    /// `first` came from [`Self::first_bucket`].
+    #[inline]
+    pub(super) unsafe fn of_first_bucket(first: NonNull<Bucket>) -> Self {
+        // SAFETY: the header lies that far before it, in the same allocation.
+        Self(unsafe { first.byte_sub(Self::FRONT) }.cast())
+    }
+
     pub(super) fn pointer(self) -> *mut Header<S> {
         self.0.as_ptr()
     }

@@ -14,6 +14,7 @@ use crossbeam_utils::CachePadded;
 
 use super::lock::Announcement;
 use super::memory::Ledger;
+use super::tags::computed_once;
 use crate::sync::{
     self, Acquire, AtomicPtr, AtomicU64, AtomicUsize, EXCLUSIVE_INDICES, Relaxed, Release, SeqCst,
     Statistic,
@@ -43,6 +44,8 @@ struct Stripe {
     own: Tally,
     /// For threads that came after the exclusive indices ran out.
     shared: Tally,
+    /// The next home that the thread means to move. It is only a hint.
+    bookmark: Statistic,
 }
 
 #[repr(C)]
@@ -77,8 +80,13 @@ impl Stripes {
         }
         let Ok(array) = ledger.allocate::<Array>(Layout::new::<Array>()) else { return };
         let stripe = |_| {
-            Stripe { own: Tally::new(), shared: Tally::new(), announcement: Announcement::new() }
-                .into()
+            Stripe {
+                own: Tally::new(),
+                shared: Tally::new(),
+                announcement: Announcement::new(),
+                bookmark: Statistic::new(0),
+            }
+            .into()
         };
         // SAFETY: the memory is fresh, and has the array's layout.
         unsafe {
@@ -176,12 +184,18 @@ impl Stripes {
     /// Where the calling thread may announce a read, once it has joined. Threads may share one.
     #[inline]
     pub(super) fn announcement(&self) -> Option<&Announcement> {
-        self.if_active(sync::known_thread_index() % STRIPES).map(|stripe| &stripe.announcement)
+        self.if_active(sync::known_thread_index() % STRIPES)
+            .map(|stripe| computed_once(&stripe.announcement))
     }
 
     /// Gives the calling thread an announcement, or returns false if the map has no stripes.
     pub(super) fn join_readers(&self) -> bool {
         self.join().is_some()
+    }
+
+    /// The calling thread's place in a resize, unless the map has no stripes. Threads may share one.
+    pub(super) fn bookmark(&self) -> Option<&Statistic> {
+        self.array().map(|array| &array.stripes[sync::thread_index() % STRIPES].bookmark)
     }
 
     pub(super) fn biases_ended(&self) -> usize {

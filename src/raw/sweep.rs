@@ -4,10 +4,10 @@ use std::ptr;
 
 use super::backyard::{BackBucket, LaneSet};
 use super::core::{Core, Route};
+use super::frontyard::SlotSet;
 use super::lock::Flag;
 use super::overflow::{List, Node};
 use super::slot::{Place, Slot};
-use super::tags::Bits;
 use crate::sync::Relaxed;
 
 /// A place in a pass over every entry. It borrows nothing, so that it can be
@@ -15,7 +15,7 @@ use crate::sync::Relaxed;
 pub(super) struct Sweep<S> {
     /// Counts the homes of the current table, and then those of the next.
     homes_entered: usize,
-    front: Bits,
+    front: SlotSet,
     back: [LaneSet; 2],
     node: *const Node<S>,
 }
@@ -24,7 +24,7 @@ impl<S: Slot> Sweep<S> {
     pub(super) fn new() -> Self {
         Self {
             homes_entered: 0,
-            front: Bits::default(),
+            front: SlotSet::default(),
             back: [LaneSet::default(); 2],
             node: ptr::null(),
         }

@@ -13,7 +13,7 @@
 
 use std::num::NonZeroU64;
 use std::ops::Range;
-use std::ptr;
+use std::ptr::{self, NonNull};
 
 use super::core::{Core, Route};
 use super::directory::Table;
@@ -24,15 +24,29 @@ use super::memory::Fallible;
 use super::overflow::{List, Node, Stray};
 use super::position::{Position, Span};
 use super::slot::{Place, Slot};
-use super::tags::Group;
+use super::tags::{Group, prefetch_to_write};
 use crate::sync::{Acquire, AtomicPtr, reached};
 
-/// The most entries that a home can have in the two yards. Each has a *seat*:
-/// its slot in the frontyard or, counting on, its lane in the two backyard buckets.
-const SEATS: usize = SLOTS + 2 * LANES;
+/// Each entry of a home's two yards has a *seat*: its slot in the frontyard or,
+/// counting on, its lane in the two backyard buckets.
+const SEATS: usize = 64;
 
-/// How many homes ahead slots are prefetched, in both tables.
-const LOOKAHEAD: usize = 2;
+const _: () = assert!(SLOTS + 2 * LANES <= SEATS);
+
+/// An entry that is about to move.
+struct Seat<S> {
+    position: Position,
+    slot: NonNull<S>,
+}
+
+/// What is in a home that is about to move, by seat.
+struct Manifest {
+    waiting: u64,
+    /// The entries that a guard, a waiter or an iterator needs where they are.
+    held: u64,
+    /// The low byte of each entry's new home, to be matched as tags are.
+    bound_for: [Group; 2],
+}
 
 /// A set of seats.
 #[derive(Clone, Copy)]
@@ -74,8 +88,8 @@ pub(super) struct Mover<'a, S: Slot, H> {
     fallible: bool,
     spares: AtomicPtr<Node<S>>,
     spare_count: usize,
-    /// The positions of the home that is moving, by seat.
-    positions: [Position; SEATS],
+    /// The entries of the home that is moving.
+    seats: [Seat<S>; SEATS],
 }
 
 impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
@@ -86,7 +100,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
             fallible,
             spares: AtomicPtr::new(ptr::null_mut()),
             spare_count: 0,
-            positions: [Position::FIRST; SEATS],
+            seats: [const { Seat { position: Position::FIRST, slot: NonNull::dangling() } }; SEATS],
         }
     }
 
@@ -110,7 +124,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     }
 
     fn move_home(&mut self, old: Home<'a, S>, next: &'a Table<S>) -> Fallible<Route<'a, S>> {
-        old.route.prefetch_later_home(LOOKAHEAD);
+        old.route.prefetch_later_home(prefetch_to_write);
         let span = old.route.span();
         let shards =
             span.first.home(next.homes) / SHARD_HOMES..=span.last.home(next.homes) / SHARD_HOMES;
@@ -156,85 +170,102 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     }
 
     fn move_yards(&mut self, old: &Home<'a, S>, span: Span, next: &'a Table<S>) -> Fallible<()> {
-        let (core, tags) = (self.core, old.tags());
-        let mut waiting = 0;
-        // The low byte of each seat's new home, to be matched as tags are.
-        let mut bound_for = [[0; 32]; 2];
-        let mut board = |seat: usize, place: Place<'a, S>| {
-            // SAFETY: this is an entry of the old home, whose lock is held.
-            let hash = unsafe { place.slot.as_ref().with_key(self.hash) };
-            // A `Hash` that changes its answer must not send an entry outside the home's span.
-            let position = core.position(hash).max(span.first).min(span.last);
-            self.positions[seat] = position;
-            bound_for.as_flattened_mut()[seat] = position.home(next.homes) as u8;
-            waiting |= 1 << seat;
-        };
-        tags.occupied().for_each(|slot| board(slot, old.route.front_place(slot)));
-        let choices = old.route.choices().filter(|_| tags.has_spilled());
-        for (choice, (bucket, back)) in choices.into_iter().flatten().enumerate() {
-            for lane in back.lanes().of_home(old.route.local_home()) {
-                board(SLOTS + choice * LANES + lane, old.route.back_place(bucket, lane));
-            }
-        }
+        let Manifest { mut waiting, held, bound_for } = self.take_manifest(old, span, next);
         self.set_aside(waiting)?;
-
-        let pinned = old.guard.has(Flag::Pinned);
-        let bound_for = bound_for.map(Group::from);
+        if held != 0 {
+            self.leave_behind(old, Seats(held), next);
+            waiting ^= held;
+        }
+        let bytes_suffice = span.last.home(next.homes) - span.first.home(next.homes) <= 0xFF;
         while let Some(first) = Seats(waiting).next() {
-            let mut new = self.lock_new(next, self.positions[first]);
-            new.route.prefetch_later_home(LOOKAHEAD);
-            let mut vacant = new.vacant_front_slots(new.tags());
+            let mut new = self.lock_new(next, self.seats[first].position);
+            new.route.prefetch_later_home(prefetch_to_write);
             let [low, high] =
                 bound_for.map(|homes| u64::from(homes.matching(new.route.home as u8)));
-            let leaving = waiting & (low | high << 32);
-            waiting ^= leaving;
-            let mut new_tags = [0; 32];
-            for seat in Seats(leaving) {
-                let position = self.positions[seat];
-                if position.home(next.homes) != new.route.home {
-                    waiting |= 1 << seat;
-                    continue;
-                }
-                let (place, number) = match (seat.checked_sub(SLOTS), choices) {
-                    (Some(back), Some(choices)) => {
-                        let (bucket, lane) = (choices[back / LANES].0, back % LANES);
-                        (old.route.back_place(bucket, lane), old.route.back_number(bucket, lane))
-                    }
-                    _ => (old.route.front_place(seat), old.route.front_number(seat)),
-                };
-                if pinned || !place.lock.state().is_unused() {
-                    self.leave_behind(old, number, &mut new, position);
-                    continue;
-                }
-                let room = match vacant.first_from(position.preferred_slot::<S>()) {
-                    Some(slot) => {
-                        vacant.remove(slot);
-                        new_tags[slot] = position.tag();
-                        new.route.front_place(slot)
-                    }
-                    None => new.take_spill_room(position, || self.spare()),
-                };
-                // SAFETY: both homes are locked, the entry's key lock is unused, and the room is empty.
-                unsafe { place.slot.as_ref().move_to(room.slot.as_ref()) };
+            let mut leaving = waiting & (low | high << 32);
+            if !bytes_suffice {
+                Seats(leaving)
+                    .filter(|&seat| self.seats[seat].position.home(next.homes) != new.route.home)
+                    .for_each(|seat| leaving ^= 1 << seat);
             }
-            new.bucket().fill_all(new_tags.into());
+            waiting ^= leaving;
+            self.deliver(Seats(leaving), &mut new);
         }
         Ok(())
     }
 
-    /// Makes a stray of the entry in slot `number` of the old shard.
+    /// Hashes the entries of both yards, and changes nothing in the table.
+    #[inline(always)]
+    fn take_manifest(&mut self, old: &Home<'a, S>, span: Span, next: &Table<S>) -> Manifest {
+        let (seed, homes, tags) = (self.core.seed, next.homes, old.tags());
+        let (mut waiting, mut held, mut bound_for) = (0, 0, [[0; 32]; 2]);
+        let mut note = |seat: usize, place: Place<'a, S>| {
+            // SAFETY: this is an entry of the old home, whose lock is held.
+            let hash = unsafe { place.slot.as_ref().with_key(self.hash) };
+            let position = span.confine(Position::mix(hash, seed));
+            self.seats[seat] = Seat { position, slot: place.slot };
+            bound_for.as_flattened_mut()[seat] = position.home(homes) as u8;
+            waiting |= 1 << seat;
+            if !place.lock.state().is_unused() {
+                held |= 1 << seat;
+            }
+        };
+        tags.occupied().for_each(|slot| note(slot, old.route.front_place(slot)));
+        if let Some(choices) = old.route.choices().filter(|_| tags.has_spilled()) {
+            for (choice, &(bucket, back)) in choices.iter().enumerate() {
+                for lane in back.lanes().of_home(old.route.local_home()) {
+                    note(SLOTS + choice * LANES + lane, old.route.back_place(bucket, lane));
+                }
+            }
+        }
+        if old.guard.has(Flag::Pinned) {
+            held = waiting;
+        }
+        Manifest { waiting, held, bound_for: bound_for.map(Group::from) }
+    }
+
+    /// Moves the entries in `seats`, which nobody holds, to their new home.
+    #[inline(always)]
+    fn deliver(&mut self, mut seats: Seats, new: &mut Home<'a, S>) {
+        let route = new.route;
+        let mut vacant = new.vacant_front_slots(new.tags());
+        let mut new_tags = [0; 32];
+        let carry = |from: NonNull<S>, room: Place<'a, S>| {
+            // SAFETY: both homes are locked, the entry's key lock is unused, and the room is empty.
+            unsafe { from.as_ref().move_to(room.slot.as_ref()) };
+        };
+        while !vacant.is_empty() {
+            let Some(seat) = seats.next() else { break };
+            let Seat { position, slot: from } = self.seats[seat];
+            let Some(slot) = vacant.first_from(position.preferred_slot::<S>()) else { break };
+            vacant.remove(slot);
+            new_tags[slot] = position.tag();
+            carry(from, route.front_place(slot));
+        }
+        for seat in seats {
+            let Seat { position, slot: from } = self.seats[seat];
+            carry(from, new.take_spill_room(position, || self.spare()));
+        }
+        route.bucket().fill_all(new_tags.into());
+    }
+
+    /// Makes strays of the entries in `seats`.
     #[cold]
-    fn leave_behind(
-        &mut self,
-        old: &Home<'a, S>,
-        number: usize,
-        new: &mut Home<'a, S>,
-        position: Position,
-    ) {
+    fn leave_behind(&mut self, old: &Home<'a, S>, seats: Seats, next: &'a Table<S>) {
         let (shard, home) = (old.route.shard, old.route.local_home() as u16);
-        shard.retain();
-        reached("stray");
-        new.enlist(self.spare(), position, Some(Stray { shard, home, slot: number as u16 }));
+        for seat in seats {
+            let number = match seat.checked_sub(SLOTS).zip(old.route.choices()) {
+                Some((back, choices)) => {
+                    old.route.back_number(choices[back / LANES].0, back % LANES)
+                }
+                None => old.route.front_number(seat),
+            };
+            let position = self.seats[seat].position;
+            let mut new = self.lock_new(next, position);
+            shard.retain();
+            reached("stray");
+            new.enlist(self.spare(), position, Some(Stray { shard, home, slot: number as u16 }));
+        }
     }
 
     /// Each node knows its position, so this runs no user code and allocates nothing.

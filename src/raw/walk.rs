@@ -13,13 +13,14 @@ use std::ptr;
 
 use super::acquire::Held;
 use super::core::{Core, Route};
+use super::frontyard::SlotSet;
 use super::home::{Home, Site};
 use super::lock::{Attempt, Flag, Hold, Turn, Version, block};
 use super::lookup::Sighting;
 use super::overflow::Node;
 use super::position::{Position, Span};
 use super::slot::{Place, Slot};
-use super::tags::Bits;
+use super::tags::prefetch;
 use crate::sync::reached;
 
 pub(super) struct Walk<'a, S: Slot> {
@@ -36,7 +37,7 @@ struct Visit<'a, S: Slot> {
     first: Position,
     /// While the home has this version, every noted site is occupied.
     seen: Version,
-    front: Bits,
+    front: SlotSet,
     /// Pinned one by one, as nodes outlast their home's move.
     spilled: Vec<Site<'a, S>>,
 }
@@ -79,6 +80,7 @@ impl<'a, S: Slot> Walk<'a, S> {
             let buffer = self.visit.take().map(|mut visit| std::mem::take(&mut visit.spilled));
             let Some(rest) = self.rest else { return Ok(None) };
             let home = self.core.lock_home(rest.first);
+            home.route.prefetch_later_home(prefetch);
             let span = Span { last: home.reach(rest.first).min(rest.last), ..rest };
             self.visit = Visit::begin(home, span, hash, buffer.unwrap_or_default());
             self.rest = rest.after(span.last);

@@ -66,9 +66,9 @@ impl<S: Slot<Key: Eq>> Root<S> {
         let Some(sighting) = core.sight_to_write(position) else { return Err((key, value)) };
         let (route, preferred) = (sighting.route, position.preferred_slot::<S>());
         let tags = route.bucket().tags();
-        let matches = tags.matching(position.tag());
+        let matches = tags.matching(position);
         let vacancy = || {
-            let may_add = !tags.may_have_spilled(position.tag()) && !core.resizing.load(Relaxed);
+            let may_add = !tags.may_have_spilled(position) && !core.resizing.load(Relaxed);
             may_add.then(|| tags.vacant().first_from(preferred))?
         };
         let (home, slot) = if let Some(slot) = matches.first_from(preferred) {
@@ -160,8 +160,7 @@ impl<S: Slot> Root<S> {
         if tags.has_spilled() {
             return Search::Unsure;
         }
-        let Some(slot) = tags.matching(position.tag()).first_from(position.preferred_slot::<S>())
-        else {
+        let Some(slot) = tags.matching(position).first_from(position.preferred_slot::<S>()) else {
             return sighting.absent();
         };
         let place = sighting.route.front_place(slot);
@@ -221,7 +220,7 @@ impl<S: Slot> Root<S> {
 impl<'a, S: Slot> Sighting<'a, S> {
     /// Locks a home that is as it was seen, unless it is biased or pinned.
     #[inline(always)]
-    fn try_lock(&self) -> Option<Home<'a, S>> {
+    pub(super) fn try_lock(&self) -> Option<Home<'a, S>> {
         let Self { core, route, seen } = *self;
         if seen.has(Flag::Biased) || seen.has(Flag::Pinned) {
             return None;
@@ -233,7 +232,7 @@ impl<'a, S: Slot> Sighting<'a, S> {
 
 impl<S: Slot> Core<S> {
     #[inline(always)]
-    fn sight_to_write(&self, position: Position) -> Option<Sighting<'_, S>> {
+    pub(super) fn sight_to_write(&self, position: Position) -> Option<Sighting<'_, S>> {
         let route = self.direct_route(position)?;
         route.prefetch_to_write(position);
         Some(Sighting::of(self, route))

@@ -86,6 +86,20 @@ fn two_inserts_move_a_home_each() {
         .check();
 }
 
+/// One thread takes on a shard, moves half of it, and never inserts again.
+#[test]
+fn shard_that_a_thread_leaves_is_moved_by_another() {
+    let full: Vec<u64> = (0..10).map(|tag| key(tag % 4, tag as u8 + 1)).collect();
+    let inserts = (0..4).map(|home| insert(key(home, 20 + home as u8), 1));
+    let has_grown = |map: &Map| assert_eq!(map.stats().frontyard.slots, 12, "the resize goes on");
+    Model::new(4, &full)
+        .thread([insert(key(0, 30), 1)])
+        .thread(inserts.chain([Call::invisible(has_grown)]))
+        .reaches("shard taken up again")
+        .preemptions(0, 0)
+        .check();
+}
+
 #[test]
 fn two_movers_share_a_resize() {
     let reserve = || Call::invisible(|map: &Map| map.reserve(4));

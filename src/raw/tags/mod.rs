@@ -23,7 +23,7 @@ use portable as backend;
 
 use std::num::NonZeroU32;
 
-pub(super) use backend::{prefetch, prefetch_to_write};
+pub(super) use backend::{computed_once, prefetch, prefetch_to_write};
 
 use crate::sync::{AtomicU64, Relaxed};
 
@@ -42,7 +42,13 @@ impl Group {
     /// Bit `i` is set where byte `i` equals `byte`.
     #[inline]
     pub(super) fn matching(self, byte: u8) -> u32 {
-        backend::matching(self.0, byte)
+        backend::matching(self.0, byte, 0)
+    }
+
+    /// The same, where a `byte` of zero stands for one.
+    #[inline]
+    pub(super) fn matching_at_least_one(self, byte: u8) -> u32 {
+        backend::matching(self.0, byte, 1)
     }
 }
 
@@ -124,9 +130,11 @@ mod tests {
         #[test]
         fn every_backend_matches_as_a_plain_loop_does(bytes in prop::array::uniform32(byte()), wanted in byte()) {
             let words = std::array::from_fn(|i| u64::from_le_bytes(bytes[8 * i..][..8].try_into().unwrap()));
-            let expected = (0..32).filter(|&i| bytes[i] == wanted).fold(0, |mask, i| mask | 1 << i);
-            prop_assert_eq!(portable::matching(words, wanted), expected);
-            prop_assert_eq!(backend::matching(words, wanted), expected);
+            for least in [0, 1] {
+                let expected = (0..32).filter(|&i| bytes[i] == wanted.max(least)).fold(0, |mask, i| mask | 1 << i);
+                prop_assert_eq!(portable::matching(words, wanted, least), expected);
+                prop_assert_eq!(backend::matching(words, wanted, least), expected);
+            }
         }
     }
 

@@ -6,11 +6,14 @@ use std::arch::aarch64::{
 };
 use std::arch::asm;
 
+pub(in crate::raw) use super::portable::computed_once;
+
 /// Byte `i` is bit `i`.
 const BIT_OF_EACH_BYTE: u64 = 0x8040_2010_0804_0201;
 
 #[inline]
-pub(super) fn matching(words: [u64; 4], byte: u8) -> u32 {
+pub(super) fn matching(words: [u64; 4], byte: u8, least: u8) -> u32 {
+    let byte = byte.max(least);
     // SAFETY: this module is compiled only with NEON, and these work on registers alone.
     unsafe {
         let vector = |low: u64, high: u64| vcombine_u8(vcreate_u8(low), vcreate_u8(high));

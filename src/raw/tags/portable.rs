@@ -7,7 +7,8 @@ const LOW_SEVENS: u64 = 0x7F * LOW_BITS;
 const GATHER: u64 = 0x0102_0408_1020_4080;
 
 #[inline]
-pub(super) fn matching(words: [u64; 4], byte: u8) -> u32 {
+pub(super) fn matching(words: [u64; 4], byte: u8, least: u8) -> u32 {
+    let byte = byte.max(least);
     u32::from_le_bytes(words.map(|word| {
         let difference = word ^ (u64::from(byte) * LOW_BITS);
         // The sum carries into a byte's top bit unless its low seven are zero.
@@ -21,3 +22,9 @@ pub(super) fn matching(words: [u64; 4], byte: u8) -> u32 {
 pub(in crate::raw) fn prefetch<T>(_address: *const T) {}
 
 pub(in crate::raw) use prefetch as prefetch_to_write;
+
+/// Only x86-64 is short enough of registers to need this hint.
+#[inline(always)]
+pub(in crate::raw) fn computed_once<T>(reference: &T) -> &T {
+    reference
+}

@@ -192,5 +192,5 @@ fn growth_does_a_bounded_amount_of_work_in_any_one_insert() {
     let hashes =
         |key| census.count(Event::Hash, || assert!(map.insert(census.item(key), ()).is_none()));
     let most = (0..300_000).map(hashes).max().unwrap();
-    assert!(most < 10_000, "one insert hashed {most} keys");
+    assert!(most < 1500, "one insert hashed {most} keys");
 }
