@@ -132,7 +132,7 @@ impl<S: Slot> Core<S> {
         let mut home = self.lock_home(position);
         home.collect_strays();
         match home.find(position, is_key).map(|site| home.place(site)) {
-            Some(place) if !place.lock.state().is_reserved() => {
+            Some(place) if !place.state().is_reserved() => {
                 home.hold(place, position, turn).map(Some)
             }
             _ => Ok(None),

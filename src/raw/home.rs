@@ -175,7 +175,10 @@ impl<'a, S: Slot> Home<'a, S> {
         position: Position,
         is_key: &mut impl FnMut(&S::Key) -> bool,
     ) -> Option<usize> {
-        tags.matching(position).find(|&slot| self.has_key(self.route.front_place(slot), is_key))
+        tags.matching(position).find(|&slot| {
+            let place = self.route.front_place(slot);
+            place.may_have(position) && self.has_key(place, is_key)
+        })
     }
 
     #[inline]
@@ -199,7 +202,8 @@ impl<'a, S: Slot> Home<'a, S> {
     ) -> Option<Site<'a, S>> {
         for (bucket, back) in self.route.choices().into_iter().flatten() {
             for lane in back.lanes().matching(self.route.local_home(), position.tag()) {
-                if self.has_key(self.route.back_place(bucket, lane), is_key) {
+                let place = self.route.back_place(bucket, lane);
+                if place.may_have(position) && self.has_key(place, is_key) {
                     return Some(Site::Back { bucket, lane });
                 }
             }
@@ -333,14 +337,14 @@ impl<'a, S: Slot> Home<'a, S> {
             let (from, Site::Back { bucket, lane }) = (self.place(site), site) else {
                 unreachable!()
             };
-            let Some(slot) = from.lock.state().is_unused().then(|| vacant.next()).flatten() else {
+            let Some(slot) = from.state().is_unused().then(|| vacant.next()).flatten() else {
                 filter |= filter_bit(tag);
                 return;
             };
             self.bucket().fill(slot, tag);
             reached("backyard entry came home");
             // SAFETY: this home's lock is held, the entry's key lock is unused, and the slot was vacant.
-            unsafe { from.slot.as_ref().move_to(self.route.front_place(slot).slot.as_ref()) };
+            unsafe { from.move_to(self.route.front_place(slot)) };
             self.route.back_bucket(bucket).give_up(lane);
         });
         self.bucket().set_filter(filter);
@@ -364,7 +368,7 @@ impl<'a, S: Slot> Home<'a, S> {
             if has_room && node.is_movable() {
                 if let Some(site) = self.take_slot(node.position()) {
                     // SAFETY: this home's lock is held, nobody uses the entry, and the slot was vacant.
-                    unsafe { node.place().slot.as_ref().move_to(self.place(site).slot.as_ref()) };
+                    unsafe { node.place().move_to(self.place(site)) };
                     reached("listed entry came home");
                     return false;
                 }

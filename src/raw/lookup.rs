@@ -59,9 +59,12 @@ impl<'a, S: Slot> Sighting<'a, S> {
     fn search<R: Reader<'a, S>>(&self, position: Position, reader: &mut R) -> Search<R::Found> {
         macro_rules! examine {
             ($place:expr, $in_front:expr) => {
-                match reader.examine(self, $place, $in_front) {
-                    Search::Absent => {}
-                    outcome => return outcome,
+                let place = $place;
+                if place.may_have(position) {
+                    match reader.examine(self, place, $in_front) {
+                        Search::Absent => {}
+                        outcome => return outcome,
+                    }
                 }
             };
         }
@@ -121,10 +124,15 @@ impl<S: Slot> Core<S> {
         let tags = route.bucket().tags();
         let matches = tags.matching(position);
         if let Some(slot) = matches.first_from(position.preferred_slot::<S>()) {
+            let place = route.front_place(slot);
+            if !place.may_have(position) {
+                return Search::Unsure;
+            }
             // Where hits are the rule, the processor gets here before the tags arrive.
             route.prefetch_slots(position);
-            match reader.examine(&home, route.front_place(slot), true) {
-                Search::Absent if matches.is_single() => {}
+            match reader.examine(&home, place, true) {
+                // Past a second tag this is too rare to keep registers for.
+                Search::Absent if !S::READ_UNLOCKED && matches.is_single() => {}
                 Search::Found(found) => return Search::Found(found),
                 _ => return Search::Unsure,
             }

@@ -3,6 +3,7 @@
 //! A reader copies a slot and then checks the home's version; only a copy that
 //! passes reaches `Eq` or the caller. Writers hold the bucket lock. No key lock
 //! is ever taken and no home is pinned, so nothing waits and nothing strays.
+//! The key locks' bytes hold second tags instead, so a miss almost never reads a slot.
 
 use bytemuck::{Pod, bytes_of};
 

@@ -96,7 +96,7 @@ impl<S: Slot> Node<S> {
     pub(super) fn is_movable(&self) -> bool {
         self.users.load(Acquire) == 1
             && self.stray().is_none_or(|stray| !stray.shard.is_pinned(stray.home.into()))
-            && self.place().lock.state().is_unused()
+            && self.place().state().is_unused()
     }
 
     /// Keeps the entry in this node, and the node from being reused.

@@ -62,10 +62,16 @@ impl Position {
         self.0 as u8
     }
 
-    /// Bits that the home, the tag and the slot do not depend on.
+    /// The byte that chooses the slot, for a map that has room to keep it.
+    #[inline]
+    pub(super) fn second_tag(self) -> u8 {
+        (self.0 >> 8) as u8
+    }
+
+    /// Eight bits that the home, the tags and the slot do not depend on.
     #[inline]
     pub(super) fn spare_bits(self) -> usize {
-        usize::from((self.0 >> 16) as u16)
+        usize::from((self.0 >> 16) as u8)
     }
 
     /// The first slot of the cache line where this key would like to be.

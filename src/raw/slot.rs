@@ -2,7 +2,8 @@
 
 use std::ptr::NonNull;
 
-use super::lock::KeyLock;
+use super::lock::{KeyLock, State};
+use super::position::Position;
 use crate::sync::Cell;
 
 /// Room for one entry. The table knows whether it is occupied; the slot does not.
@@ -13,7 +14,8 @@ pub(crate) unsafe trait Slot: Sized {
     type Key;
     type Value;
 
-    /// Whether readers hold no lock, so that slots must last as long as the map.
+    /// Whether readers hold no lock. If so, slots must last as long as the map,
+    /// and each key lock's byte is a second tag.
     const READ_UNLOCKED: bool;
 
     /// Makes fresh memory an empty slot.
@@ -66,6 +68,41 @@ impl<S> Clone for Place<'_, S> {
 }
 
 impl<S> Copy for Place<'_, S> {}
+
+impl<S: Slot> Place<'_, S> {
+    /// The state of its key lock.
+    #[inline(always)]
+    pub(super) fn state(self) -> State {
+        if S::READ_UNLOCKED { State::UNUSED } else { self.lock.state() }
+    }
+
+    /// False if the second tag rules the key out, which spares the slot's cache miss.
+    #[inline(always)]
+    pub(super) fn may_have(self, position: Position) -> bool {
+        !S::READ_UNLOCKED || self.lock.second_tag() == position.second_tag()
+    }
+
+    /// Follows the filling of the slot, whose fence then covers this store too.
+    #[inline(always)]
+    pub(super) fn mark(self, position: Position) {
+        if S::READ_UNLOCKED {
+            self.lock.set_second_tag(position.second_tag());
+        }
+    }
+
+    /// Moves the entry, with its second tag.
+    ///
+    /// # Safety
+    /// As for [`Slot::move_to`].
+    #[inline(always)]
+    pub(super) unsafe fn move_to(self, target: Self) {
+        // SAFETY: this is the caller's condition.
+        unsafe { self.slot.as_ref().move_to(target.slot.as_ref()) };
+        if S::READ_UNLOCKED {
+            target.lock.set_second_tag(self.lock.second_tag());
+        }
+    }
+}
 
 /// A slot for any key and value. The two are borrowed apart, so that one
 /// thread can compare the key while another changes the value.

@@ -39,6 +39,14 @@ struct Seat<S> {
     slot: NonNull<S>,
 }
 
+impl<S> Clone for Seat<S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S> Copy for Seat<S> {}
+
 /// What is in a home that is about to move, by seat.
 struct Manifest {
     waiting: u64,
@@ -100,7 +108,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
             fallible,
             spares: AtomicPtr::new(ptr::null_mut()),
             spare_count: 0,
-            seats: [const { Seat { position: Position::FIRST, slot: NonNull::dangling() } }; SEATS],
+            seats: [Seat { position: Position::FIRST, slot: NonNull::dangling() }; SEATS],
         }
     }
 
@@ -206,7 +214,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
             self.seats[seat] = Seat { position, slot: place.slot };
             bound_for.as_flattened_mut()[seat] = position.home(homes) as u8;
             waiting |= 1 << seat;
-            if !place.lock.state().is_unused() {
+            if !place.state().is_unused() {
                 held |= 1 << seat;
             }
         };
@@ -230,21 +238,21 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
         let route = new.route;
         let mut vacant = new.vacant_front_slots(new.tags());
         let mut new_tags = [0; 32];
-        let carry = |from: NonNull<S>, room: Place<'a, S>| {
+        let carry = |entry: Seat<S>, room: Place<'a, S>| {
             // SAFETY: both homes are locked, the entry's key lock is unused, and the room is empty.
-            unsafe { from.as_ref().move_to(room.slot.as_ref()) };
+            unsafe { entry.slot.as_ref().move_to(room.slot.as_ref()) };
+            room.mark(entry.position);
         };
         while !vacant.is_empty() {
-            let Some(seat) = seats.next() else { break };
-            let Seat { position, slot: from } = self.seats[seat];
-            let Some(slot) = vacant.first_from(position.preferred_slot::<S>()) else { break };
+            let Some(entry) = seats.next().map(|seat| self.seats[seat]) else { break };
+            let Some(slot) = vacant.first_from(entry.position.preferred_slot::<S>()) else { break };
             vacant.remove(slot);
-            new_tags[slot] = position.tag();
-            carry(from, route.front_place(slot));
+            new_tags[slot] = entry.position.tag();
+            carry(entry, route.front_place(slot));
         }
         for seat in seats {
-            let Seat { position, slot: from } = self.seats[seat];
-            carry(from, new.take_spill_room(position, || self.spare()));
+            let entry = self.seats[seat];
+            carry(entry, new.take_spill_room(entry.position, || self.spare()));
         }
         route.bucket().fill_all(new_tags.into());
     }
@@ -276,7 +284,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
             match node.is_movable().then(|| new.take_slot(node.position())).flatten() {
                 Some(site) => {
                     // SAFETY: both homes are locked, nobody uses the entry, and the slot is empty.
-                    unsafe { node.place().slot.as_ref().move_to(new.place(site).slot.as_ref()) };
+                    unsafe { node.place().move_to(new.place(site)) };
                     self.core.delist(node);
                 }
                 None => new.link(node),

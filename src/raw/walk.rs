@@ -188,7 +188,7 @@ impl<'a, S: Slot> Visit<'a, S> {
             (found, self.first)
         };
         match found.map(|(home, site)| (home.place(site), home)) {
-            Some((place, home)) if !place.lock.state().is_reserved() => {
+            Some((place, home)) if !place.state().is_reserved() => {
                 home.hold(place, position, turn).map(Some)
             }
             _ => Ok(None),

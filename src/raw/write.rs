@@ -71,11 +71,16 @@ impl<S: Slot<Key: Eq>> Root<S> {
             let may_add = !tags.may_have_spilled(position) && !core.resizing.load(Relaxed);
             may_add.then(|| tags.vacant().first_from(preferred))?
         };
-        let (home, slot) = if let Some(slot) = matches.first_from(preferred) {
+        let suspect = match matches.first_from(preferred) {
+            Some(slot) if route.front_place(slot).may_have(position) => Some(slot),
+            Some(_) if !matches.is_single() => return Err((key, value)),
+            _ => None,
+        };
+        let (home, slot) = if let Some(slot) = suspect {
             let place = route.front_place(slot);
             let Some(home) = sighting.try_lock() else { return Err((key, value)) };
             if home.has_key(place, &mut |other| *other == key) {
-                if !place.lock.state().is_unused() {
+                if !place.state().is_unused() {
                     return Err((key, value));
                 }
                 // SAFETY: the home is locked and the key lock is free.
@@ -96,7 +101,7 @@ impl<S: Slot<Key: Eq>> Root<S> {
         };
         home.bucket().fill(slot, position.tag());
         // SAFETY: the slot was vacant, and has just been taken.
-        unsafe { home.fill(route.front_place(slot), key, value) };
+        unsafe { home.fill(route.front_place(slot), position, key, value) };
         Ok(None)
     }
 
@@ -117,7 +122,7 @@ impl<S: Slot<Key: Eq>> Root<S> {
             home.add(position, unspent(key), unspent(value));
             return Ok(None);
         };
-        if !place.lock.state().admits(Access::Write, turn.has_priority(Access::Write)) {
+        if !place.state().admits(Access::Write, turn.has_priority(Access::Write)) {
             return Err(home.busy(place.lock, Access::Write));
         }
         // SAFETY: the home is locked and the key lock is free.
@@ -165,9 +170,7 @@ impl<S: Slot> Root<S> {
         };
         let place = sighting.route.front_place(slot);
         let Some(home) = sighting.try_lock() else { return Search::Unsure };
-        if !home.has_key(place, &mut |other| key.equivalent(other))
-            || !place.lock.state().is_unused()
-        {
+        if !home.has_key(place, &mut |other| key.equivalent(other)) || !place.state().is_unused() {
             return Search::Unsure;
         }
         // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
@@ -198,7 +201,7 @@ impl<S: Slot> Root<S> {
         let home = core.try_lock_home(position).unwrap_or_else(|| core.lock_home(position));
         let Some(site) = home.find(position, is_key) else { return Ok(None) };
         let place = home.place(site);
-        let state = place.lock.state();
+        let state = place.state();
         if state.is_reserved() {
             return Ok(None);
         }
@@ -268,15 +271,16 @@ impl<'a, S: Slot> Home<'a, S> {
         let core = self.core;
         let room = self.take_room(position, || core.spare_node());
         // SAFETY: the room was just taken.
-        unsafe { self.fill(room, key, value) };
+        unsafe { self.fill(room, position, key, value) };
     }
 
     /// # Safety
     /// `place` is room that this home has just taken.
     #[inline(always)]
-    unsafe fn fill(&self, place: Place<'a, S>, key: S::Key, value: S::Value) {
+    unsafe fn fill(&self, place: Place<'a, S>, position: Position, key: S::Key, value: S::Value) {
         // SAFETY: the slot is empty, and nobody can validate a lock on it until the home is unlocked.
         unsafe { place.slot.as_ref().put(key, value) };
+        place.mark(position);
         self.core.stripes.count(Change::Inserted);
     }
 

@@ -1,7 +1,7 @@
 //! `OptimisticMap`: a read copies words that a writer may be changing, and checks the version.
 
 use crate::harness::calls::{reading, removing, sorted};
-use crate::harness::keys::{FAR, KEY, Level, NEIGHBOURS, TWIN, in_each_level, key};
+use crate::harness::keys::{COUSIN, FAR, KEY, Level, NEIGHBOURS, TWIN, in_each_level, key};
 use crate::harness::{self, INITIAL, Optimistic, narrow, wide};
 
 type Call = harness::Call<Optimistic>;
@@ -75,6 +75,15 @@ in_each_level! {
 
     fn read_against_slot_reuse(level) {
         level.holding_key().thread([get(KEY)]).thread([remove(KEY), insert(TWIN, 1)]).preemptions(1, 2).check();
+    }
+
+    fn slot_takes_a_new_second_tag_under_a_reader(level) {
+        level
+            .holding_key()
+            .thread([get(COUSIN)])
+            .thread([remove(KEY), insert(COUSIN, 1)])
+            .preemptions(1, 1)
+            .check();
     }
 
     fn read_against_transfer(level) {
@@ -152,6 +161,23 @@ fn node_passes_between_homes_under_a_reader() {
     room_passes_to_another_home(&[&full[..], &[KEY]].concat())
         .reaches("unlocked list walk")
         .check();
+}
+
+/// [`KEY`] comes home, and a third thread gives its backyard slot another second tag.
+#[test]
+fn second_tag_of_another_home_hides_no_key() {
+    Model::new(4, &[key(1, 2), key(1, 3), key(1, 4), key(0, 2), key(0, 3), KEY])
+        .thread([get(KEY)])
+        .thread([remove(key(0, 2))])
+        .thread([insert(key(1, 5), 1)])
+        .reaches("backyard entry came home")
+        .preemptions(0, 0)
+        .check();
+}
+
+#[test]
+fn two_inserts_pass_a_slot_with_their_tag() {
+    Model::new(2, &[KEY]).thread([insert(COUSIN, 1)]).thread([insert(COUSIN, 2)]).check();
 }
 
 /// The third table takes the shard of the first.

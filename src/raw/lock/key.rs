@@ -7,6 +7,8 @@
 //! that a writer waits, so newcomers should queue. *Parked* says that whoever
 //! frees the lock must wake somebody. Both flags are set only under the bucket
 //! lock of the key's home, and an entry whose byte is not zero never moves.
+//!
+//! A map whose readers take no lock has no use for this, and keeps a *second tag* in the byte.
 
 use crate::sync::{AcqRel, Acquire, AtomicU8, MODELLED, Relaxed, Release, SeqCst};
 
@@ -30,6 +32,8 @@ pub(in crate::raw) enum Access {
 pub(in crate::raw) struct State(u8);
 
 impl State {
+    pub(in crate::raw) const UNUSED: Self = Self(0);
+
     /// Nobody holds it or waits for it, so the entry may move.
     #[inline]
     pub(in crate::raw) fn is_unused(self) -> bool {
@@ -101,6 +105,17 @@ impl KeyLock {
     #[inline]
     pub(in crate::raw) fn state(&self) -> State {
         State(self.0.load(SeqCst))
+    }
+
+    /// Like the first tag, it means nothing until a lock or a version vouches for it.
+    #[inline]
+    pub(in crate::raw) fn second_tag(&self) -> u8 {
+        self.0.load(Relaxed)
+    }
+
+    #[inline]
+    pub(in crate::raw) fn set_second_tag(&self, tag: u8) {
+        self.0.store(tag, Relaxed);
     }
 
     /// Counts a reader in, if there is room and nobody writes or waits.

@@ -33,7 +33,7 @@ mod waiters;
 
 pub(super) use bucket::{BucketGuard, BucketLock, Flag, Version};
 pub(super) use hold::{Announcement, Exclusive, Hold, Shared};
-pub(super) use key::{Access, KeyLock};
+pub(super) use key::{Access, KeyLock, State};
 pub(super) use owner::Owned;
 pub use owner::{AnyThread, Owner, ThisThread};
 pub(crate) use task::until;

@@ -128,7 +128,7 @@ impl<K, V> RawMap<K, V> {
             let home = core.lock_home(position);
             return home
                 .find(position, is_key)
-                .is_some_and(|site| !home.place(site).lock.state().is_reserved());
+                .is_some_and(|site| !home.place(site).state().is_reserved());
         }
         matches!(outcome, Search::Found(_))
     }

@@ -48,7 +48,7 @@ impl<K, V> RawMap<K, V> {
         for (place, hash) in places().zip(hashes) {
             // SAFETY: each entry is taken once, and nothing can panic before the old table is replaced.
             unsafe {
-                if place.lock.state().is_reserved() {
+                if place.state().is_reserved() {
                     abandoned_keys.push(place.slot.as_ref().key.take());
                 } else {
                     fresh.add_absent(hash, place.slot.as_ref().take());
@@ -77,7 +77,7 @@ impl<K, V> Iterator for RawIntoIter<K, V> {
             // structure. The sweep yields each entry once, so each is taken once.
             unsafe {
                 let place = self.sweep.next(core)?;
-                let (pair, reserved) = (place.slot.as_ref(), place.lock.state().is_reserved());
+                let (pair, reserved) = (place.slot.as_ref(), place.state().is_reserved());
                 let key = pair.key.take();
                 if !reserved {
                     self.remaining -= 1;

@@ -2,7 +2,7 @@
 //!
 //! Under loom a home has two slots, a shard has two homes and two backyard
 //! slots, and a table grows at 2.5 entries a home. A key is its own hash and
-//! its own position: the top bits choose its home, and the low byte is its tag.
+//! its own position: the top bits choose its home, and the two low bytes are its tags.
 
 use std::hash::{BuildHasherDefault, Hasher};
 
@@ -10,14 +10,17 @@ use super::{Model, Subject};
 
 /// A key of the given home in a table of four.
 pub const fn key(quarter: u64, tag: u8) -> u64 {
-    quarter << 62 | tag as u64
+    quarter << 62 | (tag as u64 * 0x0101)
 }
 
 /// The key that most models fight over.
 pub const KEY: u64 = key(0, 1);
 
-/// Another key with the home and the tag of [`KEY`].
+/// Another key with the home and both tags of [`KEY`].
 pub const TWIN: u64 = KEY | 1 << 32;
+
+/// A key that only its second tag tells from [`KEY`].
+pub const COUSIN: u64 = KEY | 1 << 9;
 
 /// More keys for the home of [`KEY`]. In a table of four homes, two of them leave it.
 pub const NEIGHBOURS: [u64; 4] = [key(0, 2), key(1, 3), key(0, 4), key(1, 5)];
