@@ -1,9 +1,10 @@
 //! The async calls: waiting without blocking, cancellation, and one loader for each key.
 
 use std::future::pending;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use std::task::Poll;
+use std::task::{Context, Poll, Wake, Waker};
 use std::thread;
 use std::time::Duration;
 
@@ -337,4 +338,25 @@ fn tasks_that_time_out_and_threads_share_keys_while_the_map_resizes() {
         runtime.block_on(async { JoinSet::from_iter((0..40).map(task)).join_all().await })
     });
     assert_eq!(contents(&map).values().sum::<u64>(), added.load(SeqCst));
+}
+
+#[test]
+fn a_waker_that_panics_costs_no_other_task_its_wake_up() {
+    struct Faulty;
+
+    impl Wake for Faulty {
+        fn wake(self: Arc<Self>) {
+            panic!("a faulty waker");
+        }
+    }
+
+    let map = filled(Hashing::Good, 10);
+    let guard = map.get_mut(&KEY);
+    let (mut first, waker) = (pin!(map.get_async(&KEY)), Waker::from(Arc::new(Faulty)));
+    assert!(first.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+    let others = vec![Wait::Get.start(&map, KEY), Wait::GetMut.start(&map, KEY)];
+    assert_eq!(panic_message(|| drop(guard)), "a faulty waker");
+    assert!(others.iter().all(Task::is_woken));
+    finish(others);
+    assert_eq!(block_on(first).as_deref(), Some(&KEY));
 }

@@ -1,6 +1,7 @@
 //! What a one-byte lock has no room for: its waiters and its surplus readers.
 
 use std::collections::BTreeMap;
+use std::panic::{self, AssertUnwindSafe};
 use std::task::Waker;
 
 use super::key::{Access, KeyLock, MustWake, Refusal};
@@ -72,7 +73,11 @@ impl Waiters {
         drop(tasks);
         // SAFETY: the address is that of a key lock of this map.
         unsafe { self.threads.unpark_all(address) };
-        wakers.into_iter().for_each(Waker::wake);
+        // A waker that panics must not cost the others their wake-up.
+        let wake = |waker: Waker| panic::catch_unwind(AssertUnwindSafe(|| waker.wake())).err();
+        if let Some(payload) = wakers.into_iter().filter_map(wake).reduce(|first, _| first) {
+            panic::resume_unwind(payload);
+        }
     }
 
     /// Adds a reader to a lock whose own count is full.
