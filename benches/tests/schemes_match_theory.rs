@@ -6,28 +6,13 @@ use benches::schemes::{Trace, theory};
 
 const SCALE: Scale = Scale { slots: 8192, seeds: 4 };
 
-macro_rules! predictions_hold {
-    ($($experiment:ident),+) => {$(
-        #[test]
-        fn $experiment() {
-            let section = experiments::$experiment(SCALE);
-            assert!(!section.rows.is_empty() && section.rows.iter().all(Row::holds), "\n{section}");
-        }
-    )+};
+#[test]
+fn every_experiment_holds_to_its_predictions() {
+    for experiment in experiments::ALL {
+        let section = experiment(SCALE);
+        assert!(!section.rows.is_empty() && section.rows.iter().all(Row::holds), "\n{section}");
+    }
 }
-
-predictions_hold!(
-    probes_against_load,
-    families_under_linear_probing,
-    longest_chains,
-    cuckoo_limits,
-    constant_time_lookups,
-    spill_shares,
-    first_spills,
-    iceberg_levels,
-    iceberg_first_spills,
-    iceberg_lookups
-);
 
 #[test]
 fn predictions_reject_what_lies_outside_them() {

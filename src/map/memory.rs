@@ -100,6 +100,6 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(map.stats().bytes <= 1024);
     /// ```
     pub fn compact(&mut self) {
-        self.raw.compact(&|key| self.hasher.hash_one(key));
+        self.raw.compact(&crate::raw::rehash(&self.hasher));
     }
 }

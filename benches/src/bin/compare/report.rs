@@ -54,9 +54,9 @@ pub fn memory(footprints: &[Footprint]) -> Table {
     let mut table = Table::new("Bytes", headings.map(String::from));
     for footprint in footprints {
         let figures = [
-            format!("{:.1}", footprint.grown_mean()),
-            format!("{:.1}", footprint.worst_peak()),
-            format!("{:.1}", footprint.presized_mean()),
+            format!("{:.2}", footprint.grown_mean()),
+            format!("{:.2}", footprint.worst_peak()),
+            format!("{:.2}", footprint.presized_mean()),
             footprint.empty_bytes.to_string(),
             footprint.one_key_bytes.to_string(),
         ];
