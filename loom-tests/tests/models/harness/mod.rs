@@ -26,7 +26,7 @@ pub type Plain = BTreeMap<u64, u64>;
 /// The value of each key that a model starts with.
 pub const INITIAL: u64 = 100;
 
-/// If this is set, the models use their deeper bounds.
+/// If this is set, the models use their deeper bounds. With `only`, those that have none are skipped.
 const DEEP: &str = "ICEBERG_DEEP_MODELS";
 
 type Action<M> = Box<dyn Fn(&M) -> String + Send + Sync>;
@@ -103,6 +103,10 @@ impl<M: Subject> Model<M> {
 
     #[track_caller]
     pub fn check(self) {
+        let [usual, deep] = self.preemptions;
+        if usual == deep && std::env::var_os(DEEP).is_some_and(|mode| mode == "only") {
+            return println!("skipped, as it has no deeper bound");
+        }
         report_panics_at_once();
         let (legal, model) = (Arc::new(self.legal_outcomes()), Arc::new(self));
         let seen = Arc::new(Mutex::new((BTreeSet::new(), BTreeSet::new(), 0u64)));
