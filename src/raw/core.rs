@@ -160,7 +160,7 @@ impl<'a, S: Slot> Route<'a, S> {
     /// The home's two backyard buckets, with their numbers. A table of one home has none.
     #[inline(always)]
     pub(super) fn choices(&self) -> Option<[(usize, &'a BackBucket); 2]> {
-        // SAFETY: as in `bucket`. The first arm, which large tables take, is nearly all constants.
+        // SAFETY: as in `to`. The first arm, which large tables take, is nearly all constants.
         unsafe {
             match self.table.homes {
                 SHARD_HOMES.. => {
@@ -190,7 +190,7 @@ impl<'a, S: Slot> Route<'a, S> {
 
     #[inline]
     pub(super) fn back_bucket(&self, bucket: usize) -> &'a BackBucket {
-        // SAFETY: as in `bucket`.
+        // SAFETY: as in `to`.
         let yard = unsafe { self.shard.backyard_given(self.table.shard_homes()) };
         &yard[bucket]
     }

@@ -59,12 +59,9 @@ impl<'a, S: Slot> Sighting<'a, S> {
     fn search<R: Reader<'a, S>>(&self, position: Position, reader: &mut R) -> Search<R::Found> {
         macro_rules! examine {
             ($place:expr, $in_front:expr) => {
-                let place = $place;
-                if place.may_have(position) {
-                    match reader.examine(self, place, $in_front) {
-                        Search::Absent => {}
-                        outcome => return outcome,
-                    }
+                match reader.examine(self, $place, $in_front) {
+                    Search::Absent => {}
+                    outcome => return outcome,
                 }
             };
         }
@@ -73,21 +70,28 @@ impl<'a, S: Slot> Sighting<'a, S> {
             route.prefetch_backyard(position, prefetch);
         }
         for slot in tags.matching(position) {
-            examine!(route.front_place(slot), true);
+            let place = route.front_place(slot);
+            if place.may_have(position) {
+                examine!(place, true);
+            }
         }
         if !tags.may_have_spilled(position) {
             return self.absent();
         }
         for (number, back) in route.choices().into_iter().flatten() {
             for lane in back.lanes().matching(route.local_home(), position.tag()) {
-                examine!(route.back_place(number, lane), false);
+                let place = route.back_place(number, lane);
+                if place.may_have(position) {
+                    examine!(place, false);
+                }
             }
         }
         if self.seen.has(Flag::Listed) {
             if !S::READ_UNLOCKED {
                 return Search::Unsure;
             }
-            // Each step checks the version, so a list that changes cannot lead this astray for long.
+            // Every node is examined, whatever its second tag. That checks the version,
+            // so a list that changes cannot lead this astray for long.
             for node in route.shard.list(route.local_home()).iter() {
                 reached("unlocked list walk");
                 examine!(node.own_place(), false);

@@ -1,7 +1,7 @@
 //! Changing the table's size, a few homes at a time.
 //!
-//! A resize gives the current table a next one, of any size. Homes then move in
-//! order (see `transfer`). New shards are allocated as they are reached, and
+//! A resize gives the current table a next one, of any size. Homes then move,
+//! roughly in order (see `transfer`). New shards are allocated as they are reached, and
 //! old ones are reused as they empty, so there are never two copies of the
 //! table. When the last old shard has gone, the next table becomes current.
 //!
@@ -25,14 +25,14 @@ use super::transfer::Mover;
 use crate::TryReserveError::CapacityOverflow;
 use crate::sync::{AcqRel, Backoff, MODELLED, Relaxed, Release, reached};
 
-/// The most homes that one insert moves. It divides a shard.
+/// The homes that one insert moves. It divides a shard.
 const BATCH: usize = if MODELLED { 1 } else { 32 };
 
 /// One insert in this many moves a batch. A large map grows by 0.5% before all have moved.
 const INSERTS_PER_BATCH: usize = if MODELLED { 1 } else { 4 };
 
-/// A table this large hands its helpers whole shards, which they move a batch at a time.
-const BOOKMARKED_HOMES: usize = if MODELLED { 4 } else { 8 * SHARD_HOMES };
+/// A table has one bookmark for this many shards, which bounds the share of it that is half moved.
+const SHARDS_PER_BOOKMARK: usize = if MODELLED { 1 } else { 16 };
 
 /// A table this large gets stripes, which then add a quarter to it for `u64` pairs.
 const STRIPED_HOMES: usize = if MODELLED { 4 } else { 64 };
@@ -178,29 +178,36 @@ impl<S: Slot> Core<S> {
 
     /// The homes that the calling thread should move next.
     ///
-    /// In a large table a thread takes on a shard, and keeps its place there from one call
-    /// to the next, so that the shard's lines stay in one core's cache. The place is only a
-    /// hint: what a thread leaves is handed out again when the cursor comes round.
+    /// A large table is handed out by the shard, with a few open at once. A thread keeps to one
+    /// *bookmark*, and so to one shard, whose lines then stay in its core's cache. A bookmark
+    /// is only a hint: what its threads leave is handed out again when the cursor comes round.
     fn next_batch(&self, table: &Table<S>) -> Range<usize> {
         let next_run = |length: usize| {
             table.cursor.fetch_add(1, Relaxed) % table.homes.div_ceil(length) * length
         };
-        let Some(bookmark) = self.stripes.bookmark().filter(|_| table.homes >= BOOKMARKED_HOMES)
+        let Some(bookmark) = self.stripes.bookmark(table.cells().len() / SHARDS_PER_BOOKMARK)
         else {
             let batch = (table.homes / 8).next_power_of_two().clamp(BATCH.div_ceil(2), BATCH);
             let first = next_run(batch);
             return first..table.homes.min(first + batch);
         };
-        let first = match bookmark.load(Relaxed) {
-            home if home % SHARD_HOMES != 0 && home < table.homes => {
-                reached("shard taken up again");
-                home
-            }
-            _ => next_run(SHARD_HOMES),
+        let advance = |home: usize| {
+            let shard = table.cells().get(home / SHARD_HOMES).and_then(|cell| cell.shard());
+            (home % SHARD_HOMES != 0 && shard.is_some()).then_some(home + BATCH)
         };
-        let shard_has_gone = table.cells()[first / SHARD_HOMES].shard().is_none();
-        bookmark.store(if shard_has_gone { 0 } else { first + BATCH }, Relaxed);
-        first..first + BATCH
+        match bookmark.fetch_update(Relaxed, Relaxed, advance) {
+            Ok(first) => {
+                reached("shard taken up again");
+                first..first + BATCH
+            }
+            Err(spent) => {
+                let first = next_run(SHARD_HOMES);
+                // If another thread has just claimed the bookmark, nobody would come back to this shard.
+                let marked =
+                    bookmark.compare_exchange(spent, first + BATCH, Relaxed, Relaxed).is_ok();
+                first..first + if marked { BATCH } else { SHARD_HOMES }
+            }
+        }
     }
 
     /// Returns once the resize that is under way, if any, has ended.

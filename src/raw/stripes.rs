@@ -1,4 +1,4 @@
-//! A cache line for each thread: its share of `len`, and its announcement.
+//! A cache line for each thread: its share of `len`, its announcement, and a bookmark.
 //!
 //! `len` is insertions less removals, and both counts only rise. An insertion
 //! is counted before its entry is visible, and a removal after it has gone. So
@@ -44,7 +44,7 @@ struct Stripe {
     own: Tally,
     /// For threads that came after the exclusive indices ran out.
     shared: Tally,
-    /// The next home that the thread means to move. It is only a hint.
+    /// The next home to move in a resize, for the threads that go by this bookmark.
     bookmark: Statistic,
 }
 
@@ -193,9 +193,10 @@ impl Stripes {
         self.join().is_some()
     }
 
-    /// The calling thread's place in a resize, unless the map has no stripes. Threads may share one.
-    pub(super) fn bookmark(&self) -> Option<&Statistic> {
-        self.array().map(|array| &array.stripes[sync::thread_index() % STRIPES].bookmark)
+    /// The calling thread's one of `count` bookmarks, if that is a choice and the map has stripes.
+    pub(super) fn bookmark(&self, count: usize) -> Option<&Statistic> {
+        let array = self.array().filter(|_| count > 1)?;
+        Some(&array.stripes[sync::thread_index() % count.min(STRIPES)].bookmark)
     }
 
     pub(super) fn biases_ended(&self) -> usize {

@@ -139,3 +139,28 @@ fn compacting_an_empty_map_frees_everything() {
     });
     assert_eq!(usage.bytes, 0);
 }
+
+/// An `OptimisticMap` frees nothing as it grows, so what it ends with is its peak.
+#[test]
+fn growth_by_many_threads_in_turn_holds_no_second_copy_of_the_table() {
+    let bytes_after_growth = |threads: u64| {
+        let map = iceberg_map::OptimisticMap::<u64, u64>::with_capacity(230_000);
+        let full = map.capacity() as u64;
+        map.insert_batch((0..full).map(|key| (key, key)));
+        let (map, turns) = (&map, &std::sync::Barrier::new(threads as usize));
+        std::thread::scope(|scope| {
+            for thread in 0..threads {
+                scope.spawn(move || {
+                    for round in 0..full / 20 / threads {
+                        map.insert(full + round * threads + thread, 0);
+                        turns.wait();
+                    }
+                });
+            }
+        });
+        assert!(map.capacity() as u64 > full * 4 / 3);
+        map.stats().bytes
+    };
+    let (alone, together) = (bytes_after_growth(1), bytes_after_growth(32));
+    assert!(together < alone * 5 / 4, "{together} bytes, where one thread needs {alone}");
+}
