@@ -1,6 +1,8 @@
 //! Memory comes back, as the allocator counts it. `--nocapture` shows the figures.
 
-use iceberg_map::IcebergMap;
+use std::sync::{Barrier, Mutex};
+
+use iceberg_map::{IcebergMap, OptimisticMap};
 
 use crate::support::allocator::measure;
 use crate::support::hashing::Hashing;
@@ -144,16 +146,16 @@ fn compacting_an_empty_map_frees_everything() {
 #[test]
 fn growth_by_many_threads_in_turn_holds_no_second_copy_of_the_table() {
     let bytes_after_growth = |threads: u64| {
-        let map = iceberg_map::OptimisticMap::<u64, u64>::with_capacity(230_000);
+        let map = OptimisticMap::<u64, u64>::with_capacity(230_000);
         let full = map.capacity() as u64;
         map.insert_batch((0..full).map(|key| (key, key)));
-        let (map, turns) = (&map, &std::sync::Barrier::new(threads as usize));
+        let (one_at_a_time, rounds) = (&Mutex::new(&map), &Barrier::new(threads as usize));
         std::thread::scope(|scope| {
             for thread in 0..threads {
                 scope.spawn(move || {
                     for round in 0..full / 20 / threads {
-                        map.insert(full + round * threads + thread, 0);
-                        turns.wait();
+                        one_at_a_time.lock().unwrap().insert(full + round * threads + thread, 0);
+                        rounds.wait();
                     }
                 });
             }
