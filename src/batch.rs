@@ -3,8 +3,7 @@
 use std::hash::{BuildHasher, Hash};
 use std::panic::{self, AssertUnwindSafe};
 
-/// Keys that are prefetched together before any is used.
-pub(crate) const CHUNK: usize = 32;
+use crate::raw::CHUNK;
 
 /// Calls `look_up` with each key's index and hash, after `prefetch` has seen a chunk of hashes.
 #[inline(always)]
@@ -50,15 +49,4 @@ pub(crate) fn insert_ahead<K: Hash, V>(
             return;
         }
     }
-}
-
-/// How much to reserve for `incoming` entries, some of which may be present.
-///
-/// Reserving moves the whole map in one call, so a batch that is smaller than
-/// the map lets it grow in the usual steps.
-pub(crate) fn worth_reserving(incoming: usize, len: impl FnOnce() -> usize) -> usize {
-    if incoming <= CHUNK {
-        return 0;
-    }
-    incoming.saturating_sub(len())
 }

@@ -20,6 +20,13 @@ macro_rules! map_traits {
             }
         }
 
+        impl<K: Hash + Eq $(+ $bound)?, V: $($bound)?, S: BuildHasher> $map<K, V, S> {
+            /// Makes room for entries that are about to arrive.
+            pub(crate) fn expect(&self, incoming: usize) {
+                self.raw.root.expect(incoming, &self.rehash());
+            }
+        }
+
         impl<K: Hash + Eq $(+ $bound)?, V: Eq $(+ $bound)?, S: BuildHasher> Eq for $map<K, V, S> {}
 
         impl<K: Hash + Eq $(+ $bound)?, V: $($bound)?, S: BuildHasher> Extend<(K, V)>

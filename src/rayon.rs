@@ -20,9 +20,8 @@ use std::iter::from_fn;
 use rayon::iter::plumbing::UnindexedConsumer;
 use rayon::prelude::*;
 
-use crate::batch::CHUNK;
 use crate::map::AnyThread;
-use crate::raw::Span;
+use crate::raw::{CHUNK, Span};
 use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod, RefMut, SendRef, SendRefMut, set};
 
 /// Read guards on a map's entries.

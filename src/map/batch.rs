@@ -50,9 +50,4 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             },
         );
     }
-
-    /// Makes room for entries that are about to arrive. The count is only a hint, so it may fail.
-    pub(crate) fn expect(&self, incoming: usize) {
-        let _ = self.try_reserve(batch::worth_reserving(incoming, || self.len()));
-    }
 }

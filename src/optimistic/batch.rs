@@ -42,9 +42,4 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
             |hash, key, value| _ = self.raw.root.insert(hash, key, value, &self.hasher),
         );
     }
-
-    /// Makes room for entries that are about to arrive. The count is only a hint, so it may fail.
-    pub(crate) fn expect(&self, incoming: usize) {
-        let _ = self.try_reserve(batch::worth_reserving(incoming, || self.len()));
-    }
 }

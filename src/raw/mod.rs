@@ -1,46 +1,33 @@
-//! The table, and all of the crate's unsafe code, behind a safe interface.
+//! The table, and its unsafe code, behind a safe interface.
 //!
-//! A key's hash becomes a `position`. The `directory` turns that into a `shard`
-//! and a home in its `frontyard`; the home's surplus lies in the `backyard` and
-//! then the `overflow`. Read `lock` for how threads share a home, `core` for how
-//! they find one, and `transfer` for how it moves.
+//! The modules are storeys, and each imports only from those below it:
+//!
+//! ```text
+//! map  optimistic   what the two safe surfaces stand on
+//! calls             one call, from a hash to a slot
+//! resize            when homes move, and how
+//! home              one home, locked or not
+//! table             storage
+//! lock  cpu         locks and waiting; tag matching and prefetch
+//! ```
 
-mod acquire;
-mod backyard;
-mod bias;
-mod core;
-mod directory;
-mod frontyard;
-mod geometry;
+mod calls;
+mod cpu;
 mod home;
 mod lock;
-mod lookup;
 mod map;
-mod memory;
 mod optimistic;
-mod overflow;
-mod pool;
-mod position;
-mod prefetch;
 mod resize;
-mod root;
-mod shard;
-mod slot;
-mod stripes;
-mod sweep;
-mod tags;
-mod transfer;
-mod walk;
-mod words;
-mod write;
+mod table;
 
-#[cfg(feature = "serde")]
-pub(crate) use geometry::capacity_within;
+pub(crate) use calls::prefetch::CHUNK;
+pub(crate) use home::Search;
 pub use lock::{AnyThread, Owner, ThisThread};
 pub(crate) use lock::{Turn, block, block_briefly, try_now, until};
-pub(crate) use lookup::Search;
 pub(crate) use map::{
     Entered, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved, WriteGuard,
 };
 pub(crate) use optimistic::RawOptimistic;
-pub(crate) use position::{Span, rehash};
+#[cfg(feature = "serde")]
+pub(crate) use table::geometry::capacity_within;
+pub(crate) use table::position::{Span, rehash};

@@ -7,13 +7,14 @@
 
 use bytemuck::{Pod, bytes_of};
 
-use super::lookup::{Reader, Search, Sighting};
-use super::memory::Fallible;
-use super::position::Span;
-use super::root::Root;
-use super::slot::{Place, Slot};
-use super::tags::prefetch;
-use super::words::Words;
+use crate::raw::calls::root::Root;
+use crate::raw::calls::write::probe_to_insert;
+use crate::raw::cpu::prefetch;
+use crate::raw::home::{Reader, Search, Sighting};
+use crate::raw::table::ledger::Fallible;
+use crate::raw::table::position::Span;
+use crate::raw::table::slot::{Slot, SlotRef};
+use crate::raw::table::words::Words;
 use crate::sync::{const_fn, reached};
 
 pub(crate) struct RawOptimistic<K: Pod, V: Pod> {
@@ -35,10 +36,10 @@ impl<'a, K: Pod + Eq, V: Pod> Reader<'a, Words<K, V>> for Copier<'_, K> {
     fn examine(
         &mut self,
         home: &Sighting<'a, Words<K, V>>,
-        place: Place<'a, Words<K, V>>,
+        slot: SlotRef<'a, Words<K, V>>,
         _: bool,
     ) -> Search<V> {
-        let (key, value) = entry_at(place);
+        let (key, value) = entry_at(slot);
         if !home.still_stands() {
             return Search::Unsure;
         }
@@ -47,9 +48,9 @@ impl<'a, K: Pod + Eq, V: Pod> Reader<'a, Words<K, V>> for Copier<'_, K> {
 }
 
 #[inline(always)]
-fn entry_at<K: Pod, V: Pod>(place: Place<'_, Words<K, V>>) -> (K, V) {
+fn entry_at<K: Pod, V: Pod>(slot: SlotRef<'_, Words<K, V>>) -> (K, V) {
     // SAFETY: this map's slots last as long as it does, so even a stale route leads to one.
-    unsafe { place.slot.as_ref() }.entry()
+    unsafe { slot.get() }.entry()
 }
 
 impl<K: Pod, V: Pod> RawOptimistic<K, V> {
@@ -76,17 +77,17 @@ impl<K: Pod, V: Pod> RawOptimistic<K, V> {
         home.route.prefetch_later_home(prefetch);
         let part = Span { last: home.reach(span.first).min(span.last), ..span };
         let whole = part == home.route.span();
-        let mut copy = |place: Place<'_, Words<K, V>>| {
-            let entry = entry_at(place);
+        let mut copy = |slot: SlotRef<'_, Words<K, V>>| {
+            let entry = entry_at(slot);
             if whole || part.contains(core.position(rehash(&entry.0))) {
                 entries.push(entry);
             }
         };
         let tags = home.tags();
-        tags.occupied().for_each(|slot| copy(home.route.front_place(slot)));
+        tags.occupied().for_each(|index| copy(home.route.front_slot(index)));
         if tags.has_spilled() {
-            home.for_each_in_backyard(|site, _| copy(home.place(site)));
-            home.nodes().for_each(|node| copy(node.place()));
+            home.for_each_in_backyard(|site, _| copy(home.slot(site)));
+            home.nodes().for_each(|node| copy(node.slot()));
         }
         span.after(part.last)
     }
@@ -114,7 +115,7 @@ impl<K: Pod + Eq, V: Pod> RawOptimistic<K, V> {
             Search::Unsure => {
                 reached("copy under the bucket lock");
                 let home = core.lock_home(position);
-                home.find(position, |other| other == key).map(|site| entry_at(home.place(site)).1)
+                home.find(position, |other| other == key).map(|site| entry_at(home.slot(site)).1)
             }
         }
     }
@@ -123,10 +124,7 @@ impl<K: Pod + Eq, V: Pod> RawOptimistic<K, V> {
     #[inline(always)]
     pub(crate) fn get_to_change(&self, hash: u64, key: &K) -> Option<V> {
         let core = self.root.get()?;
-        let position = core.position(hash);
-        if let Some(route) = core.direct_route(position) {
-            route.prefetch_to_write(position);
-        }
+        core.route_to_write(core.position(hash));
         self.get(hash, key)
     }
 
@@ -157,16 +155,16 @@ impl<K: Pod + Eq, V: Pod> RawOptimistic<K, V> {
         let position = core.position(hash);
         let sighting = core.sight_to_write(position)?;
         let matches = sighting.route.bucket().tags().matching(position);
-        let place = sighting
+        let slot = sighting
             .route
-            .front_place(matches.first_from(position.preferred_slot::<Words<K, V>>())?);
+            .front_slot(matches.first_from(position.preferred_slot::<Words<K, V>>())?);
         let _home = sighting.try_lock()?;
-        let (other, value) = entry_at(place);
+        let (other, value) = entry_at(slot);
         if other != *key || bytes_of(&value) != bytes_of(&expected) {
             return None;
         }
         // SAFETY: the home is locked, and key locks are not used.
-        unsafe { place.slot.as_ref().replace_value(new) };
+        unsafe { slot.get().replace_value(new) };
         Some(())
     }
 
@@ -186,21 +184,21 @@ impl<K: Pod + Eq, V: Pod> RawOptimistic<K, V> {
         let position = core.position(hash);
         let is_key = |other: &K| *other == key;
         let (mut home, site) = if expected.is_none() {
-            core.probe_to_insert(position, is_key, rehash)
+            probe_to_insert(core, position, is_key, rehash)
         } else {
             // This adds no key, so it must not grow the table.
             let home = core.try_lock_home(position).unwrap_or_else(|| core.lock_home(position));
             let site = home.find(position, is_key);
             (home, site)
         };
-        let found = site.map(|site| entry_at(home.place(site)).1);
+        let found = site.map(|site| entry_at(home.slot(site)).1);
         if found.as_ref().map(bytes_of) != expected.as_ref().map(bytes_of) {
             return Err(found);
         }
         match (site, new) {
             (Some(site), Some(new)) => {
                 // SAFETY: the home is locked, and key locks are not used.
-                unsafe { home.place(site).slot.as_ref().replace_value(new) };
+                unsafe { home.slot(site).get().replace_value(new) };
             }
             (Some(site), None) => home.vacate(site, None, true),
             (None, Some(new)) => home.add(position, key, new),

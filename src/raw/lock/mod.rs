@@ -1,5 +1,7 @@
 //! The two kinds of lock, and waiting for them.
 //!
+//! It knows nothing of keys or tables, and touches no other folder.
+//!
 //! A **bucket lock** guards the structure of one home, in all three levels,
 //! and is held for a few instructions. A **key lock** guards one slot for as
 //! long as the user keeps a guard. Nobody waits for a key lock while holding a

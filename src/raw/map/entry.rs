@@ -4,13 +4,11 @@ use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 use super::{RawMap, ReadGuard, WriteGuard};
-use crate::raw::acquire::Held;
-use crate::raw::core::Core;
+use crate::raw::calls::write::{probe_to_insert, unspent};
+use crate::raw::home::{Change, Core, Held};
 use crate::raw::lock::{AnyThread, Attempt, Exclusive, Hold, Owned, Owner, Turn};
-use crate::raw::position::{Position, Span};
-use crate::raw::slot::Pair;
-use crate::raw::stripes::Change;
-use crate::raw::write::unspent;
+use crate::raw::table::pair::Pair;
+use crate::raw::table::position::{Position, Span};
 
 /// A slot with a key in it, under a write lock or a reservation.
 struct Claimed<'a, K, V, O: Owner> {
@@ -198,17 +196,17 @@ impl<K: Eq, V> RawMap<K, V> {
         let core = self.root.get_or_allocate();
         let position = core.position(hash);
         let (mut home, site) =
-            core.probe_to_insert(position, |other| key.as_ref() == Some(other), rehash);
-        if let Some(place) = site.map(|site| home.place(site)) {
-            return Ok(Entered::Present(guard(core, home.hold(place, position, turn)?)));
+            probe_to_insert(core, position, |other| key.as_ref() == Some(other), rehash);
+        if let Some(slot) = site.map(|site| home.slot(site)) {
+            return Ok(Entered::Present(guard(core, home.hold(slot, position, turn)?)));
         }
         let key = unspent(key);
-        let room = home.take_room(position, || core.spare_node());
-        let hold = Exclusive::reserve(room.lock, &core.waiters);
-        // SAFETY: the room is empty, and both of its locks are held.
-        unsafe { room.slot.as_ref().key.put(key) };
+        let slot = home.take_slot(position, || core.spare_node());
+        let hold = Exclusive::reserve(slot.lock, &core.waiters);
+        // SAFETY: the slot is empty, and both of its locks are held.
+        unsafe { slot.get().key.put(key) };
         drop(home);
-        let claimed = Claimed { core, slot: room.slot, position, lock: Owned::new(hold) };
+        let claimed = Claimed { core, slot: slot.pointer, position, lock: Owned::new(hold) };
         Ok(Entered::Reserved(Reserved(Hollow(ManuallyDrop::new(claimed)))))
     }
 }

@@ -6,9 +6,9 @@
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
-use crate::raw::acquire::Held;
+use crate::raw::home::Held;
 use crate::raw::lock::{AnyThread, Exclusive, Hold, Owned, Owner, Shared};
-use crate::raw::slot::Pair;
+use crate::raw::table::pair::Pair;
 use crate::sync::{Reading, Writing};
 
 /// Shared access to a key, and to its value or a part of it.

@@ -1,10 +1,10 @@
 //! A walk that yields guards.
 
 use super::{Occupied, RawMap, ReadGuard};
+use crate::raw::calls::walk::Walk;
 use crate::raw::lock::Owner;
-use crate::raw::position::Span;
-use crate::raw::slot::Pair;
-use crate::raw::walk::Walk;
+use crate::raw::table::pair::Pair;
+use crate::raw::table::position::Span;
 
 /// It holds no key lock between calls, so any thread may continue it.
 pub(crate) struct RawIter<'a, K, V>(Option<Walk<'a, Pair<K, V>>>);

@@ -1,5 +1,7 @@
 //! The table with any keys and values in its slots, and guards that lend them out.
 //!
+//! It may touch every folder beside it, and is what `IcebergMap` stands on.
+//!
 //! A function that takes a [`Turn`] is one attempt, for `block` and its
 //! siblings to repeat. One whose name ends in `quickly` is the inlined common
 //! case, and leaves the rest to the attempt.
@@ -18,12 +20,12 @@ pub(crate) use guard::{ReadGuard, WriteGuard};
 pub(crate) use iter::RawIter;
 pub(crate) use owned::RawIntoIter;
 
-use super::acquire::Locker;
-use super::lock::{Attempt, Owner, Shared, ThisThread, Turn};
-use super::lookup::Search;
-use super::memory::Fallible;
-use super::root::Root;
-use super::slot::Pair;
+use crate::raw::calls::acquire::{self, Locker};
+use crate::raw::calls::root::Root;
+use crate::raw::home::Search;
+use crate::raw::lock::{Attempt, Owner, Shared, ThisThread, Turn};
+use crate::raw::table::ledger::Fallible;
+use crate::raw::table::pair::Pair;
 use crate::sync::const_fn;
 
 pub(crate) struct RawMap<K, V> {
@@ -55,7 +57,7 @@ impl<K, V> RawMap<K, V> {
         key: &Q,
     ) -> Option<ReadGuard<'_, K, V, ThisThread>> {
         let core = self.root.get()?;
-        Some(ReadGuard::new(core.hold(core.position(hash), key)?))
+        Some(ReadGuard::new(acquire::hold(core, core.position(hash), key)?))
     }
 
     /// Write-locks a key, waiting if it must.
@@ -66,7 +68,7 @@ impl<K, V> RawMap<K, V> {
         key: &Q,
     ) -> Option<Occupied<'_, K, V, ThisThread>> {
         let core = self.root.get()?;
-        Some(Occupied::new(core, core.hold(core.position(hash), key)?))
+        Some(Occupied::new(core, acquire::hold(core, core.position(hash), key)?))
     }
 
     #[inline(always)]
@@ -87,7 +89,7 @@ impl<K, V> RawMap<K, V> {
         turn: Turn,
     ) -> Attempt<'_, Option<ReadGuard<'_, K, V, O>>> {
         let Some(core) = self.root.get() else { return Ok(None) };
-        Ok(core.attempt_hold(core.position(hash), is_key, turn)?.map(ReadGuard::new))
+        Ok(acquire::attempt_hold(core, core.position(hash), is_key, turn)?.map(ReadGuard::new))
     }
 
     #[inline(always)]
@@ -109,8 +111,7 @@ impl<K, V> RawMap<K, V> {
         turn: Turn,
     ) -> Attempt<'_, Option<Occupied<'_, K, V, O>>> {
         let Some(core) = self.root.get() else { return Ok(None) };
-        Ok(core
-            .attempt_hold(core.position(hash), is_key, turn)?
+        Ok(acquire::attempt_hold(core, core.position(hash), is_key, turn)?
             .map(|held| Occupied::new(core, held)))
     }
 
@@ -128,7 +129,7 @@ impl<K, V> RawMap<K, V> {
             let home = core.lock_home(position);
             return home
                 .find(position, is_key)
-                .is_some_and(|site| !home.place(site).state().is_reserved());
+                .is_some_and(|site| !home.slot(site).state().is_reserved());
         }
         matches!(outcome, Search::Found(_))
     }

@@ -7,9 +7,10 @@ use std::marker::PhantomData;
 use std::mem;
 
 use super::RawMap;
-use crate::raw::root::Root;
-use crate::raw::slot::{Pair, Slot};
-use crate::raw::sweep::Sweep;
+use crate::raw::calls::root::Root;
+use crate::raw::calls::sweep::Sweep;
+use crate::raw::table::pair::Pair;
+use crate::raw::table::slot::Slot;
 
 /// Owns the entries that it has not yet yielded.
 pub(crate) struct RawIntoIter<K, V> {
@@ -35,23 +36,22 @@ impl<K, V> RawMap<K, V> {
     /// only before the first has moved, and after the last.
     pub(crate) fn compact(&mut self, rehash: &impl Fn(&K) -> u64) {
         let Some(core) = self.root.get() else { return };
-        let places = || {
+        let slots = || {
             let mut sweep = Sweep::new();
             // SAFETY: `self` is borrowed uniquely, and this table's structure is never changed again.
             std::iter::from_fn(move || unsafe { sweep.next(core) })
         };
-        // SAFETY: each place holds a key, and nobody else uses the map.
-        let hashes: Vec<u64> =
-            places().map(|place| unsafe { place.slot.as_ref().with_key(rehash) }).collect();
+        // SAFETY: each slot holds a key, and nobody else uses the map.
+        let hashes: Vec<u64> = slots().map(|slot| unsafe { slot.get().with_key(rehash) }).collect();
         let fresh = Root::with_capacity(self.root.len()).unwrap_or_else(|error| error.abort());
         let mut abandoned_keys = Vec::with_capacity(hashes.len() - self.root.len());
-        for (place, hash) in places().zip(hashes) {
+        for (slot, hash) in slots().zip(hashes) {
             // SAFETY: each entry is taken once, and nothing can panic before the old table is replaced.
             unsafe {
-                if place.state().is_reserved() {
-                    abandoned_keys.push(place.slot.as_ref().key.take());
+                if slot.state().is_reserved() {
+                    abandoned_keys.push(slot.get().key.take());
                 } else {
-                    fresh.add_absent(hash, place.slot.as_ref().take());
+                    fresh.add_absent(hash, slot.get().take());
                 }
             }
         }
@@ -76,8 +76,8 @@ impl<K, V> Iterator for RawIntoIter<K, V> {
             // SAFETY: this iterator owns the table and never changes its
             // structure. The sweep yields each entry once, so each is taken once.
             unsafe {
-                let place = self.sweep.next(core)?;
-                let (pair, reserved) = (place.slot.as_ref(), place.state().is_reserved());
+                let slot = self.sweep.next(core)?;
+                let (pair, reserved) = (slot.get(), slot.state().is_reserved());
                 let key = pair.key.take();
                 if !reserved {
                     self.remaining -= 1;

@@ -1,0 +1,102 @@
+//! Finding a key and taking its lock.
+//!
+//! The usual way takes no bucket lock: it follows the handshake in `lock` for
+//! each slot whose tag matches. Where a key lock cannot be had at once, the key
+//! is compared under the bucket lock instead, so that nobody waits for another
+//! key with the same tag.
+
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+
+use equivalent::Equivalent;
+
+use crate::raw::home::{Core, Held, Reader, Search, Sighting};
+use crate::raw::lock::{Attempt, Hold, Turn, block};
+use crate::raw::table::position::Position;
+use crate::raw::table::slot::{Slot, SlotRef};
+use crate::sync::reached;
+
+/// Takes a hold `H` on a slot, and keeps it if the slot has the key.
+pub(in crate::raw) struct Locker<H, F> {
+    position: Position,
+    is_key: F,
+    _hold: PhantomData<H>,
+}
+
+impl<H, F> Locker<H, F> {
+    #[inline(always)]
+    pub(in crate::raw) fn new(position: Position, is_key: F) -> Self {
+        Self { position, is_key, _hold: PhantomData }
+    }
+}
+
+impl<'a, S: Slot, H: Hold<'a>, F: FnMut(&S::Key) -> bool> Reader<'a, S> for Locker<H, F> {
+    type Found = Held<S, H>;
+
+    #[inline(always)]
+    fn examine(
+        &mut self,
+        home: &Sighting<'a, S>,
+        slot: SlotRef<'a, S>,
+        in_front: bool,
+    ) -> Search<Held<S, H>> {
+        let Some(hold) = home.hold::<H>(slot, in_front) else { return Search::Unsure };
+        // SAFETY: the handshake has shown that the slot holds an entry, whose key lock is held.
+        if !unsafe { slot.get().with_key(&mut self.is_key) } {
+            return Search::Absent;
+        }
+        // Nothing here panics, and with no clean-up to plan the hold stays in registers.
+        let hold = ManuallyDrop::new(hold);
+        if in_front && hold.is_counted_read() {
+            home.core.note_counted_read(home.route.bucket());
+        }
+        let hold = ManuallyDrop::into_inner(hold);
+        Search::Found(Held { slot: slot.pointer, hold, position: self.position })
+    }
+}
+
+/// Locks a key, waiting if it must.
+#[inline(always)]
+pub(in crate::raw) fn hold<'a, S: Slot, H: Hold<'a>, Q: Equivalent<S::Key> + ?Sized>(
+    core: &'a Core<S>,
+    position: Position,
+    key: &Q,
+) -> Option<Held<S, H>> {
+    let is_key = |other: &S::Key| key.equivalent(other);
+    match core.search_quickly(position, &mut Locker::new(position, is_key)) {
+        Search::Found(held) => Some(held),
+        Search::Absent => None,
+        Search::Unsure => hold_slowly::<S, H, Q>(core, position, key).map(Held::in_registers),
+    }
+}
+
+#[inline(never)]
+fn hold_slowly<'a, S: Slot, H: Hold<'a>, Q: Equivalent<S::Key> + ?Sized>(
+    core: &'a Core<S>,
+    position: Position,
+    key: &Q,
+) -> Option<Held<S, H>> {
+    block(|turn| attempt_hold(core, position, |other| key.equivalent(other), turn))
+}
+
+/// One attempt to lock a key. A reserved key is absent.
+#[inline]
+pub(in crate::raw) fn attempt_hold<'a, S: Slot, H: Hold<'a>>(
+    core: &'a Core<S>,
+    position: Position,
+    mut is_key: impl FnMut(&S::Key) -> bool,
+    turn: Turn,
+) -> Attempt<'a, Option<Held<S, H>>> {
+    match core.search(position, &mut Locker::new(position, &mut is_key)) {
+        Search::Found(held) => return Ok(Some(held)),
+        Search::Absent => return Ok(None),
+        Search::Unsure => {}
+    }
+    reached("lookup under the bucket lock");
+    let mut home = core.lock_home(position);
+    home.collect_strays();
+    match home.find(position, is_key).map(|site| home.slot(site)) {
+        Some(slot) if !slot.state().is_reserved() => home.hold(slot, position, turn).map(Some),
+        _ => Ok(None),
+    }
+}

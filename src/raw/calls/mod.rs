@@ -1,0 +1,10 @@
+//! One call, from a hash to a slot, for either kind of slot.
+//!
+//! It may touch `resize`, `home`, `table`, `lock` and `cpu`. It knows nothing of guards.
+
+pub(super) mod acquire;
+pub(super) mod prefetch;
+pub(super) mod root;
+pub(super) mod sweep;
+pub(super) mod walk;
+pub(super) mod write;

@@ -1,0 +1,86 @@
+//! Fetching the cache lines of many keys at once.
+//!
+//! It goes level by level: all the buckets, then the slots that their tags point
+//! to, and the same in the backyard. What it reads is only a hint, so it checks
+//! no version. A prefetch that misses the TLB holds up the instructions behind
+//! it, so addresses are gathered first and fetched in a loop that does nothing else.
+
+use std::ptr;
+
+use super::root::Root;
+use crate::raw::cpu::{Bits, prefetch, prefetch_to_write};
+use crate::raw::home::Route;
+use crate::raw::table::position::Position;
+use crate::raw::table::slot::Slot;
+use crate::sync::MODELLED;
+
+/// Keys that are prefetched together before any is used.
+pub(crate) const CHUNK: usize = 32;
+
+/// A table smaller than this is most likely in the cache already.
+const CACHED_BYTES: usize = 1 << 20;
+
+impl<S: Slot> Root<S> {
+    /// Prepares to look up the keys with these hashes, of which there are at most a chunk.
+    pub(crate) fn prefetch_lookups(&self, hashes: &[u64]) {
+        self.prefetch::<false>(hashes);
+    }
+
+    /// The same, to insert them.
+    pub(crate) fn prefetch_inserts(&self, hashes: &[u64]) {
+        self.prefetch::<true>(hashes);
+    }
+
+    #[inline(always)]
+    fn prefetch<const INSERTS: bool>(&self, hashes: &[u64]) {
+        let Some(core) = self.get().filter(|_| !MODELLED) else { return };
+        if core.current().capacity().saturating_mul(size_of::<S>() + 3) < CACHED_BYTES {
+            return;
+        }
+        let fetch =
+            |line: *const u8| if INSERTS { prefetch_to_write(line) } else { prefetch(line) };
+        let mut keys: [Option<(Route<'_, S>, Position)>; CHUNK] = [None; CHUNK];
+        for (key, &hash) in keys.iter_mut().zip(hashes) {
+            let position = core.position(hash);
+            *key = core.route(position).map(|route| (route, position));
+        }
+        keys.iter().flatten().for_each(|(route, _)| fetch(ptr::from_ref(route.bucket()).cast()));
+
+        let mut slots = [ptr::null::<u8>(); CHUNK];
+        let mut spilled = Bits::default();
+        for (index, (line, key)) in slots.iter_mut().zip(&keys).enumerate() {
+            let Some((route, position)) = key else { continue };
+            let tags = route.bucket().tags();
+            let mut wanted = tags.matching(*position);
+            if INSERTS && wanted.is_empty() {
+                wanted = tags.vacant();
+            }
+            *line = match wanted.first_from(position.preferred_slot::<S>()) {
+                Some(index) => route.front_slot(index).pointer.as_ptr().cast(),
+                None => {
+                    spilled.0 |= u32::from(INSERTS || tags.may_have_spilled(*position)) << index;
+                    ptr::from_ref(route.bucket()).cast()
+                }
+            };
+        }
+        let spilled = spilled.filter_map(|index| keys[index].as_ref());
+        for (_, back) in spilled.clone().filter_map(|(route, _)| route.choices()).flatten() {
+            fetch(ptr::from_ref(back).cast());
+        }
+        slots[..hashes.len()].iter().for_each(|line| fetch(*line));
+
+        for (route, position) in spilled {
+            for (bucket, back) in route.choices().into_iter().flatten() {
+                let lanes = back.lanes();
+                let wanted = if INSERTS {
+                    lanes.vacant()
+                } else {
+                    lanes.matching(route.local_home(), position.tag())
+                };
+                if let Some(lane) = wanted.first_from(position.preferred_lane::<S>()) {
+                    fetch(route.back_slot(bucket, lane).pointer.as_ptr().cast());
+                }
+            }
+        }
+    }
+}

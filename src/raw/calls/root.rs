@@ -1,0 +1,169 @@
+//! A map's one pointer, to a core that is allocated on first use.
+
+use std::alloc::Layout;
+use std::marker::PhantomData;
+use std::ptr::{self, NonNull};
+
+use super::prefetch::CHUNK;
+use crate::TryReserveError::CapacityOverflow;
+use crate::raw::home::Core;
+use crate::raw::lock::Flag;
+use crate::raw::resize;
+use crate::raw::table::backyard;
+use crate::raw::table::geometry::{self, LANES, SLOTS};
+use crate::raw::table::ledger::{self, Fallible};
+use crate::raw::table::slot::Slot;
+use crate::sync::{AcqRel, Acquire, AtomicPtr, const_fn};
+use crate::{LevelStats, Stats};
+
+/// Owns a table's memory, but not the entries in it.
+pub(crate) struct Root<S: Slot> {
+    core: AtomicPtr<Core<S>>,
+    /// Invariant in `S`. Each map says for itself when it is `Send` and `Sync`.
+    _slots: PhantomData<*mut S>,
+}
+
+impl<S: Slot> Root<S> {
+    const_fn! {
+        pub(in crate::raw) fn new() -> Self {
+            Self { core: AtomicPtr::new(ptr::null_mut()), _slots: PhantomData }
+        }
+    }
+
+    #[inline]
+    pub(in crate::raw) fn get(&self) -> Option<&Core<S>> {
+        // SAFETY: it is null or points to a core that lives until `self` drops.
+        unsafe { self.core.load(Acquire).as_ref() }
+    }
+
+    pub(in crate::raw) fn get_or_allocate(&self) -> &Core<S> {
+        self.get().unwrap_or_else(|| self.allocate(1).unwrap_or_else(|error| error.abort()))
+    }
+
+    /// Returns the core: a new one of `homes`, or that of a thread which was quicker.
+    #[cold]
+    fn allocate(&self, homes: usize) -> Fallible<&Core<S>> {
+        let core = Core::new(homes)?;
+        let memory = ledger::allocate(Layout::new::<Core<S>>())?;
+        // SAFETY: the memory is fresh and has a core's layout. It is freed only if it was never shared.
+        unsafe {
+            memory.write(core);
+            if self
+                .core
+                .compare_exchange(ptr::null_mut(), memory.as_ptr(), AcqRel, Acquire)
+                .is_err()
+            {
+                Self::free(memory);
+            }
+        }
+        Ok(self.get().expect("a core was just installed"))
+    }
+
+    /// # Safety
+    /// `core` came from `allocate`, and nobody uses it again.
+    unsafe fn free(core: NonNull<Core<S>>) {
+        // SAFETY: these are the caller's conditions.
+        unsafe {
+            core.drop_in_place();
+            ledger::free(core, Layout::new::<Core<S>>());
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.get().map_or(0, |core| core.stripes.len())
+    }
+
+    /// Growth starts a few inserts after the table is full, so `len` can be the greater.
+    pub(crate) fn capacity(&self) -> usize {
+        self.get().map_or(0, |core| core.capacity().max(core.stripes.len_at_least()))
+    }
+
+    pub(crate) fn try_reserve(
+        &self,
+        additional: usize,
+        hash: &impl Fn(&S::Key) -> u64,
+    ) -> Fallible<()> {
+        if additional == 0 {
+            return Ok(());
+        }
+        let core = match self.get() {
+            Some(core) => core,
+            None => self.allocate(geometry::exact_homes(additional).ok_or(CapacityOverflow)?)?,
+        };
+        resize::reserve(
+            core,
+            core.stripes.len_at_least().checked_add(additional).ok_or(CapacityOverflow)?,
+            hash,
+        )
+    }
+
+    /// Makes room for entries that are about to arrive, some of which may be present.
+    /// The count is only a hint, so it may fail.
+    ///
+    /// Reserving moves the whole map in one call, so a batch that is smaller than
+    /// the map lets it grow in the usual steps.
+    pub(crate) fn expect(&self, incoming: usize, hash: &impl Fn(&S::Key) -> u64) {
+        if incoming > CHUNK {
+            let _ = self.try_reserve(incoming.saturating_sub(self.len()), hash);
+        }
+    }
+
+    /// A table for `entries`, with nothing in it to hash.
+    pub(in crate::raw) fn with_capacity(entries: usize) -> Fallible<Self> {
+        let root = Self::new();
+        if entries > 0 {
+            root.allocate(geometry::exact_homes(entries).ok_or(CapacityOverflow)?)?;
+        }
+        Ok(root)
+    }
+
+    pub(crate) fn shrink(&self, hash: &impl Fn(&S::Key) -> u64) {
+        self.get().into_iter().for_each(|core| resize::shrink(core, hash));
+    }
+
+    /// Reads only metadata, so it takes no lock.
+    pub(crate) fn stats(&self) -> Stats {
+        let Some(core) = self.get() else { return Stats::default() };
+        let mut stats = Stats {
+            overflow: LevelStats {
+                entries: core.pool.nodes_in_use(),
+                slots: core.pool.nodes_owned(),
+            },
+            bytes: size_of::<Core<S>>() + core.pool.ledger.bytes(),
+            ..Stats::default()
+        };
+        let table = core.current();
+        for shard in [Some(table), table.next()]
+            .into_iter()
+            .flatten()
+            .flat_map(|table| table.cells())
+            .filter_map(|cell| cell.shard())
+        {
+            stats.shards += 1;
+            stats.frontyard.slots += shard.frontyard().len() * SLOTS;
+            stats.backyard.slots += shard.backyard().len() * LANES;
+            for (home, bucket) in shard.frontyard().iter().enumerate() {
+                if bucket.lock.version().has(Flag::Moved) {
+                    continue;
+                }
+                let (tags, yard) = (bucket.tags(), shard.backyard());
+                stats.frontyard.entries += tags.occupied().len();
+                if tags.has_spilled() && !yard.is_empty() {
+                    let in_bucket = |number: usize| yard[number].lanes().of_home(home).len();
+                    stats.backyard.entries +=
+                        backyard::choices(home, yard.len()).map(in_bucket).iter().sum::<usize>();
+                }
+            }
+        }
+        stats
+    }
+}
+
+impl<S: Slot> Drop for Root<S> {
+    fn drop(&mut self) {
+        if let Some(core) = NonNull::new(self.core.load(Acquire)) {
+            // SAFETY: `allocate` made it, and nothing borrows the map.
+            unsafe { Self::free(core) };
+        }
+    }
+}

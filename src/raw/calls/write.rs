@@ -1,0 +1,246 @@
+//! Inserting, overwriting and removing under the bucket lock alone.
+
+use std::hash::{BuildHasher, Hash};
+
+use equivalent::Equivalent;
+
+use super::root::Root;
+use crate::raw::home::{Change, Core, Home, Search, Site};
+use crate::raw::lock::{Access, Attempt, Exclusive, Hold, Turn, block};
+use crate::raw::resize;
+use crate::raw::table::position::{Position, rehash};
+use crate::raw::table::slot::{Entry, Slot};
+use crate::sync::Relaxed;
+
+impl<S: Slot<Key: Eq>> Root<S> {
+    #[inline(always)]
+    pub(crate) fn insert(
+        &self,
+        hash: u64,
+        key: S::Key,
+        value: S::Value,
+        hasher: &impl BuildHasher,
+    ) -> Option<S::Value>
+    where
+        S::Key: Hash,
+    {
+        match self.insert_quickly(hash, key, value) {
+            Ok(old) => old,
+            Err((key, value)) => self.insert_slowly(hash, key, value, hasher),
+        }
+    }
+
+    #[inline(never)]
+    fn insert_slowly(
+        &self,
+        hash: u64,
+        key: S::Key,
+        value: S::Value,
+        hasher: &impl BuildHasher,
+    ) -> Option<S::Value>
+    where
+        S::Key: Hash,
+    {
+        let (mut key, mut value) = (Some(key), Some(value));
+        let rehash = rehash(hasher);
+        let old = block(|turn| self.attempt_insert(hash, &mut key, &mut value, &rehash, turn));
+        // Before the return, so that `old` is dropped if this panics.
+        drop(key);
+        old
+    }
+
+    /// Inserts or overwrites in the frontyard, or hands the pair back.
+    ///
+    /// It picks its slot before it locks, so that it seldom locks only to give up.
+    #[inline(always)]
+    pub(crate) fn insert_quickly(
+        &self,
+        hash: u64,
+        key: S::Key,
+        value: S::Value,
+    ) -> Result<Option<S::Value>, Entry<S>> {
+        let Some(core) = self.get() else { return Err((key, value)) };
+        let position = core.position(hash);
+        let Some(sighting) = core.sight_to_write(position) else { return Err((key, value)) };
+        let (route, preferred) = (sighting.route, position.preferred_slot::<S>());
+        let tags = route.bucket().tags();
+        let matches = tags.matching(position);
+        let vacancy = || {
+            let may_add = !tags.may_have_spilled(position) && !core.resizing.load(Relaxed);
+            may_add.then(|| tags.vacant().first_from(preferred))?
+        };
+        let suspect = match matches.first_from(preferred) {
+            Some(index) if route.front_slot(index).may_have(position) => Some(index),
+            Some(_) if !matches.is_single() => return Err((key, value)),
+            _ => None,
+        };
+        let (home, index) = if let Some(index) = suspect {
+            let slot = route.front_slot(index);
+            let Some(home) = sighting.try_lock() else { return Err((key, value)) };
+            if home.with_key(slot, |other| *other == key) {
+                if !slot.state().is_unused() {
+                    return Err((key, value));
+                }
+                // SAFETY: the home is locked and the key lock is free.
+                let old = unsafe { slot.get().replace_value(value) };
+                drop(home);
+                // Before the return, so that `old` is dropped if this panics.
+                drop(key);
+                return Ok(Some(old));
+            }
+            let Some(index) = matches.is_single().then(vacancy).flatten() else {
+                return Err((key, value));
+            };
+            (home, index)
+        } else {
+            let Some(index) = vacancy() else { return Err((key, value)) };
+            let Some(home) = sighting.try_lock() else { return Err((key, value)) };
+            (home, index)
+        };
+        home.bucket().fill(index, position.tag());
+        // SAFETY: the slot was vacant, and has just been taken.
+        unsafe { home.fill(route.front_slot(index), position, key, value) };
+        Ok(None)
+    }
+
+    /// Takes the key only to store it, so that a duplicate drops with no lock held.
+    pub(crate) fn attempt_insert(
+        &self,
+        hash: u64,
+        key: &mut Option<S::Key>,
+        value: &mut Option<S::Value>,
+        rehash: &impl Fn(&S::Key) -> u64,
+        turn: Turn,
+    ) -> Attempt<'_, Option<S::Value>> {
+        let core = self.get_or_allocate();
+        let position = core.position(hash);
+        let (mut home, site) =
+            probe_to_insert(core, position, |other| key.as_ref() == Some(other), rehash);
+        let Some(slot) = site.map(|site| home.slot(site)) else {
+            home.add(position, unspent(key), unspent(value));
+            return Ok(None);
+        };
+        if !slot.state().admits(Access::Write, turn.has_priority(Access::Write)) {
+            return Err(home.busy(slot.lock, Access::Write));
+        }
+        // SAFETY: the home is locked and the key lock is free.
+        Ok(Some(unsafe { slot.get().replace_value(unspent(value)) }))
+    }
+}
+
+impl<S: Slot> Root<S> {
+    /// Adds an entry whose key is absent, with no user code and no growth.
+    pub(crate) fn add_absent(&self, hash: u64, (key, value): Entry<S>) {
+        let core = self.get_or_allocate();
+        let position = core.position(hash);
+        core.lock_home(position).add(position, key, value);
+    }
+
+    #[inline(always)]
+    pub(crate) fn remove<Q: Equivalent<S::Key> + ?Sized>(
+        &self,
+        hash: u64,
+        key: &Q,
+    ) -> Option<Entry<S>> {
+        match self.remove_quickly(hash, key) {
+            Search::Found(entry) => Some(entry),
+            Search::Absent => None,
+            Search::Unsure => self.remove_slowly(hash, key),
+        }
+    }
+
+    /// Removes from the likeliest slot of a home that has not spilled.
+    #[inline(always)]
+    fn remove_quickly<Q: Equivalent<S::Key> + ?Sized>(
+        &self,
+        hash: u64,
+        key: &Q,
+    ) -> Search<Entry<S>> {
+        let Some(core) = self.get() else { return Search::Absent };
+        let position = core.position(hash);
+        let Some(sighting) = core.sight_to_write(position) else { return Search::Unsure };
+        let tags = sighting.route.bucket().tags();
+        if tags.has_spilled() {
+            return Search::Unsure;
+        }
+        let Some(index) = tags.matching(position).first_from(position.preferred_slot::<S>()) else {
+            return sighting.absent();
+        };
+        let slot = sighting.route.front_slot(index);
+        let Some(home) = sighting.try_lock() else { return Search::Unsure };
+        if !home.with_key(slot, |other| key.equivalent(other)) || !slot.state().is_unused() {
+            return Search::Unsure;
+        }
+        // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
+        let entry = unsafe { slot.get().take() };
+        home.bucket().empty(index);
+        core.stripes.count(Change::Removed);
+        Search::Found(entry)
+    }
+
+    #[inline(never)]
+    fn remove_slowly<Q: Equivalent<S::Key> + ?Sized>(
+        &self,
+        hash: u64,
+        key: &Q,
+    ) -> Option<Entry<S>> {
+        block(|turn| self.attempt_remove(hash, |other| key.equivalent(other), turn))
+    }
+
+    #[inline(always)]
+    pub(crate) fn attempt_remove(
+        &self,
+        hash: u64,
+        is_key: impl FnMut(&S::Key) -> bool,
+        turn: Turn,
+    ) -> Attempt<'_, Option<Entry<S>>> {
+        let Some(core) = self.get() else { return Ok(None) };
+        let position = core.position(hash);
+        let home = core.try_lock_home(position).unwrap_or_else(|| core.lock_home(position));
+        let Some(site) = home.find(position, is_key) else { return Ok(None) };
+        let slot = home.slot(site);
+        let state = slot.state();
+        if state.is_reserved() {
+            return Ok(None);
+        }
+        // Anyone who waits for the key must be woken, which takes its lock.
+        let mut hold = None;
+        if !state.is_unused() {
+            hold = Exclusive::take(slot.lock, &core.waiters, turn.has_priority(Access::Write));
+            if hold.is_none() {
+                return Err(home.busy(slot.lock, Access::Write));
+            }
+        }
+        // SAFETY: the home is locked, the key lock is free or ours, and the entry has a value.
+        let entry = unsafe { slot.get().take() };
+        home.vacate(site, hold, true);
+        Ok(Some(entry))
+    }
+}
+
+#[inline]
+pub(in crate::raw) fn unspent<T>(argument: &mut Option<T>) -> T {
+    argument.take().expect("an attempt is not repeated once it has finished")
+}
+
+/// Looks for a key under its home's lock. If it is absent, the table has
+/// had the help that is due from an insert.
+#[inline]
+pub(in crate::raw) fn probe_to_insert<'a, S: Slot>(
+    core: &'a Core<S>,
+    position: Position,
+    mut is_key: impl FnMut(&S::Key) -> bool,
+    rehash: &impl Fn(&S::Key) -> u64,
+) -> (Home<'a, S>, Option<Site<'a, S>>) {
+    let mut helped = false;
+    loop {
+        let home = core.try_lock_home(position).unwrap_or_else(|| core.lock_home(position));
+        let site = home.find(position, &mut is_key);
+        if site.is_some() || helped || !resize::is_help_due(&home, position) {
+            return (home, site);
+        }
+        drop(home);
+        resize::grow_a_little(core, rehash);
+        helped = true;
+    }
+}

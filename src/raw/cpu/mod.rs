@@ -1,0 +1,25 @@
+//! Tag matching and prefetching, with one back end for each processor.
+//!
+//! It knows nothing of tables or locks, and touches no other folder.
+
+#[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little", not(miri)))]
+#[path = "neon.rs"]
+mod backend;
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2", not(miri)))]
+#[path = "sse2.rs"]
+mod backend;
+mod group;
+#[allow(dead_code, unused_imports, reason = "a target with vectors uses it only in tests")]
+mod portable;
+
+#[cfg(any(
+    miri,
+    not(any(
+        all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"),
+        all(target_arch = "x86_64", target_feature = "sse2")
+    ))
+))]
+use portable as backend;
+
+pub(super) use backend::{computed_once, prefetch, prefetch_to_write};
+pub(super) use group::{Bits, Group};

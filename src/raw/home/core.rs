@@ -1,0 +1,154 @@
+//! A map's shared state, and the way from a position to its home.
+//!
+//! # The epoch
+//! A thread finds a home with no lock, so the shard or directory that it
+//! reached may have been retired and reused since. The epoch advances after
+//! either becomes unreachable and before it is reused. A thread that reads the
+//! epoch, follows a [`Route`], uses the home's lock or version, and then reads
+//! the same epoch, was at the right home. Only then may it touch a slot.
+
+use std::ptr;
+
+use super::route::Route;
+use super::stripes::Stripes;
+use crate::TryReserveError::CapacityOverflow;
+use crate::raw::lock::Waiters;
+use crate::raw::table::directory::Table;
+use crate::raw::table::geometry::SHARD_HOMES;
+use crate::raw::table::ledger::{self, Fallible};
+use crate::raw::table::overflow::Node;
+use crate::raw::table::pool::Pool;
+use crate::raw::table::position::Position;
+use crate::raw::table::shard::Shard;
+use crate::raw::table::slot::Slot;
+use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicU64, MODELLED, Mutex, Relaxed};
+
+/// A table this large gets stripes, which then add a quarter to it for `u64` pairs.
+const STRIPED_HOMES: usize = if MODELLED { 4 } else { 64 };
+
+/// The fields that every call reads come first, and change only in a resize.
+#[repr(C, align(64))]
+pub(in crate::raw) struct Core<S: Slot> {
+    pub(in crate::raw) epoch: AtomicU64,
+    pub(in crate::raw) current: AtomicPtr<Table<S>>,
+    pub(in crate::raw) seed: u64,
+    /// A hint that the current table has a next one.
+    pub(in crate::raw) resizing: AtomicBool,
+    pub(in crate::raw) stripes: Stripes,
+    pub(in crate::raw) waiters: Waiters,
+    /// Held to start or end a resize.
+    pub(in crate::raw) resize_lock: Mutex<()>,
+    pub(in crate::raw) pool: Pool<S>,
+}
+
+impl<S: Slot> Core<S> {
+    /// A core whose table has `homes`.
+    pub(in crate::raw) fn new(homes: usize) -> Fallible<Self> {
+        let core = Self {
+            epoch: AtomicU64::new(0),
+            current: AtomicPtr::new(ptr::null_mut()),
+            seed: Position::new_seed(),
+            resizing: AtomicBool::new(false),
+            stripes: Stripes::new(),
+            waiters: Waiters::new(),
+            resize_lock: Mutex::new(()),
+            pool: Pool::new(),
+        };
+        let table = core.new_table(homes, true)?;
+        core.current.store(ptr::from_ref(table).cast_mut(), Relaxed);
+        Ok(core)
+    }
+
+    /// A directory for this map, with all of its shards or none.
+    pub(in crate::raw) fn new_table(&self, homes: usize, with_shards: bool) -> Fallible<&Table<S>> {
+        if with_shards && homes > SHARD_HOMES {
+            ledger::probe(
+                Shard::<S>::bytes(SHARD_HOMES)?
+                    .checked_mul(homes / SHARD_HOMES)
+                    .ok_or(CapacityOverflow)?,
+            )?;
+        }
+        let table = self.pool.table(homes)?;
+        let cells = if with_shards { table.cells() } else { &[] };
+        if let Err(error) =
+            cells.iter().try_for_each(|cell| self.pool.fill(cell, table.shard_homes()))
+        {
+            for (cell, shard) in cells.iter().filter_map(|cell| Some((cell, cell.shard()?))) {
+                cell.clear();
+                self.pool.release_shard(shard);
+            }
+            return Err(error);
+        }
+        if homes >= STRIPED_HOMES {
+            self.stripes.spread(&self.pool.ledger);
+        }
+        Ok(table)
+    }
+
+    /// The entries that fit before the next growth starts.
+    pub(in crate::raw) fn capacity(&self) -> usize {
+        let table = self.current();
+        table.next().unwrap_or(table).capacity()
+    }
+
+    #[inline]
+    pub(in crate::raw) fn position(&self, hash: u64) -> Position {
+        Position::mix(hash, self.seed)
+    }
+
+    #[inline]
+    pub(in crate::raw) fn current(&self) -> &Table<S> {
+        // SAFETY: a shared core has a table, and tables live as long as it does.
+        unsafe { &*self.current.load(Acquire) }
+    }
+
+    /// The way to a position's home, unless its shard has left the current table.
+    #[inline(always)]
+    pub(in crate::raw) fn direct_route(&self, position: Position) -> Option<Route<'_, S>> {
+        Route::of(self.epoch.load(Acquire), self.current(), position)
+    }
+
+    /// The same, and starts to claim the cache lines that a write will need.
+    #[inline(always)]
+    pub(in crate::raw) fn route_to_write(&self, position: Position) -> Option<Route<'_, S>> {
+        let route = self.direct_route(position)?;
+        route.prefetch_to_write(position);
+        Some(route)
+    }
+
+    /// The way to a position's home, or to where that was a moment ago.
+    /// `None` means that the epoch has advanced.
+    #[inline(always)]
+    pub(in crate::raw) fn route(&self, position: Position) -> Option<Route<'_, S>> {
+        let epoch = self.epoch.load(Acquire);
+        let table = self.current();
+        Route::of(epoch, table, position).or_else(|| Route::of(epoch, table.next()?, position))
+    }
+
+    /// Whether nothing on `route` can have been reused.
+    #[inline]
+    pub(in crate::raw) fn is_valid(&self, route: &Route<'_, S>) -> bool {
+        self.epoch.load(Acquire) == route.epoch
+    }
+
+    /// Lets go of a node that has left its list and lost its entry.
+    pub(in crate::raw) fn delist(&self, node: &Node<S>) {
+        if let Some(stray) = node.stray() {
+            self.pool.release_shard(stray.shard);
+        }
+        self.pool.release_node(node);
+    }
+
+    /// A spare node for a call that cannot report failure.
+    #[cold]
+    pub(in crate::raw) fn spare_node(&self) -> &Node<S> {
+        self.pool.node().unwrap_or_else(|error| error.abort())
+    }
+}
+
+impl<S: Slot> Drop for Core<S> {
+    fn drop(&mut self) {
+        // SAFETY: the map is being dropped, and the pool, with its ledger, drops after this.
+        unsafe { self.stripes.free(&self.pool.ledger) };
+    }
+}

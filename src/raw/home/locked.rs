@@ -1,0 +1,248 @@
+//! A locked home: locking it, and finding its entries in all three levels.
+
+use std::ptr::{self, NonNull};
+
+use super::core::Core;
+use super::route::{Route, Site};
+use crate::raw::cpu::prefetch_to_write;
+use crate::raw::lock::{Access, Attempt, BucketGuard, Busy, Flag, Hold, KeyLock, Turn};
+use crate::raw::table::frontyard::{Bucket, Tags};
+use crate::raw::table::overflow::{List, Node};
+use crate::raw::table::position::{Position, Span, Tag};
+use crate::raw::table::slot::{Slot, SlotRef};
+use crate::sync::{Backoff, MODELLED};
+
+/// An entry, and the key lock that keeps it in its slot.
+pub(in crate::raw) struct Held<S, H> {
+    pub(in crate::raw) slot: NonNull<S>,
+    pub(in crate::raw) hold: H,
+    /// A position of the home where it was found.
+    pub(in crate::raw) position: Position,
+}
+
+impl<'a, S, H: Hold<'a>> Held<S, H> {
+    #[inline(always)]
+    pub(in crate::raw) fn in_registers(self) -> Self {
+        Self { slot: self.slot, hold: self.hold.in_registers(), position: self.position }
+    }
+}
+
+/// A home whose bucket lock is held, with every reader counted in its key lock.
+/// Its shard and table stay in use until it is dropped.
+pub(in crate::raw) struct Home<'a, S: Slot> {
+    pub(in crate::raw) core: &'a Core<S>,
+    pub(in crate::raw) route: Route<'a, S>,
+    pub(in crate::raw) guard: BucketGuard<'a>,
+}
+
+impl<S: Slot> Core<S> {
+    /// Locks the home of `position`, if nobody else has it or has just moved it.
+    #[inline(always)]
+    pub(in crate::raw) fn try_lock_home(&self, position: Position) -> Option<Home<'_, S>> {
+        let route = self.direct_route(position)?;
+        if !MODELLED && route.bucket().tags().vacant().is_empty() {
+            route.prefetch_backyard(position, prefetch_to_write);
+        }
+        let guard = route.bucket().lock.try_lock(&self.epoch)?;
+        self.is_valid(&route).then(|| Home::new(self, route, guard))
+    }
+
+    #[inline(never)]
+    pub(in crate::raw) fn lock_home(&self, position: Position) -> Home<'_, S> {
+        let mut backoff = Backoff::new();
+        loop {
+            let home = self.route(position).and_then(|route| {
+                let (route, guard) = match route.bucket().lock.lock(&self.epoch) {
+                    Some(guard) => (route, guard),
+                    None => route
+                        .onward(position)
+                        .and_then(|next| Some((next, next.bucket().lock.lock(&self.epoch)?)))?,
+                };
+                self.is_valid(&route).then(|| Home::new(self, route, guard))
+            });
+            match home {
+                Some(home) => return home,
+                None => backoff.wait(),
+            }
+        }
+    }
+
+    /// Searches the homes of `span` for the entry whose key lock is `lock`.
+    pub(in crate::raw) fn find_lock(
+        &self,
+        lock: &KeyLock,
+        span: Span,
+    ) -> Option<(Home<'_, S>, Site<'_, S>)> {
+        let mut rest = span;
+        loop {
+            let home = self.lock_home(rest.first);
+            if let Some(site) = home.site_of(lock) {
+                return Some((home, site));
+            }
+            rest = rest.after(home.reach(rest.first))?;
+        }
+    }
+}
+
+impl<'a, S: Slot> Home<'a, S> {
+    /// The caller knows that `route` is right, and `guard` holds its bucket.
+    #[inline(always)]
+    pub(in crate::raw) fn new(
+        core: &'a Core<S>,
+        route: Route<'a, S>,
+        mut guard: BucketGuard<'a>,
+    ) -> Self {
+        if guard.has(Flag::Biased) {
+            core.count_announced_readers(route.bucket());
+            guard.set(Flag::Biased, false);
+        }
+        Self { core, route, guard }
+    }
+
+    #[inline]
+    pub(in crate::raw) fn bucket(&self) -> &'a Bucket {
+        self.route.bucket()
+    }
+
+    #[inline]
+    pub(in crate::raw) fn tags(&self) -> Tags {
+        self.bucket().tags()
+    }
+
+    #[inline]
+    pub(in crate::raw) fn slot(&self, site: Site<'a, S>) -> SlotRef<'a, S> {
+        self.route.slot(site)
+    }
+
+    pub(in crate::raw) fn list(&self) -> List<'a, S> {
+        self.route.list()
+    }
+
+    /// The nodes of the list, without a look at its head if there are none.
+    pub(in crate::raw) fn nodes(&self) -> impl Iterator<Item = &'a Node<S>> + use<'a, S> {
+        self.guard.has(Flag::Listed).then(|| self.list().iter()).into_iter().flatten()
+    }
+
+    /// Calls `action` with the site and tag of each of its entries in the backyard.
+    #[inline]
+    pub(in crate::raw) fn for_each_in_backyard(&self, mut action: impl FnMut(Site<'a, S>, Tag)) {
+        for (bucket, back) in self.route.choices().into_iter().flatten() {
+            let lanes = back.lanes();
+            for lane in lanes.of_home(self.route.local_home()) {
+                action(Site::Back { bucket, lane }, lanes.tag(lane));
+            }
+        }
+    }
+
+    /// The last position, from `position` on, for which this home has every entry.
+    /// In a resize a new home may still be waiting for its later ones.
+    pub(in crate::raw) fn reach(&self, position: Position) -> Position {
+        let (last, old) = (self.route.span().last, self.core.current());
+        if ptr::eq(old, self.route.table) {
+            return last;
+        }
+        let (home, homes) = (position.home(old.homes), old.shard_homes());
+        let whole_shard_moved = old.cells()[home / homes].shard().is_none();
+        let last_moved = if whole_shard_moved { home / homes * homes + homes - 1 } else { home };
+        last.min(Span::of_home(last_moved, old.homes).last)
+    }
+
+    /// Unlocks nothing: the waiter that receives this does.
+    pub(in crate::raw) fn busy(self, lock: &'a KeyLock, access: Access) -> Busy<'a> {
+        Busy { bucket: self.guard, lock, waiters: &self.core.waiters, access }
+    }
+
+    /// Takes the key lock of one of this home's entries, and unlocks the home.
+    #[inline]
+    pub(in crate::raw) fn hold<H: Hold<'a>>(
+        self,
+        slot: SlotRef<'a, S>,
+        position: Position,
+        turn: Turn,
+    ) -> Attempt<'a, Held<S, H>> {
+        match H::take(slot.lock, &self.core.waiters, turn.has_priority(H::ACCESS)) {
+            Some(hold) => Ok(Held { slot: slot.pointer, hold, position }),
+            None => Err(self.busy(slot.lock, H::ACCESS)),
+        }
+    }
+
+    /// Shows `action` the key of one of this home's entries.
+    #[inline]
+    pub(in crate::raw) fn with_key<R>(
+        &self,
+        slot: SlotRef<'a, S>,
+        action: impl FnOnce(&S::Key) -> R,
+    ) -> R {
+        // SAFETY: callers pass the slot of an entry of this home, whose lock is held.
+        unsafe { slot.get().with_key(action) }
+    }
+
+    #[inline(always)]
+    fn has_key(
+        &self,
+        slot: SlotRef<'a, S>,
+        position: Position,
+        is_key: &mut impl FnMut(&S::Key) -> bool,
+    ) -> bool {
+        slot.may_have(position) && self.with_key(slot, is_key)
+    }
+
+    #[inline(always)]
+    pub(in crate::raw) fn find_in_front(
+        &self,
+        tags: Tags,
+        position: Position,
+        is_key: &mut impl FnMut(&S::Key) -> bool,
+    ) -> Option<usize> {
+        tags.matching(position).find(|&index| {
+            let slot = self.route.front_slot(index);
+            self.has_key(slot, position, is_key)
+        })
+    }
+
+    #[inline]
+    pub(in crate::raw) fn find(
+        &self,
+        position: Position,
+        mut is_key: impl FnMut(&S::Key) -> bool,
+    ) -> Option<Site<'a, S>> {
+        let tags = self.tags();
+        match self.find_in_front(tags, position, &mut is_key) {
+            Some(index) => Some(Site::Front(index)),
+            None if tags.may_have_spilled(position) => self.find_spilled(position, &mut is_key),
+            None => None,
+        }
+    }
+
+    fn find_spilled(
+        &self,
+        position: Position,
+        is_key: &mut impl FnMut(&S::Key) -> bool,
+    ) -> Option<Site<'a, S>> {
+        for (bucket, back) in self.route.choices().into_iter().flatten() {
+            for lane in back.lanes().matching(self.route.local_home(), position.tag()) {
+                let slot = self.route.back_slot(bucket, lane);
+                if self.has_key(slot, position, is_key) {
+                    return Some(Site::Back { bucket, lane });
+                }
+            }
+        }
+        self.nodes()
+            .find(|node| node.position() == position && self.with_key(node.slot(), &mut *is_key))
+            .map(Site::Listed)
+    }
+
+    /// The site of the entry whose key lock is `lock`.
+    pub(in crate::raw) fn site_of(&self, lock: &KeyLock) -> Option<Site<'a, S>> {
+        if let Some(index) = self.bucket().index_of(lock.address()) {
+            return self.tags().occupied().contains(index).then_some(Site::Front(index));
+        }
+        let mut found = self.nodes().find(|node| ptr::eq(node.slot().lock, lock)).map(Site::Listed);
+        self.for_each_in_backyard(|site, _| {
+            if ptr::eq(self.slot(site).lock, lock) {
+                found = Some(site);
+            }
+        });
+        found
+    }
+}

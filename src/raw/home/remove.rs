@@ -1,0 +1,104 @@
+//! Removing an entry from a locked home, and bringing spilled ones closer.
+
+use std::ptr;
+
+use super::locked::Home;
+use super::route::Site;
+use super::stripes::Change;
+use crate::raw::lock::{Exclusive, Flag};
+use crate::raw::table::frontyard::filter_bit;
+use crate::raw::table::overflow::Node;
+use crate::raw::table::slot::Slot;
+use crate::sync::reached;
+
+impl<'a, S: Slot> Home<'a, S> {
+    /// Ends the removal of an entry whose key has been taken out. A reservation was never `counted`.
+    #[inline(always)]
+    pub(in crate::raw) fn vacate(
+        mut self,
+        site: Site<'a, S>,
+        hold: Option<Exclusive<'a>>,
+        counted: bool,
+    ) {
+        let vacated = hold.map(Exclusive::vacate);
+        match site {
+            Site::Front(index) if !self.tags().has_spilled() => self.bucket().empty(index),
+            _ => self.give_up(site),
+        }
+        if counted {
+            self.core.stripes.count(Change::Removed);
+        }
+        drop(self);
+        drop(vacated);
+    }
+
+    /// Gives up the slot of an entry that the caller has taken out.
+    fn give_up(&mut self, site: Site<'a, S>) {
+        match site {
+            Site::Front(index) => self.bucket().empty(index),
+            Site::Back { bucket, lane } => self.route.back_bucket(bucket).give_up(lane),
+            Site::Listed(node) => {
+                self.list().retain(|listed| !ptr::eq(listed, node), |node| self.core.delist(node))
+            }
+        }
+        self.tidy();
+    }
+
+    /// Brings spilled entries closer to home where a slot is vacant, and rebuilds
+    /// the filter. Without this, churn would flood the backyard.
+    pub(in crate::raw) fn tidy(&mut self) {
+        let tags = self.tags();
+        if !tags.has_spilled() {
+            return;
+        }
+        let mut vacant = self.vacant_front_slots(tags);
+        let mut filter = 0;
+        self.for_each_in_backyard(|site, tag| {
+            let (from, Site::Back { bucket, lane }) = (self.slot(site), site) else {
+                unreachable!()
+            };
+            let Some(index) = from.state().is_unused().then(|| vacant.next()).flatten() else {
+                filter |= filter_bit(tag);
+                return;
+            };
+            self.bucket().fill(index, tag);
+            reached("backyard entry came home");
+            // SAFETY: this home's lock is held, the entry's key lock is unused, and the slot was vacant.
+            unsafe { from.move_to(self.route.front_slot(index)) };
+            self.route.back_bucket(bucket).give_up(lane);
+        });
+        self.bucket().set_filter(filter);
+        if self.guard.has(Flag::Listed) {
+            self.tidy_list();
+        }
+    }
+
+    /// Tidies if a stray is free to move, as it slows lookups and keeps its old shard.
+    pub(in crate::raw) fn collect_strays(&mut self) {
+        if self.nodes().any(|node| node.stray().is_some() && node.is_movable()) {
+            reached("lookup collected a stray");
+            self.tidy();
+        }
+    }
+
+    #[cold]
+    fn tidy_list(&mut self) {
+        let mut has_vacancy = true;
+        let stays = |node: &'a Node<S>| {
+            if has_vacancy && node.is_movable() {
+                if let Some(site) = self.take_site(node.position()) {
+                    // SAFETY: this home's lock is held, nobody uses the entry, and the slot was vacant.
+                    unsafe { node.slot().move_to(self.slot(site)) };
+                    reached("listed entry came home");
+                    return false;
+                }
+                has_vacancy = false;
+            }
+            self.bucket().add_to_filter(node.position().tag());
+            true
+        };
+        self.list().retain(stays, |node| self.core.delist(node));
+        let listed = !self.list().is_empty();
+        self.guard.set(Flag::Listed, listed);
+    }
+}

@@ -1,0 +1,207 @@
+//! The addresses of one home's parts, as a thread found them with no lock.
+
+use std::ptr::{self, NonNull};
+
+use crate::raw::cpu::{computed_once, prefetch, prefetch_to_write};
+use crate::raw::table::backyard::{self, BackBucket};
+use crate::raw::table::directory::Table;
+use crate::raw::table::frontyard::Bucket;
+use crate::raw::table::geometry::{LANES, SHARD_HOMES, SLOTS};
+use crate::raw::table::overflow::{List, Node};
+use crate::raw::table::position::{Position, Span};
+use crate::raw::table::shard::Shard;
+use crate::raw::table::slot::{Slot, SlotRef};
+use crate::sync::reached;
+
+/// Where a home keeps an entry.
+pub(in crate::raw) enum Site<'a, S> {
+    Front(usize),
+    Back { bucket: usize, lane: usize },
+    Listed(&'a Node<S>),
+}
+
+impl<S> Clone for Site<'_, S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S> Copy for Site<'_, S> {}
+
+/// A home, as reached in one epoch.
+pub(in crate::raw) struct Route<'a, S> {
+    pub(super) epoch: u64,
+    pub(in crate::raw) table: &'a Table<S>,
+    /// The home's number in the table.
+    pub(in crate::raw) home: usize,
+    pub(in crate::raw) shard: Shard<S>,
+    bucket: &'a Bucket,
+    slots: *mut S,
+}
+
+impl<S> Clone for Route<'_, S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S> Copy for Route<'_, S> {}
+
+impl<'a, S: Slot> Route<'a, S> {
+    /// `None` if the home's cell is null.
+    ///
+    /// # Safety
+    /// `home` is less than `table.homes`.
+    #[inline(always)]
+    pub(in crate::raw) unsafe fn to(epoch: u64, table: &'a Table<S>, home: usize) -> Option<Self> {
+        // SAFETY: this is the caller's condition.
+        let cell = unsafe { table.cell_of(home) };
+        // Both loads come before the branch, where they can share an address.
+        let (shard, slots) = (cell.shard(), cell.slots());
+        let shard = shard?;
+        // SAFETY: a table's cells only ever hold shards of `shard_homes` homes.
+        let bucket = computed_once(unsafe { shard.bucket(home % SHARD_HOMES) });
+        Some(Self { epoch, table, home, shard, bucket, slots })
+    }
+
+    /// `None` if the cell of the position's home is null.
+    #[inline(always)]
+    pub(in crate::raw) fn of(epoch: u64, table: &'a Table<S>, position: Position) -> Option<Self> {
+        // SAFETY: a position's home is less than the number of homes.
+        unsafe { Self::to(epoch, table, position.home(table.homes)) }
+    }
+
+    /// The way on from a home that has moved. `None` means that the epoch has advanced.
+    pub(in crate::raw) fn onward(&self, position: Position) -> Option<Self> {
+        let next = self.table.next()?;
+        reached("followed a moved home");
+        Self::of(self.epoch, next, position)
+    }
+
+    /// The home's number in its shard.
+    #[inline]
+    pub(in crate::raw) fn local_home(&self) -> usize {
+        self.home % SHARD_HOMES
+    }
+
+    pub(in crate::raw) fn span(&self) -> Span {
+        Span::of_home(self.home, self.table.homes)
+    }
+
+    #[inline]
+    pub(in crate::raw) fn bucket(&self) -> &'a Bucket {
+        self.bucket
+    }
+
+    /// The home's two backyard buckets, with their numbers. A table of one home has none.
+    #[inline(always)]
+    pub(in crate::raw) fn choices(&self) -> Option<[(usize, &'a BackBucket); 2]> {
+        // SAFETY: as in `to`. The first arm, which large tables take, is nearly all constants.
+        unsafe {
+            match self.table.homes {
+                SHARD_HOMES.. => {
+                    backyard::pair_of(self.local_home(), self.shard.backyard_given(SHARD_HOMES))
+                }
+                homes => backyard::pair_of(self.local_home(), self.shard.backyard_given(homes)),
+            }
+        }
+    }
+
+    /// The number in the shard of a slot of the home.
+    #[inline]
+    pub(in crate::raw) fn front_number(&self, index: usize) -> usize {
+        self.local_home() * SLOTS + index
+    }
+
+    /// The number in the shard of a slot of the backyard.
+    #[inline]
+    pub(in crate::raw) fn back_number(&self, bucket: usize, lane: usize) -> usize {
+        self.table.shard_homes() * SLOTS + bucket * LANES + lane
+    }
+
+    #[inline]
+    pub(in crate::raw) fn front_slot(&self, index: usize) -> SlotRef<'a, S> {
+        SlotRef {
+            lock: &self.bucket().key_locks[index],
+            pointer: self.pointer(self.front_number(index)),
+        }
+    }
+
+    #[inline]
+    pub(in crate::raw) fn back_bucket(&self, bucket: usize) -> &'a BackBucket {
+        // SAFETY: as in `to`.
+        let yard = unsafe { self.shard.backyard_given(self.table.shard_homes()) };
+        &yard[bucket]
+    }
+
+    #[inline]
+    pub(in crate::raw) fn back_slot(&self, bucket: usize, lane: usize) -> SlotRef<'a, S> {
+        SlotRef {
+            lock: &self.back_bucket(bucket).key_locks[lane],
+            pointer: self.pointer(self.back_number(bucket, lane)),
+        }
+    }
+
+    #[inline]
+    pub(in crate::raw) fn slot(&self, site: Site<'a, S>) -> SlotRef<'a, S> {
+        match site {
+            Site::Front(index) => self.front_slot(index),
+            Site::Back { bucket, lane } => self.back_slot(bucket, lane),
+            Site::Listed(node) => node.slot(),
+        }
+    }
+
+    pub(in crate::raw) fn list(&self) -> List<'a, S> {
+        List::at(self.shard.list_head(self.local_home()))
+    }
+
+    /// The arithmetic wraps, as the slots of a stale route may have been freed.
+    #[inline]
+    fn pointer(&self, number: usize) -> NonNull<S> {
+        // SAFETY: a cell that has had a shard points to an array with this element, or once did.
+        unsafe { NonNull::new_unchecked(self.slots.wrapping_add(number)) }
+    }
+
+    /// Starts to fetch the two cache lines where the key most likely is.
+    #[inline(always)]
+    pub(in crate::raw) fn prefetch_slots(&self, position: Position) {
+        prefetch(self.preferred_slots(position));
+        prefetch(self.preferred_slots(position).wrapping_byte_add(64));
+    }
+
+    /// Starts to fetch the bucket and the key's preferred slots, so that the two misses overlap.
+    #[inline(always)]
+    pub(in crate::raw) fn prefetch_to_write(&self, position: Position) {
+        prefetch_to_write(self.bucket());
+        prefetch_to_write(self.preferred_slots(position));
+    }
+
+    /// Calls `fetch` on the home's backyard buckets and the key's preferred slots in them.
+    #[inline(always)]
+    pub(in crate::raw) fn prefetch_backyard(&self, position: Position, fetch: impl Fn(*const u8)) {
+        if let Some(choices) = self.choices() {
+            for (bucket, back) in choices {
+                let preferred = self.back_number(bucket, position.preferred_lane::<S>());
+                fetch(ptr::from_ref(back).cast());
+                fetch(self.slots.wrapping_add(preferred).cast());
+            }
+        }
+    }
+
+    /// Starts to fetch a home a little further on, for a pass over the table.
+    /// Past the end of the shard it fetches something else, which is harmless.
+    #[inline(always)]
+    pub(in crate::raw) fn prefetch_later_home(&self, fetch_slots: impl Fn(*const S)) {
+        const DISTANCE: usize = 2;
+        prefetch_to_write(ptr::from_ref(self.bucket()).wrapping_add(DISTANCE));
+        let slots = self.slots.wrapping_add(self.front_number(DISTANCE * SLOTS));
+        for line in 0..(SLOTS * size_of::<S>()).div_ceil(64).min(16) {
+            fetch_slots(slots.wrapping_byte_add(64 * line));
+        }
+    }
+
+    #[inline(always)]
+    fn preferred_slots(&self, position: Position) -> *const S {
+        self.slots.wrapping_add(self.front_number(position.preferred_slot::<S>()))
+    }
+}

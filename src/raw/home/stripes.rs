@@ -1,0 +1,215 @@
+//! A cache line for each thread: its share of `len`, its announcement, and a bookmark.
+//!
+//! `len` is insertions less removals, and both counts only rise. An insertion
+//! is counted before its entry is visible, and a removal after it has gone. So
+//! reading removals first never undercounts, and reading insertions first
+//! never overcounts by more than the calls in flight.
+//!
+//! A small map has no stripes, and counts in one shared pair.
+
+use std::alloc::Layout;
+use std::ptr::{self, NonNull};
+
+use crossbeam_utils::CachePadded;
+
+use crate::raw::cpu::computed_once;
+use crate::raw::lock::Announcement;
+use crate::raw::table::ledger::Ledger;
+use crate::sync::{
+    self, Acquire, AtomicPtr, AtomicU64, AtomicUsize, EXCLUSIVE_INDICES, Relaxed, Release, SeqCst,
+    Statistic,
+};
+
+const STRIPES: usize = EXCLUSIVE_INDICES;
+
+#[derive(Clone, Copy)]
+pub(in crate::raw) enum Change {
+    Inserted,
+    Removed,
+}
+
+/// A count for each [`Change`].
+struct Tally([AtomicU64; 2]);
+
+impl Tally {
+    fn new() -> Self {
+        Self([AtomicU64::new(0), AtomicU64::new(0)])
+    }
+}
+
+#[repr(C)]
+struct Stripe {
+    announcement: Announcement,
+    /// Written by the one thread with this exclusive index, so it needs no atomic add.
+    own: Tally,
+    /// For threads that came after the exclusive indices ran out.
+    shared: Tally,
+    /// The next home to move in a resize, for the threads that go by this bookmark.
+    bookmark: Statistic,
+}
+
+#[repr(C)]
+struct Array {
+    stripes: [CachePadded<Stripe>; STRIPES],
+    /// It changes when a bias ends. Counts may be lost, as it is only a hint.
+    biases_ended: CachePadded<Statistic>,
+}
+
+#[repr(C)]
+pub(in crate::raw) struct Stripes {
+    array: AtomicPtr<Array>,
+    /// No thread has used a stripe from here on. It is zero while `array` is null.
+    active: AtomicUsize,
+    base: Tally,
+}
+
+impl Stripes {
+    pub(in crate::raw) fn new() -> Self {
+        Self {
+            array: AtomicPtr::new(ptr::null_mut()),
+            active: AtomicUsize::new(0),
+            base: Tally::new(),
+        }
+    }
+
+    /// Allocates the stripes if there are none. The map works without them, so
+    /// failure is ignored. Only one thread calls this at a time.
+    pub(in crate::raw) fn spread(&self, ledger: &Ledger) {
+        if !self.array.load(Relaxed).is_null() {
+            return;
+        }
+        let Ok(array) = ledger.allocate::<Array>(Layout::new::<Array>()) else { return };
+        let stripe = |_| {
+            Stripe {
+                own: Tally::new(),
+                shared: Tally::new(),
+                announcement: Announcement::new(),
+                bookmark: Statistic::new(0),
+            }
+            .into()
+        };
+        // SAFETY: the memory is fresh, and has the array's layout.
+        unsafe {
+            array.write(Array {
+                stripes: std::array::from_fn(stripe),
+                biases_ended: Statistic::new(0).into(),
+            })
+        };
+        self.array.store(array.as_ptr(), Release);
+    }
+
+    /// # Safety
+    /// The map is being dropped, and this is its ledger.
+    pub(in crate::raw) unsafe fn free(&mut self, ledger: &Ledger) {
+        if let Some(array) = NonNull::new(self.array.load(Relaxed)) {
+            // SAFETY: `spread` allocated it with this layout.
+            unsafe { ledger.free(array, Layout::new::<Array>()) };
+        }
+    }
+
+    fn array(&self) -> Option<&Array> {
+        // SAFETY: it is null or points to the array, which lives as long as the map.
+        unsafe { self.array.load(Acquire).as_ref() }
+    }
+
+    /// The stripes that have been used.
+    #[inline]
+    fn active(&self) -> &[CachePadded<Stripe>] {
+        // `SeqCst`, as whoever ends a bias must see every stripe with an announcement.
+        match self.active.load(SeqCst) {
+            0 => &[],
+            // SAFETY: `active` rose above zero, to at most `STRIPES`, after the array was published.
+            active => unsafe {
+                std::slice::from_raw_parts(self.array.load(Relaxed).cast(), active)
+            },
+        }
+    }
+
+    #[inline]
+    fn if_active(&self, index: usize) -> Option<&Stripe> {
+        // SAFETY: as in `active`.
+        (index < self.active.load(SeqCst)).then(|| unsafe {
+            &**NonNull::new_unchecked(self.array.load(Relaxed))
+                .cast::<CachePadded<Stripe>>()
+                .add(index)
+                .as_ref()
+        })
+    }
+
+    /// The calling thread's stripe, which becomes active.
+    #[cold]
+    fn join(&self) -> Option<&Stripe> {
+        let array = self.array()?;
+        let index = sync::thread_index() % STRIPES;
+        if self.active.load(SeqCst) <= index {
+            self.active.fetch_max(index + 1, SeqCst);
+        }
+        Some(&array.stripes[index])
+    }
+
+    #[inline(always)]
+    pub(in crate::raw) fn count(&self, change: Change) {
+        match self.if_active(sync::known_thread_index()) {
+            Some(stripe) => {
+                let count = &stripe.own.0[change as usize];
+                count.store(count.load(Relaxed) + 1, Release);
+            }
+            None => self.count_shared(change),
+        }
+    }
+
+    #[cold]
+    fn count_shared(&self, change: Change) {
+        let tally = self.join().map_or(&self.base, |stripe| &stripe.shared);
+        tally.0[change as usize].fetch_add(1, Release);
+    }
+
+    fn total(&self, change: Change) -> u64 {
+        let tallies = self.active().iter().flat_map(|stripe| [&stripe.own, &stripe.shared]);
+        tallies.chain([&self.base]).map(|tally| tally.0[change as usize].load(Acquire)).sum()
+    }
+
+    /// At least the number of entries at some instant of the call.
+    pub(in crate::raw) fn len(&self) -> usize {
+        let removed = self.total(Change::Removed);
+        usize::try_from(self.total(Change::Inserted).saturating_sub(removed)).unwrap_or(usize::MAX)
+    }
+
+    /// A count that churn during the call cannot inflate.
+    pub(in crate::raw) fn len_at_least(&self) -> usize {
+        let inserted = self.total(Change::Inserted);
+        inserted.saturating_sub(self.total(Change::Removed)) as usize
+    }
+
+    /// Where the calling thread may announce a read, once it has joined. Threads may share one.
+    #[inline]
+    pub(in crate::raw) fn announcement(&self) -> Option<&Announcement> {
+        self.if_active(sync::known_thread_index() % STRIPES)
+            .map(|stripe| computed_once(&stripe.announcement))
+    }
+
+    /// Gives the calling thread an announcement, or returns false if the map has no stripes.
+    pub(in crate::raw) fn join_readers(&self) -> bool {
+        self.join().is_some()
+    }
+
+    /// The calling thread's one of `count` bookmarks, if that is a choice and the map has stripes.
+    pub(in crate::raw) fn bookmark(&self, count: usize) -> Option<&Statistic> {
+        let array = self.array().filter(|_| count > 1)?;
+        Some(&array.stripes[sync::thread_index() % count.min(STRIPES)].bookmark)
+    }
+
+    pub(in crate::raw) fn biases_ended(&self) -> usize {
+        self.array().map_or(0, |array| array.biases_ended.load(Relaxed))
+    }
+
+    pub(in crate::raw) fn note_bias_ended(&self) {
+        if let Some(Array { biases_ended, .. }) = self.array() {
+            biases_ended.store(biases_ended.load(Relaxed).wrapping_add(1), Relaxed);
+        }
+    }
+
+    pub(in crate::raw) fn announcements(&self) -> impl ExactSizeIterator<Item = &Announcement> {
+        self.active().iter().map(|stripe| &stripe.announcement)
+    }
+}

@@ -1,0 +1,341 @@
+//! Moving one home to the next table.
+//!
+//! The mover holds the old home's lock throughout, and the lock of one new
+//! home at a time. Nobody else holds two bucket locks, so this cannot deadlock.
+//!
+//! 1. It hashes the home's keys and allocates. If either fails, nothing has changed.
+//! 2. It moves each entry. One that a guard, a waiter or an iterator needs stays
+//!    where it is, as a stray, and its new home lists a node that points to it.
+//! 3. It marks the old home as moved, which sends every later call onward.
+//!
+//! Until step 3, calls for these keys still come to the old home, and wait for
+//! its lock. So a key is never missing, and never in two places.
+
+use std::num::NonZeroU64;
+use std::ops::Range;
+use std::ptr::{self, NonNull};
+
+use crate::raw::cpu::{Group, prefetch_to_write};
+use crate::raw::home::{Core, Home, Route};
+use crate::raw::lock::Flag;
+use crate::raw::table::directory::Table;
+use crate::raw::table::geometry::{LANES, SHARD_HOMES, SLOTS};
+use crate::raw::table::ledger::Fallible;
+use crate::raw::table::overflow::{Link, List, Node, Stray};
+use crate::raw::table::position::{Position, Span};
+use crate::raw::table::slot::{Slot, SlotRef};
+use crate::sync::{AcqRel, Acquire, AtomicPtr, Relaxed, Release, reached};
+
+/// The mover gives each entry of a home's yards an index: that of its slot in the
+/// frontyard or, counting on, of its lane in the two backyard buckets.
+const MOST_ENTRIES: usize = 64;
+
+const _: () = assert!(SLOTS + 2 * LANES <= MOST_ENTRIES);
+
+/// An entry that is about to move.
+struct Leaver<S> {
+    position: Position,
+    slot: NonNull<S>,
+}
+
+impl<S> Clone for Leaver<S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S> Copy for Leaver<S> {}
+
+/// What is in a home that is about to move, by index.
+struct Manifest {
+    waiting: u64,
+    /// The entries that a guard, a waiter or an iterator needs where they are.
+    held: u64,
+    /// The low byte of each entry's new home, to be matched as tags are.
+    bound_for: [Group; 2],
+}
+
+/// Some entries of the home that is moving, as a bit for each index.
+#[derive(Clone, Copy)]
+struct Leavers(u64);
+
+impl Iterator for Leavers {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let lowest = NonZeroU64::new(self.0)?.trailing_zeros();
+        self.0 &= self.0 - 1;
+        Some(lowest as usize)
+    }
+}
+
+/// The homes of one shard that a mover has closed. They are counted out
+/// together as this drops, since all movers share that count.
+struct Closed<'a, S: Slot> {
+    core: &'a Core<S>,
+    last: Option<Route<'a, S>>,
+    count: usize,
+}
+
+impl<S: Slot> Drop for Closed<'_, S> {
+    fn drop(&mut self) {
+        if let Some(route) = self.last.filter(|route| route.shard.homes_moved(self.count)) {
+            retire_shard(self.core, &route);
+        }
+    }
+}
+
+/// Moves homes for one thread.
+pub(in crate::raw) struct Mover<'a, S: Slot, H> {
+    core: &'a Core<S>,
+    hash: &'a H,
+    /// Whether a failed allocation must be reported. If so, every node that a
+    /// home might need is set aside before it starts to move.
+    fallible: bool,
+    spares: Link,
+    spare_count: usize,
+    /// The entries of the home that is moving.
+    leavers: [Leaver<S>; MOST_ENTRIES],
+}
+
+impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
+    pub(in crate::raw) fn new(core: &'a Core<S>, hash: &'a H, fallible: bool) -> Self {
+        Self {
+            core,
+            hash,
+            fallible,
+            spares: AtomicPtr::new(ptr::null_mut()),
+            spare_count: 0,
+            leavers: [Leaver { position: Position::FIRST, slot: NonNull::dangling() };
+                MOST_ENTRIES],
+        }
+    }
+
+    /// Moves some homes of one shard of `table`, and returns false if none needed it.
+    pub(in crate::raw) fn move_homes(
+        &mut self,
+        table: &'a Table<S>,
+        homes: Range<usize>,
+    ) -> Fallible<bool> {
+        assert!(
+            homes.end <= table.homes && homes.start / SHARD_HOMES == (homes.end - 1) / SHARD_HOMES
+        );
+        let mut closed = Closed { core: self.core, last: None, count: 0 };
+        for number in homes {
+            if let Some((old, next)) = self.lock_unmoved(table, number) {
+                closed.last = Some(self.move_home(old, next)?);
+                closed.count += 1;
+            }
+        }
+        Ok(closed.count > 0)
+    }
+
+    fn move_home(&mut self, old: Home<'a, S>, next: &'a Table<S>) -> Fallible<Route<'a, S>> {
+        old.route.prefetch_later_home(prefetch_to_write);
+        let span = old.route.span();
+        let shards =
+            span.first.home(next.homes) / SHARD_HOMES..=span.last.home(next.homes) / SHARD_HOMES;
+        for cell in &next.cells()[shards] {
+            self.core.pool.fill(cell, next.shard_homes())?;
+        }
+        self.move_yards(&old, span, next)?;
+        if old.guard.has(Flag::Listed) {
+            self.move_list(&old, next);
+        }
+        let Home { route, guard, .. } = old;
+        guard.close();
+        reached("transfer");
+        Ok(route)
+    }
+
+    #[inline(always)]
+    fn lock_unmoved(
+        &self,
+        table: &'a Table<S>,
+        number: usize,
+    ) -> Option<(Home<'a, S>, &'a Table<S>)> {
+        assert!(number < table.homes);
+        loop {
+            let epoch = self.core.epoch.load(Acquire);
+            let next = table.next().filter(|_| ptr::eq(table, self.core.current()))?;
+            // SAFETY: the number was checked above.
+            let route = unsafe { Route::to(epoch, table, number) }?;
+            let guard = route.bucket().lock.lock(&self.core.epoch)?;
+            if self.core.is_valid(&route) {
+                return Some((Home::new(self.core, route, guard), next));
+            }
+        }
+    }
+
+    /// The old home is locked, so the resize cannot end and this home cannot move.
+    #[inline(always)]
+    fn lock_new(&self, next: &'a Table<S>, position: Position) -> Home<'a, S> {
+        let route = Route::of(0, next, position).expect("its shard was installed");
+        let guard =
+            route.bucket().lock.lock(&self.core.epoch).expect("the next table has no moved homes");
+        Home::new(self.core, route, guard)
+    }
+
+    fn move_yards(&mut self, old: &Home<'a, S>, span: Span, next: &'a Table<S>) -> Fallible<()> {
+        let Manifest { mut waiting, held, bound_for } = self.take_manifest(old, span, next);
+        self.set_aside(waiting)?;
+        if held != 0 {
+            self.leave_behind(old, Leavers(held), next);
+            waiting ^= held;
+        }
+        let bytes_suffice = span.last.home(next.homes) - span.first.home(next.homes) <= 0xFF;
+        while let Some(first) = Leavers(waiting).next() {
+            let mut new = self.lock_new(next, self.leavers[first].position);
+            new.route.prefetch_later_home(prefetch_to_write);
+            let [low, high] =
+                bound_for.map(|homes| u64::from(homes.matching(new.route.home as u8)));
+            let mut leaving = waiting & (low | high << 32);
+            if !bytes_suffice {
+                Leavers(leaving)
+                    .filter(|&index| {
+                        self.leavers[index].position.home(next.homes) != new.route.home
+                    })
+                    .for_each(|index| leaving ^= 1 << index);
+            }
+            waiting ^= leaving;
+            self.deliver(Leavers(leaving), &mut new);
+        }
+        Ok(())
+    }
+
+    /// Hashes the entries of both yards, and changes nothing in the table.
+    #[inline(always)]
+    fn take_manifest(&mut self, old: &Home<'a, S>, span: Span, next: &Table<S>) -> Manifest {
+        let (seed, homes, tags) = (self.core.seed, next.homes, old.tags());
+        let (mut waiting, mut held, mut bound_for) = (0, 0, [[0; 32]; 2]);
+        let mut note = |index: usize, slot: SlotRef<'a, S>| {
+            // SAFETY: this is an entry of the old home, whose lock is held.
+            let hash = unsafe { slot.get().with_key(self.hash) };
+            let position = span.confine(Position::mix(hash, seed));
+            self.leavers[index] = Leaver { position, slot: slot.pointer };
+            bound_for.as_flattened_mut()[index] = position.home(homes) as u8;
+            waiting |= 1 << index;
+            if !slot.state().is_unused() {
+                held |= 1 << index;
+            }
+        };
+        tags.occupied().for_each(|index| note(index, old.route.front_slot(index)));
+        if let Some(choices) = old.route.choices().filter(|_| tags.has_spilled()) {
+            for (choice, &(bucket, back)) in choices.iter().enumerate() {
+                for lane in back.lanes().of_home(old.route.local_home()) {
+                    note(SLOTS + choice * LANES + lane, old.route.back_slot(bucket, lane));
+                }
+            }
+        }
+        if old.guard.has(Flag::Pinned) {
+            held = waiting;
+        }
+        Manifest { waiting, held, bound_for: bound_for.map(Group::from) }
+    }
+
+    /// Moves the entries in `leavers`, which nobody holds, to their new home.
+    #[inline(always)]
+    fn deliver(&mut self, mut leavers: Leavers, new: &mut Home<'a, S>) {
+        let route = new.route;
+        let mut vacant = new.vacant_front_slots(new.tags());
+        let mut new_tags = [0; 32];
+        let carry = |entry: Leaver<S>, slot: SlotRef<'a, S>| {
+            // SAFETY: both homes are locked, the entry's key lock is unused, and the slot is empty.
+            unsafe { entry.slot.as_ref().move_to(slot.get()) };
+            slot.mark(entry.position);
+        };
+        while !vacant.is_empty() {
+            let Some(entry) = leavers.next().map(|index| self.leavers[index]) else { break };
+            let Some(index) = vacant.first_from(entry.position.preferred_slot::<S>()) else {
+                break;
+            };
+            vacant.remove(index);
+            new_tags[index] = entry.position.tag();
+            carry(entry, route.front_slot(index));
+        }
+        for index in leavers {
+            let entry = self.leavers[index];
+            carry(entry, new.take_spill_slot(entry.position, || self.spare()));
+        }
+        route.bucket().fill_all(new_tags.into());
+    }
+
+    /// Makes strays of the entries in `leavers`.
+    #[cold]
+    fn leave_behind(&mut self, old: &Home<'a, S>, leavers: Leavers, next: &'a Table<S>) {
+        let (shard, home) = (old.route.shard, old.route.local_home() as u16);
+        for index in leavers {
+            let number = match index.checked_sub(SLOTS).zip(old.route.choices()) {
+                Some((back, choices)) => {
+                    old.route.back_number(choices[back / LANES].0, back % LANES)
+                }
+                None => old.route.front_number(index),
+            };
+            let position = self.leavers[index].position;
+            let mut new = self.lock_new(next, position);
+            shard.retain();
+            reached("stray");
+            new.enlist(self.spare(), position, Some(Stray { shard, home, number: number as u16 }));
+        }
+    }
+
+    /// Each node knows its position, so this runs no user code and allocates nothing.
+    #[cold]
+    fn move_list(&self, old: &Home<'a, S>, next: &'a Table<S>) {
+        while let Some(node) = old.list().pop() {
+            let mut new = self.lock_new(next, node.position());
+            match node.is_movable().then(|| new.take_site(node.position())).flatten() {
+                Some(site) => {
+                    // SAFETY: both homes are locked, nobody uses the entry, and the slot is empty.
+                    unsafe { node.slot().move_to(new.slot(site)) };
+                    self.core.delist(node);
+                }
+                None => new.link(node),
+            }
+        }
+    }
+
+    fn set_aside(&mut self, leavers: u64) -> Fallible<()> {
+        while self.fallible && self.spare_count < leavers.count_ones() as usize {
+            List::at(&self.spares).push(self.core.pool.node()?);
+            self.spare_count += 1;
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn spare(&mut self) -> &'a Node<S> {
+        let Some(node) = List::at(&self.spares).pop().map(ptr::from_ref) else {
+            return self.core.spare_node();
+        };
+        self.spare_count -= 1;
+        // SAFETY: nodes live as long as the map.
+        unsafe { &*node }
+    }
+}
+
+impl<S: Slot, H> Drop for Mover<'_, S, H> {
+    fn drop(&mut self) {
+        while let Some(node) = List::at(&self.spares).pop() {
+            self.core.pool.return_node(node);
+        }
+    }
+}
+
+/// Takes a shard whose homes have all moved out of its table. The last one ends the resize.
+fn retire_shard<S: Slot>(core: &Core<S>, route: &Route<'_, S>) {
+    let table = route.table;
+    table.cells()[route.home / SHARD_HOMES].clear();
+    core.epoch.fetch_add(1, Release);
+    core.pool.release_shard(route.shard);
+    if table.shards_left.fetch_sub(1, AcqRel) == 1 {
+        let _only_finisher = core.resize_lock.lock();
+        let next = table.next().expect("the table is moving");
+        core.current.store(ptr::from_ref(next).cast_mut(), Release);
+        core.epoch.fetch_add(1, Release);
+        core.resizing.store(false, Relaxed);
+        core.pool.set_resizing(false);
+        table.set_next(None);
+    }
+}

@@ -1,0 +1,147 @@
+//! A table's directory: its size, and a pointer to each of its shards.
+//!
+//! A map has one table, or two while it changes size. A cell is null in the
+//! old table once its shard has moved out, and in the new table until its
+//! shard is needed. Directories last as long as the map, and are reused.
+
+use std::alloc::Layout;
+use std::ptr::{self, NonNull};
+
+use super::frontyard::Bucket;
+use super::geometry::{self, SHARD_HOMES};
+use super::ledger::{self, Fallible, Ledger};
+use super::shard::Shard;
+use super::slot::Slot;
+use crate::sync::{Acquire, AtomicPtr, AtomicUsize, Relaxed, Release};
+
+pub(in crate::raw) struct ShardCell<S> {
+    /// The shard, as a pointer to its first bucket, which is what a lookup wants.
+    shard: AtomicPtr<Bucket>,
+    /// A copy of the shard's own pointer, which saves a cache miss.
+    slots: AtomicPtr<S>,
+}
+
+impl<S: Slot> ShardCell<S> {
+    #[inline]
+    pub(in crate::raw) fn shard(&self) -> Option<Shard<S>> {
+        // SAFETY: only `install` stores a pointer that is not null.
+        NonNull::new(self.shard.load(Acquire)).map(|first| unsafe { Shard::of_first_bucket(first) })
+    }
+
+    /// Read it after [`Self::shard`], and check the epoch before trusting it.
+    #[inline]
+    pub(in crate::raw) fn slots(&self) -> *mut S {
+        self.slots.load(Acquire)
+    }
+
+    pub(in crate::raw) fn install(&self, shard: Shard<S>) {
+        self.slots.store(shard.slots(), Release);
+        self.shard.store(shard.first_bucket().as_ptr(), Release);
+    }
+
+    pub(in crate::raw) fn clear(&self) {
+        self.shard.store(ptr::null_mut(), Release);
+    }
+}
+
+pub(in crate::raw) struct Table<S> {
+    pub(in crate::raw) homes: usize,
+    cells: NonNull<ShardCell<S>>,
+    /// The table that this one is moving to.
+    next: AtomicPtr<Self>,
+    /// Counts the runs of homes that helpers have taken on.
+    pub(in crate::raw) cursor: AtomicUsize,
+    /// Shards that have yet to move out.
+    pub(in crate::raw) shards_left: AtomicUsize,
+    pub(in crate::raw) next_owned: *mut Self,
+}
+
+impl<S: Slot> Table<S> {
+    /// Allocates a directory with no shards.
+    pub(in crate::raw) fn new(
+        homes: usize,
+        next_owned: *mut Self,
+        ledger: &Ledger,
+    ) -> Fallible<NonNull<Self>> {
+        let shards = homes.div_ceil(SHARD_HOMES);
+        let (layout, offset) = Self::layout(shards)?;
+        let table = ledger.allocate::<Self>(layout)?;
+        // SAFETY: the layout is a `Table` followed, at `offset`, by that many cells.
+        unsafe {
+            let cells = table.byte_add(offset).cast::<ShardCell<S>>();
+            for index in 0..shards {
+                let cell = ShardCell {
+                    shard: AtomicPtr::new(ptr::null_mut()),
+                    slots: AtomicPtr::new(ptr::null_mut()),
+                };
+                cells.add(index).write(cell);
+            }
+            table.write(Self {
+                homes,
+                cells,
+                next: AtomicPtr::new(ptr::null_mut()),
+                cursor: AtomicUsize::new(0),
+                shards_left: AtomicUsize::new(0),
+                next_owned,
+            });
+        }
+        Ok(table)
+    }
+
+    /// # Safety
+    /// `table` came from `new`, and its map is being dropped.
+    pub(in crate::raw) unsafe fn free(table: NonNull<Self>, ledger: &Ledger) {
+        // SAFETY: it is alive until the next line, which gives the layout that `new` used.
+        unsafe {
+            let (layout, _) =
+                Self::layout(table.as_ref().cells().len()).expect("this table was allocated");
+            ledger.free(table, layout);
+        }
+    }
+
+    fn layout(shards: usize) -> Fallible<(Layout, usize)> {
+        let cells = ledger::array::<ShardCell<S>>(shards)?;
+        Layout::new::<Self>().extend(cells).map_err(|_| crate::TryReserveError::CapacityOverflow)
+    }
+
+    #[inline]
+    pub(in crate::raw) fn cells(&self) -> &[ShardCell<S>] {
+        // SAFETY: `new` wrote that many cells, in this table's allocation.
+        unsafe {
+            NonNull::slice_from_raw_parts(self.cells, self.homes.div_ceil(SHARD_HOMES)).as_ref()
+        }
+    }
+
+    /// # Safety
+    /// `home` is less than `self.homes`.
+    #[inline]
+    pub(in crate::raw) unsafe fn cell_of(&self, home: usize) -> &ShardCell<S> {
+        // SAFETY: every home of the table has a cell.
+        unsafe { self.cells.add(home / SHARD_HOMES).as_ref() }
+    }
+
+    /// The number of homes in each of its shards.
+    #[inline]
+    pub(in crate::raw) fn shard_homes(&self) -> usize {
+        self.homes.min(SHARD_HOMES)
+    }
+
+    #[inline]
+    pub(in crate::raw) fn capacity(&self) -> usize {
+        geometry::capacity(self.homes)
+    }
+
+    #[inline]
+    pub(in crate::raw) fn next(&self) -> Option<&Self> {
+        // SAFETY: it is null or points to a table of the same map.
+        unsafe { self.next.load(Acquire).as_ref() }
+    }
+
+    pub(in crate::raw) fn set_next(&self, next: Option<&Self>) {
+        if next.is_some() {
+            self.cursor.store(0, Relaxed);
+            self.shards_left.store(self.cells().len(), Relaxed);
+        }
+        self.next.store(next.map_or(ptr::null(), ptr::from_ref).cast_mut(), Release);
+    }
+}

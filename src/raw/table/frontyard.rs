@@ -1,0 +1,207 @@
+//! The frontyard: one bucket for each home, described by one cache line.
+//!
+//! ```text
+//! | 28 key locks | lock and version | 28 tags | 32-bit spill filter |
+//! ```
+//! The slots themselves lie in an array of the shard's. The filter has a bit
+//! for the tag of each of this home's entries in the backyard or the overflow,
+//! so most misses read this line alone.
+
+use std::hint::assert_unchecked;
+
+use super::geometry::SLOTS;
+use super::position::{Position, Tag};
+use crate::raw::cpu::{Bits, Group};
+use crate::raw::lock::{BucketLock, KeyLock};
+use crate::sync::{AtomicU64, Relaxed};
+
+/// Words for the tags, and for the filter in the top half of the last.
+const WORDS: usize = (SLOTS + 4).div_ceil(8);
+const ALL_SLOTS: u32 = (1 << SLOTS) - 1;
+
+#[repr(C, align(64))]
+pub(in crate::raw) struct Bucket {
+    pub(in crate::raw) key_locks: [KeyLock; SLOTS],
+    pub(in crate::raw) lock: BucketLock,
+    tags: [AtomicU64; WORDS],
+}
+
+const _: () = assert!(crate::sync::MODELLED || size_of::<Bucket>() == 64);
+
+/// The bit of the spill filter that stands for `tag`. Zero shares the bit of one, which it stands for.
+#[inline]
+pub(in crate::raw) fn filter_bit(tag: Tag) -> u32 {
+    1 << (tag / 8)
+}
+
+/// The functions that write are for the holder of the bucket lock.
+impl Bucket {
+    pub(in crate::raw) fn new() -> Self {
+        Self {
+            tags: std::array::from_fn(|_| AtomicU64::new(0)),
+            key_locks: std::array::from_fn(|_| KeyLock::new()),
+            lock: BucketLock::new(),
+        }
+    }
+
+    #[inline]
+    pub(in crate::raw) fn tags(&self) -> Tags {
+        Tags(Group::load(&self.tags))
+    }
+
+    #[inline]
+    pub(in crate::raw) fn fill(&self, index: usize, tag: Tag) {
+        self.edit(index / 8 % WORDS, |word| word | u64::from(tag) << (index % 8 * 8));
+    }
+
+    /// Fills each slot for which `tags` has a byte that is not zero.
+    #[inline]
+    pub(in crate::raw) fn fill_all(&self, tags: Group) {
+        (0..WORDS).for_each(|index| self.edit(index, |word| word | tags.0[index]));
+    }
+
+    #[inline]
+    pub(in crate::raw) fn empty(&self, index: usize) {
+        self.edit(index / 8 % WORDS, |word| word & !(0xFF << (index % 8 * 8)));
+    }
+
+    #[inline]
+    pub(in crate::raw) fn add_to_filter(&self, tag: Tag) {
+        self.edit(WORDS - 1, |word| word | u64::from(filter_bit(tag)) << 32);
+    }
+
+    #[inline]
+    pub(in crate::raw) fn set_filter(&self, filter: u32) {
+        self.edit(WORDS - 1, |word| word & 0xFFFF_FFFF | u64::from(filter) << 32);
+    }
+
+    pub(in crate::raw) fn clear(&self) {
+        self.tags.iter().for_each(|word| word.store(0, Relaxed));
+    }
+
+    /// The slot whose key lock is at `address`, if that is in this bucket.
+    pub(in crate::raw) fn index_of(&self, address: usize) -> Option<usize> {
+        let index = address.wrapping_sub(self.key_locks[0].address()) / size_of::<KeyLock>();
+        (index < SLOTS).then_some(index)
+    }
+
+    #[inline]
+    fn edit(&self, word: usize, change: impl FnOnce(u64) -> u64) {
+        let word = &self.tags[word];
+        word.store(change(word.load(Relaxed)), Relaxed);
+    }
+}
+
+/// A copy of a bucket's tags and filter.
+#[derive(Clone, Copy)]
+pub(in crate::raw) struct Tags(Group);
+
+impl Tags {
+    /// The slots that have the tag of `position`.
+    #[inline]
+    pub(in crate::raw) fn matching(self, position: Position) -> SlotSet {
+        // No tag is zero, so zeros hide the filter.
+        let mut tags = self.0;
+        tags.0[WORDS - 1] &= 0xFFFF_FFFF;
+        SlotSet(Bits(tags.matching_at_least_one(position.tag_byte())))
+    }
+
+    #[inline]
+    pub(in crate::raw) fn vacant(self) -> SlotSet {
+        SlotSet(Bits(self.0.matching(0) & ALL_SLOTS))
+    }
+
+    #[inline]
+    pub(in crate::raw) fn occupied(self) -> SlotSet {
+        SlotSet(Bits(!self.0.matching(0) & ALL_SLOTS))
+    }
+
+    #[inline]
+    pub(in crate::raw) fn has_spilled(self) -> bool {
+        self.filter() != 0
+    }
+
+    #[inline]
+    pub(in crate::raw) fn may_have_spilled(self, position: Position) -> bool {
+        self.filter() & filter_bit(position.tag_byte()) != 0
+    }
+
+    #[inline]
+    fn filter(self) -> u32 {
+        (self.0.0[WORDS - 1] >> 32) as u32
+    }
+}
+
+/// Some slots of a bucket. Each is less than [`SLOTS`], which spares its users a bounds check.
+#[derive(Clone, Copy, Default)]
+pub(in crate::raw) struct SlotSet(Bits);
+
+impl SlotSet {
+    #[inline]
+    pub(in crate::raw) fn is_empty(self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Whether a set that is not empty has one slot.
+    #[inline]
+    pub(in crate::raw) fn is_single(self) -> bool {
+        self.0.is_single()
+    }
+
+    #[inline]
+    pub(in crate::raw) fn len(self) -> usize {
+        self.0.len()
+    }
+
+    #[inline]
+    pub(in crate::raw) fn contains(self, index: usize) -> bool {
+        self.0.contains(index)
+    }
+
+    #[inline]
+    pub(in crate::raw) fn remove(&mut self, index: usize) {
+        self.0.remove(index);
+    }
+
+    /// The first slot at or after `start`, going round the end.
+    #[inline]
+    pub(in crate::raw) fn first_from(self, start: usize) -> Option<usize> {
+        let index = self.0.first_from(start)?;
+        // SAFETY: `Tags` makes every set, and sets no bit beyond the slots.
+        unsafe { assert_unchecked(index < SLOTS) };
+        Some(index)
+    }
+}
+
+impl Iterator for SlotSet {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let index = self.0.next()?;
+        // SAFETY: as in `first_from`.
+        unsafe { assert_unchecked(index < SLOTS) };
+        Some(index)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_tag_is_found_in_its_slot_and_in_the_filter_and_nowhere_else() {
+        for position in (0..=255).map(Position) {
+            let (bucket, index) = (Bucket::new(), position.0 as usize % SLOTS);
+            bucket.fill(index, position.tag());
+            assert!(!bucket.tags().may_have_spilled(position));
+            bucket.add_to_filter(position.tag());
+            assert!(bucket.tags().may_have_spilled(position));
+            bucket.set_filter(u32::from_le_bytes([position.tag(); 4]));
+            assert_eq!(Vec::from_iter(bucket.tags().matching(position)), [index]);
+            assert_eq!(Vec::from_iter(bucket.tags().occupied()), [index]);
+            bucket.set_filter(0);
+            assert_eq!(bucket.tags().vacant().len(), SLOTS - 1);
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! The sizes of buckets, shards and tables.
+//!
+//! Under loom they shrink, so that five keys reach all three levels and a
+//! transfer.
+
+use crate::sync::MODELLED;
+
+/// Slots in a frontyard bucket: as many as one cache line can describe.
+pub(in crate::raw) const SLOTS: usize = if MODELLED { 2 } else { 28 };
+
+/// Slots in a backyard bucket.
+pub(in crate::raw) const LANES: usize = if MODELLED { 1 } else { 16 };
+
+/// Frontyard buckets in a full shard. A smaller table is one smaller shard.
+pub(in crate::raw) const SHARD_HOMES: usize = if MODELLED { 2 } else { 256 };
+
+/// Backyard buckets in a shard of `homes` frontyard buckets.
+#[inline]
+pub(in crate::raw) const fn back_buckets(homes: usize) -> usize {
+    match homes * 3 / 16 {
+        _ if homes < 2 => 0,
+        0 | 1 => 2,
+        buckets => buckets,
+    }
+}
+
+/// Slots in both yards of a shard.
+pub(in crate::raw) fn shard_slots(homes: usize) -> usize {
+    homes * SLOTS + back_buckets(homes) * LANES
+}
+
+/// Entries that two homes take before the table grows: 92% of their slots in both yards.
+const ENTRIES_IN_TWO_HOMES: usize = 2 * SLOTS + 1;
+
+/// Entries that a table takes before it grows.
+pub(in crate::raw) fn capacity(homes: usize) -> usize {
+    homes.saturating_mul(ENTRIES_IN_TWO_HOMES) / 2
+}
+
+/// The capacity of the largest table that has at most `slots`.
+#[cfg(feature = "serde")]
+pub(crate) fn capacity_within(slots: usize) -> usize {
+    capacity(match slots / shard_slots(SHARD_HOMES) {
+        0 => (1..SHARD_HOMES).take_while(|&homes| shard_slots(homes) <= slots).count(),
+        shards => shards * SHARD_HOMES,
+    })
+}
+
+/// The smallest table for `entries`, or `None` if no memory could hold it.
+pub(in crate::raw) fn exact_homes(entries: usize) -> Option<usize> {
+    let homes = entries.checked_mul(2)?.div_ceil(ENTRIES_IN_TWO_HOMES).max(1);
+    Some(if homes <= SHARD_HOMES { homes } else { homes.next_multiple_of(SHARD_HOMES) })
+}
+
+/// The smallest standard table for `entries`.
+///
+/// Standard sizes double up to two shards, and then run 3, 4, 6, 8, 12 shards.
+/// Every table but a map's first has one, so that retired tables get reused.
+pub(in crate::raw) fn standard_homes(entries: usize) -> Option<usize> {
+    let homes = exact_homes(entries)?;
+    let doubled = homes.checked_next_power_of_two()?;
+    let between = doubled / 4 * 3;
+    Some(if between >= homes && between > 2 * SHARD_HOMES { between } else { doubled })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_table_holds_what_it_was_sized_for() {
+        for entries in (0..20_000).chain([1 << 20, 10_000_000]) {
+            let exact = exact_homes(entries).unwrap();
+            assert!(capacity(exact) >= entries);
+            assert!(standard_homes(entries).unwrap() >= exact);
+        }
+        assert_eq!(exact_homes(usize::MAX), None);
+    }
+
+    #[test]
+    fn standard_sizes_take_two_steps_to_double() {
+        let next = |homes: &usize| standard_homes(capacity(*homes) + 1);
+        let sizes: Vec<usize> = std::iter::successors(Some(64), next).take(8).collect();
+        assert_eq!(sizes, [64, 128, 256, 512, 768, 1024, 1536, 2048]);
+    }
+}

@@ -1,0 +1,178 @@
+//! The overflow: a list for each home, changed only under that home's lock.
+//!
+//! A node holds an entry that found no slot in either yard, or points to a
+//! *stray*: an entry that was locked or pinned when its home moved, and stayed
+//! in its old slot. Nodes are reused, never freed before the map, as a thread
+//! may touch a key lock just after releasing it.
+
+use std::marker::PhantomData;
+use std::ptr::{self, NonNull};
+
+use super::position::Position;
+use super::shard::Shard;
+use super::slot::{Slot, SlotRef};
+use crate::raw::lock::KeyLock;
+use crate::sync::{AcqRel, Acquire, AtomicPtr, AtomicU32, Cell, Relaxed, Release};
+
+/// Null, or a pointer to a node. It has no type so that a shard need not know of nodes.
+pub(in crate::raw) type Link = AtomicPtr<()>;
+
+/// Where a stray lies. It keeps that shard from being reused.
+pub(in crate::raw) struct Stray<S> {
+    pub(in crate::raw) shard: Shard<S>,
+    pub(in crate::raw) home: u16,
+    /// The slot's number in its shard.
+    pub(in crate::raw) number: u16,
+}
+
+/// What a node says about its entry. It is fixed while the node is in use.
+struct Label<S> {
+    position: Position,
+    stray: Option<Stray<S>>,
+}
+
+pub(in crate::raw) struct Node<S> {
+    /// The next in a home's list, or among the spares.
+    next: Link,
+    /// The next of all the map's nodes.
+    pub(in crate::raw) next_owned: AtomicPtr<Self>,
+    label: Cell<Label<S>>,
+    /// One for the list that it is in, and one for each iterator's pin.
+    users: AtomicU32,
+    key_lock: KeyLock,
+    slot: S,
+}
+
+impl<S: Slot> Node<S> {
+    /// Builds a node in place, as its slot may be too large for the stack.
+    ///
+    /// # Safety
+    /// `node` is aligned and valid for writes.
+    pub(in crate::raw) unsafe fn prepare(node: *mut Self) {
+        // SAFETY: each pointer is to a field of `node`.
+        unsafe {
+            (&raw mut (*node).next).write(AtomicPtr::new(ptr::null_mut()));
+            (&raw mut (*node).next_owned).write(AtomicPtr::new(ptr::null_mut()));
+            Cell::prepare(&raw mut (*node).label);
+            (&raw mut (*node).users).write(AtomicU32::new(0));
+            (&raw mut (*node).key_lock).write(KeyLock::new());
+            S::prepare(&raw mut (*node).slot);
+        }
+    }
+
+    /// Puts a spare node to use.
+    ///
+    /// # Safety
+    /// The caller has just taken it from the spares.
+    pub(in crate::raw) unsafe fn enlist(&self, position: Position, stray: Option<Stray<S>>) {
+        // SAFETY: nobody else reads the label of a spare node.
+        unsafe { self.label.put(Label { position, stray }) };
+        self.users.store(1, Relaxed);
+    }
+
+    /// Only a node in use is reachable outside this module and the pool.
+    fn label(&self) -> &Label<S> {
+        // SAFETY: the label was written by `enlist`, and is fixed while the node has a user.
+        unsafe { self.label.reading().0.as_ref() }
+    }
+
+    pub(in crate::raw) fn position(&self) -> Position {
+        self.label().position
+    }
+
+    pub(in crate::raw) fn stray(&self) -> Option<&Stray<S>> {
+        self.label().stray.as_ref()
+    }
+
+    /// Where the entry is. The node is in a list.
+    pub(in crate::raw) fn slot(&self) -> SlotRef<'_, S> {
+        match self.stray() {
+            Some(stray) => stray.shard.slot(stray.number.into()),
+            None => self.own_slot(),
+        }
+    }
+
+    /// The node's own slot, which is empty if it points to a stray.
+    pub(in crate::raw) fn own_slot(&self) -> SlotRef<'_, S> {
+        SlotRef { lock: &self.key_lock, pointer: NonNull::from(&self.slot) }
+    }
+
+    /// Whether no guard, waiter or iterator needs the entry to stay where it is.
+    pub(in crate::raw) fn is_movable(&self) -> bool {
+        self.users.load(Acquire) == 1
+            && self.stray().is_none_or(|stray| !stray.shard.is_pinned(stray.home.into()))
+            && self.slot().state().is_unused()
+    }
+
+    /// Keeps the entry in this node, and the node from being reused.
+    pub(in crate::raw) fn pin(&self) {
+        if self.users.fetch_add(1, Relaxed) > u32::MAX / 2 {
+            // Only billions of forgotten iterators get here, as with `Arc`.
+            std::process::abort();
+        }
+    }
+
+    /// Ends one use, and returns whether it was the last.
+    #[must_use]
+    pub(in crate::raw) fn release(&self) -> bool {
+        self.users.fetch_sub(1, AcqRel) == 1
+    }
+}
+
+impl<S> Node<S> {
+    pub(in crate::raw) fn next<'a>(&self) -> Option<&'a Self> {
+        follow(&self.next)
+    }
+}
+
+/// A chain of nodes, for whoever holds the lock that guards it. Links are
+/// released and acquired, so that an optimistic reader meets only whole nodes.
+pub(in crate::raw) struct List<'a, S>(&'a Link, PhantomData<&'a Node<S>>);
+
+fn follow<'a, S>(link: &Link) -> Option<&'a Node<S>> {
+    // SAFETY: a link is null or points to a node, and nodes live as long as their map.
+    unsafe { link.load(Acquire).cast::<Node<S>>().as_ref() }
+}
+
+impl<'a, S> List<'a, S> {
+    /// The list that starts at `head`, which serves no other type of slot.
+    pub(in crate::raw) fn at(head: &'a Link) -> Self {
+        Self(head, PhantomData)
+    }
+
+    pub(in crate::raw) fn is_empty(&self) -> bool {
+        self.0.load(Relaxed).is_null()
+    }
+
+    pub(in crate::raw) fn push(&self, node: &'a Node<S>) {
+        node.next.store(self.0.load(Relaxed), Release);
+        self.0.store(ptr::from_ref(node).cast_mut().cast(), Release);
+    }
+
+    pub(in crate::raw) fn pop(&self) -> Option<&'a Node<S>> {
+        let node: &Node<S> = follow(self.0)?;
+        self.0.store(node.next.load(Relaxed), Release);
+        Some(node)
+    }
+
+    pub(in crate::raw) fn iter(&self) -> impl Iterator<Item = &'a Node<S>> + use<'a, S> {
+        std::iter::successors(follow(self.0), |node: &&Node<S>| node.next())
+    }
+
+    /// Unlinks each node for which `keep` is false, and then passes it to `unlinked`.
+    pub(in crate::raw) fn retain(
+        &self,
+        mut keep: impl FnMut(&'a Node<S>) -> bool,
+        mut unlinked: impl FnMut(&'a Node<S>),
+    ) {
+        let mut link = self.0;
+        while let Some(node) = follow(link) {
+            if keep(node) {
+                link = &node.next;
+            } else {
+                link.store(node.next.load(Relaxed), Release);
+                unlinked(node);
+            }
+        }
+    }
+}

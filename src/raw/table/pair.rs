@@ -1,0 +1,100 @@
+//! The slot of a map whose readers take locks.
+
+use super::slot::Slot;
+use crate::sync::Cell;
+
+/// A slot for any key and value. The two are borrowed apart, so that one
+/// thread can compare the key while another changes the value.
+pub(crate) struct Pair<K, V> {
+    pub(in crate::raw) key: Cell<K>,
+    pub(in crate::raw) value: Cell<V>,
+}
+
+// SAFETY: a prepared cell is valid while empty, and drops nothing.
+unsafe impl<K, V> Slot for Pair<K, V> {
+    type Key = K;
+    type Value = V;
+
+    const READ_UNLOCKED: bool = false;
+
+    #[inline]
+    unsafe fn prepare(slot: *mut Self) {
+        // SAFETY: both pointers are to fields of `slot`.
+        unsafe {
+            Cell::prepare(&raw mut (*slot).key);
+            Cell::prepare(&raw mut (*slot).value);
+        }
+    }
+
+    #[inline]
+    fn discard(&self) {
+        let _ = (self.key.writing(), self.value.writing());
+    }
+
+    #[inline]
+    unsafe fn with_key<R>(&self, action: impl FnOnce(&K) -> R) -> R {
+        let (key, _reading) = self.key.reading();
+        // SAFETY: the key is present, and either lock keeps it from changing.
+        action(unsafe { key.as_ref() })
+    }
+
+    #[inline]
+    unsafe fn put(&self, key: K, value: V) {
+        // SAFETY: the caller has the slot to itself.
+        unsafe {
+            self.key.put(key);
+            self.value.put(value);
+        }
+    }
+
+    #[inline]
+    unsafe fn take(&self) -> (K, V) {
+        // SAFETY: the caller has the slot to itself, and it is full.
+        unsafe { (self.key.take(), self.value.take()) }
+    }
+
+    #[inline]
+    unsafe fn replace_value(&self, value: V) -> V {
+        let (old, _writing) = self.value.writing();
+        // SAFETY: the caller has the slot to itself, and it is full.
+        unsafe { old.replace(value) }
+    }
+
+    #[inline]
+    unsafe fn move_to(&self, target: &Self) {
+        // SAFETY: the caller has both slots to itself, and treats this one as empty from now on.
+        unsafe {
+            self.key.move_to(&target.key);
+            self.value.move_to(&target.value);
+        }
+    }
+}
+
+impl<T> Cell<T> {
+    /// # Safety
+    /// Nobody else is using the cell. Any old content is leaked.
+    #[inline]
+    pub(in crate::raw) unsafe fn put(&self, content: T) {
+        let (pointer, _writing) = self.writing();
+        // SAFETY: the caller has the cell to itself.
+        unsafe { pointer.write(content) }
+    }
+
+    /// # Safety
+    /// The cell is full and nobody else is using it. It is empty afterwards.
+    #[inline]
+    pub(in crate::raw) unsafe fn take(&self) -> T {
+        let (pointer, _writing) = self.writing();
+        // SAFETY: the caller has the cell to itself, and it is full.
+        unsafe { pointer.read() }
+    }
+
+    /// # Safety
+    /// As for `take` on this cell and `put` on `target`, which is another.
+    #[inline]
+    unsafe fn move_to(&self, target: &Self) {
+        let ((from, _reading), (to, _writing)) = (self.writing(), target.writing());
+        // SAFETY: the caller has both cells to itself, and they are distinct.
+        unsafe { from.copy_to_nonoverlapping(to, 1) }
+    }
+}

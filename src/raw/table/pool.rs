@@ -1,0 +1,230 @@
+//! The owner of a map's directories, shards and nodes, in use or spare.
+//!
+//! Nothing here is freed before the map, except the slots of a spare shard.
+//! That is why readers need no epoch pin or hazard pointer.
+
+use std::alloc::Layout;
+use std::ptr::{self, NonNull};
+
+use super::directory::{ShardCell, Table};
+use super::geometry::SHARD_HOMES;
+use super::ledger::{Fallible, Ledger};
+use super::overflow::{Link, List, Node};
+use super::shard::{Header, Shard};
+use super::slot::Slot;
+use crate::sync::{AtomicPtr, Mutex, Relaxed, Statistic, reached};
+
+/// Spare shards that keep their slots while a resize is about to want them.
+const WARM_SHARDS: usize = 2;
+
+pub(in crate::raw) struct Pool<S: Slot> {
+    pub(in crate::raw) ledger: Ledger,
+    nodes_owned: Statistic,
+    nodes_in_use: Statistic,
+    stock: Mutex<Stock<S>>,
+}
+
+/// Chains through `next_owned` hold everything; the others hold what is spare.
+struct Stock<S> {
+    tables: *mut Table<S>,
+    shards: *mut Header<S>,
+    nodes: *mut Node<S>,
+    spare_nodes: Link,
+    /// Spare shards with slots, and without.
+    warm: ShardStack<S>,
+    bare: ShardStack<S>,
+    resizing: bool,
+}
+
+struct ShardStack<S>(AtomicPtr<Header<S>>);
+
+impl<S: Slot> ShardStack<S> {
+    fn push(&self, shard: Shard<S>) {
+        shard.header().next_spare.store(self.0.load(Relaxed), Relaxed);
+        self.0.store(shard.pointer(), Relaxed);
+    }
+
+    fn take(&self, wanted: impl Fn(Shard<S>) -> bool) -> Option<Shard<S>> {
+        let mut link = &self.0;
+        loop {
+            let shard = Shard::from_pointer(link.load(Relaxed))?;
+            let next = &shard.header().next_spare;
+            if wanted(shard) {
+                link.store(next.load(Relaxed), Relaxed);
+                return Some(shard);
+            }
+            link = next;
+        }
+    }
+
+    fn has_at_least(&self, count: usize) -> bool {
+        let follow = |link: &AtomicPtr<Header<S>>| Shard::from_pointer(link.load(Relaxed));
+        std::iter::successors(follow(&self.0), |shard| follow(&shard.header().next_spare))
+            .take(count)
+            .count()
+            == count
+    }
+}
+
+impl<S: Slot> Pool<S> {
+    pub(in crate::raw) fn new() -> Self {
+        let stock = Stock {
+            tables: ptr::null_mut(),
+            shards: ptr::null_mut(),
+            nodes: ptr::null_mut(),
+            spare_nodes: AtomicPtr::new(ptr::null_mut()),
+            warm: ShardStack(AtomicPtr::new(ptr::null_mut())),
+            bare: ShardStack(AtomicPtr::new(ptr::null_mut())),
+            resizing: false,
+        };
+        Self {
+            ledger: Ledger::new(),
+            nodes_owned: Statistic::new(0),
+            nodes_in_use: Statistic::new(0),
+            stock: Mutex::new(stock),
+        }
+    }
+
+    /// A directory with no shards. The caller is the only thread starting a
+    /// resize, and `homes` is not the size of the table in use.
+    pub(in crate::raw) fn table(&self, homes: usize) -> Fallible<&Table<S>> {
+        let mut stock = self.stock.lock();
+        // SAFETY: each link is null or points to a table that this pool owns.
+        let follow = |table: *mut Table<S>| unsafe { table.as_ref() };
+        let mut owned =
+            std::iter::successors(follow(stock.tables), |table| follow(table.next_owned));
+        if let Some(table) = owned.find(|table| table.homes == homes) {
+            return Ok(table);
+        }
+        stock.tables = Table::new(homes, stock.tables, &self.ledger)?.as_ptr();
+        Ok(follow(stock.tables).expect("it was just allocated"))
+    }
+
+    /// Gives `cell` an empty shard of `homes`, unless it has one.
+    #[inline]
+    pub(in crate::raw) fn fill(&self, cell: &ShardCell<S>, homes: usize) -> Fallible<()> {
+        if cell.shard().is_some() { Ok(()) } else { self.install(cell, homes) }
+    }
+
+    #[cold]
+    fn install(&self, cell: &ShardCell<S>, homes: usize) -> Fallible<()> {
+        let shard = self.unused_shard(homes)?;
+        let opened = shard.open(&self.ledger);
+        let stock = self.stock.lock();
+        if opened.is_ok() && cell.shard().is_none() {
+            cell.install(shard);
+        } else {
+            self.shelve(&stock, shard);
+        }
+        opened
+    }
+
+    fn unused_shard(&self, homes: usize) -> Fallible<Shard<S>> {
+        let fits = |shard: Shard<S>| shard.homes() == homes;
+        let stock = self.stock.lock();
+        let spare = stock.warm.take(fits).or_else(|| stock.bare.take(fits));
+        drop(stock);
+        if let Some(shard) = spare {
+            shard.wipe();
+            reached("shard reused");
+            return Ok(shard);
+        }
+        let shard = Shard::new(homes, &self.ledger)?;
+        let mut stock = self.stock.lock();
+        shard.header().next_owned.store(stock.shards, Relaxed);
+        stock.shards = shard.pointer();
+        Ok(shard)
+    }
+
+    /// Ends one use of a shard. The last makes it spare.
+    pub(in crate::raw) fn release_shard(&self, shard: Shard<S>) {
+        if shard.release() {
+            self.shelve(&self.stock.lock(), shard);
+        }
+    }
+
+    fn shelve(&self, stock: &Stock<S>, shard: Shard<S>) {
+        let wanted_soon =
+            stock.resizing && shard.homes() == SHARD_HOMES && !stock.warm.has_at_least(WARM_SHARDS);
+        if S::READ_UNLOCKED || wanted_soon {
+            stock.warm.push(shard);
+        } else {
+            // SAFETY: the shard has no users.
+            unsafe { shard.free_slots(&self.ledger) };
+            stock.bare.push(shard);
+        }
+    }
+
+    /// Says whether a resize is under way. Once none is, spare slots are freed.
+    pub(in crate::raw) fn set_resizing(&self, resizing: bool) {
+        let mut stock = self.stock.lock();
+        stock.resizing = resizing;
+        while let Some(shard) = stock.warm.take(|_| !resizing && !S::READ_UNLOCKED) {
+            self.shelve(&stock, shard);
+        }
+    }
+
+    /// A spare node.
+    pub(in crate::raw) fn node(&self) -> Fallible<&Node<S>> {
+        let mut stock = self.stock.lock();
+        let node = match List::at(&stock.spare_nodes).pop().map(ptr::from_ref) {
+            Some(spare) => spare,
+            None => {
+                let node = self.ledger.allocate::<Node<S>>(Layout::new::<Node<S>>())?.as_ptr();
+                // SAFETY: the memory is fresh, and has a node's layout.
+                unsafe {
+                    Node::prepare(node);
+                    (*node).next_owned.store(stock.nodes, Relaxed);
+                }
+                stock.nodes = node;
+                self.nodes_owned.fetch_add(1, Relaxed);
+                node
+            }
+        };
+        self.nodes_in_use.fetch_add(1, Relaxed);
+        // SAFETY: nodes live as long as the pool.
+        Ok(unsafe { &*node })
+    }
+
+    /// Takes back a node that has no users.
+    pub(in crate::raw) fn return_node(&self, node: &Node<S>) {
+        self.nodes_in_use.fetch_sub(1, Relaxed);
+        List::at(&self.stock.lock().spare_nodes).push(node);
+    }
+
+    /// Ends one use of a node. The last makes it spare.
+    pub(in crate::raw) fn release_node(&self, node: &Node<S>) {
+        if node.release() {
+            self.return_node(node);
+        }
+    }
+
+    pub(in crate::raw) fn nodes_owned(&self) -> usize {
+        self.nodes_owned.load(Relaxed)
+    }
+
+    pub(in crate::raw) fn nodes_in_use(&self) -> usize {
+        self.nodes_in_use.load(Relaxed)
+    }
+}
+
+impl<S: Slot> Drop for Pool<S> {
+    fn drop(&mut self) {
+        let mut stock = self.stock.lock();
+        // SAFETY: each chain holds what the ledger allocated, once each, and the map is going.
+        unsafe {
+            while let Some(table) = NonNull::new(stock.tables) {
+                stock.tables = table.as_ref().next_owned;
+                Table::free(table, &self.ledger);
+            }
+            while let Some(shard) = Shard::from_pointer(stock.shards) {
+                stock.shards = shard.header().next_owned.load(Relaxed);
+                shard.free(&self.ledger);
+            }
+            while let Some(node) = NonNull::new(stock.nodes) {
+                stock.nodes = node.as_ref().next_owned.load(Relaxed);
+                self.ledger.free(node, Layout::new::<Node<S>>());
+            }
+        }
+    }
+}

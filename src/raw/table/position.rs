@@ -1,0 +1,203 @@
+//! Where a key lies in the map's hash space.
+
+use std::hash::{BuildHasher, Hash};
+
+use super::geometry::{LANES, SLOTS};
+use crate::sync::{self, MODELLED};
+
+/// How the table hashes the keys that it moves. All callers share this one
+/// type of closure, so the code that moves them is compiled once.
+#[inline]
+pub(crate) fn rehash<K: Hash, S: BuildHasher>(hasher: &S) -> impl Fn(&K) -> u64 {
+    |key| hasher.hash_one(key)
+}
+
+/// A user's hash, mixed with the map's seed.
+///
+/// A table of `n` homes cuts the positions into `n` equal runs, in order. So
+/// a position means the same in every table, and a home's entries go to
+/// neighbouring homes when the table changes size. The top bits choose the
+/// home, the low byte is the tag, and the next byte chooses a slot.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Position(pub(in crate::raw) u64);
+
+/// Eight bits of a position, never zero: zero marks an empty slot.
+pub(in crate::raw) type Tag = u8;
+
+impl Position {
+    pub(in crate::raw) const FIRST: Self = Self(0);
+    pub(in crate::raw) const LAST: Self = Self(u64::MAX);
+
+    /// A random multiplier for [`Self::mix`], large and odd.
+    pub(in crate::raw) fn new_seed() -> u64 {
+        sync::random() | 1 << 63 | 1
+    }
+
+    /// Spreads even an identity hash of strided keys over all 64 bits.
+    #[inline]
+    pub(in crate::raw) fn mix(hash: u64, seed: u64) -> Self {
+        if MODELLED {
+            // This repository's models place each key. A user's model must
+            // repeat with a randomly keyed hasher, so it ignores the hash.
+            return Self(if cfg!(iceberg_map_models) { hash } else { 0 });
+        }
+        const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
+        let product = u128::from(hash) * u128::from(seed);
+        Self(((product >> 64) as u64 ^ product as u64).wrapping_mul(ODD))
+    }
+
+    #[inline]
+    pub(in crate::raw) fn home(self, homes: usize) -> usize {
+        ((u128::from(self.0) * homes as u128) >> 64) as usize
+    }
+
+    #[inline]
+    pub(in crate::raw) fn tag(self) -> Tag {
+        self.tag_byte().max(1)
+    }
+
+    /// The tag, or zero where that is one. Lookups leave the correction to the vector unit.
+    #[inline]
+    pub(in crate::raw) fn tag_byte(self) -> u8 {
+        self.0 as u8
+    }
+
+    /// The byte that chooses the slot, for a map that has room to keep it.
+    #[inline]
+    pub(in crate::raw) fn second_tag(self) -> u8 {
+        (self.0 >> 8) as u8
+    }
+
+    /// Eight bits that the home, the tags and the slot do not depend on.
+    #[inline]
+    pub(in crate::raw) fn spare_bits(self) -> usize {
+        usize::from((self.0 >> 16) as u8)
+    }
+
+    /// The first slot of the cache line where this key would like to be.
+    #[inline]
+    pub(in crate::raw) fn preferred_slot<S>(self) -> usize {
+        usize::from(const { &line_starts(size_of::<S>(), SLOTS) }[usize::from((self.0 >> 8) as u8)])
+    }
+
+    /// The same, in a backyard bucket.
+    #[inline]
+    pub(in crate::raw) fn preferred_lane<S>(self) -> usize {
+        usize::from(const { &line_starts(size_of::<S>(), LANES) }[usize::from((self.0 >> 8) as u8)])
+    }
+
+    pub(in crate::raw) fn next(self) -> Option<Self> {
+        self.0.checked_add(1).map(Self)
+    }
+}
+
+/// For each byte, the first slot of a cache line, with every line as likely as the next.
+const fn line_starts(slot_size: usize, slots: usize) -> [u8; 256] {
+    let per_line = match slot_size {
+        0 => 64,
+        1..=64 => 64 / slot_size,
+        _ => 1,
+    };
+    let (mut starts, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        starts[byte] = (byte * slots.div_ceil(per_line) / 256 * per_line) as u8;
+        byte += 1;
+    }
+    starts
+}
+
+/// A run of positions, with both ends included.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Span {
+    pub(in crate::raw) first: Position,
+    pub(in crate::raw) last: Position,
+}
+
+impl Span {
+    pub(crate) const ALL: Self = Self { first: Position::FIRST, last: Position::LAST };
+
+    /// Every position once, in short spans and a random order, for taking `count` of `len` entries.
+    /// The spans are short and start anywhere, so that cutting the last one off shuts no entry out.
+    pub(crate) fn shuffled(len: usize, count: usize) -> impl Iterator<Item = Self> {
+        let parts = (len / (count / 8).max(1)).next_power_of_two();
+        let (start, odd_step) = (sync::random() as usize, sync::random() as usize | 1);
+        let shift = sync::random();
+        (0..parts).flat_map(move |turn| {
+            let part =
+                Self::of_home(start.wrapping_add(turn.wrapping_mul(odd_step)) % parts, parts);
+            let [first, last] =
+                [part.first, part.last].map(|end| Position(end.0.wrapping_add(shift)));
+            let spans = if first <= last {
+                [Some(Self { first, last }), None]
+            } else {
+                [Some(Self { first, ..Self::ALL }), Some(Self { last, ..Self::ALL })]
+            };
+            spans.into_iter().flatten()
+        })
+    }
+
+    /// The positions that belong to `home` in a table of `homes`.
+    pub(crate) fn of_home(home: usize, homes: usize) -> Self {
+        let start = |home: usize| ((home as u128) << 64).div_ceil(homes as u128);
+        Self { first: Position(start(home) as u64), last: Position((start(home + 1) - 1) as u64) }
+    }
+
+    pub(in crate::raw) fn contains(self, position: Position) -> bool {
+        self.first <= position && position <= self.last
+    }
+
+    /// `position`, or the span's first if it lies outside, which takes a `Hash` that changes its answer.
+    #[inline]
+    pub(in crate::raw) fn confine(self, position: Position) -> Position {
+        let inside = position.0.wrapping_sub(self.first.0) <= self.last.0 - self.first.0;
+        if inside { position } else { self.first }
+    }
+
+    /// What is left of this span beyond `position`.
+    pub(in crate::raw) fn after(self, position: Position) -> Option<Self> {
+        position.next().filter(|first| *first <= self.last).map(|first| Self { first, ..self })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spans_of_homes_tile_the_positions() {
+        for homes in [1, 2, 3, 7, 768, 1000] {
+            let mut expected = Some(Position::FIRST);
+            for home in 0..homes {
+                let span = Span::of_home(home, homes);
+                assert!(Some(span.first) == expected);
+                assert_eq!((span.first.home(homes), span.last.home(homes)), (home, home));
+                expected = span.last.next();
+            }
+            assert!(expected.is_none());
+        }
+    }
+
+    #[test]
+    fn shuffled_spans_tile_the_positions_from_a_new_start_each_time() {
+        let tiling = || {
+            let mut spans = Vec::from_iter(Span::shuffled(100, 1));
+            spans.sort_by_key(|span| span.first);
+            let mut expected = Some(Position::FIRST);
+            for span in &spans {
+                assert!(Some(span.first) == expected);
+                expected = span.last.next();
+            }
+            assert!(expected.is_none());
+            spans
+        };
+        assert!(tiling() != tiling());
+    }
+
+    #[test]
+    fn the_preferred_slot_exists_for_every_slot_size() {
+        assert_eq!(Position::LAST.preferred_slot::<()>(), 0);
+        assert_eq!(Position::LAST.preferred_slot::<[u8; 16]>(), 24);
+        assert_eq!(Position::LAST.preferred_slot::<[u8; 12]>(), 25);
+        assert_eq!(Position::LAST.preferred_slot::<[u8; 4096]>(), 27);
+    }
+}

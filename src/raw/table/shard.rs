@@ -1,0 +1,296 @@
+//! A shard: a run of homes with its own backyard and list heads.
+//!
+//! It is two allocations. The *metadata* lasts as long as the map and may be
+//! reused, so a thread with a stale pointer can always read it and lock it:
+//!
+//! ```text
+//! | header | front buckets | back buckets | list heads | pin counts |
+//! ```
+//! The *slots*, frontyard then backyard, can be freed once the shard is out of
+//! use, as nobody touches a slot before validating a lock on it.
+
+use std::alloc::Layout;
+use std::ptr::{self, NonNull};
+
+use super::backyard::BackBucket;
+use super::frontyard::Bucket;
+use super::geometry::{LANES, SLOTS, back_buckets, shard_slots};
+use super::ledger::{self, Fallible, Ledger};
+use super::slot::{Slot, SlotRef};
+use crate::sync::{AcqRel, Acquire, AtomicPtr, AtomicU16, AtomicUsize, Relaxed, Release, fence};
+
+#[repr(align(64))]
+pub(in crate::raw) struct Header<S> {
+    homes: usize,
+    /// Null while the shard is spare and its slots are freed.
+    slots: AtomicPtr<S>,
+    /// Homes that have not moved to the next table.
+    unmoved: AtomicUsize,
+    /// One for its table, one for each stray, and one for each iterator in it.
+    users: AtomicUsize,
+    pub(in crate::raw) next_spare: AtomicPtr<Self>,
+    pub(in crate::raw) next_owned: AtomicPtr<Self>,
+}
+
+/// A pointer to a shard's metadata. Whoever has one also borrows its map, so it is always valid.
+pub(in crate::raw) struct Shard<S>(NonNull<Header<S>>);
+
+impl<S> Clone for Shard<S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S> Copy for Shard<S> {}
+
+/// Byte offsets in the metadata.
+struct Offsets {
+    back: usize,
+    heads: usize,
+    pins: usize,
+    end: usize,
+}
+
+impl<S: Slot> Shard<S> {
+    const FRONT: usize = size_of::<Header<S>>();
+
+    #[inline]
+    fn offsets(homes: usize) -> Offsets {
+        let back = Self::FRONT + homes * size_of::<Bucket>();
+        let heads = back + back_buckets(homes) * size_of::<BackBucket>();
+        let pins = heads + homes * size_of::<AtomicPtr<()>>();
+        Offsets { back, heads, pins, end: pins + homes * size_of::<AtomicU16>() }
+    }
+
+    fn layout(homes: usize) -> Layout {
+        Layout::from_size_align(Self::offsets(homes).end, align_of::<Header<S>>())
+            .expect("a shard's metadata is small")
+    }
+
+    fn slots_layout(homes: usize) -> Fallible<Layout> {
+        // Aligned to a cache line, so that a key's preferred slots share one.
+        let slots = ledger::array::<S>(shard_slots(homes))?;
+        slots.align_to(64).map_err(|_| crate::TryReserveError::CapacityOverflow)
+    }
+
+    /// The bytes of a shard with its slots.
+    pub(in crate::raw) fn bytes(homes: usize) -> Fallible<usize> {
+        Ok(Self::layout(homes).size() + Self::slots_layout(homes)?.size())
+    }
+
+    /// Allocates the metadata of an empty shard.
+    pub(in crate::raw) fn new(homes: usize, ledger: &Ledger) -> Fallible<Self> {
+        let shard = Self(ledger.allocate(Self::layout(homes))?);
+        let offsets = Self::offsets(homes);
+        // SAFETY: the parts lie in falling order of alignment, within the layout.
+        unsafe {
+            shard.0.write(Header {
+                homes,
+                slots: AtomicPtr::new(ptr::null_mut()),
+                unmoved: AtomicUsize::new(0),
+                users: AtomicUsize::new(0),
+                next_spare: AtomicPtr::new(ptr::null_mut()),
+                next_owned: AtomicPtr::new(ptr::null_mut()),
+            });
+            for home in 0..homes {
+                shard.at(Self::FRONT, home).write(Bucket::new());
+                shard.at(offsets.heads, home).write(AtomicPtr::<()>::new(ptr::null_mut()));
+                shard.at(offsets.pins, home).write(AtomicU16::new(0));
+            }
+            for bucket in 0..back_buckets(homes) {
+                shard.at(offsets.back, bucket).write(BackBucket::new());
+            }
+        }
+        Ok(shard)
+    }
+
+    /// Makes a new or spare shard ready for a table. The caller has it to itself.
+    pub(in crate::raw) fn open(self, ledger: &Ledger) -> Fallible<()> {
+        let (header, homes) = (self.header(), self.homes());
+        if self.slots().is_null() {
+            let slots = ledger.allocate::<S>(Self::slots_layout(homes)?)?.as_ptr();
+            // SAFETY: each index is within the array.
+            (0..shard_slots(homes)).for_each(|slot| unsafe { S::prepare(slots.add(slot)) });
+            header.slots.store(slots, Relaxed);
+        }
+        header.unmoved.store(homes, Relaxed);
+        header.users.store(1, Relaxed);
+        Ok(())
+    }
+
+    /// Forgets what a spare shard held in its last table. The caller has it to itself.
+    pub(in crate::raw) fn wipe(self) {
+        // Another thread may have moved its homes. A stale reader that sees them empty must see that too.
+        fence(Release);
+        self.backyard().iter().for_each(BackBucket::clear);
+        for (home, bucket) in self.frontyard().iter().enumerate() {
+            self.pins(home).store(0, Relaxed);
+            bucket.clear();
+            bucket.lock.reopen();
+        }
+    }
+
+    /// # Safety
+    /// The shard is out of use, or its map is being dropped.
+    pub(in crate::raw) unsafe fn free_slots(self, ledger: &Ledger) {
+        let Some(slots) = NonNull::new(self.header().slots.swap(ptr::null_mut(), Relaxed)) else {
+            return;
+        };
+        let layout = Self::slots_layout(self.homes()).expect("these slots were allocated");
+        // SAFETY: `open` allocated and prepared them, and nobody holds a lock that lets them use one.
+        unsafe {
+            (0..shard_slots(self.homes())).for_each(|slot| slots.add(slot).as_ref().discard());
+            ledger.free(slots, layout);
+        }
+    }
+
+    /// # Safety
+    /// The shard's map is being dropped.
+    pub(in crate::raw) unsafe fn free(self, ledger: &Ledger) {
+        // SAFETY: nobody can reach the shard, and `new` allocated it with this layout.
+        unsafe {
+            self.free_slots(ledger);
+            ledger.free(self.0, Self::layout(self.homes()));
+        }
+    }
+
+    #[inline]
+    pub(in crate::raw) fn from_pointer(header: *mut Header<S>) -> Option<Self> {
+        NonNull::new(header).map(Self)
+    }
+
+    pub(in crate::raw) fn first_bucket(self) -> NonNull<Bucket> {
+        // SAFETY: every shard has one.
+        unsafe { self.at(Self::FRONT, 0) }
+    }
+
+    /// # Safety
+    /// `first` came from [`Self::first_bucket`].
+    #[inline]
+    pub(in crate::raw) unsafe fn of_first_bucket(first: NonNull<Bucket>) -> Self {
+        // SAFETY: the header lies that far before it, in the same allocation.
+        Self(unsafe { first.byte_sub(Self::FRONT) }.cast())
+    }
+
+    pub(in crate::raw) fn pointer(self) -> *mut Header<S> {
+        self.0.as_ptr()
+    }
+
+    #[inline]
+    pub(in crate::raw) fn header<'a>(self) -> &'a Header<S> {
+        // SAFETY: metadata lives as long as the map.
+        unsafe { self.0.as_ref() }
+    }
+
+    #[inline]
+    pub(in crate::raw) fn homes(self) -> usize {
+        self.header().homes
+    }
+
+    pub(in crate::raw) fn slots(self) -> *mut S {
+        self.header().slots.load(Relaxed)
+    }
+
+    /// # Safety
+    /// An array of `T` with an element `index` starts at `offset`.
+    #[inline]
+    unsafe fn at<T>(self, offset: usize, index: usize) -> NonNull<T> {
+        // SAFETY: the element is within the metadata.
+        unsafe { self.0.byte_add(offset).cast::<T>().add(index) }
+    }
+
+    /// # Safety
+    /// `count` initialised values of `T` start at `offset`.
+    #[inline]
+    unsafe fn part<'a, T>(self, offset: usize, count: usize) -> &'a [T] {
+        // SAFETY: this is the caller's condition, and metadata lives as long as the map.
+        unsafe { NonNull::slice_from_raw_parts(self.at(offset, 0), count).as_ref() }
+    }
+
+    /// A front bucket, without a load of the header.
+    ///
+    /// # Safety
+    /// `home` is less than the shard's number of homes.
+    #[inline]
+    pub(in crate::raw) unsafe fn bucket<'a>(self, home: usize) -> &'a Bucket {
+        // SAFETY: this is the caller's condition.
+        unsafe { self.at(Self::FRONT, home).as_ref() }
+    }
+
+    /// The back buckets, without a load of the header.
+    ///
+    /// # Safety
+    /// `homes` is the shard's number of homes.
+    #[inline]
+    pub(in crate::raw) unsafe fn backyard_given<'a>(self, homes: usize) -> &'a [BackBucket] {
+        // SAFETY: `new` wrote them there.
+        unsafe { self.part(Self::offsets(homes).back, back_buckets(homes)) }
+    }
+
+    pub(in crate::raw) fn frontyard<'a>(self) -> &'a [Bucket] {
+        // SAFETY: `new` wrote them there.
+        unsafe { self.part(Self::FRONT, self.homes()) }
+    }
+
+    pub(in crate::raw) fn backyard<'a>(self) -> &'a [BackBucket] {
+        // SAFETY: that is its number of homes.
+        unsafe { self.backyard_given(self.homes()) }
+    }
+
+    /// The first link of a home's overflow list.
+    pub(in crate::raw) fn list_head<'a>(self, home: usize) -> &'a AtomicPtr<()> {
+        // SAFETY: `new` wrote them there.
+        &(unsafe { self.part(Self::offsets(self.homes()).heads, self.homes()) })[home]
+    }
+
+    fn pins<'a>(self, home: usize) -> &'a AtomicU16 {
+        // SAFETY: `new` wrote them there.
+        &(unsafe { self.part(Self::offsets(self.homes()).pins, self.homes()) })[home]
+    }
+
+    /// A slot by its number in the whole shard, which is in use.
+    pub(in crate::raw) fn slot<'a>(self, number: usize) -> SlotRef<'a, S> {
+        let lock = match number.checked_sub(self.homes() * SLOTS) {
+            None => &self.frontyard()[number / SLOTS].key_locks[number % SLOTS],
+            Some(back) => &self.backyard()[back / LANES].key_locks[back % LANES],
+        };
+        let slots = NonNull::new(self.slots()).expect("a shard in use has slots");
+        // SAFETY: the slot has a lock, so it is within the array.
+        SlotRef { lock, pointer: unsafe { slots.add(number) } }
+    }
+
+    /// Adds a pin, under the home's lock. A count that reaches its limit stays there.
+    pub(in crate::raw) fn pin(self, home: usize) {
+        let _ = self.pins(home).fetch_update(Relaxed, Relaxed, |pins| pins.checked_add(1));
+    }
+
+    pub(in crate::raw) fn unpin(self, home: usize) {
+        let _ = self
+            .pins(home)
+            .fetch_update(Release, Relaxed, |pins| (pins != u16::MAX).then(|| pins - 1));
+    }
+
+    pub(in crate::raw) fn is_pinned(self, home: usize) -> bool {
+        self.pins(home).load(Acquire) != 0
+    }
+
+    /// Notes that `count` homes have moved, and returns whether they were the last.
+    #[must_use]
+    pub(in crate::raw) fn homes_moved(self, count: usize) -> bool {
+        self.header().unmoved.fetch_sub(count, AcqRel) == count
+    }
+
+    /// Keeps the shard from being reused. The caller holds the lock of one of its homes.
+    pub(in crate::raw) fn retain(self) {
+        if self.header().users.fetch_add(1, Relaxed) > usize::MAX / 2 {
+            // Only billions of forgotten iterators get here. A count that wraps frees slots in use.
+            std::process::abort();
+        }
+    }
+
+    /// Ends one use, and returns whether it was the last.
+    #[must_use]
+    pub(in crate::raw) fn release(self) -> bool {
+        self.header().users.fetch_sub(1, AcqRel) == 1
+    }
+}
