@@ -40,8 +40,10 @@
 //! | Set or remove a value | [`insert`], [`remove`], [`remove_if`](IcebergMap::remove_if) |
 //! | Check and then act, as one step | [`entry`], or [`entry_ref`](IcebergMap::entry_ref) to avoid making an owned key |
 //! | Cache, with one load for each key | [`get_or_insert_with`] |
+//! | Evict a key whose source has changed, even while it loads | [`invalidate`], [`invalidate_all`](IcebergMap::invalidate_all) |
 //! | Hold several keys at once | [`get_disjoint_mut`] |
 //! | Give up if a key is held | [`try_get`](IcebergMap::try_get), [`try_get_mut`](IcebergMap::try_get_mut), [`try_entry`](IcebergMap::try_entry) |
+//! | Give up after a time | [`try_get_for`](IcebergMap::try_get_for), [`try_get_mut_for`](IcebergMap::try_get_mut_for), [`try_entry_for`](IcebergMap::try_entry_for) |
 //! | Wait in a task, or hold a key across an `.await` | [`get_async`](IcebergMap::get_async), [`entry_async`](IcebergMap::entry_async) and the other `_async` calls |
 //! | Read or insert many keys of a large map | [`get_batch`](IcebergMap::get_batch), [`insert_batch`](IcebergMap::insert_batch) |
 //! | Evict | [`retain`](IcebergMap::retain), [`sample`](IcebergMap::sample) |
@@ -59,26 +61,46 @@
 //! |---|---|---|---|
 //! | [`get`], `view`, `get_batch`, a step of `iter` | goes ahead¹ | waits | finds it absent |
 //! | [`get_mut`], [`remove`], `alter`, a step of `iter_mut`, `retain`, `drain` or `clear` | waits | waits | finds it absent |
-//! | [`insert`], [`entry`] | waits | waits | waits |
+//! | [`insert`], [`entry`], [`invalidate`] | waits | waits | waits |
 //! | [`get_or_insert_with`] | goes ahead¹ | waits | waits |
-//! | `contains_key`, `len`, `stats`, `reserve`, `shrink_to_fit`, growth | goes ahead | goes ahead | goes ahead |
+//! | `contains_key`, `len`, `Debug`, `stats`, `reserve`, `shrink_to_fit`, growth | goes ahead | goes ahead | goes ahead |
 //!
 //! ¹ If a writer is waiting, a thread that holds no guard queues behind it. One
-//! that holds a guard goes ahead, so reads nest.
+//! that holds a guard goes ahead, after a short pause at most, so reads nest. So does a scan.
 //!
 //! A waiting thread spins briefly and then sleeps. The `_async` calls suspend
 //! the task instead, and the `try_` calls return. Any call may also wait a
 //! moment for a bucket's lock, which is held while keys are compared, hashed or
 //! moved. So **`Hash` and `Eq` must not use the map**.
 //!
-//! There are three ways to wait for ever:
+//! ## Who goes next
 //!
-//! - **For yourself.** A thread that waits for a key which it holds panics
-//!   instead, with a message that says so. No thread owns the `Send` guards of
-//!   the async calls and of rayon, so they are not covered.
-//! - **In a circle.** Two threads that lock two keys in opposite orders
-//!   deadlock, as with any locks. [`get_disjoint_mut`] takes several keys safely.
-//! - **For a forgotten guard.** [`mem::forget`](std::mem::forget) leaves its key locked.
+//! Threads and tasks stand in one line for a key, in order of arrival, and the key is kept for the
+//! front: one writer, or a run of readers. Three kinds of caller go out of turn. A writing thread
+//! may take a free key while the front is still waking, 32 times at most. Anyone goes ahead of a
+//! woken task that has not come after a pause. And a reader that holds a guard goes ahead of a
+//! writer: at once while an earlier reader keeps the writer waiting anyway, and otherwise after a
+//! pause. Each time a waiter loses the key, the pauses for it grow fourfold, so it soon gets in.
+//!
+//! A pause starts at about 0.1 ms. It stops growing at about 5 ms where a thread pauses for a task,
+//! and at about 0.3 s otherwise. So a looping thread can keep out a task whose executor always takes
+//! longer than the first, and readers that hold other guards can keep out a writer if their holds
+//! always overlap and last longer than the second.
+//!
+//! ## Waits that cannot end
+//!
+//! These panic, with a message that starts with "deadlock":
+//!
+//! - **For yourself.** A thread waits for a key that it holds. A rayon worker can do so unawares:
+//!   while it waits for parallel work, it may steal a job that wants the key.
+//! - **In a circle.** Threads wait for each other's keys, in one map or several. One of them
+//!   panics, and the rest go on. [`get_disjoint_mut`] takes several keys safely.
+//!
+//! These are not seen, and hang:
+//!
+//! - A circle through a lock of another kind, or through a `Send` guard, which no thread owns.
+//! - A wait for another thread's [forgotten](std::mem::forget) guard.
+//! - Any wait for a key in a child of `fork`, if the parent had threads parked at the time.
 //!
 //! ```should_panic
 //! let map = iceberg_map::IcebergMap::from([("a", 1)]);
@@ -116,6 +138,7 @@
 //! [`get_mut`]: IcebergMap::get_mut
 //! [`insert`]: IcebergMap::insert
 //! [`remove`]: IcebergMap::remove
+//! [`invalidate`]: IcebergMap::invalidate
 //! [`entry`]: IcebergMap::entry
 //! [`get_or_insert_with`]: IcebergMap::get_or_insert_with
 //! [`get_disjoint_mut`]: IcebergMap::get_disjoint_mut

@@ -2,6 +2,12 @@
 //!
 //! They promise what [`IcebergMap::iter`] does, and yield `Send` guards. They
 //! wait for a key that is held, so the caller should hold no guard of its own.
+//! A scan that only reads never deadlocks with calls on one key, whichever guards it keeps.
+//!
+//! A worker that waits for parallel work steals other jobs meanwhile. If it holds a key, and steals
+//! a job that wants that key, it waits for itself. With a guard from a blocking call that panics.
+//! With one of these guards it hangs, so start no parallel work while you hold one.
+//!
 //! When a parallel source has one key twice, either value may win.
 //!
 //! ```

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::{AnyThread, Entry, IcebergMap, Ref, RefMut};
-use crate::raw::{self, Entered};
+use crate::raw::{self, Entered, Loads};
 
 /// A [`Ref`] that is `Send`, and can be held across an `.await`.
 ///
@@ -20,7 +20,13 @@ pub type SendRefMut<'a, K, V> = RefMut<'a, K, V, AnyThread>;
 pub type SendEntry<'a, K, V> = Entry<'a, K, V, AnyThread>;
 
 /// These work on any runtime. Dropping one of their futures leaves no lock held
-/// and no other waiter asleep.
+/// and no other waiter asleep. Tasks and threads stand in [one line](crate#who-goes-next) for a key.
+///
+/// A future that is woken and then neither polled nor dropped does not lock its key: threads, and
+/// any call that comes later, pause briefly and go ahead. But tasks that were already asleep behind
+/// it can stay so until the key is next used. Drop a future that you will not poll.
+///
+/// A waker's `clone` must not use the map, as it runs under a bucket's lock.
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// [`get`](Self::get), for a task.
     ///
@@ -95,8 +101,10 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     pub async fn remove_async<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)> {
         let hash = self.hasher.hash_one(key);
-        raw::until(|turn| self.raw.root.attempt_remove(hash, |other| key.equivalent(other), turn))
-            .await
+        raw::until(|turn| {
+            self.raw.root.attempt_remove(hash, |other| key.equivalent(other), Loads::Ignore, turn)
+        })
+        .await
     }
 
     /// [`entry`](Self::entry), for a task. A vacant entry may be held while its value is awaited.
@@ -120,7 +128,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// [`get_or_insert_with`](Self::get_or_insert_with), for a task and an async loader.
     ///
     /// One loader runs for a key however many tasks ask. If its task is
-    /// cancelled or panics, a waiting task runs its own.
+    /// cancelled or panics, a waiting task runs its own. To evict a key whose source has
+    /// changed, use [`invalidate_async`](Self::invalidate_async), which waits for a load.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {

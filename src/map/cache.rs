@@ -12,6 +12,11 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// `init`, and the rest wait and then read its value. `init` may use the map
     /// on other keys. If it panics, the key is free again.
     ///
+    /// To evict a key whose source has changed, use [`invalidate`](Self::invalidate), which waits for a load.
+    ///
+    /// A rayon worker whose `init` does parallel work may steal a job that asks for the same key,
+    /// and then panics. Run such work on another pool, from a thread that is no rayon worker.
+    ///
     /// # Panics
     /// If this thread holds the key for writing, or has reserved it.
     ///

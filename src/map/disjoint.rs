@@ -13,7 +13,7 @@ use std::time::Duration;
 use equivalent::Equivalent;
 
 use super::{IcebergMap, RefMut, ThisThread};
-use crate::raw::{Occupied, Turn, block_briefly};
+use crate::raw::{Occupied, Turn, block_for};
 use crate::sync::Backoff;
 
 /// A write lock on a key, if it is present.
@@ -52,13 +52,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     {
         assert!((0..N).all(|index| !keys[..index].contains(&keys[index])), "{DUPLICATE}");
         let hashes = keys.map(|key| self.hasher.hash_one(key));
-        let (mut awaited, mut patience, mut backoff) = (0, None, Backoff::new());
+        let (mut awaited, mut patience, mut backoff) = (0, Duration::ZERO, Backoff::new());
         loop {
             match self.lock_all(keys, hashes, awaited, patience) {
                 Ok(entries) => return entries.map(|entry| Some(RefMut(entry?.into_guard()))),
                 Err(held) => awaited = held,
             }
-            patience = Some(patience.map_or(FIRST_PATIENCE, |last| (last * 2).min(MOST_PATIENCE)));
+            patience = (patience * 2).clamp(FIRST_PATIENCE, MOST_PATIENCE);
             // Two such calls could otherwise keep backing off in step.
             backoff.wait();
         }
@@ -71,7 +71,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         keys: [&Q; N],
         hashes: [u64; N],
         awaited: usize,
-        patience: Option<Duration>,
+        patience: Duration,
     ) -> Result<[Locked<'_, K, V>; N], usize> {
         let mut entries = [const { None }; N];
         if N > 0 {
@@ -81,15 +81,15 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             let attempt = |turn| {
                 self.raw.attempt_write(hashes[index], |other| keys[index].equivalent(other), turn)
             };
-            match attempt(Turn::Ordinary).map_err(|busy| busy.address()) {
+            match attempt(Turn::Newcomer).map_err(|busy| busy.address()) {
                 Ok(entry) => entries[index] = entry,
                 Err(held) => {
                     // Keys that differ from each other may still be equivalent to one entry.
                     assert!(
-                        entries.iter().flatten().all(|entry| entry.address() != held),
+                        entries.iter().flatten().all(|entry| Some(entry.address()) != held),
                         "{DUPLICATE}"
                     );
-                    let waited = patience.and_then(|limit| block_briefly(limit, attempt));
+                    let waited = block_for(patience, attempt);
                     entries[index] = waited.ok_or(index)?;
                 }
             }

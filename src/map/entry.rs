@@ -46,7 +46,8 @@ pub struct OccupiedEntry<'a, K, V, O: Owner = ThisThread>(Occupied<'a, K, V, O>)
 /// A reservation of a key that is absent.
 ///
 /// Calls that would insert the key wait until this is filled or dropped. To
-/// all other calls the key is absent, and they do not wait.
+/// all other calls the key is absent, and they do not wait, except for
+/// [`invalidate`](IcebergMap::invalidate) and its kin.
 ///
 /// ```
 /// use iceberg_map::{Entry, IcebergMap};
@@ -152,6 +153,7 @@ impl<'a, K, V, O: Owner> Entry<'a, K, V, O> {
     ///
     /// Of many threads that ask for one key, one runs `init` and the rest wait.
     /// It may use the map on other keys. If it panics, the key is free again.
+    /// To evict a key whose source has changed, use [`invalidate`](IcebergMap::invalidate), which waits for a load.
     ///
     /// ```
     /// # use iceberg_map::IcebergMap;
@@ -259,8 +261,10 @@ impl<'a, K, V, O: Owner> Entry<'a, K, V, O> {
     /// ```
     #[inline]
     pub fn and_modify(mut self, change: impl FnOnce(&mut V)) -> Self {
-        if let Self::Occupied(entry) = &mut self {
-            change(entry.get_mut());
+        match &mut self {
+            Self::Occupied(entry) => change(entry.get_mut()),
+            // Left until after the return, a panic in its `Drop` would leak the reservation.
+            Self::Vacant(_) => drop(change),
         }
         self
     }

@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, Hash, RandomState};
 use std::iter::FusedIterator;
 
 use super::{IcebergMap, Owner, Ref, RefMut};
-use crate::raw::{Occupied, RawIntoIter, RawIter, Span};
+use crate::raw::{Loads, Occupied, RawIntoIter, RawIter, Span};
 
 /// A pass over the entries in a span of the hash space.
 pub(crate) struct Cursor<'a, K, V, S> {
@@ -84,7 +84,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     }
 
     pub(crate) fn cursor(&self, span: Span) -> Cursor<'_, K, V, S> {
-        Cursor { map: self, raw: self.raw.iter(span) }
+        Cursor { map: self, raw: self.raw.iter(span, Loads::Ignore) }
     }
 }
 

@@ -6,6 +6,7 @@ mod cache;
 mod disjoint;
 mod entry;
 mod guard;
+mod invalidate;
 mod iter;
 mod memory;
 mod nonblocking;

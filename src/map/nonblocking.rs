@@ -1,6 +1,7 @@
-//! Calls that report a held key instead of waiting for it.
+//! Calls that report a held key, at once or after a bounded wait.
 
 use std::hash::{BuildHasher, Hash};
+use std::time::Duration;
 
 use equivalent::Equivalent;
 
@@ -80,10 +81,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(map.try_get("a").is_locked());
     /// ```
     pub fn try_get<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> TryResult<Ref<'_, K, V>> {
-        let hash = self.hasher.hash_one(key);
-        let outcome =
-            raw::try_now(|turn| self.raw.attempt_read(hash, |other| key.equivalent(other), turn));
-        TryResult::new(outcome.map(|found| found.map(Ref)))
+        self.try_get_for(key, Duration::ZERO)
     }
 
     /// [`get_mut`](Self::get_mut), without waiting.
@@ -98,10 +96,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         &self,
         key: &Q,
     ) -> TryResult<RefMut<'_, K, V>> {
-        let hash = self.hasher.hash_one(key);
-        let outcome =
-            raw::try_now(|turn| self.raw.attempt_write(hash, |other| key.equivalent(other), turn));
-        TryResult::new(outcome.map(|found| found.map(|entry| RefMut(entry.into_guard()))))
+        self.try_get_mut_for(key, Duration::ZERO)
     }
 
     /// [`entry`](Self::entry), without waiting. `None` means that the key is held or reserved.
@@ -112,10 +107,69 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(map.try_entry("a").is_none());
     /// ```
     pub fn try_entry(&self, key: K) -> Option<Entry<'_, K, V>> {
+        self.try_entry_for(key, Duration::ZERO)
+    }
+}
+
+/// These stand in line for the key as the blocking calls do, and give up after `limit`. They give
+/// up at once if this thread holds the key. A limit beyond the clock's range, such as
+/// [`Duration::MAX`], is no limit, and such a call also gives up if it would close a circle of waits.
+impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
+    /// [`get`](Self::get), with a bounded wait.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
+    /// assert_eq!(*map.try_get_for("a", Duration::from_millis(5)).unwrap(), 1);
+    /// ```
+    pub fn try_get_for<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+        limit: Duration,
+    ) -> TryResult<Ref<'_, K, V>> {
+        let hash = self.hasher.hash_one(key);
+        let outcome = raw::block_for(limit, |turn| {
+            self.raw.attempt_read(hash, |other| key.equivalent(other), turn)
+        });
+        TryResult::new(outcome.map(|found| found.map(Ref)))
+    }
+
+    /// [`get_mut`](Self::get_mut), with a bounded wait.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
+    /// let _guard = map.get("a");
+    /// std::thread::scope(|scope| {
+    ///     scope.spawn(|| assert!(map.try_get_mut_for("a", Duration::from_millis(5)).is_locked()));
+    /// });
+    /// ```
+    pub fn try_get_mut_for<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+        limit: Duration,
+    ) -> TryResult<RefMut<'_, K, V>> {
+        let hash = self.hasher.hash_one(key);
+        let outcome = raw::block_for(limit, |turn| {
+            self.raw.attempt_write(hash, |other| key.equivalent(other), turn)
+        });
+        TryResult::new(outcome.map(|found| found.map(|entry| RefMut(entry.into_guard()))))
+    }
+
+    /// [`entry`](Self::entry), with a bounded wait. `None` means that the key stayed held or reserved.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # let map = iceberg_map::IcebergMap::new();
+    /// let entry = map.try_entry_for("a", Duration::from_millis(5)).unwrap();
+    /// assert_eq!(*entry.or_insert(1), 1);
+    /// ```
+    pub fn try_entry_for(&self, key: K, limit: Duration) -> Option<Entry<'_, K, V>> {
         let hash = self.hasher.hash_one(&key);
         let mut key = Some(key);
-        let entered =
-            raw::try_now(|turn| self.raw.attempt_entry(hash, &mut key, &self.rehash(), turn));
+        let entered = raw::block_for(limit, |turn| {
+            self.raw.attempt_entry(hash, &mut key, &self.rehash(), turn)
+        });
         drop(key);
         entered.map(Entry::new)
     }

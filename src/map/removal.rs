@@ -54,7 +54,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         Drain(self.cursor(Span::ALL))
     }
 
-    /// Removes every entry, and keeps the memory.
+    /// Removes every entry, and keeps the memory. It passes over keys that are being loaded:
+    /// [`invalidate_all`](Self::invalidate_all) waits for those.
     ///
     /// ```
     /// let map = iceberg_map::IcebergMap::from([("a", 1)]);

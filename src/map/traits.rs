@@ -4,17 +4,36 @@ use std::fmt::{self, Debug};
 use std::hash::{BuildHasher, Hash};
 
 use super::IcebergMap;
+use crate::raw::{Loads, Span};
 
 map_traits!(IcebergMap);
 
-/// It reads the entries as [`iter`](IcebergMap::iter) does.
+/// It never waits for a guard. An entry that is held for writing shows as `<locked>: <locked>`.
+///
+/// ```
+/// let map = iceberg_map::IcebergMap::from([("a", 1)]);
+/// assert_eq!(format!("{map:?}"), r#"{"a": 1}"#);
+/// let _guard = map.get_mut("a");
+/// assert_eq!(format!("{map:?}"), "{<locked>: <locked>}");
+/// ```
 impl<K: Hash + Eq + Debug, V: Debug, S: BuildHasher> Debug for IcebergMap<K, V, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut map = f.debug_map();
-        for entry in self {
-            map.entry(entry.key(), entry.value());
-        }
+        self.show_each(|key, value| _ = map.entry(key, value));
         map.finish()
+    }
+}
+
+impl<K: Hash + Eq + Debug, V: Debug, S: BuildHasher> IcebergMap<K, V, S> {
+    /// The key of a written entry is hidden too, as its holder may remove it at any moment.
+    pub(crate) fn show_each(&self, mut show: impl FnMut(&dyn Debug, &dyn Debug)) {
+        let mut entries = self.raw.iter(Span::ALL, Loads::Ignore);
+        while let Some(entry) = entries.glance(&self.rehash()) {
+            match entry.as_ref().map(|entry| entry.pair()) {
+                Some((key, value)) => show(key, value),
+                None => show(&format_args!("<locked>"), &format_args!("<locked>")),
+            }
+        }
     }
 }
 

@@ -23,7 +23,7 @@ mod table;
 pub(crate) use calls::prefetch::CHUNK;
 pub(crate) use home::Search;
 pub use lock::{AnyThread, Owner, ThisThread};
-pub(crate) use lock::{Turn, block, block_briefly, try_now, until};
+pub(crate) use lock::{Attempt, Loads, Turn, block, block_for, until};
 pub(crate) use map::{
     Entered, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved, WriteGuard,
 };

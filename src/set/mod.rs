@@ -100,13 +100,8 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
         root.insert_quickly(hash, key, ()).map(|old| old.is_none()).unwrap_or_else(|(key, ())| {
             let mut key = Some(key);
             // A set reserves no keys, so one that is busy is present.
-            let attempt = root.attempt_insert(
-                hash,
-                &mut key,
-                &mut Some(()),
-                &self.0.rehash(),
-                Turn::Ordinary,
-            );
+            let attempt =
+                root.attempt_insert(hash, &mut key, &mut Some(()), &self.0.rehash(), Turn::Cleared);
             attempt.is_ok_and(|old| old.is_none())
         })
     }

@@ -11,9 +11,12 @@ impl<K, S: Default> Default for IcebergSet<K, S> {
     }
 }
 
+/// It never waits for a guard. A key that is held for writing, as by `retain`, shows as `<locked>`.
 impl<K: Hash + Eq + Debug, S: BuildHasher> Debug for IcebergSet<K, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_set().entries(self).finish()
+        let mut set = f.debug_set();
+        self.0.show_each(|key, _| _ = set.entry(key));
+        set.finish()
     }
 }
 

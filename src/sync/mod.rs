@@ -11,15 +11,6 @@ mod primitives;
 pub(crate) use primitives::*;
 pub(crate) use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
-/// How a call to `Parking::park` ended.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Parked {
-    /// The thread never slept, as its reason to wait had gone.
-    Refused,
-    Woken,
-    TimedOut,
-}
-
 /// A number that no other call in this process returns.
 pub(crate) fn unique_id() -> u64 {
     static NEXT: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(1);

@@ -87,6 +87,9 @@ pub(in crate::raw) fn attempt_hold<'a, S: Slot, H: Hold<'a>>(
     mut is_key: impl FnMut(&S::Key) -> bool,
     turn: Turn,
 ) -> Attempt<'a, Option<Held<S, H>>> {
+    if turn == Turn::Missed {
+        return Ok(None);
+    }
     match core.search(position, &mut Locker::new(position, &mut is_key)) {
         Search::Found(held) => return Ok(Some(held)),
         Search::Absent => return Ok(None),

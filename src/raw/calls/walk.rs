@@ -13,7 +13,7 @@ use std::ptr;
 
 use crate::raw::cpu::prefetch;
 use crate::raw::home::{Core, Held, Home, Route, Sighting, Site};
-use crate::raw::lock::{Attempt, Flag, Hold, Turn, Version, block};
+use crate::raw::lock::{Attempt, Busy, Flag, Hold, Loads, Turn, Version, block};
 use crate::raw::table::frontyard::SlotSet;
 use crate::raw::table::overflow::Node;
 use crate::raw::table::position::{Position, Span};
@@ -25,6 +25,7 @@ pub(in crate::raw) struct Walk<'a, S: Slot> {
     /// The positions after those of `visit`.
     rest: Option<Span>,
     visit: Option<Visit<'a, S>>,
+    loads: Loads,
 }
 
 /// The entries of one home that are still to come.
@@ -40,11 +41,11 @@ struct Visit<'a, S: Slot> {
 }
 
 impl<'a, S: Slot> Walk<'a, S> {
-    pub(in crate::raw) fn new(core: &'a Core<S>, span: Span) -> Self {
-        Self { core, rest: Some(span), visit: None }
+    pub(in crate::raw) fn new(core: &'a Core<S>, span: Span, loads: Loads) -> Self {
+        Self { core, rest: Some(span), visit: None, loads }
     }
 
-    /// Locks the next entry, waiting if it must. Reserved keys are skipped.
+    /// Locks the next entry, waiting if it must.
     #[inline(always)]
     pub(in crate::raw) fn next<H: Hold<'a>>(
         &mut self,
@@ -63,14 +64,19 @@ impl<'a, S: Slot> Walk<'a, S> {
         block(|turn| self.attempt_next(hash, turn))
     }
 
-    fn attempt_next<H: Hold<'a>>(
+    /// Goes past the entry for which the last attempt was busy.
+    pub(in crate::raw) fn skip(&mut self) {
+        self.visit.iter_mut().for_each(Visit::pass_site);
+    }
+
+    pub(in crate::raw) fn attempt_next<H: Hold<'a>>(
         &mut self,
         hash: &impl Fn(&S::Key) -> u64,
         turn: Turn,
     ) -> Attempt<'a, Option<Held<S, H>>> {
         loop {
             if let Some(visit) = &mut self.visit {
-                if let Some(held) = visit.attempt_next(turn)? {
+                if let Some(held) = visit.attempt_next(self.loads, turn).map_err(Busy::nested)? {
                     return Ok(Some(held));
                 }
             }
@@ -144,18 +150,19 @@ impl<'a, S: Slot> Visit<'a, S> {
         Some(Held { slot: slot.pointer, hold, position: self.first })
     }
 
-    fn attempt_next<H: Hold<'a>>(&mut self, turn: Turn) -> Attempt<'a, Option<Held<S, H>>> {
+    fn attempt_next<H: Hold<'a>>(
+        &mut self,
+        loads: Loads,
+        turn: Turn,
+    ) -> Attempt<'a, Option<Held<S, H>>> {
         if let Some(held) = self.next_quickly() {
             return Ok(Some(held));
         }
         while let Some(site) =
             self.front.clone().next().map(Site::Front).or(self.spilled.last().copied())
         {
-            let held = self.attempt_site(site, turn)?;
-            if self.front.next().is_none() {
-                nodes(self.spilled.pop().as_slice())
-                    .for_each(|node| self.core.pool.release_node(node));
-            }
+            let held = self.attempt_site(site, loads, turn)?;
+            self.pass_site();
             if held.is_some() {
                 return Ok(held);
             }
@@ -163,10 +170,17 @@ impl<'a, S: Slot> Visit<'a, S> {
         Ok(None)
     }
 
+    fn pass_site(&mut self) {
+        if self.front.next().is_none() {
+            nodes(self.spilled.pop().as_slice()).for_each(|node| self.core.pool.release_node(node));
+        }
+    }
+
     /// Locks the entry that was noted at `site`, unless it has been removed.
     fn attempt_site<H: Hold<'a>>(
         &self,
         site: Site<'a, S>,
+        loads: Loads,
         turn: Turn,
     ) -> Attempt<'a, Option<Held<S, H>>> {
         let (found, position) = if let Site::Listed(node) = site {
@@ -185,7 +199,7 @@ impl<'a, S: Slot> Visit<'a, S> {
             (found, self.first)
         };
         match found.map(|(home, site)| (home.slot(site), home)) {
-            Some((slot, home)) if !slot.state().is_reserved() => {
+            Some((slot, home)) if !loads.hides(slot.state()) => {
                 home.hold(slot, position, turn).map(Some)
             }
             _ => Ok(None),

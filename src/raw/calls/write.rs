@@ -6,7 +6,7 @@ use equivalent::Equivalent;
 
 use super::root::Root;
 use crate::raw::home::{Change, Core, Home, Search, Site};
-use crate::raw::lock::{Access, Attempt, Exclusive, Hold, Turn, block};
+use crate::raw::lock::{Access, Attempt, Exclusive, Hold, Loads, Turn, block};
 use crate::raw::resize;
 use crate::raw::table::position::{Position, rehash};
 use crate::raw::table::slot::{Entry, Slot};
@@ -114,14 +114,18 @@ impl<S: Slot<Key: Eq>> Root<S> {
     ) -> Attempt<'_, Option<S::Value>> {
         let core = self.get_or_allocate();
         let position = core.position(hash);
-        let (mut home, site) =
+        let (home, site) =
             probe_to_insert(core, position, |other| key.as_ref() == Some(other), rehash);
         let Some(slot) = site.map(|site| home.slot(site)) else {
-            home.add(position, unspent(key), unspent(value));
+            home.admit_new_key(position, Access::Write, turn)?.add(
+                position,
+                unspent(key),
+                unspent(value),
+            );
             return Ok(None);
         };
-        if !slot.state().admits(Access::Write, turn.has_priority(Access::Write)) {
-            return Err(home.busy(slot.lock, Access::Write));
+        if !slot.state().admits(Access::Write, turn) {
+            return Err(home.busy(slot.lock, Access::Write).adding(position.0));
         }
         // SAFETY: the home is locked and the key lock is free.
         Ok(Some(unsafe { slot.get().replace_value(unspent(value)) }))
@@ -184,7 +188,7 @@ impl<S: Slot> Root<S> {
         hash: u64,
         key: &Q,
     ) -> Option<Entry<S>> {
-        block(|turn| self.attempt_remove(hash, |other| key.equivalent(other), turn))
+        block(|turn| self.attempt_remove(hash, |other| key.equivalent(other), Loads::Ignore, turn))
     }
 
     #[inline(always)]
@@ -192,21 +196,22 @@ impl<S: Slot> Root<S> {
         &self,
         hash: u64,
         is_key: impl FnMut(&S::Key) -> bool,
+        loads: Loads,
         turn: Turn,
     ) -> Attempt<'_, Option<Entry<S>>> {
-        let Some(core) = self.get() else { return Ok(None) };
+        let Some(core) = self.get().filter(|_| turn != Turn::Missed) else { return Ok(None) };
         let position = core.position(hash);
         let home = core.try_lock_home(position).unwrap_or_else(|| core.lock_home(position));
         let Some(site) = home.find(position, is_key) else { return Ok(None) };
         let slot = home.slot(site);
         let state = slot.state();
-        if state.is_reserved() {
+        if loads.hides(state) {
             return Ok(None);
         }
         // Anyone who waits for the key must be woken, which takes its lock.
         let mut hold = None;
         if !state.is_unused() {
-            hold = Exclusive::take(slot.lock, &core.waiters, turn.has_priority(Access::Write));
+            hold = Exclusive::take(slot.lock, &core.waiters, turn);
             if hold.is_none() {
                 return Err(home.busy(slot.lock, Access::Write));
             }

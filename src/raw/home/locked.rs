@@ -96,6 +96,10 @@ impl<'a, S: Slot> Home<'a, S> {
             core.count_announced_readers(route.bucket());
             guard.set(Flag::Biased, false);
         }
+        if guard.has(Flag::Awaited) {
+            let Span { first, last } = route.span();
+            guard.set(Flag::Awaited, core.waiters.await_any(first.0..=last.0));
+        }
         Self { core, route, guard }
     }
 
@@ -149,7 +153,21 @@ impl<'a, S: Slot> Home<'a, S> {
 
     /// Unlocks nothing: the waiter that receives this does.
     pub(in crate::raw) fn busy(self, lock: &'a KeyLock, access: Access) -> Busy<'a> {
-        Busy { bucket: self.guard, lock, waiters: &self.core.waiters, access }
+        Busy::new(self.guard, &self.core.waiters, Some(lock), access)
+    }
+
+    /// Keeps the home for a caller that may add an absent key now, ahead of any who wait to.
+    #[inline(always)]
+    pub(in crate::raw) fn admit_new_key(
+        self,
+        position: Position,
+        access: Access,
+        turn: Turn,
+    ) -> Attempt<'a, Self> {
+        if self.guard.has(Flag::Awaited) && turn != Turn::Cleared {
+            return Err(Busy::new(self.guard, &self.core.waiters, None, access).adding(position.0));
+        }
+        Ok(self)
     }
 
     /// Takes the key lock of one of this home's entries, and unlocks the home.
@@ -160,7 +178,7 @@ impl<'a, S: Slot> Home<'a, S> {
         position: Position,
         turn: Turn,
     ) -> Attempt<'a, Held<S, H>> {
-        match H::take(slot.lock, &self.core.waiters, turn.has_priority(H::ACCESS)) {
+        match H::take(slot.lock, &self.core.waiters, turn) {
             Some(hold) => Ok(Held { slot: slot.pointer, hold, position }),
             None => Err(self.busy(slot.lock, H::ACCESS)),
         }

@@ -75,11 +75,11 @@ impl<'a, S: Slot> Sighting<'a, S> {
         self.still_stands().then_some(hold)
     }
 
-    /// Locks a home that is as it was seen, unless it is biased or pinned.
+    /// Locks a home that is as it was seen, unless it is biased, pinned or awaited.
     #[inline(always)]
     pub(in crate::raw) fn try_lock(&self) -> Option<Home<'a, S>> {
         let Self { core, route, seen } = *self;
-        if seen.has(Flag::Biased) || seen.has(Flag::Pinned) {
+        if seen.has(Flag::Biased) || seen.has(Flag::Pinned) || seen.has(Flag::Awaited) {
             return None;
         }
         let guard = route.bucket().lock.try_lock_as(seen, &core.epoch)?;

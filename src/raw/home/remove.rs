@@ -20,7 +20,10 @@ impl<'a, S: Slot> Home<'a, S> {
         hold: Option<Exclusive<'a>>,
         counted: bool,
     ) {
-        let vacated = hold.map(Exclusive::vacate);
+        let vacated = hold.and_then(Exclusive::vacate);
+        if vacated.as_ref().is_some_and(|vacated| vacated.is_awaited) {
+            self.guard.set(Flag::Awaited, true);
+        }
         match site {
             Site::Front(index) if !self.tags().has_spilled() => self.bucket().empty(index),
             _ => self.give_up(site),

@@ -8,7 +8,7 @@
 use crate::sync::{Acquire, AtomicU32, AtomicU64, Backoff, Relaxed, Release, SeqCst, fence};
 
 const LOCKED: u32 = 1;
-const VERSION_STEP: u32 = 1 << 5;
+const VERSION_STEP: u32 = 1 << 6;
 
 /// A fact about a home that is kept beside its version.
 #[derive(Clone, Copy)]
@@ -21,6 +21,8 @@ pub(in crate::raw) enum Flag {
     Listed = 1 << 3,
     /// Readers may announce themselves instead of counting in a key lock.
     Biased = 1 << 4,
+    /// Callers may be in line to add one of its keys. Only fairness depends on it.
+    Awaited = 1 << 5,
 }
 
 /// A copy of the word.

@@ -2,8 +2,9 @@
 
 use std::mem::ManuallyDrop;
 
-use super::key::{Access, KeyLock, MustWake, Refusal};
-use super::waiters::{Waiters, Wake};
+use super::key::{Access, KeyLock, Refusal, Turn};
+use super::line::Wakeups;
+use super::waiters::Waiters;
 use crate::sync::{AcqRel, Acquire, AtomicUsize, Backoff, Relaxed, SeqCst, reached};
 
 /// A read or a write lock on one key.
@@ -24,7 +25,7 @@ pub(in crate::raw) trait Hold<'a>: Sized {
     }
 
     /// Takes the lock under the bucket lock of its key's home.
-    fn take(lock: &'a KeyLock, waiters: &'a Waiters, priority: bool) -> Option<Self>;
+    fn take(lock: &'a KeyLock, waiters: &'a Waiters, turn: Turn) -> Option<Self>;
 
     /// The same hold, copied field by field. A call returns one through memory, and
     /// without this the compiler sends the inlined path's hold the same way, which stalls.
@@ -52,6 +53,8 @@ const SILENT: usize = 0;
 const COUNTED: usize = 1;
 /// The reader is counted in the side table.
 const SPILLED: usize = 2;
+/// Above these bits, a late reader keeps the round in which its key's line counted it.
+const COUNT_BITS: usize = 2;
 
 impl Announcement {
     pub(in crate::raw) fn new() -> Self {
@@ -86,16 +89,42 @@ pub(in crate::raw) struct Shared<'a> {
 }
 
 impl<'a> Shared<'a> {
+    /// Another read lock on the same key. It passes any waiting writer, who must wait for `self`.
+    pub(in crate::raw) fn another(&self) -> Self {
+        Self::beside_reader(self.lock, self.waiters).noted_if_late()
+    }
+
     /// Takes a read lock where any writer can only be passing.
-    pub(in crate::raw) fn beside_reader(lock: &'a KeyLock, waiters: &'a Waiters) -> Self {
+    fn beside_reader(lock: &'a KeyLock, waiters: &'a Waiters) -> Self {
         let mut backoff = Backoff::new();
         loop {
-            match Self::take(lock, waiters, true) {
+            match Self::count_in(lock, waiters, Turn::Cleared) {
                 Some(hold) => return hold,
                 None => backoff.wait(),
             }
         }
     }
+
+    fn count_in(lock: &'a KeyLock, waiters: &'a Waiters, turn: Turn) -> Option<Self> {
+        let count = match lock.try_read(turn, false) {
+            Ok(()) => COUNTED,
+            Err(Refusal::Full) => waiters.add_spilled_reader(lock, turn).map(|()| SPILLED).ok()?,
+            Err(Refusal::Busy) => return None,
+        };
+        Some(Self { lock, waiters, announcement: None, count })
+    }
+
+    fn noted_if_late(mut self) -> Self {
+        if self.lock.state().is_queued() {
+            let round = self.waiters.lines.lock().add_late_reader(self.lock);
+            self.count |= round.map_or(0, round_bits);
+        }
+        self
+    }
+}
+
+fn round_bits(round: u64) -> usize {
+    (round as usize) << COUNT_BITS
 }
 
 impl<'a> Hold<'a> for Shared<'a> {
@@ -124,15 +153,8 @@ impl<'a> Hold<'a> for Shared<'a> {
         self.announcement.is_none()
     }
 
-    fn take(lock: &'a KeyLock, waiters: &'a Waiters, priority: bool) -> Option<Self> {
-        let count = match lock.try_read(priority, false) {
-            Ok(()) => COUNTED,
-            Err(Refusal::Full) => {
-                waiters.add_spilled_reader(lock, priority).map(|()| SPILLED).ok()?
-            }
-            Err(Refusal::Busy) => return None,
-        };
-        Some(Self { lock, waiters, announcement: None, count })
+    fn take(lock: &'a KeyLock, waiters: &'a Waiters, turn: Turn) -> Option<Self> {
+        Self::count_in(lock, waiters, turn).map(Self::noted_if_late)
     }
 
     #[inline]
@@ -157,7 +179,7 @@ impl Drop for Shared<'_> {
                     release(lock, waiters, count);
                 }
             }
-            None if self.count == COUNTED => waiters.wake_if(lock.release_read(), lock, Wake::Next),
+            None if self.count == COUNTED => waiters.wake_if(lock.release_read(), lock),
             None => release(lock, waiters, self.count),
         }
     }
@@ -165,9 +187,19 @@ impl Drop for Shared<'_> {
 
 #[cold]
 fn release(lock: &KeyLock, waiters: &Waiters, count: usize) {
-    let must_wake =
-        if count == SPILLED { waiters.release_spilled_reader(lock) } else { lock.release_read() };
-    waiters.wake_if(must_wake, lock, Wake::Next);
+    let count_out = || match count & SPILLED {
+        0 => lock.release_read(),
+        _ => waiters.release_spilled_reader(lock),
+    };
+    let must_wake = if count >> COUNT_BITS == 0 {
+        count_out()
+    } else {
+        // Under one lock, so that the line never takes a late reader for an earlier one.
+        let mut lines = waiters.lines.lock();
+        lines.remove_late_reader(lock, |round| round_bits(round) == count & !(COUNTED | SPILLED));
+        count_out()
+    };
+    waiters.wake_if(must_wake, lock);
 }
 
 /// A write lock, or a reservation that is fulfilled or vacated before it drops.
@@ -197,14 +229,15 @@ impl<'a> Exclusive<'a> {
     pub(in crate::raw) fn downgrade(self) -> Shared<'a> {
         let Self { lock, waiters } = *ManuallyDrop::new(self);
         let hold = Shared { lock, waiters, announcement: None, count: COUNTED };
-        waiters.wake_if(lock.downgrade(), lock, Wake::Next);
+        waiters.wake_if(lock.downgrade(), lock);
         hold
     }
 
-    /// Frees the lock of an entry that has gone. Drop the result after the bucket lock.
-    pub(in crate::raw) fn vacate(self) -> Vacated<'a> {
+    /// Frees the lock of an entry that has gone, under its bucket lock.
+    #[inline]
+    pub(in crate::raw) fn vacate(self) -> Option<Vacated> {
         let Self { lock, waiters } = *ManuallyDrop::new(self);
-        Vacated { lock, waiters, had_waiters: lock.vacate().0 }
+        lock.vacate().0.then(|| Vacated::of(lock, waiters))
     }
 }
 
@@ -217,8 +250,8 @@ impl<'a> Hold<'a> for Exclusive<'a> {
     }
 
     #[inline]
-    fn take(lock: &'a KeyLock, waiters: &'a Waiters, priority: bool) -> Option<Self> {
-        lock.try_write(priority).then(|| Self { lock, waiters })
+    fn take(lock: &'a KeyLock, waiters: &'a Waiters, turn: Turn) -> Option<Self> {
+        lock.try_write(turn).then(|| Self { lock, waiters })
     }
 
     #[inline]
@@ -235,19 +268,22 @@ impl<'a> Hold<'a> for Exclusive<'a> {
 impl Drop for Exclusive<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.waiters.wake_if(self.lock.release_write(), self.lock, Wake::Next);
+        self.waiters.wake_if(self.lock.release_write(), self.lock);
     }
 }
 
-/// Wakes, as it drops, everyone who waited for an entry that has gone.
-pub(in crate::raw) struct Vacated<'a> {
-    lock: &'a KeyLock,
-    waiters: &'a Waiters,
-    had_waiters: bool,
+/// What became of the line for an entry that has gone. Drop it after the bucket lock.
+pub(in crate::raw) struct Vacated {
+    /// Whether some are still in line, to add the key again.
+    pub(in crate::raw) is_awaited: bool,
+    _wakeups: Wakeups,
 }
 
-impl Drop for Vacated<'_> {
-    fn drop(&mut self) {
-        self.waiters.wake_if(MustWake(self.had_waiters), self.lock, Wake::Everyone);
+impl Vacated {
+    #[cold]
+    fn of(lock: &KeyLock, waiters: &Waiters) -> Self {
+        let mut wakeups = Wakeups::default();
+        let is_awaited = waiters.lines.lock().vacated(lock, &mut wakeups);
+        Self { is_awaited, _wakeups: wakeups }
     }
 }

@@ -1,30 +1,55 @@
 //! A slot's read-write lock, in one byte.
 //!
 //! ```text
-//! | parked | claimed | holders: 0 free, 1..=61 readers, 62 written, 63 reserved |
+//! | queued | holders: 0 free, 1..=125 readers, 126 written, 127 reserved |
 //! ```
-//! *Reserved* is a write lock on a key that has no value yet. *Claimed* says
-//! that a writer waits, so newcomers should queue. *Parked* says that whoever
-//! frees the lock must wake somebody. Both flags are set only under the bucket
-//! lock of the key's home, and an entry whose byte is not zero never moves.
+//! *Reserved* is a write lock on a key that has no value yet. *Queued* says that the key has a
+//! `line`: a newcomer must ask it, and whoever frees the lock must tell it. That is set only under
+//! the bucket lock of the key's home, and an entry whose byte is not zero never moves.
 //!
 //! A map whose readers take no lock has no use for this, and keeps a *second tag* in the byte.
 
-use crate::sync::{AcqRel, Acquire, AtomicU8, MODELLED, Relaxed, Release, SeqCst};
+use crate::sync::{Acquire, AtomicU8, MODELLED, Relaxed, Release, SeqCst};
 
-const PARKED: u8 = 1 << 7;
-const CLAIMED: u8 = 1 << 6;
-const HOLDERS: u8 = CLAIMED - 1;
-const RESERVED: u8 = 63;
-const WRITTEN: u8 = 62;
+const QUEUED: u8 = 1 << 7;
+const HOLDERS: u8 = QUEUED - 1;
+const RESERVED: u8 = 127;
+const WRITTEN: u8 = 126;
 
 /// Readers that count here. One more count stands for all who spill to a side table.
-const MOST_READERS: u8 = if MODELLED { 2 } else { 60 };
+const MOST_READERS: u8 = if MODELLED { 2 } else { 124 };
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::raw) enum Access {
     Read,
     Write,
+}
+
+/// What the key's line has told a caller.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Turn {
+    /// Nothing. It may take a key only if that has no line.
+    Newcomer,
+    /// That it may take the key, line or no line.
+    Cleared,
+    /// That the entry was removed while it waited. A lookup can say that the key was absent.
+    Missed,
+}
+
+/// What a call that would not add its key does about a reservation of it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Loads {
+    /// It finds the key absent.
+    Ignore,
+    /// It waits to see whether the key gets a value.
+    Await,
+}
+
+impl Loads {
+    #[inline]
+    pub(in crate::raw) fn hides(self, state: State) -> bool {
+        self == Self::Ignore && state.is_reserved()
+    }
 }
 
 /// A copy of the byte.
@@ -56,26 +81,29 @@ impl State {
         self.0 < WRITTEN
     }
 
-    pub(super) fn has_readers(self) -> bool {
-        (1..WRITTEN).contains(&(self.0 & HOLDERS))
+    /// The readers of a lock that has no writer. All who spill count as one.
+    pub(super) fn readers(self) -> usize {
+        usize::from(self.0 & HOLDERS)
     }
 
-    pub(super) fn is_parked(self) -> bool {
-        self.0 & PARKED != 0
-    }
-
-    pub(super) fn is_claimed(self) -> bool {
-        self.0 & CLAIMED != 0
-    }
-
-    /// Whether `access` may begin. A caller with `priority` passes a waiting writer.
     #[inline]
-    pub(in crate::raw) fn admits(self, access: Access, priority: bool) -> bool {
-        let compatible = match access {
+    pub(super) fn is_queued(self) -> bool {
+        self.0 & QUEUED != 0
+    }
+
+    /// Whether its holders leave room for `access`.
+    #[inline]
+    pub(super) fn allows(self, access: Access) -> bool {
+        match access {
             Access::Read => self.0 & HOLDERS < WRITTEN,
             Access::Write => self.is_free(),
-        };
-        compatible && (priority || !self.is_claimed())
+        }
+    }
+
+    /// Whether its holders and its line both let `access` begin.
+    #[inline]
+    pub(in crate::raw) fn admits(self, access: Access, turn: Turn) -> bool {
+        self.allows(access) && (turn == Turn::Cleared || !self.is_queued())
     }
 }
 
@@ -85,7 +113,7 @@ pub(super) enum Refusal {
     Full,
 }
 
-/// Whether a release has to wake the lock's waiters.
+/// Whether a release has to tell the key's line.
 #[must_use]
 pub(super) struct MustWake(pub(super) bool);
 
@@ -132,9 +160,9 @@ impl KeyLock {
     }
 
     /// Counts a reader in. Only the side table, `for_spill`, may take the last count.
-    pub(super) fn try_read(&self, priority: bool, for_spill: bool) -> Result<(), Refusal> {
+    pub(super) fn try_read(&self, turn: Turn, for_spill: bool) -> Result<(), Refusal> {
         let limit = MOST_READERS + u8::from(for_spill);
-        let admits = |state: u8| State(state).admits(Access::Read, priority);
+        let admits = |state: u8| State(state).admits(Access::Read, turn);
         let add = |state: u8| (admits(state) && state & HOLDERS < limit).then(|| state + 1);
         match self.0.fetch_update(Acquire, Relaxed, add) {
             Ok(_) => Ok(()),
@@ -143,17 +171,16 @@ impl KeyLock {
         }
     }
 
-    /// Takes the write lock, which settles any claim.
-    pub(super) fn try_write(&self, priority: bool) -> bool {
+    pub(super) fn try_write(&self, turn: Turn) -> bool {
         let take = |state: u8| {
-            State(state).admits(Access::Write, priority).then_some(state & PARKED | WRITTEN)
+            State(state).admits(Access::Write, turn).then_some(state & QUEUED | WRITTEN)
         };
         self.0.fetch_update(Acquire, Relaxed, take).is_ok()
     }
 
     #[inline]
     pub(super) fn try_reserve(&self) -> bool {
-        let take = |state: u8| State(state).is_free().then_some(state & PARKED | RESERVED);
+        let take = |state: u8| State(state).is_free().then_some(state & QUEUED | RESERVED);
         self.0.fetch_update(Acquire, Relaxed, take).is_ok()
     }
 
@@ -165,39 +192,30 @@ impl KeyLock {
 
     #[inline]
     pub(super) fn release_read(&self) -> MustWake {
-        MustWake(self.0.fetch_sub(1, Release) & !CLAIMED == PARKED | 1)
+        MustWake(self.0.fetch_sub(1, Release) == QUEUED | 1)
     }
 
     #[inline]
     pub(super) fn release_write(&self) -> MustWake {
-        MustWake(self.0.fetch_sub(WRITTEN, Release) & PARKED != 0)
+        MustWake(self.0.fetch_sub(WRITTEN, Release) & QUEUED != 0)
     }
 
     #[inline]
     pub(super) fn downgrade(&self) -> MustWake {
-        MustWake(self.0.fetch_sub(WRITTEN - 1, Release) & PARKED != 0)
+        MustWake(self.0.fetch_sub(WRITTEN - 1, Release) & QUEUED != 0)
     }
 
     /// Ends a write lock or reservation whose entry has gone.
     pub(super) fn vacate(&self) -> MustWake {
-        MustWake(self.0.swap(0, Release) & PARKED != 0)
+        MustWake(self.0.swap(0, Release) & QUEUED != 0)
     }
 
-    /// Asks to be woken, and returns the state that blocks `access`, if one does.
-    pub(super) fn mark_waiting(&self, access: Access, priority: bool) -> Option<State> {
-        let flags = if access == Access::Write { PARKED | CLAIMED } else { PARKED };
-        let mark = |state: u8| (!State(state).admits(access, priority)).then_some(state | flags);
-        self.0.fetch_update(Relaxed, Relaxed, mark).ok().map(State)
+    /// Notes that the key has a line, and returns the state. The caller holds the lines' mutex.
+    pub(super) fn mark_queued(&self) -> State {
+        State(self.0.fetch_or(QUEUED, Relaxed) | QUEUED)
     }
 
-    pub(super) fn clear_parked(&self) {
-        self.0.fetch_and(!PARKED, Relaxed);
-    }
-
-    /// Notes that a waiter has gone. Others may have been waiting behind its
-    /// claim, or for it to pass on a wake-up.
-    pub(super) fn stop_waiting(&self, drop_claim: bool) -> MustWake {
-        let before = State(self.0.fetch_and(if drop_claim { !CLAIMED } else { !0 }, AcqRel));
-        MustWake(before.is_parked() && (before.is_free() || drop_claim && before.is_claimed()))
+    pub(super) fn clear_queued(&self) {
+        self.0.fetch_and(!QUEUED, Relaxed);
     }
 }

@@ -5,7 +5,7 @@
 //! A **bucket lock** guards the structure of one home, in all three levels,
 //! and is held for a few instructions. A **key lock** guards one slot for as
 //! long as the user keeps a guard. Nobody waits for a key lock while holding a
-//! bucket lock.
+//! bucket lock. `line` has the rule for who goes next, and `wait` the ways to wait.
 //!
 //! # The handshake
 //! A key lock says nothing about whether its slot is occupied. These two
@@ -28,16 +28,17 @@
 mod bucket;
 mod hold;
 mod key;
+mod line;
 mod owner;
-mod task;
 mod wait;
 mod waiters;
 
 pub(super) use bucket::{BucketGuard, BucketLock, Flag, Version};
 pub(super) use hold::{Announcement, Exclusive, Hold, Shared};
 pub(super) use key::{Access, KeyLock, State};
+pub(crate) use key::{Loads, Turn};
 pub(super) use owner::Owned;
 pub use owner::{AnyThread, Owner, ThisThread};
-pub(crate) use task::until;
-pub(crate) use wait::{Attempt, Busy, Turn, block, block_briefly, try_now};
+pub(super) use wait::glance;
+pub(crate) use wait::{Attempt, Busy, block, block_for, until};
 pub(super) use waiters::Waiters;

@@ -1,13 +1,15 @@
-//! Which key locks the current thread holds.
+//! Which key locks the current thread holds, and how.
 //!
-//! The record lets a nested reader pass a waiting writer, and names a thread
-//! that would wait for itself. Memory safety never depends on it.
+//! The record lets a nested reader pass a waiting writer, and names a wait that
+//! could never end. Memory safety never depends on it.
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
+use std::mem::{self, ManuallyDrop};
 
 use super::hold::Hold;
+use super::key::Access;
 use crate::sync::per_thread;
 
 /// Who owns a guard: [`ThisThread`] or [`AnyThread`]. It cannot be implemented elsewhere.
@@ -48,13 +50,47 @@ per_thread! {
 }
 
 per_thread! {
-    /// How many times each further lock is held.
-    static MORE: RefCell<BTreeMap<u64, usize>> = RefCell::new(BTreeMap::new());
+    /// How many times each further lock is held. It has no destructor, as other thread-locals'
+    /// destructors may hold guards.
+    static MORE: ManuallyDrop<RefCell<More>> = ManuallyDrop::new(RefCell::new(BTreeMap::new()));
 }
 
-/// Reaches `MORE`, unless the thread is ending or its allocator has called the map.
-fn with_more<R>(action: impl FnOnce(&mut BTreeMap<u64, usize>) -> R) -> Option<R> {
-    MORE.try_with(|more| Some(action(&mut *more.try_borrow_mut().ok()?))).ok()?
+per_thread! {
+    static CLEANER: Cleaner = Cleaner;
+}
+
+type More = BTreeMap<u64, usize>;
+
+/// Frees the memory of an empty `MORE` as the thread ends. After that, each use of it does.
+struct Cleaner;
+
+impl Drop for Cleaner {
+    fn drop(&mut self) {
+        with_more(|_| ());
+    }
+}
+
+/// Reaches `MORE`, unless the thread's allocator has called the map.
+fn with_more<R>(action: impl FnOnce(&mut More) -> R) -> Option<R> {
+    let reach = |more: &ManuallyDrop<RefCell<More>>| {
+        let mut more = more.try_borrow_mut().ok()?;
+        let outcome = action(&mut more);
+        if CLEANER.try_with(|_| ()).is_err() && more.is_empty() {
+            *more = More::new();
+        }
+        Some(outcome)
+    };
+    MORE.try_with(reach).ok()?
+}
+
+/// A lock is recorded under its own name if it is read, and under the complement if it is written.
+#[inline(always)]
+fn record_name(lock: u64, access: Access) -> u64 {
+    if access == Access::Write { !lock } else { lock }
+}
+
+fn find_hold(lock: u64, is_recorded: impl Fn(u64) -> bool) -> Option<Access> {
+    [Access::Read, Access::Write].into_iter().find(|&access| is_recorded(record_name(lock, access)))
 }
 
 pub(super) fn holds_any() -> bool {
@@ -62,9 +98,34 @@ pub(super) fn holds_any() -> bool {
         || with_more(|more| !more.is_empty()).unwrap_or(false)
 }
 
-pub(super) fn holds(name: u64) -> bool {
-    FEW.try_with(|few| few.iter().any(|held| held.get() == name)).unwrap_or(false)
-        || with_more(|more| more.contains_key(&name)).unwrap_or(false)
+/// How this thread holds the lock with that name, if it does.
+pub(super) fn hold_on(lock: u64) -> Option<Access> {
+    find_hold(lock, |name| {
+        FEW.try_with(|few| few.iter().any(|held| held.get() == name)).unwrap_or(false)
+            || with_more(|more| more.contains_key(&name)).unwrap_or(false)
+    })
+}
+
+/// A thread's record, for others to read while it sleeps.
+pub(super) struct Holdings {
+    few: [u64; FEW_NAMES],
+    more: More,
+}
+
+impl Holdings {
+    /// It moves what it cannot copy in constant time, so the thread must put it back.
+    pub(super) fn take() -> Self {
+        let few = FEW.try_with(|few| few.each_ref().map(Cell::get));
+        Self { few: few.unwrap_or_default(), more: with_more(mem::take).unwrap_or_default() }
+    }
+
+    pub(super) fn put_back(mut self) {
+        with_more(|more| more.append(&mut self.more));
+    }
+
+    pub(super) fn hold_on(&self, lock: u64) -> Option<Access> {
+        find_hold(lock, |name| self.few.contains(&name) || self.more.contains_key(&name))
+    }
 }
 
 /// Replaces the first `from` among the first `count` of `FEW` with `to`, or returns false.
@@ -118,16 +179,17 @@ pub(in crate::raw) struct Owned<H, O: Owner> {
 impl<'a, H: Hold<'a>, O: Owner> Owned<H, O> {
     #[inline]
     pub(in crate::raw) fn new(hold: H) -> Self {
-        let name = hold.waiters().name(hold.lock());
+        let name = record_name(hold.waiters().name(hold.lock()), H::ACCESS);
         if O::RECORDED && !exchange(1, UNUSED, name) {
             note_further(name);
         }
         Self { record: Record { name, _owner: PhantomData }, hold }
     }
 
-    /// Changes the kind of hold on the same lock.
+    /// Erases the record, for a hold that is about to end or to change its kind or owner.
     #[inline]
-    pub(in crate::raw) fn map<G>(self, change: impl FnOnce(H) -> G) -> Owned<G, O> {
-        Owned { hold: change(self.hold), record: self.record }
+    pub(in crate::raw) fn disown(self) -> H {
+        drop(self.record);
+        self.hold
     }
 }

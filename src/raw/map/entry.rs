@@ -47,7 +47,7 @@ impl<K, V, O: Owner> Claimed<'_, K, V, O> {
         let (home, site) = found.expect("a locked entry is in the map");
         // SAFETY: both locks are held, so nobody else is reading the key.
         let key = unsafe { self.cells().key.take() };
-        home.vacate(site, Some(self.lock.hold), counted);
+        home.vacate(site, Some(self.lock.disown()), counted);
         key
     }
 }
@@ -195,11 +195,13 @@ impl<K: Eq, V> RawMap<K, V> {
     ) -> EnterAttempt<'a, G, K, V, O> {
         let core = self.root.get_or_allocate();
         let position = core.position(hash);
-        let (mut home, site) =
+        let (home, site) =
             probe_to_insert(core, position, |other| key.as_ref() == Some(other), rehash);
         if let Some(slot) = site.map(|site| home.slot(site)) {
-            return Ok(Entered::Present(guard(core, home.hold(slot, position, turn)?)));
+            let held = home.hold(slot, position, turn).map_err(|busy| busy.adding(position.0))?;
+            return Ok(Entered::Present(guard(core, held)));
         }
+        let mut home = home.admit_new_key(position, H::ACCESS, turn)?;
         let key = unspent(key);
         let slot = home.take_slot(position, || core.spare_node());
         let hold = Exclusive::reserve(slot.lock, &core.waiters);

@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 use crate::raw::home::Held;
-use crate::raw::lock::{AnyThread, Exclusive, Hold, Owned, Owner, Shared};
+use crate::raw::lock::{AnyThread, Exclusive, Owned, Owner, Shared};
 use crate::raw::table::pair::Pair;
 use crate::sync::{Reading, Writing};
 
@@ -64,9 +64,8 @@ impl<'a, K, V: ?Sized, O: Owner> ReadGuard<'a, K, V, O> {
 }
 
 impl<K, V: ?Sized> Clone for ReadGuard<'_, K, V, AnyThread> {
-    /// It passes any waiting writer, who must wait for `self` anyway.
     fn clone(&self) -> Self {
-        let hold = Shared::beside_reader(self.lock.hold.lock(), self.lock.hold.waiters());
+        let hold = self.lock.hold.another();
         Self { access: self.access.clone(), lock: Owned::new(hold), ..*self }
     }
 }
@@ -112,7 +111,7 @@ impl<'a, K, V, O: Owner> WriteGuard<'a, K, V, O> {
             key,
             value,
             access,
-            lock: lock.map(Exclusive::downgrade),
+            lock: Owned::new(lock.disown().downgrade()),
             _borrows: PhantomData,
         }
     }

@@ -8,7 +8,7 @@ pub(crate) use atomic::{AtomicU8, AtomicU32, AtomicUsize};
 pub(crate) use cell::{Cell, Reading, Writing};
 pub(crate) use loom::alloc::{alloc, dealloc};
 pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicU16, AtomicU64, fence};
-pub(crate) use wait::{Backoff, Mutex, Parking};
+pub(crate) use wait::{Backoff, Bell, Deadline, Mutex};
 
 /// Whether the table runs on loom.
 pub(crate) const MODELLED: bool = true;
@@ -30,7 +30,14 @@ macro_rules! const_fn {
     };
 }
 
-pub(crate) use {const_fn, per_thread};
+/// Declares a static that all maps share.
+macro_rules! global {
+    ($(#[$doc:meta])* static $name:ident: $kind:ty = $value:expr;) => {
+        loom::lazy_static!($(#[$doc])* static ref $name: $kind = $value;);
+    };
+}
+
+pub(crate) use {const_fn, global, per_thread};
 
 /// Zero, as executions must repeat.
 pub(crate) fn random() -> u64 {

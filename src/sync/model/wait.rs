@@ -1,10 +1,12 @@
 //! Stand-ins for spinning and for parking_lot, which loom cannot see into.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use loom::sync::{Condvar, MutexGuard};
+use loom::sync::MutexGuard;
 
-use crate::sync::{Parked, reached};
+use crate::sync::reached;
 
 pub(crate) struct Mutex<T>(loom::sync::Mutex<T>);
 
@@ -39,57 +41,54 @@ impl Backoff {
     }
 }
 
-/// The contract of parking_lot_core: `validate` runs under the queue's lock,
-/// `before_sleep` runs outside it, and nobody wakes without a cause.
-pub(crate) struct Parking {
-    sleepers: Mutex<Vec<(usize, loom::thread::ThreadId)>>,
-    changed: Condvar,
+/// The contract of the native bell, on parking_lot_core: the sleeper looks at the mark under the
+/// lock that `wake` takes, and does not wake without a cause.
+pub(crate) struct Bell {
+    rung: AtomicBool,
+    queue: Mutex<()>,
+    woken: loom::sync::Condvar,
 }
 
-impl Parking {
+impl Bell {
     pub(crate) fn new() -> Self {
-        Self { sleepers: Mutex::new(Vec::new()), changed: Condvar::new() }
+        Self { rung: false.into(), queue: Mutex::new(()), woken: loom::sync::Condvar::new() }
+    }
+
+    pub(crate) fn mark_rung(&self) {
+        self.rung.store(true, Relaxed);
+    }
+
+    pub(crate) fn has_rung(&self) -> bool {
+        self.rung.load(Relaxed)
+    }
+
+    pub(crate) fn wake(&self) {
+        drop(self.queue.lock());
+        self.woken.notify_all();
     }
 
     /// A time-out expires as soon as the other threads have had a turn.
-    ///
-    /// # Safety
-    /// Nothing is required here; the signature is that of the native form.
-    pub(crate) unsafe fn park(
-        &self,
-        address: usize,
-        validate: impl FnOnce() -> bool,
-        before_sleep: impl FnOnce(),
-        timeout: Option<Duration>,
-    ) -> Parked {
-        let me = (address, loom::thread::current().id());
-        let mut sleepers = self.sleepers.lock();
-        if !validate() {
-            return Parked::Refused;
-        }
-        sleepers.push(me);
-        drop(sleepers);
-        before_sleep();
+    pub(crate) fn wait(&self, timeout: Option<Duration>) {
         if timeout.is_some() {
-            loom::thread::yield_now();
+            reached("timed park");
+            return loom::thread::yield_now();
         }
-        let mut sleepers = self.sleepers.lock();
-        while sleepers.contains(&me) {
-            if timeout.is_some() {
-                sleepers.retain(|sleeper| *sleeper != me);
-                reached("park timed out");
-                return Parked::TimedOut;
-            }
-            sleepers =
-                self.changed.wait(sleepers).unwrap_or_else(std::sync::PoisonError::into_inner);
+        let queue = self.queue.lock();
+        if !self.has_rung() {
+            drop(self.woken.wait(queue));
         }
-        Parked::Woken
+    }
+}
+
+/// With no clock, a bounded wait lasts for one sleep.
+pub(crate) struct Deadline(Option<Duration>);
+
+impl Deadline {
+    pub(crate) fn after(limit: Duration) -> Option<Self> {
+        (limit < Duration::MAX).then_some(Self(Some(limit)))
     }
 
-    /// # Safety
-    /// Nothing is required here; the signature is that of the native form.
-    pub(crate) unsafe fn unpark_all(&self, address: usize) {
-        self.sleepers.lock().retain(|sleeper| sleeper.0 != address);
-        self.changed.notify_all();
+    pub(crate) fn left(&mut self) -> Option<Duration> {
+        self.0.take()
     }
 }

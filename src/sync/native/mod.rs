@@ -11,7 +11,7 @@ pub(crate) use std::sync::atomic::{
     AtomicBool, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize, fence,
 };
 pub(crate) use thread::{EXCLUSIVE_INDICES, known_thread_index, thread_index};
-pub(crate) use wait::{Backoff, Parking};
+pub(crate) use wait::{Backoff, Bell, Deadline};
 
 /// Whether the table runs on loom.
 pub(crate) const MODELLED: bool = false;
@@ -30,7 +30,14 @@ macro_rules! const_fn {
     };
 }
 
-pub(crate) use {const_fn, per_thread};
+/// Declares a static that all maps share.
+macro_rules! global {
+    ($(#[$doc:meta])* static $name:ident: $kind:ty = $value:expr;) => {
+        $(#[$doc])* static $name: $kind = $value;
+    };
+}
+
+pub(crate) use {const_fn, global, per_thread};
 
 /// A fresh random number.
 pub(crate) fn random() -> u64 {

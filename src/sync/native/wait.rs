@@ -1,10 +1,10 @@
 //! Spinning, sleeping and parking.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use parking_lot_core::{DEFAULT_PARK_TOKEN, DEFAULT_UNPARK_TOKEN, ParkResult};
-
-use crate::sync::Parked;
+use parking_lot_core::{DEFAULT_PARK_TOKEN, DEFAULT_UNPARK_TOKEN};
 
 const SHORTEST_NAP: Duration = Duration::from_micros(20);
 const LONGEST_NAP: Duration = Duration::from_millis(2);
@@ -44,49 +44,62 @@ impl Backoff {
     }
 }
 
-/// Queues of sleeping threads, by address.
-pub(crate) struct Parking;
+/// What one thread sleeps on, once. Others reach it through a mutex, which orders all else.
+pub(crate) struct Bell(AtomicBool);
 
-impl Parking {
+impl Bell {
     pub(crate) fn new() -> Self {
-        Self
+        Self(AtomicBool::new(false))
     }
 
-    /// Joins the queue at `address` if `validate` agrees, calls `before_sleep`, and sleeps.
-    ///
-    /// # Safety
-    /// The caller owns `address`. Neither closure panics or parks, and
-    /// `validate` does not unpark.
-    pub(crate) unsafe fn park(
-        &self,
-        address: usize,
-        validate: impl FnOnce() -> bool,
-        before_sleep: impl FnOnce(),
-        timeout: Option<Duration>,
-    ) -> Parked {
-        let deadline = timeout.map(|timeout| Instant::now() + timeout);
-        // SAFETY: these are the caller's conditions, and the time-out callback does nothing.
-        let result = unsafe {
+    /// The first half of ringing, which is quick enough to do under a lock.
+    pub(crate) fn mark_rung(&self) {
+        self.0.store(true, Relaxed);
+    }
+
+    pub(crate) fn has_rung(&self) -> bool {
+        self.0.load(Relaxed)
+    }
+
+    /// The second half.
+    pub(crate) fn wake(&self) {
+        // SAFETY: the address is this bell's, and nothing else parks there.
+        unsafe { parking_lot_core::unpark_all(self.address(), DEFAULT_UNPARK_TOKEN) };
+    }
+
+    /// Sleeps until the bell has rung, or for `timeout`.
+    pub(crate) fn wait(&self, timeout: Option<Duration>) {
+        let deadline = timeout.and_then(Deadline::after).map(|deadline| deadline.0);
+        let is_silent = || !self.has_rung();
+        // SAFETY: as in `wake`, and no closure panics or calls parking_lot.
+        unsafe {
             parking_lot_core::park(
-                address,
-                validate,
-                before_sleep,
+                self.address(),
+                is_silent,
+                || {},
                 |_, _| {},
                 DEFAULT_PARK_TOKEN,
                 deadline,
             )
         };
-        match result {
-            ParkResult::Unparked(_) => Parked::Woken,
-            ParkResult::Invalid => Parked::Refused,
-            ParkResult::TimedOut => Parked::TimedOut,
-        }
     }
 
-    /// # Safety
-    /// The caller owns `address`.
-    pub(crate) unsafe fn unpark_all(&self, address: usize) {
-        // SAFETY: this is the caller's condition.
-        unsafe { parking_lot_core::unpark_all(address, DEFAULT_UNPARK_TOKEN) };
+    fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+}
+
+/// When a bounded wait ends.
+pub(crate) struct Deadline(Instant);
+
+impl Deadline {
+    /// `None` if the clock cannot count that far.
+    pub(crate) fn after(limit: Duration) -> Option<Self> {
+        Instant::now().checked_add(limit).map(Self)
+    }
+
+    /// The time that is left, if any is.
+    pub(crate) fn left(&mut self) -> Option<Duration> {
+        self.0.checked_duration_since(Instant::now())
     }
 }

@@ -1,0 +1,88 @@
+//! Removal that a load in flight cannot undo.
+
+use std::hash::{BuildHasher, Hash};
+
+use equivalent::Equivalent;
+
+use super::{IcebergMap, ThisThread};
+use crate::raw::{self, Attempt, Loads, Span, Turn};
+
+/// A *load* is a vacant entry that has yet to be filled, as in
+/// [`get_or_insert_with`](Self::get_or_insert_with). One that began before its source changed may
+/// bring the old value. [`remove`](Self::remove) finds such a key absent, and the old value then
+/// stays. These calls wait for the load, and remove what it brings.
+impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
+    /// Does what [`remove`](Self::remove) does, but first waits for any load of the key.
+    ///
+    /// # Panics
+    /// If this thread holds or has reserved the key.
+    ///
+    /// ```
+    /// # let cache = iceberg_map::IcebergMap::new();
+    /// let load = cache.entry("price");
+    /// std::thread::scope(|scope| {
+    ///     // The price has changed since the load began.
+    ///     let updater = scope.spawn(|| cache.invalidate("price"));
+    ///     load.or_insert(10);
+    ///     assert_eq!(updater.join().unwrap(), Some(("price", 10)));
+    /// });
+    /// assert!(cache.is_empty());
+    /// ```
+    pub fn invalidate<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)> {
+        raw::block(self.invalidation(key))
+    }
+
+    /// [`invalidate`](Self::invalidate), for a task. If it is cancelled, nothing was removed.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// # let cache = iceberg_map::IcebergMap::new();
+    /// let load = async {
+    ///     cache.get_or_insert_with_async("price", || async {
+    ///         tokio::task::yield_now().await;
+    ///         10
+    ///     }).await;
+    /// };
+    /// let ((), removed) = tokio::join!(load, cache.invalidate_async("price"));
+    /// assert_eq!(removed, Some(("price", 10)));
+    /// # }
+    /// ```
+    pub async fn invalidate_async<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+    ) -> Option<(K, V)> {
+        raw::until(self.invalidation(key)).await
+    }
+
+    /// Does what [`clear`](Self::clear) does, but also waits for each load that began before
+    /// the call, and removes its value.
+    ///
+    /// # Panics
+    /// If this thread holds or has reserved any key.
+    ///
+    /// ```
+    /// # let cache = iceberg_map::IcebergMap::from([("tax", 2)]);
+    /// let load = cache.entry("price");
+    /// std::thread::scope(|scope| {
+    ///     scope.spawn(|| cache.invalidate_all());
+    ///     load.or_insert(10);
+    /// });
+    /// assert!(cache.is_empty());
+    /// ```
+    pub fn invalidate_all(&self) {
+        let mut entries = self.raw.iter(Span::ALL, Loads::Await);
+        while let Some(entry) = entries.write::<ThisThread>(&self.rehash()) {
+            entry.remove();
+        }
+    }
+
+    fn invalidation<'a, Q: Hash + Equivalent<K> + ?Sized>(
+        &'a self,
+        key: &Q,
+    ) -> impl FnMut(Turn) -> Attempt<'a, Option<(K, V)>> {
+        let hash = self.hasher.hash_one(key);
+        move |turn| {
+            self.raw.root.attempt_remove(hash, |other| key.equivalent(other), Loads::Await, turn)
+        }
+    }
+}
