@@ -27,7 +27,7 @@ use rayon::iter::plumbing::UnindexedConsumer;
 use rayon::prelude::*;
 
 use crate::map::AnyThread;
-use crate::raw::{CHUNK, Span};
+use crate::raw::{CHUNK, Scanning, Span};
 use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod, RefMut, SendRef, SendRefMut, set};
 
 /// Read guards on a map's entries.
@@ -53,6 +53,15 @@ opaque_debug!(OptimisticParIter<'_, K: Pod, V: Pod, S>);
 fn spans(len: usize) -> impl ParallelIterator<Item = Span> {
     let parts = len.min(64 * rayon::current_num_threads()).max(len / 4096).max(1);
     (0..parts).into_par_iter().map(move |part| Span::of_home(part, parts))
+}
+
+/// The guards that `next` yields. While a thread runs their closures, its other reads nest.
+fn scan<G>(mut next: impl FnMut() -> Option<G>) -> impl Iterator<Item = G> {
+    let scanning = Scanning::begin();
+    from_fn(move || {
+        let _alive = &scanning;
+        next()
+    })
 }
 
 /// Feeds `items` to `insert_batch` in chunks, on all threads.
@@ -85,7 +94,7 @@ impl<'a, K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> Para
 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
         let cursors = spans(self.0.len()).map(|span| self.0.cursor(span));
-        cursors.flat_map_iter(|mut cursor| from_fn(move || cursor.read())).drive_unindexed(consumer)
+        cursors.flat_map_iter(|mut cursor| scan(move || cursor.read())).drive_unindexed(consumer)
     }
 }
 
@@ -96,7 +105,7 @@ impl<'a, K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> Para
 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
         let cursors = spans(self.0.len()).map(|span| self.0.cursor(span));
-        let entries = cursors.flat_map_iter(|mut cursor| from_fn(move || cursor.write()));
+        let entries = cursors.flat_map_iter(|mut cursor| scan(move || cursor.write()));
         entries.map(|entry| RefMut(entry.into_guard())).drive_unindexed(consumer)
     }
 }

@@ -22,6 +22,8 @@ mod table;
 
 pub(crate) use calls::prefetch::CHUNK;
 pub(crate) use home::Search;
+#[cfg(feature = "rayon")]
+pub(crate) use lock::Scanning;
 pub use lock::{AnyThread, Owner, ThisThread};
 pub(crate) use lock::{Attempt, Loads, Turn, block, block_for, until};
 pub(crate) use map::{

@@ -1,34 +1,162 @@
-//! Readers that keep coming cannot keep a waiting writer out.
+//! Nobody starves. These count turns and polls, and never time.
 
 use std::collections::VecDeque;
-use std::sync::Barrier;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Barrier, OnceLock};
 use std::task::Poll;
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crate::support::filled;
+use crate::support::calls::Call;
 use crate::support::hashing::Hashing;
-use crate::support::threads::{Task, block_on, deadline, finish};
+use crate::support::holds::Hold;
+use crate::support::threads::{
+    Task, Watched, block_on, deadline, finish, join, on_another_thread, pause, wait_until,
+};
+use crate::support::{Map, filled};
 
-/// As on an executor with one thread, each release wakes the readers before the writer.
+const KEY: u64 = 5;
+
+/// The turns that a looping caller gets before a waiter is in. Two is usual. The rest is for a
+/// waiter that a busy machine keeps from running for longer than the pauses for it.
+const MOST_TURNS: u64 = 40;
+
+/// Counts the turns of `take`, each of which lasts until `wait` sleeps, before that returns.
+fn turns_before<G>(mut take: impl FnMut() -> G, wait: impl FnOnce() + Send) -> u64 {
+    let (watched, mut turns) = (OnceLock::new(), 0);
+    thread::scope(|scope| {
+        let mut guard = take();
+        let waiter = scope.spawn(|| {
+            watched.get_or_init(Watched::this_thread);
+            wait();
+        });
+        loop {
+            wait_until(|| waiter.is_finished() || watched.get().is_some_and(Watched::is_asleep));
+            drop(guard);
+            if waiter.is_finished() || turns > MOST_TURNS {
+                return turns;
+            }
+            guard = take();
+            turns += 1;
+        }
+    })
+}
+
+/// A reader, a writer and a loader whose loads fail, as threads and as tasks.
+const LOOPERS: [Hold; 6] =
+    [Hold::Get, Hold::GetMut, Hold::Vacant, Hold::GetAsync, Hold::GetMutAsync, Hold::VacantAsync];
+
+#[test]
+fn each_kind_of_waiter_gets_in_beside_each_kind_of_looping_caller() {
+    let _deadline = deadline();
+    let waiters = [
+        [Call::Get, Call::Insert, Call::GetOrInsertWith],
+        [Call::GetAsync, Call::InsertAsync, Call::GetOrInsertWithAsync],
+    ];
+    for looper in LOOPERS {
+        for waiter in waiters.as_flattened() {
+            let (map, key) = (&filled(Hashing::Good, 10), looper.pick(KEY, 10));
+            let take = || match looper {
+                // The key is there once the waiter has had its turn.
+                Hold::Vacant => (None, Some(map.entry(key)), None),
+                Hold::VacantAsync => (None, None, Some(block_on(map.entry_async(key)))),
+                _ => (Some(looper.take(map, key)), None, None),
+            };
+            let turns = turns_before(take, || _ = waiter.apply(map, key, 1000));
+            assert!(turns <= MOST_TURNS, "{waiter:?} starved beside {looper:?}");
+        }
+    }
+}
+
+#[test]
+fn a_waiter_gets_in_beside_a_caller_that_keeps_removing_and_adding_its_key() {
+    struct Removes<'a>(Option<iceberg_map::OccupiedEntry<'a, u64, u64>>);
+
+    impl Drop for Removes<'_> {
+        fn drop(&mut self) {
+            self.0.take().map(|entry| entry.remove());
+        }
+    }
+
+    let _deadline = deadline();
+    for waiter in [Call::Get, Call::Remove, Call::Insert, Call::GetMutAsync, Call::EntryAsync] {
+        let map = &filled(Hashing::Good, 10);
+        let take = || {
+            map.insert(KEY, 1);
+            Removes(Some(map.entry(KEY).insert_entry(2)))
+        };
+        let turns = turns_before(take, || _ = waiter.apply(map, KEY, 1000));
+        assert!(turns <= MOST_TURNS, "{waiter:?} starved");
+    }
+}
+
+#[cfg(feature = "rayon")]
+#[test]
+fn a_parallel_scan_and_a_looping_writer_each_let_the_other_in() {
+    use rayon::prelude::*;
+
+    let _deadline = deadline();
+    let map = &filled(Hashing::Good, 10);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let scan = || map.par_iter().filter(|entry| *entry.key() == KEY).collect::<Vec<_>>();
+    assert!(turns_before(|| pool.install(scan), || _ = map.insert(KEY, 1)) <= MOST_TURNS);
+
+    let (worker, done) = (pool.install(Watched::this_thread), AtomicBool::new(false));
+    let take = || {
+        let guard = map.get_mut(&KEY);
+        pause();
+        wait_until(|| done.load(SeqCst) || worker.is_asleep());
+        guard
+    };
+    let scan_once = || {
+        assert_eq!(pool.install(scan).len(), 1);
+        done.store(true, SeqCst);
+    };
+    assert!(turns_before(take, scan_once) <= MOST_TURNS);
+}
+
+#[test]
+fn tasks_get_the_key_in_the_order_in_which_they_came() {
+    let map = &filled(Hashing::Good, 1);
+    let guard = map.get_mut(&0);
+    let tasks = (0..60).map(|number| {
+        Task::waiting(async move {
+            match number % 3 {
+                0 => *map.get_async(&0).await.unwrap(),
+                1 => map.insert_async(0, number).await.unwrap(),
+                _ => std::mem::replace(&mut *map.get_mut_async(&0).await.unwrap(), number),
+            }
+        })
+    });
+    let tasks = Vec::from_iter(tasks);
+    drop(guard);
+    let last_write_before = |number: u64| (0..number).rfind(|writer| writer % 3 != 0).unwrap_or(0);
+    assert_eq!(finish(tasks), Vec::from_iter((0..60).map(last_write_before)));
+}
+
+#[test]
+fn a_writing_thread_passes_a_woken_task_thirty_two_times_and_then_must_wait() {
+    let map = filled(Hashing::Good, 1);
+    let guard = map.get_mut(&0);
+    let task = Task::waiting(map.get_async(&0));
+    drop(guard);
+    assert_eq!((0..100).take_while(|_| map.try_get_mut(&0).is_present()).count(), 32);
+    finish(vec![task]);
+}
+
+/// As on an executor with one thread, where the readers are polled before the writer.
 #[test]
 fn a_relay_of_reading_tasks_lets_a_waiting_writer_in() {
     let map = &filled(Hashing::Good, 1);
     let reader = || Task::waiting(map.get_async(&0));
-
-    // The first reader waits through two writes, which lets it pass the writer.
     let guard = block_on(map.get_mut_async(&0));
     let mut readers = VecDeque::from([reader()]);
-    drop(guard);
-    let guard = block_on(map.get_mut_async(&0));
-    assert!(readers[0].poll().is_pending());
     let mut writer = Task::waiting(map.get_mut_async(&0));
     readers.push_back(reader());
     drop(guard);
 
-    for _ in 0..10 {
+    for _ in 0..3 {
         let mut guards = Vec::new();
         readers.retain_mut(|reader| reader.poll().map(|guard| guards.push(guard)).is_pending());
         if let Poll::Ready(guard) = writer.poll() {
@@ -41,19 +169,130 @@ fn a_relay_of_reading_tasks_lets_a_waiting_writer_in() {
     panic!("the writer starved");
 }
 
-/// A task can yield hundreds of times before a thread that was woken runs.
+/// The count is exact however long the polls take, as a task reads no clock.
 #[test]
-fn a_reading_task_gives_a_woken_writer_time_to_come() {
+fn a_task_pauses_four_times_as_long_for_a_woken_writer_each_time_that_it_loses() {
+    let map = &filled(Hashing::Good, 1);
+    let mut guard = block_on(map.get_async(&0));
+    let mut slow_writer = Task::waiting(map.get_mut_async(&0));
+    for yields in [8, 32, 128] {
+        drop(guard);
+        let mut reader = Task::waiting(map.get_async(&0));
+        assert!((1..yields).all(|_| reader.is_woken() && reader.poll().is_pending()));
+        let Poll::Ready(taken) = reader.poll() else { panic!("it paused for longer") };
+        guard = taken;
+        assert!(slow_writer.poll().is_pending());
+    }
+    drop(guard);
+    finish(vec![slow_writer]);
+}
+
+#[test]
+fn woken_tasks_that_are_never_polled_cost_one_pause_each() {
     let _deadline = deadline();
     let map = &filled(Hashing::Good, 1);
-    let guard = block_on(map.get_async(&0));
-    let slow_writer = Task::waiting(map.get_mut_async(&0));
-    let reader = Task::waiting(map.get_async(&0));
-    let released = Instant::now();
-    drop(guard);
-    finish(vec![reader]);
-    assert!(released.elapsed() >= Duration::from_millis(10));
-    finish(vec![slow_writer]);
+    let later_calls: [fn(&Map) -> bool; 3] = [
+        |map| map.get(&0).is_some(),
+        |map| block_on(map.get_mut_async(&0)).is_some(),
+        |map| (0..9).any(|_| map.try_get(&0).is_present()),
+    ];
+    for call in later_calls {
+        let guard = map.get_mut(&0);
+        let stalled = Vec::from_iter((0..3).map(|_| Task::waiting(map.get_mut_async(&0))));
+        drop(guard);
+        assert!((0..3).all(|_| call(map)));
+        assert!(map.try_get(&0).is_present(), "the line still waits for them");
+        finish(stalled);
+    }
+}
+
+#[test]
+fn a_thread_that_sleeps_behind_a_task_does_not_wait_for_it_to_be_polled() {
+    let _deadline = deadline();
+    for hold in [Hold::GetMut, Hold::Vacant] {
+        let (map, key) = (&filled(Hashing::Good, 10), hold.pick(KEY, 10));
+        let guard = hold.take(map, key);
+        let stalled = Vec::from_iter((0..3).map(|_| Task::waiting(map.insert_async(key, 1))));
+        thread::scope(|scope| {
+            let loader = scope.spawn(|| *map.get_or_insert_with(key, || key));
+            pause();
+            drop(guard);
+            assert_eq!(join(loader), key);
+        });
+        finish(stalled);
+    }
+}
+
+#[test]
+fn a_line_of_failing_loads_takes_a_few_polls_for_each() {
+    const TASKS: u64 = 2000;
+    let polls = &AtomicU64::new(0);
+    let map = &filled(Hashing::Good, 0);
+    let first = map.entry(KEY);
+    let tasks = (0..TASKS).map(|number| {
+        let mut is_back = false;
+        let request = std::future::poll_fn(move |context| {
+            context.waker().wake_by_ref();
+            if std::mem::replace(&mut is_back, true) { Poll::Ready(Err(())) } else { Poll::Pending }
+        });
+        let mut load = Box::pin(async move {
+            let entry = map.entry_async(KEY).await;
+            let failure = request.await;
+            // Half of them add the key and remove it again.
+            if number % 2 == 0 {
+                drop(entry)
+            } else {
+                _ = entry.insert_entry(0).remove()
+            }
+            failure
+        });
+        Task::waiting(std::future::poll_fn(move |context| {
+            polls.fetch_add(1, SeqCst);
+            load.as_mut().poll(context)
+        }))
+    });
+    let tasks = Vec::from_iter(tasks);
+    drop(first);
+    assert_eq!(finish::<Result<(), ()>>(tasks).len() as u64, TASKS);
+    assert!(polls.load(SeqCst) <= 4 * TASKS, "{polls:?} polls");
+}
+
+#[test]
+fn overlapping_readers_that_hold_other_guards_let_a_writer_in() {
+    let _deadline = deadline();
+    let (map, other) = (&filled(Hashing::Good, 10), &filled(Hashing::Good, 1));
+    let (turns, written) = (&AtomicU64::new(0), &AtomicBool::new(false));
+    thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(move || {
+                let _unrelated = other.get(&0);
+                while !written.load(SeqCst) && turns.fetch_add(1, SeqCst) < 2000 {
+                    // Each keeps the key until another has asked for it.
+                    let (_guard, turn) = (map.get(&KEY), turns.load(SeqCst));
+                    (0..3).take_while(|_| turns.load(SeqCst) == turn).for_each(|_| pause());
+                    pause();
+                }
+            });
+        }
+        wait_until(|| turns.load(SeqCst) > 8);
+        map.insert(KEY, 0);
+        written.store(true, SeqCst);
+    });
+    assert!(turns.load(SeqCst) < 2000, "the writer starved");
+}
+
+#[test]
+fn a_reader_with_a_guard_never_pauses_while_an_earlier_reader_keeps_the_writer_waiting() {
+    let map = &filled(Hashing::Good, 10);
+    let earlier = map.get(&KEY);
+    let writer = Task::waiting(map.get_mut_async(&KEY));
+    on_another_thread(|| {
+        assert!(map.try_get(&KEY).is_locked());
+        let _other = map.get(&0);
+        assert!((0..1000).all(|_| map.try_get(&KEY).is_present()));
+    });
+    drop(earlier);
+    finish(vec![writer]);
 }
 
 #[test]
@@ -65,7 +304,7 @@ fn overlapping_readers_of_two_keys_let_a_writer_of_both_in() {
         for reader in 0..12 {
             scope.spawn(move || {
                 readers.wait();
-                while !written.load(Relaxed) {
+                while !written.load(SeqCst) {
                     let _guard = map.get(&(reader % 2));
                     thread::sleep(Duration::from_micros(2000 + 300 * reader));
                 }
@@ -76,6 +315,6 @@ fn overlapping_readers_of_two_keys_let_a_writer_of_both_in() {
             thread::sleep(Duration::from_millis(5));
             assert!(map.get_disjoint_mut([&0, &1]).iter().all(Option::is_some));
         }
-        written.store(true, Relaxed);
+        written.store(true, SeqCst);
     });
 }

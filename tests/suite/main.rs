@@ -4,8 +4,10 @@
 
 mod against_std;
 mod asynchronous;
+mod bounded_waits;
 mod fairness;
 mod forgetting;
+mod invalidation;
 mod limits;
 mod memory;
 mod optimistic;

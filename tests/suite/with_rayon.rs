@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::support::census::{Census, Event, survive};
 use crate::support::hashing::Hashing;
 use crate::support::plain::{PlainMap, plain_contents, plain_filled};
-use crate::support::threads::{deadline, on_another_thread, while_repeating};
+use crate::support::threads::{deadline, in_parallel, on_another_thread, while_repeating};
 use crate::support::{Item, Map, contents, filled, identities, sorted};
 
 /// A pool of its own, so that no other test's job can hold up this one's.
@@ -123,4 +123,23 @@ fn stopping_early_or_panicking_leaves_no_lock_and_leaks_nothing() {
         }
     });
     assert_eq!(census.alive(), 0);
+}
+
+#[test]
+fn read_scans_that_keep_guards_and_read_other_keys_never_deadlock_with_writers() {
+    let _deadline = deadline();
+    let map = &filled(Hashing::Good, 20);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(4).build().unwrap();
+    let scans = |thread: u64| {
+        for _ in 0..150 {
+            let found = pool.install(|| match thread {
+                0 => map.par_iter().max_by_key(|entry| **entry),
+                1 => map.par_iter().min_by_key(|entry| **entry),
+                _ => map.par_iter().max_by_key(|entry| *map.get(&(19 - entry.key())).unwrap()),
+            });
+            assert_eq!(*found.unwrap(), if thread == 0 { 19 } else { 0 });
+        }
+    };
+    let write = |round: u64| _ = map.insert(round % 20, round % 20);
+    while_repeating(write, || while_repeating(|round| write(round * 19), || in_parallel(3, scans)));
 }

@@ -29,7 +29,7 @@ fn reader_and_writer_take_turns() {
 
 #[test]
 fn reader_comes_back_while_a_writer_waits() {
-    one_key().thread([get(KEY), get(KEY)]).thread([add(KEY, 1)]).reaches("park timed out").check();
+    one_key().thread([get(KEY), get(KEY)]).thread([add(KEY, 1)]).reaches("park").check();
 }
 
 #[test]

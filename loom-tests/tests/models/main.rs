@@ -3,11 +3,13 @@
 mod harness;
 
 mod bias;
+mod circles;
 mod counting;
 mod entries;
 mod iteration;
 mod key_lock;
 mod levels;
+mod line;
 mod optimistic;
 mod several_keys;
 mod shrinking;

@@ -62,8 +62,8 @@ fn second_round_waits_with_a_key_held_and_gives_up() {
     two_values(2, FAR)
         .thread([swap(KEY, FAR)])
         .thread([hand_over_hand])
-        .reaches("brief wait")
-        .reaches("park timed out")
+        .reaches("bounded wait")
+        .reaches("timed park")
         .preemptions(2, 2)
         .check();
 }

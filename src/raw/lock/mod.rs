@@ -38,6 +38,8 @@ pub(super) use hold::{Announcement, Exclusive, Hold, Shared};
 pub(super) use key::{Access, KeyLock, State};
 pub(crate) use key::{Loads, Turn};
 pub(super) use owner::Owned;
+#[cfg(feature = "rayon")]
+pub(crate) use owner::Scanning;
 pub use owner::{AnyThread, Owner, ThisThread};
 pub(super) use wait::glance;
 pub(crate) use wait::{Attempt, Busy, block, block_for, until};

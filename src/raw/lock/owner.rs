@@ -98,6 +98,34 @@ pub(super) fn holds_any() -> bool {
         || with_more(|more| !more.is_empty()).unwrap_or(false)
 }
 
+per_thread! {
+    /// The parallel scans that this thread is running a part of.
+    static SCANS: Cell<usize> = Cell::new(0);
+}
+
+/// While this lives, the thread counts as one that may hold guards, though it has no record of them.
+#[cfg(feature = "rayon")]
+pub(crate) struct Scanning(PhantomData<*const ()>);
+
+#[cfg(feature = "rayon")]
+impl Scanning {
+    pub(crate) fn begin() -> Self {
+        let _ = SCANS.try_with(|scans| scans.set(scans.get() + 1));
+        Self(PhantomData)
+    }
+}
+
+#[cfg(feature = "rayon")]
+impl Drop for Scanning {
+    fn drop(&mut self) {
+        let _ = SCANS.try_with(|scans| scans.set(scans.get() - 1));
+    }
+}
+
+pub(super) fn is_scanning() -> bool {
+    SCANS.try_with(|scans| scans.get() > 0).unwrap_or(false)
+}
+
 /// How this thread holds the lock with that name, if it does.
 pub(super) fn hold_on(lock: u64) -> Option<Access> {
     find_hold(lock, |name| {

@@ -9,7 +9,7 @@ use crate::support::census::{Census, Event, Tracked, survive};
 use crate::support::hashing::Hashing;
 use crate::support::holds::Hold;
 use crate::support::sweeps::Sweep;
-use crate::support::threads::{deadline, join, pause};
+use crate::support::threads::{block_on, deadline, join, pause};
 use crate::support::{Map, contents, filled, identities, panic_message};
 
 /// Runs `trial` on a new map with a panic at each `stride`-th point of each kind.
@@ -241,5 +241,46 @@ fn a_holder_that_panics_wakes_its_waiters_and_poisons_nothing() {
             assert_eq!(join(waiter.unwrap()), survives.then_some(key), "{hold:?}");
         });
         assert_eq!(contents(&map), identities((0..10).chain([key])));
+    }
+}
+
+/// Rust leaks a function's result if one of its arguments panics as it drops.
+#[test]
+fn a_closure_that_panics_as_it_drops_leaves_no_lock_whether_or_not_it_was_called() {
+    struct Bomb;
+
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            panic!("a capture");
+        }
+    }
+
+    impl Bomb {
+        fn beside<T>(&self, value: T) -> T {
+            value
+        }
+    }
+
+    let calls: [fn(&Map, Bomb); 9] = [
+        |map, bomb| drop(map.entry(0).and_modify(move |_| bomb.beside(()))),
+        |map, bomb| drop(map.entry(0).or_insert_with(move || bomb.beside(0))),
+        |map, bomb| drop(map.entry(0).or_insert_with_key(move |_| bomb.beside(0))),
+        |map, bomb| drop(map.entry(0).or_try_insert_with(move || bomb.beside(Ok::<_, ()>(0)))),
+        |map, bomb| drop(map.get_or_insert_with(0, move || bomb.beside(0))),
+        |map, bomb| {
+            drop(block_on(map.get_or_insert_with_async(0, move || bomb.beside(async { 0 }))))
+        },
+        |map, bomb| drop(map.entry(0).or_default().map(move |value| bomb.beside(value))),
+        |map, bomb| {
+            drop(map.entry(0).or_default().downgrade().try_map(move |_| bomb.beside(None::<&u8>)))
+        },
+        |map, bomb| _ = map.remove_if(&0, move |_, _| bomb.beside(false)),
+    ];
+    for (number, call) in calls.into_iter().enumerate() {
+        for len in [0, 1] {
+            let map = filled(Hashing::Good, len);
+            assert_eq!(panic_message(|| call(&map, Bomb)), "a capture");
+            assert!(map.try_entry(0).is_some(), "call {number} left its key locked");
+        }
     }
 }

@@ -1,18 +1,25 @@
-//! A thread that waits for itself panics and says so, and no other thread does.
+//! A thread that waits for itself, or one of a circle, panics and says so. No other thread does.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Barrier;
 use std::thread;
 
 use crate::support::calls::{Call, Waiting};
 use crate::support::hashing::Hashing;
-use crate::support::holds::{Form, Hold};
+use crate::support::holds::{Form, Hold, Lock};
 use crate::support::sweeps::Sweep;
-use crate::support::threads::{block_on, deadline, join, pause};
-use crate::support::{contents, filled, forget, identities, panic_message};
+use crate::support::threads::{Task, block_on, deadline, in_parallel, join, pause};
+use crate::support::{contents, filled, forget, identities, panic_message, sorted};
 
 #[track_caller]
 fn assert_named<R>(action: impl FnOnce() -> R) {
     let message = panic_message(action);
-    assert!(message.contains("deadlock") && message.contains("holds itself"), "{message}");
+    assert!(
+        message.starts_with("deadlock")
+            && message.contains("rayon")
+            && message.contains("holds itself"),
+        "{message}"
+    );
 }
 
 fn owned_holds() -> Vec<Hold> {
@@ -106,6 +113,87 @@ fn a_guard_that_was_dropped_sent_away_or_of_another_map_raises_no_alarm() {
             });
             assert_eq!(map.insert(5, 5), Some(1000));
             join(holder);
+        });
+    }
+}
+
+#[test]
+fn exactly_one_thread_of_a_circle_panics_whatever_the_locks_and_maps() {
+    let _deadline = deadline();
+    // Each thread's hold, and a call that has to wait for it.
+    let links = [
+        (Hold::GetMut, Call::Get),
+        (Hold::Get, Call::Insert),
+        (Hold::Vacant, Call::GetOrInsertWith),
+        (Hold::GetMut, Call::GetDisjointMut),
+        (Hold::Downgraded, Call::Remove),
+    ];
+    for (threads, shift) in [2, 3, 7].into_iter().flat_map(|n| (0..5).map(move |shift| (n, shift)))
+    {
+        let maps = [filled(Hashing::Good, 100), filled(Hashing::Constant, 100)];
+        let link = |thread: u64| {
+            let (hold, call) = links[(thread % threads + shift) as usize % 5];
+            let key = hold.pick(thread % threads, 100 + thread % threads);
+            (&maps[(thread % threads) as usize % 2], key, hold, call)
+        };
+        let all_hold = Barrier::new(threads as usize);
+        let messages = in_parallel(threads, |thread| {
+            let outcome = catch_unwind(AssertUnwindSafe(|| {
+                let _many = Vec::from_iter((50..50 + shift * 2).map(|key| maps[0].get(&key)));
+                let (map, key, hold, _) = link(thread);
+                let _guard = hold.take(map, key);
+                all_hold.wait();
+                let (map, key, _, call) = link(thread + 1);
+                call.apply(map, key, 1000);
+            }));
+            outcome.err().map(|payload| *payload.downcast::<String>().unwrap())
+        });
+        let [message] = &Vec::from_iter(messages.into_iter().flatten())[..] else {
+            panic!("not exactly one of {threads} threads panicked");
+        };
+        assert!(message.starts_with(&format!("deadlock: {threads} threads")), "{message}");
+        assert!(message.contains("get_disjoint_mut"));
+        maps.iter().for_each(|map| _ = contents(map));
+    }
+}
+
+#[test]
+fn threads_that_take_keys_in_one_order_raise_no_alarm_while_slots_are_reused() {
+    let _deadline = deadline();
+    let map = filled(Hashing::Constant, 0);
+    let turns = in_parallel(6, |thread| {
+        let mut random = fastrand::Rng::with_seed(thread);
+        for _ in 0..300 {
+            let (mut reads, mut entries) = (Vec::new(), Vec::new());
+            for key in 0..4 {
+                match random.u8(..5) {
+                    0 => reads.push(map.get(&key)),
+                    1 => reads.push(Some(map.entry(key).or_insert(0).downgrade())),
+                    2 => entries.push(map.entry(key)),
+                    3 => _ = map.invalidate(&key),
+                    _ => thread::yield_now(),
+                }
+            }
+        }
+    });
+    assert_eq!(turns.len(), 6);
+    assert!(contents(&map).len() <= 4);
+}
+
+#[test]
+fn debug_marks_the_entries_that_are_written_and_waits_for_nobody() {
+    let _deadline = deadline();
+    for hold in Hold::all(|_| true) {
+        let (map, key) = (&filled(Hashing::Constant, 40), hold.pick(5, 40));
+        hold.during(map, key, || {
+            let _writer = Task::waiting(map.insert_async(key, 0));
+            let text = format!("{map:?}");
+            let is_written = hold.lock() == Lock::Write;
+            assert_eq!(text.matches("<locked>: <locked>").count(), usize::from(is_written));
+            let shown = text.trim_matches(['{', '}']).split(", ");
+            let shown =
+                sorted(shown.filter_map(|entry| entry.split_once(": ")?.1.parse::<u64>().ok()));
+            assert_eq!(shown, Vec::from_iter((0..40).filter(|&it| !is_written || it != key)));
         });
     }
 }

@@ -127,3 +127,32 @@ fn overlapping_readers_do_not_starve_a_writer() {
     });
     assert_eq!(*map.get(&KEY).unwrap(), KEY + 20);
 }
+
+#[test]
+fn reads_nest_among_many_guards_in_a_thread_locals_destructor() {
+    fn nest() {
+        let map = &filled(Hashing::Good, 10);
+        let others = Vec::from_iter((0..KEY).map(|key| map.get(&key)));
+        let first = map.get(&KEY);
+        drop(others);
+        thread::scope(|scope| {
+            let writer = scope.spawn(|| map.insert(KEY, 1000));
+            wait_for_a_writer(map);
+            assert_eq!(*map.get(&KEY).unwrap(), KEY);
+            drop(first);
+            assert_eq!(join(writer), Some(KEY));
+        });
+    }
+
+    struct NestsAsItDrops;
+
+    impl Drop for NestsAsItDrops {
+        fn drop(&mut self) {
+            nest();
+        }
+    }
+
+    thread_local!(static LAST_TO_DROP: NestsAsItDrops = const { NestsAsItDrops });
+    let _deadline = deadline();
+    thread::spawn(|| LAST_TO_DROP.with(|_| nest())).join().unwrap();
+}

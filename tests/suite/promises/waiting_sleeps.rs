@@ -91,6 +91,8 @@ mod as_the_kernel_sees_it {
             if hold.lock() == Lock::Write {
                 jobs.extend(
                     Sweep::ALL
+                        .into_iter()
+                        .filter(|sweep| sweep.waits_for(Lock::Write))
                         .map(|sweep| Box::new(move || sweep.run(map, &mut |_| {})) as Job<'_>),
                 );
             }

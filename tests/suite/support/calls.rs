@@ -20,7 +20,7 @@ pub enum Effect {
     /// Inserts if the key is absent, and read-locks it if not.
     Load,
     Remove,
-    /// Removes through an entry, so it reserves a key that is absent.
+    /// Removes, and waits for a reservation.
     Evict,
 }
 
@@ -116,6 +116,8 @@ calls! {
     RemoveIf: Remove Blocks,
     RemoveAsync: Remove Suspends,
     EntryRemove: Evict Blocks,
+    Invalidate: Evict Blocks,
+    InvalidateAsync: Evict Suspends,
 }
 
 impl Call {
@@ -207,6 +209,8 @@ impl Call {
             Self::Remove => map.remove(&key).map(removed),
             Self::RemoveIf => map.remove_if(&key, |key, _| key.visit() == own_key).map(removed),
             Self::RemoveAsync => block_on(map.remove_async(&key)).map(removed),
+            Self::Invalidate => map.invalidate(&key).map(removed),
+            Self::InvalidateAsync => block_on(map.invalidate_async(&key)).map(removed),
             Self::EntryRemove => match map.entry(key) {
                 Entry::Occupied(entry) => Some(entry.remove().number()),
                 Entry::Vacant(_) => None,

@@ -31,8 +31,8 @@ impl Sweep {
 
     /// Whether it has to wait for a key under `lock`.
     pub fn waits_for(self, lock: Lock) -> bool {
-        let reads = matches!(self, Self::Iter | Self::Sample | Self::Clone | Self::Debug);
-        lock == Lock::Write || lock == Lock::Read && !reads
+        let reads = matches!(self, Self::Iter | Self::Sample | Self::Clone);
+        self != Self::Debug && (lock == Lock::Write || lock == Lock::Read && !reads)
     }
 
     /// Whether it removes `key`. Those with a closure remove the odd keys.
@@ -58,6 +58,7 @@ impl Sweep {
                 let entries = text.trim_matches(['{', '}']).split(", ");
                 entries
                     .filter_map(|entry| entry.split_once(": "))
+                    .filter(|(key, _)| *key != "<locked>")
                     .for_each(|(key, _)| visit(key.parse().unwrap()));
             }
             Self::IterMut => map.iter_mut().for_each(|entry| _ = picks(entry.key())),

@@ -38,6 +38,24 @@ pub fn pause() {
     thread::sleep(Duration::from_millis(2));
 }
 
+/// A thread whose state others can look at.
+pub struct Watched(Option<std::path::PathBuf>);
+
+impl Watched {
+    pub fn this_thread() -> Self {
+        Self(std::fs::canonicalize("/proc/thread-self/status").ok())
+    }
+
+    /// Whether it sleeps, or has ended. Where the system does not say, this gives it time to.
+    pub fn is_asleep(&self) -> bool {
+        let Some(status) = &self.0 else {
+            pause();
+            return true;
+        };
+        std::fs::read_to_string(status).map_or(true, |status| status.contains("State:\tS"))
+    }
+}
+
 /// The result of a thread, or its panic.
 pub fn join<R>(thread: ScopedJoinHandle<'_, R>) -> R {
     thread.join().unwrap_or_else(|payload| panic::resume_unwind(payload))
@@ -131,9 +149,13 @@ impl<'a, T> Task<'a, T> {
     /// Polls `future` once, and checks that it has to wait.
     #[track_caller]
     pub fn waiting(future: impl Future<Output = T> + Send + 'a) -> Self {
+        Self::started(future).expect("the future did not wait")
+    }
+
+    /// Polls `future` once, and keeps it if it has to wait.
+    pub fn started(future: impl Future<Output = T> + Send + 'a) -> Option<Self> {
         let mut task = Self { future: Box::pin(future), alarm: Alarm::new() };
-        assert!(task.poll().is_pending(), "the future did not wait");
-        task
+        task.poll().is_pending().then_some(task)
     }
 
     pub fn is_woken(&self) -> bool {

@@ -203,6 +203,10 @@ fn report_panics_at_once() {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
         std::panic::set_hook(Box::new(|panic| {
+            // The models of circles catch these, and fail in their own words.
+            if panic.to_string().contains("keys in a circle") {
+                return;
+            }
             let thread = std::thread::current();
             let _ = writeln!(std::io::stderr(), "{} {panic}", thread.name().unwrap_or("a model"));
         }));

@@ -39,7 +39,11 @@ impl<F: Future> Task<F> {
         }
     }
 
-    fn poll(&mut self) {
+    /// Polls once more, woken or not.
+    pub fn poll(&mut self) {
+        if self.progress.is_ready() {
+            return;
+        }
         let waker = Waker::from(self.signal.clone());
         self.progress = self.future.as_mut().poll(&mut Context::from_waker(&waker));
     }

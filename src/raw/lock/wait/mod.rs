@@ -87,7 +87,8 @@ impl<'a> Busy<'a> {
 
     fn request(&self, runner: Runner) -> (Request<'a>, Kind) {
         let holds_guards = owner::holds_any();
-        let wish = if holds_guards { self.wish.max(Wish::NestedRead) } else { self.wish };
+        let may_hold = holds_guards || owner::is_scanning();
+        let wish = if may_hold { self.wish.max(Wish::NestedRead) } else { self.wish };
         let request =
             Request { lock: self.lock, position: self.adds_at.unwrap_or(0), holds_guards };
         (request, Kind { runner, wish, adds: self.adds_at.is_some() })

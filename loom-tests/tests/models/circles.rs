@@ -1,0 +1,110 @@
+//! Threads that wait for each other: one of a circle panics, and nobody else does.
+
+use std::cell::Cell;
+use std::panic::{self, AssertUnwindSafe};
+
+use loom_tests::Entry;
+
+use crate::harness::keys::{FAR, KEY, TWIN, key};
+use crate::harness::{Call, Map, Model};
+
+thread_local! {
+    /// The circles that this execution has reported. Loom runs all its threads on one.
+    static REPORTS: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Makes a wait that may close a circle of `threads`. No guard is dropped by the unwinding,
+/// as loom cannot switch threads during that.
+fn wait_in_circle(threads: usize, wait: impl FnOnce()) {
+    if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(wait)) {
+        let message =
+            payload.downcast::<String>().unwrap_or_else(|other| panic::resume_unwind(other));
+        assert!(message.starts_with(&format!("deadlock: {threads} threads")), "a false alarm");
+        assert_eq!(REPORTS.replace(1), 0, "a second thread reported the circle");
+    }
+}
+
+fn with_keys(keys: &[u64]) -> Model {
+    Model::new(2, keys).after([Call::invisible(|_| REPORTS.set(0))]).reaches("park")
+}
+
+/// Write-locks or reserves one key, and then another.
+fn enter_both(threads: usize, first: u64, second: u64) -> Call {
+    Call::invisible(move |map: &Map| {
+        let _held = map.entry(first.into());
+        wait_in_circle(threads, || drop(map.entry(second.into())));
+    })
+}
+
+#[test]
+fn one_of_two_writers_panics() {
+    with_keys(&[KEY, FAR])
+        .thread([enter_both(2, KEY, FAR)])
+        .thread([enter_both(2, FAR, KEY)])
+        .reaches("circle")
+        .preemptions(2, 2)
+        .check();
+}
+
+#[test]
+fn circle_through_a_reader_and_a_reservation() {
+    let read_then_enter = Call::invisible(|map: &Map| {
+        let _held = map.get(&FAR);
+        wait_in_circle(2, || drop(map.entry(KEY.into())));
+    });
+    with_keys(&[FAR])
+        .thread([read_then_enter])
+        .thread([enter_both(2, KEY, FAR)])
+        .reaches("circle")
+        .preemptions(1, 2)
+        .check();
+}
+
+#[test]
+fn one_of_three_writers_panics() {
+    let third = key(2, 7);
+    with_keys(&[KEY, FAR, third])
+        .thread([enter_both(3, KEY, FAR)])
+        .thread([enter_both(3, FAR, third)])
+        .thread([enter_both(3, third, KEY)])
+        .reaches("circle")
+        .preemptions(2, 2)
+        .check();
+}
+
+/// The sleeper is still listed as waiting for a lock that has passed to another key.
+#[test]
+fn reused_slot_raises_no_alarm() {
+    let replace_key = Call::new(
+        |map: &Map| {
+            let Entry::Occupied(entry) = map.entry(KEY.into()) else { unreachable!() };
+            entry.remove();
+            let _in_its_slot = map.entry(TWIN.into());
+            wait_in_circle(0, || drop(map.get_mut(&FAR)));
+        },
+        |plain| _ = plain.remove(&KEY),
+    );
+    let far_then_near = Call::invisible(|map: &Map| {
+        let _held = map.get_mut(&FAR);
+        wait_in_circle(0, || drop(map.get_mut(&KEY)));
+    });
+    with_keys(&[KEY, FAR]).thread([replace_key]).thread([far_then_near]).preemptions(2, 2).check();
+}
+
+/// The sleeper's key passes from one reservation to another, whose holder then closes the circle.
+#[test]
+fn circle_is_found_after_the_line_has_followed_its_key() {
+    let fail_and_retry = Call::invisible(|map: &Map| {
+        drop(map.entry(KEY.into()));
+        let _neighbour = map.entry(key(0, 2).into());
+        let _held = map.entry(KEY.into());
+        wait_in_circle(2, || drop(map.get_mut(&FAR)));
+    });
+    with_keys(&[FAR])
+        .thread([fail_and_retry])
+        .thread([enter_both(2, FAR, KEY)])
+        .reaches("circle")
+        .reaches("line followed its key")
+        .preemptions(2, 2)
+        .check();
+}

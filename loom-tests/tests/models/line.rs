@@ -1,0 +1,187 @@
+//! A key's line: who is called, who goes out of turn, and how it follows a key that comes and goes.
+
+use std::time::Duration;
+
+use loom_tests::Entry;
+
+use crate::harness::calls::{add, adding, count, counting, get, reading, removing};
+use crate::harness::keys::{FAR, KEY, Level};
+use crate::harness::task::{Task, block_on};
+use crate::harness::{Call, Map, Model};
+
+fn one_key() -> Model {
+    Level::Frontyard.holding_key()
+}
+
+/// Takes the write lock, and changes nothing.
+async fn touch(map: &Map) {
+    map.get_mut_async(&KEY).await;
+}
+
+async fn read(map: &Map) -> Option<u64> {
+    Some(map.get_async(&KEY).await?.get())
+}
+
+#[test]
+fn task_that_is_called_goes_before_a_later_one() {
+    let in_order = |map: &Map| {
+        let guard = map.get_mut(&KEY);
+        let first = Task::start(read(map));
+        drop(guard);
+        let second = Task::start(async { Some(map.get_mut_async(&KEY).await?.add(1)) });
+        let (before, added_to) = (first.finish(), second.finish());
+        assert_eq!(before, added_to, "the writer went first");
+        added_to
+    };
+    let peek = Call::invisible(|map: &Map| assert!(map.contains_key(&KEY)));
+    one_key()
+        .thread([Call::new(in_order, adding(KEY, 1))])
+        .thread([peek])
+        .preemptions(1, 2)
+        .check();
+}
+
+/// The reader may be asleep before the task is called, so it must be woken too.
+#[test]
+fn reader_goes_ahead_of_a_task_that_is_never_polled() {
+    let readers: [fn(&Map) -> Option<u64>; 2] =
+        [|map| map.get(&KEY).map(|value| value.get()), |map| block_on(read(map))];
+    for reader in readers {
+        let behind_a_task = move |map: &Map| {
+            let _stalled = Task::start(touch(map));
+            reader(map)
+        };
+        one_key()
+            .thread([Call::new(behind_a_task, reading(KEY))])
+            .thread([add(KEY, 1)])
+            .reaches("gave up on a task")
+            .preemptions(2, 2)
+            .check();
+    }
+}
+
+/// The writer waits for a reader, which waits for the other key.
+#[test]
+fn holder_of_another_key_reads_ahead_of_a_writer() {
+    let read_both = Call::invisible(|map: &Map| {
+        let near = map.get(&KEY);
+        let writer = Task::start(touch(map));
+        drop((map.get(&FAR), near));
+        writer.finish();
+    });
+    let write_far_and_read = Call::invisible(|map: &Map| drop((map.get_mut(&FAR), map.get(&KEY))));
+    Model::new(2, &[KEY, FAR])
+        .thread([read_both])
+        .thread([write_far_and_read])
+        .reaches("park")
+        .preemptions(1, 2)
+        .check();
+}
+
+/// The only other reader is late, and stays until this one has had its read.
+#[test]
+fn nested_reader_gets_in_after_a_pause() {
+    let outlast = Call::invisible(|map: &Map| {
+        let early = block_on(map.get_async(&KEY));
+        let writer = Task::start(touch(map));
+        let late = early.clone();
+        drop(early);
+        drop((map.get(&FAR), map.get(&KEY), late));
+        writer.finish();
+    });
+    Model::new(2, &[KEY, FAR])
+        .thread([outlast])
+        .thread([get(KEY)])
+        .reaches("late readers outlasted a pause")
+        .preemptions(1, 1)
+        .check();
+}
+
+#[test]
+fn writer_that_times_out_lets_the_reader_behind_it_in() {
+    let behind_a_reader = Call::invisible(|map: &Map| {
+        let _reading = block_on(map.get_async(&KEY));
+        assert!(map.try_get_mut_for(&KEY, Duration::from_secs(1)).is_locked());
+    });
+    one_key()
+        .thread([behind_a_reader])
+        .thread([get(KEY)])
+        .reaches("park")
+        .preemptions(2, 2)
+        .check();
+}
+
+/// The first waiter's load fails too, so the second must follow the key to another reservation.
+#[test]
+fn line_follows_its_key_through_failed_loads() {
+    let fail_twice = |map: &Map| {
+        let reservation = block_on(map.entry_async(KEY.into()));
+        let first = Task::start(map.entry_async(KEY.into()));
+        let mut second =
+            Task::start(async { map.entry_async(KEY.into()).await.or_insert(0.into()).add(1) });
+        drop(reservation);
+        let reservation = first.finish();
+        second.poll();
+        drop(reservation);
+        second.finish()
+    };
+    let abandon = Call::invisible(|map: &Map| drop(map.entry(KEY.into())));
+    Level::Frontyard
+        .awaiting_key()
+        .thread([Call::new(fail_twice, counting(KEY, 1))])
+        .thread([abandon])
+        .reaches("line followed its key")
+        .reaches("absent key is awaited")
+        .preemptions(1, 1)
+        .check();
+}
+
+#[test]
+fn newcomer_lets_the_line_add_an_absent_key() {
+    let in_order = |map: &Map| {
+        let load = |value: u64| {
+            map.get_or_insert_with_async(KEY.into(), move || async move { value.into() })
+        };
+        let reservation = map.entry(KEY.into());
+        let first = Task::start(load(1));
+        drop(reservation);
+        let second = Task::start(load(2));
+        first.finish();
+        second.finish().get()
+    };
+    Level::Frontyard
+        .awaiting_key()
+        .thread([Call::new(in_order, |plain| *plain.entry(KEY).or_insert(1))])
+        .thread([get(KEY)])
+        .preemptions(1, 2)
+        .check();
+}
+
+#[test]
+fn invalidation_against_a_load() {
+    let invalidate = |map: &Map| map.invalidate(&KEY).map(|(_, old)| old.get());
+    Level::Frontyard
+        .awaiting_key()
+        .thread([count(KEY, 1)])
+        .thread([Call::new(invalidate, removing(KEY))])
+        .reaches("park")
+        .check();
+}
+
+/// Each invalidation begins after the load has, on a thread of its own.
+#[test]
+fn invalidation_removes_a_load_that_began_before_it() {
+    let invalidations: [fn(&Map); 2] = [|map| drop(map.invalidate(&KEY)), Map::invalidate_all];
+    for invalidate in invalidations {
+        let race = Call::invisible(move |_: &Map| {
+            let map = std::sync::Arc::new(Map::default());
+            let Entry::Vacant(load) = map.entry(KEY.into()) else { unreachable!() };
+            let shared = map.clone();
+            let updater = loom::thread::spawn(move || invalidate(&shared));
+            load.insert(1.into());
+            updater.join().unwrap();
+            assert!(map.is_empty(), "the stale value stayed");
+        });
+        Model::new(0, &[]).thread([race]).reaches("park").check();
+    }
+}
