@@ -12,10 +12,16 @@ fn folder_with_page(name: &str, page: &str) -> PathBuf {
     folder
 }
 
-fn compare(arguments: &str, docs: &Path) -> Output {
+/// With nothing on `PATH`, valgrind is missing, so no test waits for a release build.
+fn command(arguments: &str, docs: &Path) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_compare"));
     command.args(["--keys=2k", "--rounds=1"]).args(arguments.split(' '));
-    command.arg("--write-docs").arg(docs).output().unwrap()
+    command.arg("--write-docs").arg(docs).env("PATH", "");
+    command
+}
+
+fn compare(arguments: &str, docs: &Path) -> Output {
+    command(arguments, docs).output().unwrap()
 }
 
 #[test]
@@ -44,6 +50,32 @@ fn tables_and_plots_reach_the_docs_and_the_prose_stays() {
     {
         assert!(docs.join(format!("plots/{plot}.svg")).is_file(), "{plot} was not drawn");
     }
+}
+
+#[test]
+fn without_valgrind_the_old_counts_stay_and_other_sections_run() {
+    let page = "<!-- compare:instructions -->\nold counts\n<!-- /compare:instructions -->\n";
+    let docs = folder_with_page("no-valgrind", page);
+    let run = compare("--sections=instructions,pauses --contenders=iceberg", &docs);
+    let stderr = String::from_utf8_lossy(&run.stderr);
+    assert!(run.status.success() && stderr.contains("valgrind is missing"), "{stderr}");
+    let written = fs::read_to_string(docs.join("figures.md")).unwrap();
+    assert!(written.starts_with(page) && written.contains("### Pauses"), "{written}");
+}
+
+/// `echo` stands in for valgrind and cargo. The `instructions` package tests the counts themselves.
+#[test]
+#[cfg(unix)]
+fn the_filters_reach_the_instruction_counter_and_its_output_reaches_the_docs() {
+    let docs = folder_with_page("counted", "");
+    std::os::unix::fs::symlink("/bin/echo", docs.join("valgrind")).unwrap();
+    let mut command = command("--sections=instructions --contenders=scc,iceberg", &docs);
+    assert!(
+        command.env("PATH", &docs).env("CARGO", "/bin/echo").output().unwrap().status.success()
+    );
+    let page = fs::read_to_string(docs.join("figures.md")).unwrap();
+    let passed = "--features=all-peers -- --contenders=iceberg,scc --keys=2000 --rounds=1";
+    assert!(page.contains(passed), "{page}");
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Compares the speed, memory and pauses of iceberg-map with its peers'.
 
+mod callgrind;
 mod docs;
 mod options;
 mod plots;
@@ -14,7 +15,6 @@ use std::{mem, thread};
 
 use benches::allocator::CountingAllocator;
 use benches::contender::Entrant;
-use benches::markdown::Table;
 use benches::memory::Footprint;
 use benches::pauses;
 use benches::speed::{Plan, Speeds};
@@ -74,9 +74,11 @@ impl<'a> Comparison<'a> {
                 Section::Speed | Section::Calls | Section::Bustle => self.rated(section, sizes)?,
                 Section::Extras => sizes.iter().try_for_each(|&keys| self.extras(keys))?,
                 Section::Pauses => sizes.iter().try_for_each(|&keys| self.pauses(keys))?,
+                Section::Instructions => self.instructions(sizes)?,
             }
             let tables = mem::take(&mut self.tables);
-            if let Some(docs) = &self.docs {
+            // A section that was skipped keeps its old tables.
+            if let Some(docs) = self.docs.as_ref().filter(|_| !tables.is_empty()) {
                 docs.write_tables(&section.to_string(), &tables)?;
             }
         }
@@ -168,13 +170,25 @@ impl<'a> Comparison<'a> {
         self.draw(|| plots::pauses(&measured, keys))
     }
 
+    fn instructions(&mut self, sizes: &[usize]) -> Outcome {
+        let listed = Vec::from_iter(sizes.iter().copied().map(short)).join(", ");
+        let title = format!("Instructions a call: mean over {listed} {U64_KEYS}");
+        if let Err(missing) = instructions::find_valgrind() {
+            self.progress(&title, missing);
+            return Ok(());
+        }
+        self.progress(&title, "building, then counting");
+        let table = callgrind::table(&self.options.named_contenders(), sizes, self.options.rounds)?;
+        Ok(self.print(&title, table)?)
+    }
+
     fn progress(&self, title: &str, step: impl Display) {
         let seconds = self.began.elapsed().as_secs();
         // Progress that nobody reads is no reason to stop.
         _ = writeln!(io::stderr(), "[{seconds:>3} s] {title}: {step}");
     }
 
-    fn print(&mut self, title: &str, table: Table) -> io::Result<()> {
+    fn print(&mut self, title: &str, table: impl Display) -> io::Result<()> {
         let text = format!("### {title}\n\n{table}\n");
         self.tables += &text;
         io::stdout().write_all(text.as_bytes()).map_err(|cause| {

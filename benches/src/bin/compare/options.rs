@@ -22,6 +22,8 @@ pub enum Section {
     Extras,
     /// The longest insert, and the tail
     Pauses,
+    /// Instructions a call, counted by valgrind's callgrind
+    Instructions,
 }
 
 impl Section {
@@ -31,8 +33,12 @@ impl Section {
             Self::Speed | Self::Extras => !is_call && !is_mix,
             Self::Calls => is_call,
             Self::Bustle => is_mix,
-            Self::Memory | Self::Pauses => false,
+            Self::Memory | Self::Pauses | Self::Instructions => false,
         }
+    }
+
+    fn has_workloads(self) -> bool {
+        Workload::value_variants().iter().any(|&workload| self.runs(workload))
     }
 }
 
@@ -63,7 +69,7 @@ pub struct Options {
     #[arg(long, value_delimiter = ',')]
     sections: Vec<Section>,
 
-    /// Maps to measure [default: all]
+    /// Maps to measure [default: all, but for instructions ours and dashmap-256]
     #[arg(long, value_delimiter = ',')]
     contenders: Vec<Contender>,
 
@@ -79,14 +85,14 @@ pub struct Options {
     #[arg(long, value_delimiter = ',', value_parser = count, default_value = "2")]
     pub threads: Vec<usize>,
 
-    /// Map sizes [default: 20k,1M,10M for speed and calls, 2M for bustle, 1M for extras, 5M for memory, 10M for pauses]
+    /// Map sizes [default: 20k,1M,10M for speed and calls, 2M for bustle, 1M for extras, 5M for memory, 10M for pauses, 45k,50k,57k,72k for instructions]
     ///
     /// Memory is averaged over sizes from a tenth of the given one up to it.
-    /// bustle rounds its size up to a power of two.
+    /// bustle rounds its size up to a power of two. Instructions are averaged over the given sizes.
     #[arg(long, value_delimiter = ',', value_parser = count)]
     keys: Vec<usize>,
 
-    /// Turns for each map [default: 10 for speed and calls, 5 for bustle, extras and pauses]
+    /// Turns for each map [default: 10 for speed and calls, 5 for bustle, extras and pauses, 2 for instructions]
     ///
     /// Under speed and calls, workloads that build maps default to 5 from 500k keys, and to 3 from 5M.
     #[arg(long, value_parser = count)]
@@ -108,9 +114,7 @@ impl Options {
             let timed = [Section::Speed, Section::Calls, Section::Bustle];
             return Ok(timed.into_iter().filter(|section| !is_idle(section)).collect());
         }
-        let needs_workloads =
-            |section: &&Section| !matches!(section, Section::Memory | Section::Pauses);
-        match self.sections.iter().filter(needs_workloads).find(|section| is_idle(section)) {
+        match self.sections.iter().find(|section| section.has_workloads() && is_idle(section)) {
             Some(idle) => Err(format!("the {idle} section runs none of the chosen workloads")),
             None => Ok(chosen_or_all(&self.sections)),
         }
@@ -118,6 +122,11 @@ impl Options {
 
     pub fn contenders(&self) -> Vec<Contender> {
         chosen_or_all(&self.contenders)
+    }
+
+    /// Those that the command line names, which may be none.
+    pub fn named_contenders(&self) -> Vec<Contender> {
+        self.contenders().into_iter().filter(|map| self.contenders.contains(map)).collect()
     }
 
     pub fn workloads(&self, section: Section) -> Vec<Workload> {
@@ -144,6 +153,7 @@ impl Options {
             Section::Bustle => &[2_000_000],
             Section::Extras => &[1_000_000],
             Section::Pauses => &[10_000_000],
+            Section::Instructions => &instructions::SIZES,
         }
     }
 }
