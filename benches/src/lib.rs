@@ -11,3 +11,4 @@ pub mod race;
 pub mod schemes;
 pub mod speed;
 pub mod statistics;
+pub mod sweeps;

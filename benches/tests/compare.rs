@@ -45,11 +45,25 @@ fn tables_and_plots_reach_the_docs_and_the_prose_stays() {
     let collect = calls.lines().find(|line| line.starts_with("| collect")).unwrap();
     let absent = collect.split('|').filter(|figure| figure.trim() == "-");
     assert_eq!(absent.count(), 3, "dashmap-256, papaya and scc have no collect: {collect}");
+    let (_, sweeps) = rest.split_once("### Sweeps").unwrap();
+    let has = |text| sweeps.contains(text);
+    assert!(has("`sample(1)`") && has("save as JSON") && !has("NaN") && !has(" inf"), "{sweeps}");
     for plot in
         ["speed-iceberg", "calls-optimistic", "throughput-2k", "memory-grown", "insert-latency"]
     {
         assert!(docs.join(format!("plots/{plot}.svg")).is_file(), "{plot} was not drawn");
     }
+}
+
+#[test]
+fn a_sweep_runs_alone() {
+    let run = compare("--sweeps=reserve --contenders=optimistic", &folder_with_page("sweep", ""));
+    let report = String::from_utf8(run.stdout).unwrap();
+    let rows = Vec::from_iter(report.lines().filter(|line| line.starts_with("| ")));
+    assert!(rows.len() == 3 && rows[1].contains("`reserve`"), "{report}");
+    assert!(rows[0].contains("optimistic") && !rows[0].contains("iceberg"), "{report}");
+    let (_, peak) = rows[1].split_once("peak ").unwrap();
+    assert!((0.9..3.0).contains(&peak[..4].parse::<f64>().unwrap()), "{report}");
 }
 
 #[test]

@@ -15,6 +15,7 @@ use std::{mem, thread};
 
 use benches::allocator::CountingAllocator;
 use benches::contender::Entrant;
+use benches::markdown::Table;
 use benches::memory::Footprint;
 use benches::pauses;
 use benches::speed::{Plan, Speeds};
@@ -30,6 +31,8 @@ static ALLOCATOR: CountingAllocator = CountingAllocator;
 
 /// The default for extras, bustle and pauses.
 const FEW_ROUNDS: usize = 5;
+
+const SWEEP_ROUNDS: usize = 3;
 
 const U64_KEYS: &str = "`u64` keys, foldhash";
 const STRING_KEYS: &str = "`String` keys, std's hasher";
@@ -75,6 +78,7 @@ impl<'a> Comparison<'a> {
                 Section::Extras => sizes.iter().try_for_each(|&keys| self.extras(keys))?,
                 Section::Pauses => sizes.iter().try_for_each(|&keys| self.pauses(keys))?,
                 Section::Instructions => self.instructions(sizes)?,
+                Section::Sweeps => sizes.iter().try_for_each(|&keys| self.sweeps(keys))?,
             }
             let tables = mem::take(&mut self.tables);
             // A section that was skipped keeps its old tables.
@@ -179,6 +183,26 @@ impl<'a> Comparison<'a> {
         }
         self.progress(&title, "building, then counting");
         let table = callgrind::table(&self.options.named_contenders(), sizes, self.options.rounds)?;
+        Ok(self.print(&title, table)?)
+    }
+
+    fn sweeps(&mut self, keys: usize) -> Outcome {
+        let title = format!("Sweeps: {} `u64` pairs, std's hasher, 1 thread", short(keys));
+        let mut ours = self.options.contenders();
+        ours.retain(|map| map.is_ours());
+        if ours.is_empty() {
+            self.progress(&title, "skipped, since no map of ours is a contender");
+            return Ok(());
+        }
+        let rounds = self.options.rounds.unwrap_or(SWEEP_ROUNDS);
+        let headings =
+            ["against".to_owned()].into_iter().chain(ours.iter().map(ToString::to_string));
+        let mut table = Table::new("Ratios; lower is better", headings);
+        for case in self.options.sweeps().into_iter().flat_map(|sweep| sweep.cases(keys)) {
+            self.progress(&title, &case.work);
+            let figures = ours.iter().map(|&map| case.measure(map, rounds).to_string());
+            table.row(&case.work, [case.reference.to_owned()].into_iter().chain(figures));
+        }
         Ok(self.print(&title, table)?)
     }
 

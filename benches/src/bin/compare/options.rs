@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use benches::contender::Contender;
 use benches::speed::Workload;
+use benches::sweeps::Sweep;
 use clap::{Parser, ValueEnum};
 
 /// A part of the report.
@@ -24,6 +25,8 @@ pub enum Section {
     Pauses,
     /// Instructions a call, counted by valgrind's callgrind
     Instructions,
+    /// Whole-map calls and eviction, each against its own reference
+    Sweeps,
 }
 
 impl Section {
@@ -33,7 +36,7 @@ impl Section {
             Self::Speed | Self::Extras => !is_call && !is_mix,
             Self::Calls => is_call,
             Self::Bustle => is_mix,
-            Self::Memory | Self::Pauses | Self::Instructions => false,
+            Self::Memory | Self::Pauses | Self::Instructions | Self::Sweeps => false,
         }
     }
 
@@ -65,7 +68,7 @@ pub enum Extra {
 #[derive(Parser)]
 #[command(name = "compare")]
 pub struct Options {
-    /// Parts of the report [default: all, or with --workloads those of speed, calls and bustle that run them]
+    /// Parts of the report [default: all, or with --workloads or --sweeps those of speed, calls, bustle and sweeps that run them]
     #[arg(long, value_delimiter = ',')]
     sections: Vec<Section>,
 
@@ -81,18 +84,24 @@ pub struct Options {
     #[arg(long, value_delimiter = ',')]
     extras: Vec<Extra>,
 
+    /// Work in the sweeps section [default: all]
+    ///
+    /// A run that takes over four seconds is stopped, and rated on the part that it did.
+    #[arg(long, value_delimiter = ',')]
+    sweeps: Vec<Sweep>,
+
     /// Thread counts
     #[arg(long, value_delimiter = ',', value_parser = count, default_value = "2")]
     pub threads: Vec<usize>,
 
-    /// Map sizes [default: 20k,1M,10M for speed and calls, 2M for bustle, 1M for extras, 5M for memory, 10M for pauses, 45k,50k,57k,72k for instructions]
+    /// Map sizes [default: 20k,1M,10M for speed and calls, 2M for bustle, 1M for extras and sweeps, 5M for memory, 10M for pauses, 45k,50k,57k,72k for instructions]
     ///
     /// Memory is averaged over sizes from a tenth of the given one up to it.
     /// bustle rounds its size up to a power of two. Instructions are averaged over the given sizes.
     #[arg(long, value_delimiter = ',', value_parser = count)]
     keys: Vec<usize>,
 
-    /// Turns for each map [default: 10 for speed and calls, 5 for bustle, extras and pauses, 2 for instructions]
+    /// Turns for each map [default: 10 for speed and calls, 5 for bustle, extras and pauses, 2 for instructions, 3 for sweeps]
     ///
     /// Under speed and calls, workloads that build maps default to 5 from 500k keys, and to 3 from 5M.
     #[arg(long, value_parser = count)]
@@ -110,9 +119,11 @@ impl Options {
     /// Fails if a chosen section would have nothing to run.
     pub fn sections(&self) -> Result<Vec<Section>, String> {
         let is_idle = |section: &Section| self.workloads(*section).is_empty();
-        if self.sections.is_empty() && !self.workloads.is_empty() {
-            let timed = [Section::Speed, Section::Calls, Section::Bustle];
-            return Ok(timed.into_iter().filter(|section| !is_idle(section)).collect());
+        if self.sections.is_empty() && !(self.workloads.is_empty() && self.sweeps.is_empty()) {
+            let mut filtered = vec![Section::Speed, Section::Calls, Section::Bustle];
+            filtered.retain(|section| !self.workloads.is_empty() && !is_idle(section));
+            filtered.extend((!self.sweeps.is_empty()).then_some(Section::Sweeps));
+            return Ok(filtered);
         }
         match self.sections.iter().find(|section| section.has_workloads() && is_idle(section)) {
             Some(idle) => Err(format!("the {idle} section runs none of the chosen workloads")),
@@ -145,13 +156,17 @@ impl Options {
         chosen_or_all(&self.extras)
     }
 
+    pub fn sweeps(&self) -> Vec<Sweep> {
+        chosen_or_all(&self.sweeps)
+    }
+
     pub fn keys(&self, section: Section) -> &[usize] {
         match section {
             _ if !self.keys.is_empty() => &self.keys,
             Section::Memory => &[5_000_000],
             Section::Speed | Section::Calls => &[20_000, 1_000_000, 10_000_000],
             Section::Bustle => &[2_000_000],
-            Section::Extras => &[1_000_000],
+            Section::Extras | Section::Sweeps => &[1_000_000],
             Section::Pauses => &[10_000_000],
             Section::Instructions => &instructions::SIZES,
         }
