@@ -1,5 +1,6 @@
 //! Compares the speed, memory and pauses of iceberg-map with its peers'.
 
+mod callgrind;
 mod docs;
 mod options;
 mod plots;
@@ -30,6 +31,8 @@ static ALLOCATOR: CountingAllocator = CountingAllocator;
 
 /// The default for extras, bustle and pauses.
 const FEW_ROUNDS: usize = 5;
+
+const SWEEP_ROUNDS: usize = 3;
 
 const U64_KEYS: &str = "`u64` keys, foldhash";
 const STRING_KEYS: &str = "`String` keys, std's hasher";
@@ -74,9 +77,12 @@ impl<'a> Comparison<'a> {
                 Section::Speed | Section::Calls | Section::Bustle => self.rated(section, sizes)?,
                 Section::Extras => sizes.iter().try_for_each(|&keys| self.extras(keys))?,
                 Section::Pauses => sizes.iter().try_for_each(|&keys| self.pauses(keys))?,
+                Section::Instructions => self.instructions(sizes)?,
+                Section::Sweeps => sizes.iter().try_for_each(|&keys| self.sweeps(keys))?,
             }
             let tables = mem::take(&mut self.tables);
-            if let Some(docs) = &self.docs {
+            // A section that was skipped keeps its old tables.
+            if let Some(docs) = self.docs.as_ref().filter(|_| !tables.is_empty()) {
                 docs.write_tables(&section.to_string(), &tables)?;
             }
         }
@@ -168,13 +174,45 @@ impl<'a> Comparison<'a> {
         self.draw(|| plots::pauses(&measured, keys))
     }
 
+    fn instructions(&mut self, sizes: &[usize]) -> Outcome {
+        let listed = Vec::from_iter(sizes.iter().copied().map(short)).join(", ");
+        let title = format!("Instructions a call: mean over {listed} {U64_KEYS}");
+        if let Err(missing) = instructions::find_valgrind() {
+            self.progress(&title, missing);
+            return Ok(());
+        }
+        self.progress(&title, "building, then counting");
+        let table = callgrind::table(&self.options.named_contenders(), sizes, self.options.rounds)?;
+        Ok(self.print(&title, table)?)
+    }
+
+    fn sweeps(&mut self, keys: usize) -> Outcome {
+        let title = format!("Sweeps: {} `u64` pairs, std's hasher, 1 thread", short(keys));
+        let mut ours = self.options.contenders();
+        ours.retain(|map| map.is_ours());
+        if ours.is_empty() {
+            self.progress(&title, "skipped, since no map of ours is a contender");
+            return Ok(());
+        }
+        let rounds = self.options.rounds.unwrap_or(SWEEP_ROUNDS);
+        let headings =
+            ["against".to_owned()].into_iter().chain(ours.iter().map(ToString::to_string));
+        let mut table = Table::new("Ratios; lower is better", headings);
+        for case in self.options.sweeps().into_iter().flat_map(|sweep| sweep.cases(keys)) {
+            self.progress(&title, &case.work);
+            let figures = ours.iter().map(|&map| case.measure(map, rounds).to_string());
+            table.row(&case.work, [case.reference.to_owned()].into_iter().chain(figures));
+        }
+        Ok(self.print(&title, table)?)
+    }
+
     fn progress(&self, title: &str, step: impl Display) {
         let seconds = self.began.elapsed().as_secs();
         // Progress that nobody reads is no reason to stop.
         _ = writeln!(io::stderr(), "[{seconds:>3} s] {title}: {step}");
     }
 
-    fn print(&mut self, title: &str, table: Table) -> io::Result<()> {
+    fn print(&mut self, title: &str, table: impl Display) -> io::Result<()> {
         let text = format!("### {title}\n\n{table}\n");
         self.tables += &text;
         io::stdout().write_all(text.as_bytes()).map_err(|cause| {
