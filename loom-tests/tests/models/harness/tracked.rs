@@ -41,8 +41,8 @@ impl Drop for Tracked {
     fn drop(&mut self) {
         if !std::thread::panicking() {
             self.get();
-            ALIVE.with_borrow_mut(|alive| alive[self.serial] = false);
         }
+        ALIVE.with_borrow_mut(|alive| alive.get_mut(self.serial).map(std::mem::take));
     }
 }
 

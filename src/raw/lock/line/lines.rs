@@ -11,7 +11,7 @@ use std::ops::RangeInclusive;
 
 use super::group::{Kind, Member, Runner, Ticket};
 use super::{Judgement, Line, Signal, Standing, Verdict, Wakeups};
-use crate::raw::lock::key::KeyLock;
+use crate::raw::lock::key::{KeyLock, Turn};
 use crate::raw::lock::wait::Request;
 use crate::sync::{self, reached};
 
@@ -153,6 +153,20 @@ impl Lines {
             self.give_up_on_the_called(id, wakeups);
         }
         gives_up_on_them
+    }
+
+    /// What a waiter that has woken may do without asking again.
+    pub(in crate::raw::lock) fn turn(&self, standing: &Standing) -> Turn {
+        let Some(number) = standing.number else { return Turn::Newcomer };
+        match self.members.get(&number) {
+            Some(Membership::Dismissed) => Turn::Missed,
+            Some(&Membership::In(id, kind))
+                if self.lines[&id].called.has(Ticket { kind, number }) =>
+            {
+                Turn::Cleared
+            }
+            _ => Turn::Newcomer,
+        }
     }
 
     /// Puts a caller in its key's line, whose home is locked, and says what it should do.

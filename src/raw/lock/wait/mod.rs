@@ -134,6 +134,17 @@ impl<'a> Waiter<'a> {
         verdict
     }
 
+    /// The standing of the next attempt, after `verdict` and any wait that it asked for.
+    #[inline]
+    fn turn(&self, verdict: Verdict) -> Turn {
+        match (verdict, self.waiters) {
+            (Verdict::Go, _) => Turn::Cleared,
+            (Verdict::Gone, _) => Turn::Missed,
+            (_, Some(waiters)) => waiters.lines.lock().turn(&self.standing),
+            (_, None) => Turn::Newcomer,
+        }
+    }
+
     /// Lets the line move on. A caller that has an outcome does this before it returns, so that
     /// the outcome is dropped if a waker panics.
     fn leave(&mut self) {
@@ -147,17 +158,6 @@ impl<'a> Waiter<'a> {
 impl Drop for Waiter<'_> {
     fn drop(&mut self) {
         self.leave();
-    }
-}
-
-impl Verdict {
-    /// The standing of the next attempt.
-    fn turn(self) -> Turn {
-        match self {
-            Self::Go => Turn::Cleared,
-            Self::Gone => Turn::Missed,
-            Self::Pause | Self::Sleep => Turn::Newcomer,
-        }
     }
 }
 

@@ -25,7 +25,7 @@ impl<'a> Waiter<'a> {
         context: &Context<'_>,
         attempt: &mut impl FnMut(Turn) -> Attempt<'a, T>,
     ) -> Poll<T> {
-        let (mut turn, mut has_spun) = (Turn::Newcomer, false);
+        let (mut turn, mut has_spun) = (self.turn(Verdict::Sleep), false);
         loop {
             let busy = match attempt(turn) {
                 Ok(outcome) => {
@@ -56,7 +56,7 @@ impl<'a> Waiter<'a> {
                     has_spun = true;
                 }
             }
-            turn = verdict.turn();
+            turn = self.turn(verdict);
         }
     }
 }

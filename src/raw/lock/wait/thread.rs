@@ -132,6 +132,6 @@ impl<'a> Thread<'a> {
                 (_, left, _) => bell.wait(left),
             }
         }
-        Ok(verdict.turn())
+        Ok(self.waiter.turn(verdict))
     }
 }
