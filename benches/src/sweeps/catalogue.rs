@@ -136,9 +136,9 @@ impl Sweep {
             })],
             Self::Reserve => vec![
                 case!("`reserve` as many again", "the new table", |_| resizing::reserve::<M>(keys)),
-                case!("`extend` by as many again", "the new table", |_| resizing::extend::<M>(
-                    keys
-                )),
+                case!("`extend` with its keys and as many again", "the new table", |_| {
+                    resizing::extend::<M>(keys)
+                }),
             ],
             Self::AtCapacity => Vec::from([share(1000), cache].map(|room| {
                 case!("insert and remove at `capacity()`, room for {room}", FRESH, |_| {

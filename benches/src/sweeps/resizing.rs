@@ -47,13 +47,14 @@ pub fn refill_in_drained_order<M: Ours>(size: usize) -> Figures {
 }
 
 pub fn reserve<M: Ours>(room: usize) -> Figures {
-    double_when_full(room, |map: &mut M, more| map.make_room(more.len()))
+    double_when_full(room, |map: &mut M, keys| map.make_room(keys.len() / 2))
 }
 
+/// Half of the keys are present, so whatever `extend` reserves is the last table that it needs.
 pub fn extend<M: Ours>(room: usize) -> Figures {
-    double_when_full(room, |map: &mut M, more| {
-        map.extend(more.iter().map(|key| (*key, key.value())));
-        assert_eq!(map.count(), 2 * more.len());
+    double_when_full(room, |map: &mut M, keys| {
+        map.extend(keys.iter().map(|key| (*key, key.value())));
+        assert_eq!(map.count(), keys.len());
     })
 }
 
@@ -61,11 +62,11 @@ pub fn extend<M: Ours>(room: usize) -> Figures {
 fn double_when_full<M: Ours>(room: usize, double: impl Fn(&mut M, &[u64])) -> Figures {
     let capacity = M::with_room(room).room();
     let keys = keys::first(2 * capacity);
-    let (present, more) = keys.split_at(capacity);
+    let present = &keys[..capacity];
     let (map, heap) = weighed(|| {
         let mut map = M::with_room(room);
         map.insert_each(present);
-        double(&mut map, more);
+        double(&mut map, &keys);
         map
     });
     assert!(map.room() >= keys.len());
