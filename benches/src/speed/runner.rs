@@ -12,7 +12,9 @@ use crate::race::{Lane, Span, cores_suffice, one_lap, race};
 /// Long enough to swamp the barrier, and too short for the machine's speed to drift in a round.
 /// Threads that share cores get longer, or each would finish before it was ever preempted.
 pub fn slice_length(threads: usize) -> Duration {
-    Duration::from_millis(if cores_suffice(threads) { 30 } else { 90 })
+    let length = Duration::from_millis(if cores_suffice(threads) { 30 } else { 90 });
+    // A debug build's times mean nothing, and the tests wait for them.
+    if cfg!(debug_assertions) { length / 10 } else { length }
 }
 
 pub fn millions_per_second(calls: usize, elapsed: Duration) -> f64 {
