@@ -1,9 +1,10 @@
 //! Prints the instructions a call of each contender, by running itself under callgrind.
 //!
-//! `compare --sections instructions` builds and runs it. While changing the map, this is quicker:
+//! `compare --sections instructions` builds and runs it. While changing the map, this counts
+//! `IcebergMap` alone, and is quicker:
 //!
 //! ```sh
-//! cargo run --release --config benches/instructions/profile.toml -p instructions -- --contenders=iceberg
+//! cargo run --release --config benches/instructions/profile.toml -p instructions --no-default-features
 //! ```
 
 mod loops;
@@ -18,8 +19,7 @@ use std::error::Error;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use dashmap::DashMap;
-use iceberg_map::{IcebergMap, OptimisticMap};
+use iceberg_map::IcebergMap;
 use instructions::{Stretch, find_valgrind, stretches_of};
 
 use loops::COLUMNS;
@@ -67,9 +67,12 @@ fn loops_of(contender: &str) -> Result<fn(usize), String> {
     }
     match contender {
         "iceberg" => made_by!(IcebergMap::with_capacity_and_hasher),
-        "optimistic" => made_by!(OptimisticMap::with_capacity_and_hasher),
-        "dashmap" => made_by!(DashMap::with_capacity_and_hasher),
-        "dashmap-256" => made_by!(DashMap::with_capacity_and_hasher_and_shard_amount, 256),
+        #[cfg(feature = "usual-rivals")]
+        "optimistic" => made_by!(iceberg_map::OptimisticMap::with_capacity_and_hasher),
+        #[cfg(feature = "usual-rivals")]
+        "dashmap" => made_by!(dashmap::DashMap::with_capacity_and_hasher),
+        #[cfg(feature = "usual-rivals")]
+        "dashmap-256" => made_by!(dashmap::DashMap::with_capacity_and_hasher_and_shard_amount, 256),
         #[cfg(feature = "all-peers")]
         "papaya" => made_by!(papaya::HashMap::with_capacity_and_hasher),
         #[cfg(feature = "all-peers")]

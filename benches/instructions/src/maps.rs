@@ -1,7 +1,6 @@
 //! The counted calls of each map, in the forms that `compare` times.
 
-use dashmap::DashMap;
-use iceberg_map::{IcebergMap, OptimisticMap};
+use iceberg_map::IcebergMap;
 
 use crate::seeds::Hasher;
 
@@ -66,7 +65,8 @@ contender!(IcebergMap<u64, u64, Hasher>, |map, key, value| {
     count: *map.entry(key).or_insert(0) += 1,
 });
 
-contender!(OptimisticMap<u64, u64, Hasher>, |map, key, value| {
+#[cfg(feature = "usual-rivals")]
+contender!(iceberg_map::OptimisticMap<u64, u64, Hasher>, |map, key, value| {
     get: map.get(&key),
     insert: map.insert(key, value),
     remove: map.remove(&key).map(|(_, value)| value),
@@ -74,7 +74,8 @@ contender!(OptimisticMap<u64, u64, Hasher>, |map, key, value| {
     count: map.upsert(key, |count| count.unwrap_or(0) + 1),
 });
 
-contender!(DashMap<u64, u64, Hasher>, |map, key, value| {
+#[cfg(feature = "usual-rivals")]
+contender!(dashmap::DashMap<u64, u64, Hasher>, |map, key, value| {
     get: map.get(&key).map(|guard| *guard),
     insert: map.insert(key, value),
     remove: map.remove(&key).map(|(_, value)| value),

@@ -5,6 +5,9 @@ use instructions::SIZES;
 const USAGE: &str = "usage: count-instructions [--contenders=NAME,..] [--keys=N,..] [--rounds=N] \
                      [--bare]";
 
+const USUAL: &str =
+    if cfg!(feature = "usual-rivals") { "iceberg,optimistic,dashmap-256" } else { "iceberg" };
+
 pub struct Options {
     pub contenders: Vec<String>,
     /// The sizes that each count is averaged over.
@@ -17,7 +20,7 @@ pub struct Options {
 
 impl Options {
     pub fn parse(arguments: impl Iterator<Item = String>) -> Result<Self, String> {
-        let contenders = ["iceberg", "optimistic", "dashmap-256"].map(String::from).into();
+        let contenders = USUAL.split(',').map(String::from).collect();
         let mut options = Self { contenders, keys: SIZES.into(), rounds: 2, bare: false };
         for argument in arguments {
             match argument.split_once('=') {

@@ -41,6 +41,7 @@ fn each_column_counts_its_own_loop_and_repeats() {
 }
 
 #[test]
+#[cfg(feature = "usual-rivals")]
 fn every_built_in_contender_passes_the_checks_in_its_loops() {
     let mut command = command("--bare --keys=500 --contenders=optimistic,dashmap,dashmap-256");
     let run = command.output().unwrap();
