@@ -8,7 +8,8 @@ pub fn build(name: &str) -> PathBuf {
     let target_dir = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
     let build = Command::new(env!("CARGO"))
         .current_dir(env!("CARGO_MANIFEST_DIR"))
-        .args(["build", "--example", name])
+        // With the workspace's features, it is the build that `cargo test --workspace` has made.
+        .args(["build", "--workspace", "--example", name])
         .args(["--message-format=json-render-diagnostics", "--target-dir"])
         .arg(target_dir)
         .output()
