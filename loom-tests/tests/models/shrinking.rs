@@ -61,10 +61,11 @@ fn shard_reused_under_a_stale_writer() {
 /// The reader needs no preemption to be stale: it may simply load old values.
 #[test]
 fn shard_wiped_by_a_third_thread() {
+    // A quick run tries only this spawn order. The one that starts with `shrink` takes a minute.
     Model::new(2, &[KEY])
+        .thread([get(KEY)])
         .thread([shrink()])
         .thread([Call::invisible(|map: &Map| map.reserve(3))])
-        .thread([get(KEY)])
         .reaches("shard reused")
         .preemptions(0, 0)
         .check();

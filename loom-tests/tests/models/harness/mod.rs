@@ -4,8 +4,11 @@
 //! calls' interleavings on a `BTreeMap`, and some execution took each path that
 //! the model names. An outcome is every call's reply, and the final entries.
 //! Loom itself fails a model on a data race, a deadlock or a leak.
+//!
+//! A quick run, the default, explores less, and so only rejects what is wrong: see [`Depth`].
 
 pub mod calls;
+mod depth;
 pub mod keys;
 mod subject;
 pub mod task;
@@ -16,6 +19,7 @@ use std::fmt::Debug;
 use std::io::Write;
 use std::sync::{Arc, Mutex, Once};
 
+use depth::{Depth, Search};
 use loom_tests::PATHS_REACHED;
 pub use subject::{Map, Optimistic, Subject, narrow, wide};
 pub use tracked::Tracked;
@@ -25,9 +29,6 @@ pub type Plain = BTreeMap<u64, u64>;
 
 /// The value of each key that a model starts with.
 pub const INITIAL: u64 = 100;
-
-/// If this is set, the models use their deeper bounds. With `only`, those that have none are skipped.
-const DEEP: &str = "ICEBERG_DEEP_MODELS";
 
 type Action<M> = Box<dyn Fn(&M) -> String + Send + Sync>;
 type Effect = Box<dyn Fn(&mut Plain) -> String + Send + Sync>;
@@ -96,24 +97,24 @@ impl<M: Subject> Model<M> {
         self
     }
 
-    /// Replaces the bounds on preemptions in one execution, which are 2, and 3 in a deep run.
-    pub fn preemptions(self, usual: usize, deep: usize) -> Self {
-        Self { preemptions: [usual, deep], ..self }
+    /// Replaces the bounds on preemptions in one execution, which are 2 and 3.
+    pub fn preemptions(self, full: usize, deep: usize) -> Self {
+        assert!(full <= deep, "a deep run stands in for a full one");
+        Self { preemptions: [full, deep], ..self }
     }
 
     #[track_caller]
     pub fn check(self) {
-        let [usual, deep] = self.preemptions;
-        if usual == deep && std::env::var_os(DEEP).is_some_and(|mode| mode == "only") {
-            return println!("skipped, as it has no deeper bound");
-        }
+        let depth = Depth::chosen();
+        let Search { preemptions, spawn_orders } =
+            depth.search(self.preemptions, self.threads.len());
         report_panics_at_once();
         let (legal, model) = (Arc::new(self.legal_outcomes()), Arc::new(self));
         let seen = Arc::new(Mutex::new((BTreeSet::new(), BTreeSet::new(), 0u64)));
         // Loom skips some interleavings of one spawn order, so each thread gets to go first.
-        for first in 0..model.threads.len() {
+        for first in 0..spawn_orders {
             let (model, legal, seen) = (model.clone(), legal.clone(), seen.clone());
-            model.explorer().check(move || {
+            explorer(preemptions).check(move || {
                 let outcome = model.execute(first, &legal);
                 assert!(legal.contains(&outcome), "no sequential map gives {outcome:?}");
                 let (outcomes, paths, executions) = &mut *seen.lock().unwrap();
@@ -124,20 +125,13 @@ impl<M: Subject> Model<M> {
         }
         let (outcomes, paths, executions) = &*seen.lock().unwrap();
         println!("{executions} executions, {} outcomes, paths {paths:?}", outcomes.len());
+        if depth == Depth::Quick {
+            return;
+        }
         let missed: Vec<_> = legal.difference(outcomes).collect();
         assert!(missed.is_empty(), "unexplored: the outcomes {missed:?}");
         let missed: Vec<_> = model.paths.iter().filter(|path| !paths.contains(*path)).collect();
         assert!(missed.is_empty(), "unexplored: the paths {missed:?}");
-    }
-
-    fn explorer(&self) -> loom::model::Builder {
-        let mut explorer = loom::model::Builder::new();
-        let deep = std::env::var_os(DEEP).is_some();
-        explorer.preemption_bound = Some(self.preemptions[usize::from(deep)]);
-        explorer.max_branches = 10_000;
-        // Loom would count stopping at one of these as a pass.
-        (explorer.max_duration, explorer.max_permutations) = (None, None);
-        explorer
     }
 
     fn execute(self: &Arc<Self>, first: usize, legal: &BTreeSet<Outcome>) -> Outcome {
@@ -185,6 +179,15 @@ impl<M: Subject> Model<M> {
             outcomes.iter().flat_map(steps).collect()
         })
     }
+}
+
+fn explorer(preemptions: usize) -> loom::model::Builder {
+    let mut explorer = loom::model::Builder::new();
+    explorer.preemption_bound = Some(preemptions);
+    explorer.max_branches = 10_000;
+    // Loom would count stopping at one of these as a pass.
+    (explorer.max_duration, explorer.max_permutations) = (None, None);
+    explorer
 }
 
 fn note_deepest_level(map: &impl Subject) {
