@@ -4,10 +4,11 @@
 //! cargo run --release --example word_count -- [--top N] [PATH...]
 //! ```
 //!
-//! A word is a run of Unicode alphanumerics, lower-cased. Text is not normalised, so an accent
-//! stored as a character of its own ends a word. The exit status is 1 if a file could not be
-//! counted, and 2 for bad arguments.
+//! A word is a run of Unicode alphanumerics with their combining marks. It is lower-cased and
+//! composed (NFC), so an accent counts the same however it is stored. The exit status is 1 if a
+//! file could not be counted, and 2 for bad arguments.
 
+use std::cell::RefCell;
 use std::error::Error;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -15,8 +16,10 @@ use std::process::ExitCode;
 use std::time::Instant;
 use std::{env, fs};
 
-use iceberg_map::IcebergMap;
+use iceberg_map::{IcebergMap, Stats};
 use rayon::prelude::*;
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
 use walkdir::{DirEntry, WalkDir};
 
 const USAGE: &str = "usage: word_count [--top N] [PATH...]
@@ -42,7 +45,7 @@ fn main() -> ExitCode {
     let mut failures = Vec::new();
     let files = find_files(&paths, &mut failures);
     failures.par_extend(files.par_iter().filter_map(|file| {
-        let cause = count_words(file, &counts).err()?;
+        let cause = count_file(file, &counts).err()?;
         Some(format!("{}: {cause}", file.display()))
     }));
     let elapsed = started.elapsed();
@@ -56,20 +59,67 @@ fn main() -> ExitCode {
     }
     let mut log = io::stderr();
     _ = writeln!(log, "{} distinct words in {elapsed:.1?}", counts.len());
-    _ = writeln!(log, "{:?}", counts.stats());
+    _ = writeln!(log, "{}", describe(counts.stats()));
     for failure in &failures {
         _ = writeln!(log, "word_count: {failure}");
     }
     ExitCode::from(u8::from(!failures.is_empty()))
 }
 
-fn count_words(file: &Path, counts: &Counts) -> Result<(), Box<dyn Error>> {
-    decode(fs::read(file)?)?
-        .par_split(|character: char| !character.is_alphanumeric())
-        .filter(|word| !word.is_empty())
-        // The guard locks this one word, so threads that count other words never wait for it.
-        .for_each(|word| *counts.entry(word.to_lowercase()).or_default() += 1);
+fn count_file(file: &Path, counts: &Counts) -> Result<(), Box<dyn Error>> {
+    count_words(&decode(fs::read(file)?)?, counts);
     Ok(())
+}
+
+pub(crate) fn count_words(text: &str, counts: &Counts) {
+    thread_local!(static SPELLING: RefCell<String> = const { RefCell::new(String::new()) });
+
+    text.par_split(|character: char| !character.is_alphanumeric() && !is_combining_mark(character))
+        // A mark that starts a run belongs to the symbol before it.
+        .map(|run| run.trim_start_matches(is_combining_mark))
+        .filter(|word| !word.is_empty())
+        .for_each(|word| {
+            SPELLING.with_borrow_mut(|spelling| {
+                respell(word, spelling);
+                // `entry_ref` copies only a new word. Its guard locks this one word, so threads
+                // that count other words never wait for it.
+                *counts.entry_ref(spelling.as_str()).or_default() += 1;
+            });
+        });
+}
+
+/// Overwrites `spelling` with the word, lower-cased and composed.
+fn respell(word: &str, spelling: &mut String) {
+    spelling.clear();
+    if word.is_ascii() {
+        spelling.push_str(word);
+        return spelling.make_ascii_lowercase();
+    }
+    let lower = word.char_indices().flat_map(|(at, character)| match character {
+        'Σ' if is_final(&word[..at], &word[at + 'Σ'.len_utf8()..]) => 'ς'.to_lowercase(),
+        _ => character.to_lowercase(),
+    });
+    spelling.extend(lower.nfc());
+}
+
+/// Whether a Greek sigma between these takes its final form. `str::to_lowercase` knows, but allocates.
+fn is_final(before: &str, after: &str) -> bool {
+    let is_base = |character: &char| !is_combining_mark(*character);
+    let has_case = |base: char| base.is_uppercase() || base.is_lowercase();
+    before.chars().rfind(is_base).is_some_and(has_case)
+        && !after.chars().find(is_base).is_some_and(has_case)
+}
+
+fn describe(Stats { frontyard, backyard, overflow, bytes, .. }: Stats) -> String {
+    format!(
+        "The table takes {:.1} KiB. Words in its frontyard: {} of a possible {}; \
+         in its backyard: {}; in its overflow: {}",
+        bytes as f64 / 1024.0,
+        frontyard.entries,
+        frontyard.slots,
+        backyard.entries,
+        overflow.entries,
+    )
 }
 
 /// Prints the most frequent words first, and ties by word.

@@ -1,12 +1,19 @@
 //! Runs the `word_count` example as a user would.
 
+#[allow(dead_code, reason = "only `measure` is needed")]
+#[path = "suite/support/allocator.rs"]
+mod allocator;
 mod example;
+#[allow(dead_code, reason = "only `count_words` is needed")]
+#[path = "../examples/word_count.rs"]
+mod source;
 
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 use std::sync::LazyLock;
 
+use iceberg_map::IcebergMap;
 use tempfile::TempDir;
 
 static EXAMPLE: LazyLock<PathBuf> = LazyLock::new(|| example::build("word_count"));
@@ -77,13 +84,59 @@ fn ranks_by_count_then_word_and_logs_to_stderr() {
     let run = Folder::new().with("a", "pear fig apple\nfig pear fig kiwi").run(&["a"]);
     run.assert_ends(0, "3\tfig\n2\tpear\n1\tapple\n1\tkiwi\n");
     assert!(run.stderr.starts_with("4 distinct words in "));
-    assert!(run.stderr.contains("shards"), "{}", run.stderr);
+    let table = run.stderr.lines().nth(1).unwrap();
+    assert!(table.starts_with("The table takes "), "{table}");
+    assert!(table.contains(" KiB. Words in its frontyard: 4 of a possible "), "{table}");
+    assert!(table.ends_with("; in its backyard: 0; in its overflow: 0"), "{table}");
 }
 
 #[test]
 fn words_are_lower_cased_runs_of_unicode_alphanumerics() {
     let folder = Folder::new().with("a", "Été,ÉTÉ\r\nx_86 ΟΔΟΣ—οδος\u{a0}東京");
     folder.run(&["a"]).assert_ends(0, "2\tété\n2\tοδος\n1\t86\n1\tx\n1\t東京\n");
+}
+
+#[test]
+fn a_sigma_is_final_only_at_the_end_of_a_word() {
+    let folder = Folder::new().with("a", "ΣΟΦΟΣ.ΣΟΦΟΣ Σ ΩΣ ΟΣΟ Ε\u{301}Σ");
+    folder.run(&["a"]).assert_ends(0, "2\tσοφος\n1\tές\n1\tοσο\n1\tσ\n1\tως\n");
+}
+
+#[test]
+fn combining_marks_stay_in_their_word() {
+    // Neither the Hindi virama nor the Thai tone mark is alphanumeric.
+    Folder::new().with("a", "हिन्दी น้ำ").run(&["a"]).assert_ends(0, "1\tहिन्दी\n1\tน้ำ\n");
+}
+
+#[test]
+fn the_mark_of_a_symbol_is_no_part_of_a_word() {
+    let folder = Folder::new().with("a", "a\u{2260}b a=\u{338}b \u{2764}\u{fe0f}");
+    folder.run(&["a"]).assert_ends(0, "2\ta\n2\tb\n");
+}
+
+#[test]
+fn composed_and_decomposed_spellings_are_one_word() {
+    let cases = [
+        ("na\u{ef}ve nai\u{308}ve NAI\u{308}VE", "3\tna\u{ef}ve\n"),
+        ("vi\u{1ec7}t vie\u{323}\u{302}t vie\u{302}\u{323}t", "3\tvi\u{1ec7}t\n"),
+        ("\u{d55c} \u{1112}\u{1161}\u{11ab}", "2\t\u{d55c}\n"),
+    ];
+    for (text, counts) in cases {
+        Folder::new().with("a", text).run(&["a"]).assert_ends(0, counts);
+    }
+}
+
+#[test]
+fn a_word_that_was_seen_allocates_nothing() {
+    let text = "plain CAPITALS Na\u{ef}ve nai\u{308}ve ΟΔΟΣ हिन्दी น้ำ 한국어 ".repeat(100);
+    let counts = IcebergMap::new();
+    // The allocator counts for each thread, so one thread does all the work.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let allocations =
+        || pool.install(|| allocator::measure(|| source::count_words(&text, &counts)).1.requests);
+    assert!(allocations() >= 7, "each new word is copied");
+    assert_eq!(allocations(), 0);
+    assert_eq!((counts.len(), *counts.get("plain").unwrap()), (7, 200));
 }
 
 #[test]
