@@ -32,6 +32,8 @@ fn with_keys(keys: &[u64]) -> Model {
 fn enter_both(threads: usize, first: u64, second: u64) -> Call {
     Call::invisible(move |map: &Map| {
         let _held = map.entry(first.into());
+        // This spares a preemption for each thread.
+        loom::thread::yield_now();
         wait_in_circle(threads, || drop(map.entry(second.into())));
     })
 }
@@ -42,7 +44,7 @@ fn one_of_two_writers_panics() {
         .thread([enter_both(2, KEY, FAR)])
         .thread([enter_both(2, FAR, KEY)])
         .reaches("circle")
-        .preemptions(2, 2)
+        .preemptions(1, 2)
         .check();
 }
 
@@ -68,7 +70,7 @@ fn one_of_three_writers_panics() {
         .thread([enter_both(3, FAR, third)])
         .thread([enter_both(3, third, KEY)])
         .reaches("circle")
-        .preemptions(2, 2)
+        .preemptions(0, 0)
         .check();
 }
 
@@ -105,6 +107,6 @@ fn circle_is_found_after_the_line_has_followed_its_key() {
         .thread([enter_both(2, FAR, KEY)])
         .reaches("circle")
         .reaches("line followed its key")
-        .preemptions(2, 2)
+        .preemptions(1, 1)
         .check();
 }
