@@ -24,7 +24,7 @@ use crate::raw::table::geometry::{self, SHARD_HOMES};
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::position::{Position, Span};
 use crate::raw::table::slot::Slot;
-use crate::sync::{Backoff, MODELLED, Relaxed, reached};
+use crate::sync::{Acquire, Backoff, MODELLED, Relaxed, Release, reached};
 use transfer::Mover;
 
 /// The homes that one insert moves. It divides a shard.
@@ -115,6 +115,30 @@ pub(in crate::raw) fn shrink<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) ->
     }
 }
 
+/// Returns once every old home that overlaps `span` has moved, if a resize is under way.
+/// The caller holds no bucket lock.
+///
+/// It moves whole shards, so that each is free for reuse before the next is opened.
+#[inline]
+#[allow(dead_code)]
+pub(in crate::raw) fn settle<S: Slot>(core: &Core<S>, span: Span, hash: &impl Fn(&S::Key) -> u64) {
+    // Acquire: to see that a resize has ended is to see its table.
+    if core.resizing.load(Acquire) {
+        move_shards(core, span, hash);
+    }
+}
+
+#[cold]
+fn move_shards<S: Slot>(core: &Core<S>, span: Span, hash: &impl Fn(&S::Key) -> u64) {
+    let table = core.current();
+    for shard in table.shards_of(span).filter(|&shard| table.cells()[shard].shard().is_some()) {
+        let first = shard * SHARD_HOMES;
+        Mover::new(core, hash, false)
+            .move_homes(table, first..first + table.shard_homes())
+            .unwrap_or_else(|error| error.abort());
+    }
+}
+
 /// Starts to move `table` to one of another size, unless some other resize began first.
 fn start<S: Slot>(
     core: &Core<S>,
@@ -126,7 +150,7 @@ fn start<S: Slot>(
     if ptr::eq(table, core.current()) && table.next().is_none() && homes != table.homes {
         let next = core.new_table(homes, with_shards)?;
         core.pool.set_resizing(true);
-        core.resizing.store(true, Relaxed);
+        core.resizing.store(true, Release);
         table.set_next(Some(next));
     }
     Ok(())

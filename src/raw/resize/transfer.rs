@@ -24,7 +24,7 @@ use crate::raw::table::ledger::Fallible;
 use crate::raw::table::overflow::{Link, List, Node, Stray};
 use crate::raw::table::position::{Position, Span};
 use crate::raw::table::slot::{Slot, SlotRef};
-use crate::sync::{AcqRel, Acquire, AtomicPtr, Relaxed, Release, reached};
+use crate::sync::{AcqRel, Acquire, AtomicPtr, Release, reached};
 
 /// The mover gives each entry of a home's yards an index: that of its slot in the
 /// frontyard or, counting on, of its lane in the two backyard buckets.
@@ -134,9 +134,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     fn move_home(&mut self, old: Home<'a, S>, next: &'a Table<S>) -> Fallible<Route<'a, S>> {
         old.route.prefetch_later_home(prefetch_to_write);
         let span = old.route.span();
-        let shards =
-            span.first.home(next.homes) / SHARD_HOMES..=span.last.home(next.homes) / SHARD_HOMES;
-        for cell in &next.cells()[shards] {
+        for cell in &next.cells()[next.shards_of(span)] {
             self.core.pool.fill(cell, next.shard_homes())?;
         }
         self.move_yards(&old, span, next)?;
@@ -334,7 +332,7 @@ fn retire_shard<S: Slot>(core: &Core<S>, route: &Route<'_, S>) {
         let next = table.next().expect("the table is moving");
         core.current.store(ptr::from_ref(next).cast_mut(), Release);
         core.epoch.fetch_add(1, Release);
-        core.resizing.store(false, Relaxed);
+        core.resizing.store(false, Release);
         core.pool.set_resizing(false);
         table.set_next(None);
     }

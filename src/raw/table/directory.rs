@@ -5,11 +5,13 @@
 //! shard is needed. Directories last as long as the map, and are reused.
 
 use std::alloc::Layout;
+use std::ops::Range;
 use std::ptr::{self, NonNull};
 
 use super::frontyard::Bucket;
 use super::geometry::{self, SHARD_HOMES};
 use super::ledger::{self, Fallible, Ledger};
+use super::position::Span;
 use super::shard::Shard;
 use super::slot::Slot;
 use crate::sync::{Acquire, AtomicPtr, AtomicUsize, Relaxed, Release};
@@ -118,6 +120,12 @@ impl<S: Slot> Table<S> {
     pub(in crate::raw) unsafe fn cell_of(&self, home: usize) -> &ShardCell<S> {
         // SAFETY: every home of the table has a cell.
         unsafe { self.cells.add(home / SHARD_HOMES).as_ref() }
+    }
+
+    /// The numbers of the shards that overlap `span`.
+    #[inline]
+    pub(in crate::raw) fn shards_of(&self, span: Span) -> Range<usize> {
+        span.first.home(self.homes) / SHARD_HOMES..span.last.home(self.homes) / SHARD_HOMES + 1
     }
 
     /// The number of homes in each of its shards.
