@@ -47,7 +47,7 @@
 //! | Wait in a task, or hold a key across an `.await` | [`get_async`](IcebergMap::get_async), [`entry_async`](IcebergMap::entry_async) and the other `_async` calls |
 //! | Read or insert many keys of a large map | [`get_batch`](IcebergMap::get_batch), [`insert_batch`](IcebergMap::insert_batch) |
 //! | Evict | [`retain`](IcebergMap::retain), [`sample`](IcebergMap::sample) |
-//! | Give memory back | [`shrink_to_fit`](IcebergMap::shrink_to_fit), [`compact`](IcebergMap::compact) |
+//! | Give memory back | [`shrink_to_fit`](IcebergMap::shrink_to_fit), [`set_auto_shrink`](IcebergMap::set_auto_shrink), [`compact`](IcebergMap::compact) |
 //!
 //! Each call on one key is linearizable, during growth too. Two calls are not
 //! one step: another thread may come between a `get` and an `insert`.

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::{AnyThread, Entry, IcebergMap, Ref, RefMut};
-use crate::raw::{self, Entered, Loads};
+use crate::raw::{self, Entered, Loads, Shrinker};
 
 /// A [`Ref`] that is `Send`, and can be held across an `.await`.
 ///
@@ -43,6 +43,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         &self,
         key: &Q,
     ) -> Option<SendRef<'_, K, V>> {
+        self.raw.root.help_in_passing(&self.hasher);
         let hash = self.hasher.hash_one(key);
         raw::until(|turn| self.raw.attempt_read(hash, |other| key.equivalent(other), turn))
             .await
@@ -63,6 +64,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         &self,
         key: &Q,
     ) -> Option<SendRefMut<'_, K, V>> {
+        self.raw.root.help_in_passing(&self.hasher);
         let hash = self.hasher.hash_one(key);
         let entry =
             raw::until(|turn| self.raw.attempt_write(hash, |other| key.equivalent(other), turn))
@@ -100,7 +102,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// # }
     /// ```
     pub async fn remove_async<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)> {
+        self.raw.root.help_in_passing(&self.hasher);
         let hash = self.hasher.hash_one(key);
+        self.raw.root.before_removal(&self.hasher);
         raw::until(|turn| {
             self.raw.root.attempt_remove(hash, |other| key.equivalent(other), Loads::Ignore, turn)
         })
@@ -117,12 +121,14 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// # }
     /// ```
     pub async fn entry_async(&self, key: K) -> SendEntry<'_, K, V> {
+        // The entry may go to a thread where the hasher cannot be used.
+        self.raw.root.before_removal(&self.hasher);
         let hash = self.hasher.hash_one(&key);
         let mut key = Some(key);
         let entered =
             raw::until(|turn| self.raw.attempt_entry(hash, &mut key, &self.rehash(), turn)).await;
         drop(key);
-        Entry::new(entered)
+        Entry::new(entered, Shrinker::NONE)
     }
 
     /// [`get_or_insert_with`](Self::get_or_insert_with), for a task and an async loader.

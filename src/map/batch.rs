@@ -24,7 +24,10 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             &self.hasher,
             |hashes| self.raw.root.prefetch_lookups(hashes),
             |index, key, hash| {
-                visit(index, self.raw.read(hash, key).as_ref().map(|guard| guard.pair().1));
+                visit(
+                    index,
+                    self.raw.read(hash, key, &self.hasher).as_ref().map(|guard| guard.pair().1),
+                );
             },
         );
     }

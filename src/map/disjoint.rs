@@ -75,7 +75,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     ) -> Result<[Locked<'_, K, V>; N], usize> {
         let mut entries = [const { None }; N];
         if N > 0 {
-            entries[awaited] = self.raw.write(hashes[awaited], keys[awaited]);
+            entries[awaited] = self.raw.write(hashes[awaited], keys[awaited], &self.hasher);
         }
         for index in (0..N).filter(|&index| index != awaited) {
             let attempt = |turn| {

@@ -6,7 +6,7 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::{IcebergMap, Owner, RefMut, ThisThread};
-use crate::raw::{self, Entered, Occupied, Reserved, Search};
+use crate::raw::{self, Entered, Occupied, Reserved, Search, Shrinker};
 
 /// One key, write-locked if it is present and reserved if it is not.
 ///
@@ -41,7 +41,7 @@ pub enum Entry<'a, K, V, O: Owner = ThisThread> {
 /// assert_eq!(entry.remove_entry(), ("a", 3));
 /// ```
 #[clippy::has_significant_drop]
-pub struct OccupiedEntry<'a, K, V, O: Owner = ThisThread>(Occupied<'a, K, V, O>);
+pub struct OccupiedEntry<'a, K, V, O: Owner = ThisThread>(Occupied<'a, K, V, O>, Shrinker<'a, O>);
 
 /// A reservation of a key that is absent.
 ///
@@ -82,7 +82,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         match self.raw.write_quickly(hash, |other| *other == key) {
             Search::Found(entry) => {
                 drop(key);
-                Entry::Occupied(OccupiedEntry(entry))
+                Entry::Occupied(OccupiedEntry(entry, Shrinker::of(self)))
             }
             _ => self.entry_slowly(hash, key),
         }
@@ -104,8 +104,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         Q: Hash + Equivalent<K> + ToOwned<Owned = K> + ?Sized,
     {
         let hash = self.hasher.hash_one(key);
-        match self.raw.write(hash, key) {
-            Some(entry) => Entry::Occupied(OccupiedEntry(entry)),
+        match self.raw.write(hash, key, &self.hasher) {
+            Some(entry) => Entry::Occupied(OccupiedEntry(entry, Shrinker::of(self))),
             None => self.entry_slowly(hash, key.to_owned()),
         }
     }
@@ -116,15 +116,18 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         let entered =
             raw::block(|turn| self.raw.attempt_entry(hash, &mut key, &self.rehash(), turn));
         drop(key);
-        Entry::new(entered)
+        Entry::new(entered, Shrinker::of(self))
     }
 }
 
 impl<'a, K, V, O: Owner> Entry<'a, K, V, O> {
     #[inline]
-    pub(super) fn new(entered: Entered<'a, Occupied<'a, K, V, O>, K, V, O>) -> Self {
+    pub(super) fn new(
+        entered: Entered<'a, Occupied<'a, K, V, O>, K, V, O>,
+        shrinker: Shrinker<'a, O>,
+    ) -> Self {
         match entered {
-            Entered::Present(entry) => Self::Occupied(OccupiedEntry(entry)),
+            Entered::Present(entry) => Self::Occupied(OccupiedEntry(entry, shrinker)),
             Entered::Reserved(entry) => Self::Vacant(VacantEntry(entry)),
         }
     }
@@ -314,6 +317,7 @@ impl<'a, K, V, O: Owner> OccupiedEntry<'a, K, V, O> {
 
     /// Removes the entry, and returns its key and value.
     pub fn remove_entry(self) -> (K, V) {
+        self.1.before_removal();
         self.0.remove()
     }
 }
@@ -338,7 +342,7 @@ impl<'a, K, V, O: Owner> VacantEntry<'a, K, V, O> {
     /// Gives the key a value, and returns its entry.
     #[inline]
     pub fn insert_entry(self, value: V) -> OccupiedEntry<'a, K, V, O> {
-        OccupiedEntry(self.0.fulfil(value))
+        OccupiedEntry(self.0.fulfil(value), Shrinker::NONE)
     }
 }
 

@@ -74,12 +74,14 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         while let Some(entry) = entries.write::<ThisThread>(&self.rehash()) {
             entry.remove();
         }
+        self.raw.root.after_removals(&self.hasher);
     }
 
     fn invalidation<'a, Q: Hash + Equivalent<K> + ?Sized>(
         &'a self,
         key: &Q,
     ) -> impl FnMut(Turn) -> Attempt<'a, Option<(K, V)>> {
+        self.raw.root.before_removal(&self.hasher);
         let hash = self.hasher.hash_one(key);
         move |turn| {
             self.raw.root.attempt_remove(hash, |other| key.equivalent(other), Loads::Await, turn)

@@ -8,7 +8,7 @@ use crate::raw::{Loads, Occupied, RawIntoIter, RawIter, Span};
 
 /// A pass over the entries in a span of the hash space.
 pub(crate) struct Cursor<'a, K, V, S> {
-    map: &'a IcebergMap<K, V, S>,
+    pub(super) map: &'a IcebergMap<K, V, S>,
     raw: RawIter<'a, K, V>,
 }
 

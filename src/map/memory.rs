@@ -3,6 +3,7 @@
 use std::hash::{BuildHasher, Hash};
 
 use super::IcebergMap;
+use crate::raw::Shrink;
 use crate::{Stats, TryReserveError};
 
 impl<K, V, S> IcebergMap<K, V, S> {
@@ -19,6 +20,28 @@ impl<K, V, S> IcebergMap<K, V, S> {
     /// ```
     pub fn capacity(&self) -> usize {
         self.raw.root.capacity()
+    }
+
+    /// Says whether removals shrink the map. It is off at first, and setting it moves nothing.
+    ///
+    /// While it is on, a map under a quarter full moves to a table that is at most half full.
+    /// Calls that remove one key do that in small steps, as inserts do growth, and
+    /// [`retain`](Self::retain), [`clear`](Self::clear) and [`drain`](Self::drain) do it as they end.
+    /// It frees what [`shrink_to_fit`](Self::shrink_to_fit) would, and waits for no guard.
+    /// A step hashes other keys. If that panics, the call has removed nothing.
+    ///
+    /// Room from [`with_capacity`](Self::with_capacity) or [`reserve`](Self::reserve) is kept until that
+    /// many new keys have arrived, or until [`shrink_to`](Self::shrink_to) gives it up.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map: IcebergMap<_, _> = (0..10_000).map(|n| (n, n)).collect();
+    /// map.set_auto_shrink(true);
+    /// map.retain(|key, _| *key < 10);
+    /// assert!(map.capacity() < 100);
+    /// ```
+    pub fn set_auto_shrink(&self, on: bool) {
+        self.raw.root.set_auto_shrink(on);
     }
 
     /// Counts the entries and slots in each level, the shards and the bytes.
@@ -58,8 +81,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Does what [`reserve`](Self::reserve) does, but returns an error instead of panicking.
     ///
     /// # Errors
-    /// If the size overflows or the allocator refuses. The whole size is tried
-    /// in one piece first, so an impossible one fails at once.
+    /// If the size overflows or the allocator refuses. All that the table must gain
+    /// is tried in one piece first, so an impossible size fails at once.
     ///
     /// ```
     /// # use iceberg_map::{IcebergMap, TryReserveError};
@@ -86,7 +109,20 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(map.stats().bytes < before / 5);
     /// ```
     pub fn shrink_to_fit(&self) {
-        self.raw.root.shrink(&self.rehash());
+        self.shrink_to(0);
+    }
+
+    /// Does what [`shrink_to_fit`](Self::shrink_to_fit) does, but keeps room for
+    /// `min_capacity` entries in all. It never grows the map.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let map: IcebergMap<u64, u64> = IcebergMap::with_capacity(100_000);
+    /// map.shrink_to(1000);
+    /// assert!((1000..2000).contains(&map.capacity()));
+    /// ```
+    pub fn shrink_to(&self, min_capacity: usize) {
+        self.raw.root.shrink_to(min_capacity, &self.rehash());
     }
 
     /// Rebuilds the map in the least memory, freeing what
@@ -101,5 +137,11 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     pub fn compact(&mut self) {
         self.raw.compact(&crate::raw::rehash(&self.hasher));
+    }
+}
+
+impl<K: Hash, V, S: BuildHasher> Shrink for IcebergMap<K, V, S> {
+    fn before_removal(&self) {
+        self.raw.root.before_removal(&self.hasher);
     }
 }

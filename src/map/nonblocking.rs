@@ -6,7 +6,7 @@ use std::time::Duration;
 use equivalent::Equivalent;
 
 use super::{Entry, IcebergMap, Ref, RefMut};
-use crate::raw;
+use crate::raw::{self, Shrinker};
 
 /// The outcome of [`try_get`](IcebergMap::try_get) or [`try_get_mut`](IcebergMap::try_get_mut).
 ///
@@ -127,6 +127,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: &Q,
         limit: Duration,
     ) -> TryResult<Ref<'_, K, V>> {
+        self.raw.root.help_in_passing(&self.hasher);
         let hash = self.hasher.hash_one(key);
         let outcome = raw::block_for(limit, |turn| {
             self.raw.attempt_read(hash, |other| key.equivalent(other), turn)
@@ -149,6 +150,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: &Q,
         limit: Duration,
     ) -> TryResult<RefMut<'_, K, V>> {
+        self.raw.root.help_in_passing(&self.hasher);
         let hash = self.hasher.hash_one(key);
         let outcome = raw::block_for(limit, |turn| {
             self.raw.attempt_write(hash, |other| key.equivalent(other), turn)
@@ -171,6 +173,6 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             self.raw.attempt_entry(hash, &mut key, &self.rehash(), turn)
         });
         drop(key);
-        entered.map(Entry::new)
+        entered.map(|entered| Entry::new(entered, Shrinker::of(self)))
     }
 }

@@ -23,7 +23,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[inline]
     pub fn get<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<Ref<'_, K, V>> {
-        self.raw.read(self.hasher.hash_one(key), key).map(Ref)
+        self.raw.read(self.hasher.hash_one(key), key, &self.hasher).map(Ref)
     }
 
     /// Write-locks a key, and returns a guard that derefs mutably to its value.
@@ -42,7 +42,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[inline]
     pub fn get_mut<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<RefMut<'_, K, V>> {
-        self.raw.write(self.hasher.hash_one(key), key).map(|entry| RefMut(entry.into_guard()))
+        self.raw
+            .write(self.hasher.hash_one(key), key, &self.hasher)
+            .map(|entry| RefMut(entry.into_guard()))
     }
 
     /// Whether the map has a key. It never waits for a guard, this thread's included.
@@ -55,7 +57,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[inline]
     pub fn contains_key<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> bool {
-        self.raw.contains(self.hasher.hash_one(key), |other| key.equivalent(other))
+        self.raw.contains(self.hasher.hash_one(key), |other| key.equivalent(other), &self.hasher)
     }
 
     /// Calls `view` on an entry, with its key read-locked. It waits and panics as [`get`](Self::get) does.

@@ -28,7 +28,14 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(!map.contains_key("a") && map.contains_key("b"));
     /// ```
     pub fn retain(&self, mut keep: impl FnMut(&K, &mut V) -> bool) {
-        self.extract_if(|key, value| !keep(key, value)).for_each(drop);
+        let mut cursor = self.cursor(Span::ALL);
+        while let Some(mut entry) = cursor.write::<ThisThread>() {
+            let (key, value) = entry.pair_mut();
+            if !keep(key, value) {
+                entry.remove();
+            }
+        }
+        self.raw.root.after_removals(&self.hasher);
     }
 
     /// Removes and yields each entry for which `pick` returns true.
@@ -54,8 +61,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         Drain(self.cursor(Span::ALL))
     }
 
-    /// Removes every entry, and keeps the memory. It passes over keys that are being loaded:
-    /// [`invalidate_all`](Self::invalidate_all) waits for those.
+    /// Removes every entry, and keeps the memory unless the map [shrinks by itself](Self::set_auto_shrink).
+    /// It passes over keys that are being loaded: [`invalidate_all`](Self::invalidate_all) waits for those.
     ///
     /// ```
     /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
@@ -73,8 +80,14 @@ impl<K: Hash + Eq, V, F: FnMut(&K, &mut V) -> bool, S: BuildHasher> Iterator
     type Item = (K, V);
 
     fn next(&mut self) -> Option<(K, V)> {
+        let map = self.cursor.map;
+        // The iterator may never reach its end.
+        map.raw.root.before_removal(&map.hasher);
         loop {
-            let mut entry = self.cursor.write::<ThisThread>()?;
+            let Some(mut entry) = self.cursor.write::<ThisThread>() else {
+                map.raw.root.after_removals(&map.hasher);
+                return None;
+            };
             let (key, value) = entry.pair_mut();
             if (self.pick)(key, value) {
                 return Some(entry.remove());
@@ -96,6 +109,7 @@ impl<K: Hash, V, S: BuildHasher> Drop for Drain<'_, K, V, S> {
         // A second panic, from a key that this thread holds, would abort.
         if !std::thread::panicking() {
             self.for_each(drop);
+            self.0.map.raw.root.after_removals(&self.0.map.hasher);
         }
     }
 }

@@ -43,7 +43,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[inline]
     pub fn remove<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)> {
-        self.raw.root.remove(self.hasher.hash_one(key), key)
+        self.raw.root.remove(self.hasher.hash_one(key), key, &self.hasher)
     }
 
     /// Removes a key if `condition` holds, as one step. It waits and panics as [`remove`](Self::remove) does.
@@ -60,7 +60,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: &Q,
         condition: impl FnOnce(&K, &V) -> bool,
     ) -> Option<(K, V)> {
-        let entry = self.raw.write(self.hasher.hash_one(key), key)?;
+        self.raw.root.before_removal(&self.hasher);
+        let entry = self.raw.write(self.hasher.hash_one(key), key, &self.hasher)?;
         let (key, value) = entry.pair();
         condition(key, value).then(|| entry.remove())
     }
@@ -82,7 +83,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: &Q,
         change: impl FnOnce(&K, V) -> V,
     ) {
-        if let Some(entry) = self.raw.write(self.hasher.hash_one(key), key) {
+        if let Some(entry) = self.raw.write(self.hasher.hash_one(key), key, &self.hasher) {
             entry.replace_with(change);
         }
     }

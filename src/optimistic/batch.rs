@@ -22,7 +22,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
             keys,
             &self.hasher,
             |hashes| self.raw.root.prefetch_lookups(hashes),
-            |index, key, hash| visit(index, self.raw.get(hash, key)),
+            |index, key, hash| visit(index, self.raw.get(hash, key, &self.hasher)),
         );
     }
 

@@ -69,7 +69,26 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert!(map.stats().bytes <= 1024);
     /// ```
     pub fn shrink_to_fit(&mut self) {
-        let fresh = RawOptimistic::with_capacity(self.len()).unwrap_or_else(|error| error.abort());
+        self.rebuild(self.len());
+    }
+
+    /// Does what [`shrink_to_fit`](Self::shrink_to_fit) does, but keeps room for
+    /// `min_capacity` entries in all. If the map has no more than that, it does nothing.
+    ///
+    /// ```
+    /// let mut map = iceberg_map::OptimisticMap::<u64, u64>::with_capacity(100_000);
+    /// map.shrink_to(1000);
+    /// assert!((1000..2000).contains(&map.capacity()));
+    /// ```
+    pub fn shrink_to(&mut self, min_capacity: usize) {
+        let capacity = min_capacity.max(self.len());
+        if capacity < self.capacity() {
+            self.rebuild(capacity);
+        }
+    }
+
+    fn rebuild(&mut self, capacity: usize) {
+        let fresh = RawOptimistic::with_capacity(capacity).unwrap_or_else(|error| error.abort());
         for (key, value) in self.iter() {
             fresh.root.add_absent(self.hasher.hash_one(key), (key, value));
         }

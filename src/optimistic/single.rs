@@ -15,7 +15,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     #[inline(always)]
     pub fn get(&self, key: &K) -> Option<V> {
-        self.raw.get(self.hasher.hash_one(key), key)
+        self.raw.get(self.hasher.hash_one(key), key, &self.hasher)
     }
 
     /// Whether the map has a key.
@@ -48,7 +48,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     #[inline]
     pub fn remove(&self, key: &K) -> Option<(K, V)> {
-        self.raw.root.remove(self.hasher.hash_one(key), key)
+        self.raw.root.remove(self.hasher.hash_one(key), key, &self.hasher)
     }
 
     /// Replaces a key's value with what `change` makes of it, as one step, and
@@ -64,7 +64,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     #[inline]
     pub fn update(&self, key: &K, mut change: impl FnMut(V) -> V) -> Option<V> {
         let hash = self.hasher.hash_one(key);
-        let mut current = self.raw.get_to_change(hash, key)?;
+        let mut current = self.raw.get_to_change(hash, key, &self.hasher)?;
         loop {
             let new = change(current);
             match self.raw.exchange(hash, *key, Some(current), Some(new), &self.rehash()) {
@@ -86,7 +86,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     #[inline]
     pub fn upsert(&self, key: K, mut change: impl FnMut(Option<V>) -> V) -> V {
         let hash = self.hasher.hash_one(key);
-        let mut current = self.raw.get_to_change(hash, &key);
+        let mut current = self.raw.get_to_change(hash, &key, &self.hasher);
         loop {
             let new = change(current);
             match self.raw.exchange(hash, key, current, Some(new), &self.rehash()) {
@@ -109,6 +109,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     pub fn compare_exchange(&self, key: &K, current: V, new: V) -> Result<V, Option<V>> {
         let hash = self.hasher.hash_one(key);
+        self.raw.root.help_in_passing(&self.hasher);
         self.raw.exchange(hash, *key, Some(current), Some(new), &self.rehash()).map(|()| current)
     }
 }

@@ -27,7 +27,8 @@ pub(crate) use lock::Scanning;
 pub use lock::{AnyThread, Owner, ThisThread};
 pub(crate) use lock::{Attempt, Loads, Turn, block, block_for, until};
 pub(crate) use map::{
-    Entered, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved, WriteGuard,
+    Entered, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved, Shrink, Shrinker,
+    WriteGuard,
 };
 pub(crate) use optimistic::RawOptimistic;
 #[cfg(feature = "serde")]

@@ -5,12 +5,15 @@
 //! is ever taken and no home is pinned, so nothing waits and nothing strays.
 //! The key locks' bytes hold second tags instead, so a miss almost never reads a slot.
 
+use std::hash::{BuildHasher, Hash};
+
 use bytemuck::{Pod, bytes_of};
 
 use crate::raw::calls::root::Root;
 use crate::raw::calls::write::probe_to_insert;
 use crate::raw::cpu::prefetch;
 use crate::raw::home::{Reader, Search, Sighting};
+use crate::raw::resize;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::position::Span;
 use crate::raw::table::slot::{Slot, SlotRef};
@@ -93,21 +96,22 @@ impl<K: Pod, V: Pod> RawOptimistic<K, V> {
     }
 }
 
-impl<K: Pod + Eq, V: Pod> RawOptimistic<K, V> {
+impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
     #[inline(always)]
-    pub(crate) fn get(&self, hash: u64, key: &K) -> Option<V> {
+    pub(crate) fn get(&self, hash: u64, key: &K, hasher: &impl BuildHasher) -> Option<V> {
         let core = self.root.get()?;
         match core.search_quickly(core.position(hash), &mut Copier(key)) {
             Search::Found(value) => Some(value),
             Search::Absent => None,
-            Search::Unsure => self.get_slowly(hash, key),
+            Search::Unsure => self.get_slowly(hash, key, hasher),
         }
     }
 
     /// A reader that writers have kept out for many tries takes the lock, so that it cannot starve.
     #[inline(never)]
-    fn get_slowly(&self, hash: u64, key: &K) -> Option<V> {
+    fn get_slowly(&self, hash: u64, key: &K, hasher: &impl BuildHasher) -> Option<V> {
         let core = self.root.get()?;
+        resize::help_in_passing(core, hasher);
         let position = core.position(hash);
         match core.search(position, &mut Copier(key)) {
             Search::Found(value) => Some(value),
@@ -122,10 +126,10 @@ impl<K: Pod + Eq, V: Pod> RawOptimistic<K, V> {
 
     /// Does what `get` does, and claims the key's cache lines for the write that is to follow.
     #[inline(always)]
-    pub(crate) fn get_to_change(&self, hash: u64, key: &K) -> Option<V> {
+    pub(crate) fn get_to_change(&self, hash: u64, key: &K, hasher: &impl BuildHasher) -> Option<V> {
         let core = self.root.get()?;
         core.route_to_write(core.position(hash));
-        self.get(hash, key)
+        self.get(hash, key, hasher)
     }
 
     /// Changes a key's value from `expected` to `new`, where `None` is absent,

@@ -5,6 +5,7 @@
 //! is compared under the bucket lock instead, so that nobody waits for another
 //! key with the same tag.
 
+use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 
@@ -12,6 +13,7 @@ use equivalent::Equivalent;
 
 use crate::raw::home::{Core, Held, Reader, Search, Sighting};
 use crate::raw::lock::{Attempt, Hold, Turn, block};
+use crate::raw::resize;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Slot, SlotRef};
 use crate::sync::reached;
@@ -57,25 +59,30 @@ impl<'a, S: Slot, H: Hold<'a>, F: FnMut(&S::Key) -> bool> Reader<'a, S> for Lock
 
 /// Locks a key, waiting if it must.
 #[inline(always)]
-pub(in crate::raw) fn hold<'a, S: Slot, H: Hold<'a>, Q: Equivalent<S::Key> + ?Sized>(
+pub(in crate::raw) fn hold<'a, S: Slot<Key: Hash>, H: Hold<'a>, Q: Equivalent<S::Key> + ?Sized>(
     core: &'a Core<S>,
     position: Position,
     key: &Q,
+    hasher: &impl BuildHasher,
 ) -> Option<Held<S, H>> {
     let is_key = |other: &S::Key| key.equivalent(other);
     match core.search_quickly(position, &mut Locker::new(position, is_key)) {
         Search::Found(held) => Some(held),
         Search::Absent => None,
-        Search::Unsure => hold_slowly::<S, H, Q>(core, position, key).map(Held::in_registers),
+        Search::Unsure => {
+            hold_slowly::<S, H, Q>(core, position, key, hasher).map(Held::in_registers)
+        }
     }
 }
 
 #[inline(never)]
-fn hold_slowly<'a, S: Slot, H: Hold<'a>, Q: Equivalent<S::Key> + ?Sized>(
+fn hold_slowly<'a, S: Slot<Key: Hash>, H: Hold<'a>, Q: Equivalent<S::Key> + ?Sized>(
     core: &'a Core<S>,
     position: Position,
     key: &Q,
+    hasher: &impl BuildHasher,
 ) -> Option<Held<S, H>> {
+    resize::help_in_passing(core, hasher);
     block(|turn| attempt_hold(core, position, |other| key.equivalent(other), turn))
 }
 

@@ -1,6 +1,7 @@
 //! A map's one pointer, to a core that is allocated on first use.
 
 use std::alloc::Layout;
+use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
@@ -8,17 +9,20 @@ use super::prefetch::CHUNK;
 use crate::TryReserveError::CapacityOverflow;
 use crate::raw::home::Core;
 use crate::raw::lock::Flag;
-use crate::raw::resize;
+use crate::raw::resize::{self, Respite};
 use crate::raw::table::backyard;
 use crate::raw::table::geometry::{self, LANES, SLOTS};
 use crate::raw::table::ledger::{self, Fallible};
+use crate::raw::table::position::rehash;
 use crate::raw::table::slot::Slot;
-use crate::sync::{AcqRel, Acquire, AtomicPtr, const_fn};
+use crate::sync::{AcqRel, Acquire, AtomicPtr, Relaxed, Statistic, const_fn};
 use crate::{LevelStats, Stats};
 
 /// Owns a table's memory, but not the entries in it.
 pub(crate) struct Root<S: Slot> {
     core: AtomicPtr<Core<S>>,
+    /// Not zero if removals shrink the table. It is here so that setting it allocates nothing.
+    auto_shrink: Statistic,
     /// Invariant in `S`. Each map says for itself when it is `Send` and `Sync`.
     _slots: PhantomData<*mut S>,
 }
@@ -26,7 +30,7 @@ pub(crate) struct Root<S: Slot> {
 impl<S: Slot> Root<S> {
     const_fn! {
         pub(in crate::raw) fn new() -> Self {
-            Self { core: AtomicPtr::new(ptr::null_mut()), _slots: PhantomData }
+            Self { core: AtomicPtr::new(ptr::null_mut()), auto_shrink: Statistic::new(0), _slots: PhantomData }
         }
     }
 
@@ -83,28 +87,34 @@ impl<S: Slot> Root<S> {
         additional: usize,
         hash: &impl Fn(&S::Key) -> u64,
     ) -> Fallible<()> {
-        if additional == 0 {
-            return Ok(());
+        if additional > 0 {
+            self.make_room(additional, hash)?.promise(additional);
         }
+        Ok(())
+    }
+
+    fn make_room(
+        &self,
+        additional: usize,
+        hash: &impl Fn(&S::Key) -> u64,
+    ) -> Fallible<Respite<'_, S>> {
         let core = match self.get() {
             Some(core) => core,
             None => self.allocate(geometry::exact_homes(additional).ok_or(CapacityOverflow)?)?,
         };
-        resize::reserve(
-            core,
-            core.stripes.len_at_least().checked_add(additional).ok_or(CapacityOverflow)?,
-            hash,
-        )
+        resize::reserve(core, additional, hash)
     }
 
     /// Makes room for entries that are about to arrive, some of which may be present.
-    /// The count is only a hint, so it may fail.
+    /// The count is only a hint, so it may fail, and promises nothing.
     ///
     /// Reserving moves the whole map in one call, so a batch that is smaller than
     /// the map lets it grow in the usual steps.
     pub(crate) fn expect(&self, incoming: usize, hash: &impl Fn(&S::Key) -> u64) {
         if incoming > CHUNK {
-            let _ = self.try_reserve(incoming.saturating_sub(self.len()), hash);
+            if let additional @ 1.. = incoming.saturating_sub(self.len()) {
+                let _ = self.make_room(additional, hash);
+            }
         }
     }
 
@@ -112,13 +122,56 @@ impl<S: Slot> Root<S> {
     pub(in crate::raw) fn with_capacity(entries: usize) -> Fallible<Self> {
         let root = Self::new();
         if entries > 0 {
-            root.allocate(geometry::exact_homes(entries).ok_or(CapacityOverflow)?)?;
+            let core = root.allocate(geometry::exact_homes(entries).ok_or(CapacityOverflow)?)?;
+            Respite::new(core).promise(entries);
         }
         Ok(root)
     }
 
-    pub(crate) fn shrink(&self, hash: &impl Fn(&S::Key) -> u64) {
-        self.get().into_iter().for_each(|core| resize::shrink(core, hash));
+    pub(crate) fn shrink_to(&self, least: usize, hash: &impl Fn(&S::Key) -> u64) {
+        self.get().into_iter().for_each(|core| resize::shrink_to(core, least, hash));
+    }
+
+    pub(crate) fn set_auto_shrink(&self, on: bool) {
+        self.auto_shrink.store(on.into(), Relaxed);
+    }
+
+    #[inline(always)]
+    pub(crate) fn auto_shrinks(&self) -> bool {
+        !S::READ_UNLOCKED && self.auto_shrink.load(Relaxed) != 0
+    }
+
+    /// Does one removal's share of shrinking, if that is switched on. It runs the user's
+    /// `Hash`, so it comes before the removal: a panic then leaves the entry in the map.
+    #[inline(always)]
+    pub(crate) fn before_removal(&self, hasher: &impl BuildHasher)
+    where
+        S::Key: Hash,
+    {
+        if self.auto_shrinks() {
+            self.get().into_iter().for_each(|core| resize::shrink_a_little(core, &rehash(hasher)));
+        }
+    }
+
+    /// Does all the shrinking that is due, if that is switched on. It runs the user's `Hash`.
+    /// A walk should have ended, or its pinned entries keep their old shard.
+    #[inline]
+    pub(crate) fn after_removals(&self, hasher: &impl BuildHasher)
+    where
+        S::Key: Hash,
+    {
+        if self.auto_shrinks() {
+            self.get().into_iter().for_each(|core| resize::shrink_if_sparse(core, &rehash(hasher)));
+        }
+    }
+
+    /// Now and then takes a step of a resize, for a call that adds no key and holds no bucket lock.
+    #[inline(always)]
+    pub(crate) fn help_in_passing(&self, hasher: &impl BuildHasher)
+    where
+        S::Key: Hash,
+    {
+        self.get().into_iter().for_each(|core| resize::help_in_passing(core, hasher));
     }
 
     /// Reads only metadata, so it takes no lock.

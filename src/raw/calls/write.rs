@@ -145,11 +145,16 @@ impl<S: Slot> Root<S> {
         &self,
         hash: u64,
         key: &Q,
-    ) -> Option<Entry<S>> {
+        hasher: &impl BuildHasher,
+    ) -> Option<Entry<S>>
+    where
+        S::Key: Hash,
+    {
+        self.before_removal(hasher);
         match self.remove_quickly(hash, key) {
             Search::Found(entry) => Some(entry),
             Search::Absent => None,
-            Search::Unsure => self.remove_slowly(hash, key),
+            Search::Unsure => self.remove_slowly(hash, key, hasher),
         }
     }
 
@@ -187,7 +192,12 @@ impl<S: Slot> Root<S> {
         &self,
         hash: u64,
         key: &Q,
-    ) -> Option<Entry<S>> {
+        hasher: &impl BuildHasher,
+    ) -> Option<Entry<S>>
+    where
+        S::Key: Hash,
+    {
+        self.help_in_passing(hasher);
         block(|turn| self.attempt_remove(hash, |other| key.equivalent(other), Loads::Ignore, turn))
     }
 
@@ -241,7 +251,11 @@ pub(in crate::raw) fn probe_to_insert<'a, S: Slot>(
     loop {
         let home = core.try_lock_home(position).unwrap_or_else(|| core.lock_home(position));
         let site = home.find(position, &mut is_key);
-        if site.is_some() || helped || !resize::is_help_due(&home, position) {
+        let is_due = || match site {
+            Some(_) => resize::is_due_in_passing(core),
+            None => resize::is_help_due(&home, position),
+        };
+        if helped || !is_due() {
             return (home, site);
         }
         drop(home);

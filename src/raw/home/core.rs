@@ -11,20 +11,36 @@ use std::ptr;
 
 use super::route::Route;
 use super::stripes::Stripes;
-use crate::TryReserveError::CapacityOverflow;
 use crate::raw::lock::Waiters;
 use crate::raw::table::directory::Table;
-use crate::raw::table::geometry::SHARD_HOMES;
-use crate::raw::table::ledger::{self, Fallible};
+use crate::raw::table::ledger::Fallible;
 use crate::raw::table::overflow::Node;
 use crate::raw::table::pool::Pool;
 use crate::raw::table::position::Position;
-use crate::raw::table::shard::Shard;
 use crate::raw::table::slot::Slot;
 use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicU64, MODELLED, Mutex, Relaxed};
 
 /// A table this large gets stripes, which then add a quarter to it for `u64` pairs.
 const STRIPED_HOMES: usize = if MODELLED { 4 } else { 64 };
+
+/// When a new table gets its shards.
+#[derive(Clone, Copy)]
+pub(in crate::raw) enum Shards {
+    AsReached,
+    /// At once, but for those that a table of `old` shards will pass on as it moves.
+    Ahead {
+        old: usize,
+    },
+}
+
+/// What keeps a table from shrinking by itself.
+#[derive(Default)]
+pub(in crate::raw) struct Promises {
+    /// The user has reserved room until the count of insertions reaches this.
+    pub(in crate::raw) until: u64,
+    /// Calls that are making room now.
+    pub(in crate::raw) respites: usize,
+}
 
 /// The fields that every call reads come first, and change only in a resize.
 #[repr(C, align(64))]
@@ -38,6 +54,8 @@ pub(in crate::raw) struct Core<S: Slot> {
     pub(in crate::raw) waiters: Waiters,
     /// Held to start or end a resize.
     pub(in crate::raw) resize_lock: Mutex<()>,
+    /// It is locked before `resize_lock`.
+    pub(in crate::raw) promises: Mutex<Promises>,
     pub(in crate::raw) pool: Pool<S>,
 }
 
@@ -52,33 +70,20 @@ impl<S: Slot> Core<S> {
             stripes: Stripes::new(),
             waiters: Waiters::new(),
             resize_lock: Mutex::new(()),
+            promises: Mutex::new(Promises::default()),
             pool: Pool::new(),
         };
-        let table = core.new_table(homes, true)?;
+        let table = core.new_table(homes, Shards::Ahead { old: 0 })?;
         core.current.store(ptr::from_ref(table).cast_mut(), Relaxed);
         Ok(core)
     }
 
-    /// A directory for this map, with all of its shards or none.
-    pub(in crate::raw) fn new_table(&self, homes: usize, with_shards: bool) -> Fallible<&Table<S>> {
-        if with_shards && homes > SHARD_HOMES {
-            ledger::probe(
-                Shard::<S>::bytes(SHARD_HOMES)?
-                    .checked_mul(homes / SHARD_HOMES)
-                    .ok_or(CapacityOverflow)?,
-            )?;
-        }
-        let table = self.pool.table(homes)?;
-        let cells = if with_shards { table.cells() } else { &[] };
-        if let Err(error) =
-            cells.iter().try_for_each(|cell| self.pool.fill(cell, table.shard_homes()))
-        {
-            for (cell, shard) in cells.iter().filter_map(|cell| Some((cell, cell.shard()?))) {
-                cell.clear();
-                self.pool.release_shard(shard);
-            }
-            return Err(error);
-        }
+    /// A directory for this map. If it fails, the map is as it was.
+    pub(in crate::raw) fn new_table(&self, homes: usize, shards: Shards) -> Fallible<&Table<S>> {
+        let table = match shards {
+            Shards::AsReached => self.pool.table(homes)?,
+            Shards::Ahead { old } => self.pool.stocked_table(homes, old)?,
+        };
         if homes >= STRIPED_HOMES {
             self.stripes.spread(&self.pool.ledger);
         }

@@ -14,7 +14,7 @@ mod remove;
 mod route;
 mod stripes;
 
-pub(super) use core::Core;
+pub(super) use core::{Core, Shards};
 
 pub(super) use locked::{Held, Home};
 pub(crate) use lookup::Search;

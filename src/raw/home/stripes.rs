@@ -164,7 +164,7 @@ impl Stripes {
         tally.0[change as usize].fetch_add(1, Release);
     }
 
-    fn total(&self, change: Change) -> u64 {
+    pub(in crate::raw) fn total(&self, change: Change) -> u64 {
         let tallies = self.active().iter().flat_map(|stripe| [&stripe.own, &stripe.shared]);
         tallies.chain([&self.base]).map(|tally| tally.0[change as usize].load(Acquire)).sum()
     }

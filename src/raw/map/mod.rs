@@ -10,7 +10,9 @@ mod entry;
 mod guard;
 mod iter;
 mod owned;
+mod shrinker;
 
+use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
 
 use equivalent::Equivalent;
@@ -19,11 +21,13 @@ pub(crate) use entry::{Entered, Occupied, Reserved};
 pub(crate) use guard::{ReadGuard, WriteGuard};
 pub(crate) use iter::RawIter;
 pub(crate) use owned::RawIntoIter;
+pub(crate) use shrinker::{Shrink, Shrinker};
 
 use crate::raw::calls::acquire::{self, Locker};
 use crate::raw::calls::root::Root;
 use crate::raw::home::Search;
 use crate::raw::lock::{Attempt, Owner, Shared, ThisThread, Turn};
+use crate::raw::resize;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::pair::Pair;
 use crate::sync::const_fn;
@@ -55,9 +59,13 @@ impl<K, V> RawMap<K, V> {
         &self,
         hash: u64,
         key: &Q,
-    ) -> Option<ReadGuard<'_, K, V, ThisThread>> {
+        hasher: &impl BuildHasher,
+    ) -> Option<ReadGuard<'_, K, V, ThisThread>>
+    where
+        K: Hash,
+    {
         let core = self.root.get()?;
-        Some(ReadGuard::new(acquire::hold(core, core.position(hash), key)?))
+        Some(ReadGuard::new(acquire::hold(core, core.position(hash), key, hasher)?))
     }
 
     /// Write-locks a key, waiting if it must.
@@ -66,9 +74,13 @@ impl<K, V> RawMap<K, V> {
         &self,
         hash: u64,
         key: &Q,
-    ) -> Option<Occupied<'_, K, V, ThisThread>> {
+        hasher: &impl BuildHasher,
+    ) -> Option<Occupied<'_, K, V, ThisThread>>
+    where
+        K: Hash,
+    {
         let core = self.root.get()?;
-        Some(Occupied::new(core, acquire::hold(core, core.position(hash), key)?))
+        Some(Occupied::new(core, acquire::hold(core, core.position(hash), key, hasher)?))
     }
 
     #[inline(always)]
@@ -117,12 +129,21 @@ impl<K, V> RawMap<K, V> {
 
     /// Never waits for a key lock: a key that is held is compared under its bucket lock.
     #[inline]
-    pub(crate) fn contains(&self, hash: u64, mut is_key: impl FnMut(&K) -> bool) -> bool {
+    pub(crate) fn contains(
+        &self,
+        hash: u64,
+        mut is_key: impl FnMut(&K) -> bool,
+        hasher: &impl BuildHasher,
+    ) -> bool
+    where
+        K: Hash,
+    {
         let Some(core) = self.root.get() else { return false };
         let position = core.position(hash);
         let mut locker = Locker::<Shared<'_>, _>::new(position, &mut is_key);
         let mut outcome = core.search_quickly(position, &mut locker);
         if let Search::Unsure = outcome {
+            resize::help_in_passing(core, hasher);
             outcome = core.search(position, &mut locker);
         }
         if let Search::Unsure = outcome {

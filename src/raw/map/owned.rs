@@ -55,6 +55,7 @@ impl<K, V> RawMap<K, V> {
                 }
             }
         }
+        fresh.set_auto_shrink(self.root.auto_shrinks());
         self.root = fresh;
     }
 }

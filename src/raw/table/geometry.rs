@@ -29,12 +29,23 @@ pub(in crate::raw) fn shard_slots(homes: usize) -> usize {
     homes * SLOTS + back_buckets(homes) * LANES
 }
 
-/// Entries that two homes take before the table grows: 92% of their slots in both yards.
+/// Entries that two homes are sure to take: 92% of their slots in both yards.
 const ENTRIES_IN_TWO_HOMES: usize = 2 * SLOTS + 1;
 
-/// Entries that a table takes before it grows.
+/// Entries that a table is sure to take before it grows.
 pub(in crate::raw) fn capacity(homes: usize) -> usize {
     homes.saturating_mul(ENTRIES_IN_TWO_HOMES) / 2
+}
+
+/// Entries beyond its capacity that a table takes before it grows.
+///
+/// Each thread that inserts one key and removes another passes `len` by one. A map that has had
+/// removals gets more, so that one which was filled into its slack can then churn there.
+pub(in crate::raw) fn slack(homes: usize, has_removals: impl FnOnce() -> bool) -> usize {
+    if MODELLED {
+        return 0;
+    }
+    4 * homes.min(2) + if has_removals() { 4 + (homes / 2).min(4096) } else { 0 }
 }
 
 /// The capacity of the largest table that has at most `slots`.

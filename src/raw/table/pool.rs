@@ -8,10 +8,11 @@ use std::ptr::{self, NonNull};
 
 use super::directory::{ShardCell, Table};
 use super::geometry::SHARD_HOMES;
-use super::ledger::{Fallible, Ledger};
+use super::ledger::{self, Fallible, Ledger};
 use super::overflow::{Link, List, Node};
 use super::shard::{Header, Shard};
 use super::slot::Slot;
+use crate::TryReserveError::CapacityOverflow;
 use crate::sync::{AtomicPtr, Mutex, Relaxed, Statistic, reached};
 
 /// Spare shards that keep their slots while a resize is about to want them.
@@ -100,23 +101,55 @@ impl<S: Slot> Pool<S> {
         Ok(follow(stock.tables).expect("it was just allocated"))
     }
 
+    /// The same, with every shard but those that a smaller table of `old` shards will pass on.
+    ///
+    /// Each old shard after the first finds one empty cell, which the shard before it fills.
+    /// So all the memory is found before anything moves, and is one shard more than the new table.
+    pub(in crate::raw) fn stocked_table(&self, homes: usize, old: usize) -> Fallible<&Table<S>> {
+        let new = homes.div_ceil(SHARD_HOMES);
+        if new > 1 {
+            let bytes = Shard::<S>::bytes(SHARD_HOMES)?.checked_mul(new - old.saturating_sub(1));
+            ledger::probe(bytes.ok_or(CapacityOverflow)?)?;
+        }
+        let table = self.table(homes)?;
+        let source = |shard: usize| shard as u128 * old as u128 / new as u128;
+        let stocked = (0..new)
+            .filter(|&shard| shard == 0 || source(shard) == source(shard - 1))
+            .try_for_each(|shard| self.fill(&table.cells()[shard], table.shard_homes()));
+        if stocked.is_err() {
+            for (cell, shard) in table.cells().iter().filter_map(|cell| Some((cell, cell.shard()?)))
+            {
+                cell.clear();
+                self.release_shard(shard);
+            }
+        }
+        stocked.map(|()| table)
+    }
+
     /// Gives `cell` an empty shard of `homes`, unless it has one.
     #[inline]
     pub(in crate::raw) fn fill(&self, cell: &ShardCell<S>, homes: usize) -> Fallible<()> {
-        if cell.shard().is_some() { Ok(()) } else { self.install(cell, homes) }
+        if cell.shard().is_some() { Ok(()) } else { self.fill_by_piece(cell, homes, usize::MAX) }
     }
 
+    /// Prepares up to `piece` slots of a shard. It goes to `cell` if that makes it ready,
+    /// and otherwise back among the spares, for the next call to carry on.
     #[cold]
-    fn install(&self, cell: &ShardCell<S>, homes: usize) -> Fallible<()> {
+    pub(in crate::raw) fn fill_by_piece(
+        &self,
+        cell: &ShardCell<S>,
+        homes: usize,
+        piece: usize,
+    ) -> Fallible<()> {
         let shard = self.unused_shard(homes)?;
-        let opened = shard.open(&self.ledger);
+        let opened = shard.open(&self.ledger, piece);
         let stock = self.stock.lock();
-        if opened.is_ok() && cell.shard().is_none() {
+        if opened == Ok(true) && cell.shard().is_none() {
             cell.install(shard);
         } else {
             self.shelve(&stock, shard);
         }
-        opened
+        opened.map(drop)
     }
 
     fn unused_shard(&self, homes: usize) -> Fallible<Shard<S>> {

@@ -17,13 +17,17 @@ use super::frontyard::Bucket;
 use super::geometry::{LANES, SLOTS, back_buckets, shard_slots};
 use super::ledger::{self, Fallible, Ledger};
 use super::slot::{Slot, SlotRef};
-use crate::sync::{AcqRel, Acquire, AtomicPtr, AtomicU16, AtomicUsize, Relaxed, Release, fence};
+use crate::sync::{
+    AcqRel, Acquire, AtomicPtr, AtomicU16, AtomicUsize, Relaxed, Release, Statistic, fence,
+};
 
 #[repr(align(64))]
 pub(in crate::raw) struct Header<S> {
     homes: usize,
     /// Null while the shard is spare and its slots are freed.
     slots: AtomicPtr<S>,
+    /// How many of them are prepared. It is all of them in a shard that is in use.
+    prepared: Statistic,
     /// Homes that have not moved to the next table.
     unmoved: AtomicUsize,
     /// One for its table, one for each stray, and one for each iterator in it.
@@ -87,6 +91,7 @@ impl<S: Slot> Shard<S> {
             shard.0.write(Header {
                 homes,
                 slots: AtomicPtr::new(ptr::null_mut()),
+                prepared: Statistic::new(0),
                 unmoved: AtomicUsize::new(0),
                 users: AtomicUsize::new(0),
                 next_spare: AtomicPtr::new(ptr::null_mut()),
@@ -104,18 +109,22 @@ impl<S: Slot> Shard<S> {
         Ok(shard)
     }
 
-    /// Makes a new or spare shard ready for a table. The caller has it to itself.
-    pub(in crate::raw) fn open(self, ledger: &Ledger) -> Fallible<()> {
+    /// Prepares up to `most` slots of a new or spare shard, and returns whether it is now
+    /// ready for a table. The caller has it to itself.
+    pub(in crate::raw) fn open(self, ledger: &Ledger, most: usize) -> Fallible<bool> {
         let (header, homes) = (self.header(), self.homes());
         if self.slots().is_null() {
             let slots = ledger.allocate::<S>(Self::slots_layout(homes)?)?.as_ptr();
-            // SAFETY: each index is within the array.
-            (0..shard_slots(homes)).for_each(|slot| unsafe { S::prepare(slots.add(slot)) });
             header.slots.store(slots, Relaxed);
         }
+        let (slots, first) = (self.slots(), header.prepared.load(Relaxed));
+        let end = first.saturating_add(most).min(shard_slots(homes));
+        // SAFETY: each index is within the array, and no table has had these slots, so nobody reads them.
+        (first..end).for_each(|slot| unsafe { S::prepare(slots.add(slot)) });
+        header.prepared.store(end, Relaxed);
         header.unmoved.store(homes, Relaxed);
         header.users.store(1, Relaxed);
-        Ok(())
+        Ok(end == shard_slots(homes))
     }
 
     /// Forgets what a spare shard held in its last table. The caller has it to itself.
@@ -137,9 +146,10 @@ impl<S: Slot> Shard<S> {
             return;
         };
         let layout = Self::slots_layout(self.homes()).expect("these slots were allocated");
-        // SAFETY: `open` allocated and prepared them, and nobody holds a lock that lets them use one.
+        let prepared = self.header().prepared.swap(0, Relaxed);
+        // SAFETY: `open` allocated them and prepared these, and nobody holds a lock that lets them use one.
         unsafe {
-            (0..shard_slots(self.homes())).for_each(|slot| slots.add(slot).as_ref().discard());
+            (0..prepared).for_each(|slot| slots.add(slot).as_ref().discard());
             ledger.free(slots, layout);
         }
     }

@@ -1,0 +1,29 @@
+//! Picking a sample of a thread's calls, whatever their keys.
+
+use std::cell::Cell;
+
+use crate::sync::{self, per_thread};
+
+/// The golden ratio's fraction. Its multiples spread evenly at any stride, so
+/// that a thread which takes turns between maps neglects none.
+const STRIDE: u64 = 0x9E37_79B9_7F4A_7C15;
+
+per_thread! {
+    /// It starts at random, so that threads which make only a few calls do their share.
+    static LAST: Cell<u64> = Cell::new(0);
+}
+
+/// True for one call in `calls`, which is a power of two.
+pub(super) fn one_in(calls: usize) -> bool {
+    let draw = |last: &Cell<u64>| {
+        last.set(if last.get() == 0 { sync::random() } else { last.get() }.wrapping_add(STRIDE));
+        last.get().leading_zeros() >= calls.ilog2()
+    };
+    calls == 1 || LAST.try_with(draw).unwrap_or(false)
+}
+
+/// A table of `homes` sums `len` once in this many calls, as that reads other threads' cache lines.
+#[inline]
+pub(super) fn calls_per_count(homes: usize) -> usize {
+    (homes / 32).clamp(1, 256).next_power_of_two()
+}

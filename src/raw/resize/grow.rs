@@ -1,0 +1,73 @@
+//! When a table grows: for inserts, in steps, and for `reserve`, at once.
+
+use super::chance::calls_per_count;
+use super::{Respite, finish, start, step};
+use crate::TryReserveError::CapacityOverflow;
+use crate::raw::home::{Change, Core, Home, Shards};
+use crate::raw::lock::Flag;
+use crate::raw::table::geometry;
+use crate::raw::table::ledger::Fallible;
+use crate::raw::table::position::Position;
+use crate::raw::table::slot::Slot;
+use crate::sync::{MODELLED, Relaxed};
+
+/// Whether the insert of a new key here should first call [`grow_a_little`].
+///
+/// Only a sample of the inserts into full homes does. The key's own bits pick the sample.
+#[inline]
+pub(in crate::raw) fn is_help_due<S: Slot>(home: &Home<'_, S>, position: Position) -> bool {
+    let one_in = |inserts: usize| position.spare_bits() & (inserts - 1) == 0;
+    if home.guard.has(Flag::Listed) {
+        true
+    } else if home.core.resizing.load(Relaxed) {
+        one_in(const { step::inserts_per_step::<S>() })
+    } else {
+        home.tags().vacant().is_empty() && one_in(calls_per_count(home.route.table.homes))
+    }
+}
+
+/// Starts to grow if the table is overfull, and takes one step if it is changing size.
+#[cold]
+pub(in crate::raw) fn grow_a_little<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) {
+    let table = core.current();
+    if table.next().is_none() {
+        // Reserved keys are not in `len`, but they do fill lists.
+        let load = core.stripes.len_at_least().max(core.pool.nodes_in_use());
+        let has_removals = || core.stripes.total(Change::Removed) > 0;
+        if load < table.capacity()
+            || load - table.capacity() < geometry::slack(table.homes, has_removals)
+        {
+            return;
+        }
+        let homes =
+            geometry::standard_homes(load.saturating_add(load / 8 + 1)).ok_or(CapacityOverflow);
+        homes
+            .and_then(|homes| start(core, table, homes, Shards::AsReached))
+            .unwrap_or_else(|error| error.abort());
+    }
+    let worked = step::take(core, table, hash).unwrap_or_else(|error| error.abort());
+    if !worked && !MODELLED && core.stripes.len_at_least() > core.capacity() {
+        // The thread that must end this resize is not running, and the next table is already full.
+        std::thread::yield_now();
+    }
+}
+
+/// Makes room for `additional` more entries, with every shard allocated.
+/// The table does not shrink by itself while the result lives.
+pub(in crate::raw) fn reserve<'a, S: Slot>(
+    core: &'a Core<S>,
+    additional: usize,
+    hash: &impl Fn(&S::Key) -> u64,
+) -> Fallible<Respite<'a, S>> {
+    let respite = Respite::new(core);
+    let entries = core.stripes.len_at_least().checked_add(additional).ok_or(CapacityOverflow)?;
+    let homes = geometry::standard_homes(entries).ok_or(CapacityOverflow)?;
+    loop {
+        finish(core, hash, true)?;
+        let table = core.current();
+        if table.capacity() >= entries {
+            return Ok(respite);
+        }
+        start(core, table, homes, Shards::Ahead { old: table.cells().len() })?;
+    }
+}

@@ -1,0 +1,125 @@
+//! When a table shrinks: on request, or by itself as entries are removed.
+//!
+//! A table shrinks by itself once it is under a quarter full, to one that is at most
+//! half full. So `len` must about halve or double before it changes size again.
+//!
+//! Room that the user reserved counts as full until that many keys have arrived.
+//! A shrink starts under the lock of the core's `Promises`, so it either sees
+//! a `reserve` that is under way, or that `reserve` sees it and undoes it.
+
+use super::chance::{calls_per_count, one_in};
+use super::{finish, start, step};
+use crate::raw::home::{Change, Core, Shards};
+use crate::raw::table::geometry;
+use crate::raw::table::ledger::Fallible;
+use crate::raw::table::position::Span;
+use crate::raw::table::slot::Slot;
+use crate::sync::{Relaxed, reached};
+
+/// A table is sparse when its capacity is more than this many times what it needs.
+const SPARSE: usize = 4;
+
+/// Keeps a table from starting to shrink by itself.
+pub(in crate::raw) struct Respite<'a, S: Slot>(&'a Core<S>);
+
+impl<'a, S: Slot> Respite<'a, S> {
+    pub(in crate::raw) fn new(core: &'a Core<S>) -> Self {
+        core.promises.lock().respites += 1;
+        Self(core)
+    }
+
+    /// Ends it with a promise of room for the next `inserts` new keys.
+    pub(in crate::raw) fn promise(self, inserts: usize) {
+        let until = inserts_from_now(self.0, inserts);
+        let mut promises = self.0.promises.lock();
+        promises.until = promises.until.max(until);
+    }
+}
+
+impl<S: Slot> Drop for Respite<'_, S> {
+    fn drop(&mut self) {
+        self.0.promises.lock().respites -= 1;
+    }
+}
+
+/// What the count of insertions will be after `inserts` more.
+fn inserts_from_now<S: Slot>(core: &Core<S>, inserts: usize) -> u64 {
+    core.stripes.total(Change::Inserted).saturating_add(inserts as u64)
+}
+
+/// Moves to the smallest standard table for the entries and for `least`, and brings strays home.
+pub(in crate::raw) fn shrink_to<S: Slot>(
+    core: &Core<S>,
+    least: usize,
+    hash: &impl Fn(&S::Key) -> u64,
+) {
+    let until = inserts_from_now(core, least.saturating_sub(core.stripes.len()));
+    let mut promises = core.promises.lock();
+    promises.until = promises.until.min(until);
+    drop(promises);
+    let begin = || {
+        let table = core.current();
+        match geometry::standard_homes(core.stripes.len().max(least)) {
+            Some(homes) if homes < table.homes => start(core, table, homes, Shards::AsReached),
+            _ => Ok(()),
+        }
+    };
+    let finish = || finish(core, hash, false);
+    finish().and_then(|()| begin()).and_then(|()| finish()).unwrap_or_else(|error| error.abort());
+    collect_strays(core);
+}
+
+/// Does one removal's share of shrinking. If memory is short, that waits for a later call.
+#[cold]
+pub(in crate::raw) fn shrink_a_little<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) {
+    let table = core.current();
+    if table.next().is_none() && one_in(calls_per_count(table.homes)) {
+        // Inserts may come back before the last step, and must then fit the next table.
+        let _ = start_if_sparse(core, table.capacity() / SPARSE);
+    }
+    if table.next().is_some() {
+        let _ = step::take(core, table, hash);
+    }
+}
+
+/// Does all the shrinking that is due, on the same terms.
+#[cold]
+pub(in crate::raw) fn shrink_if_sparse<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) {
+    let finish = || finish(core, hash, false);
+    let was_resizing = core.resizing.load(Relaxed);
+    if let Ok(started) = finish().and_then(|()| start_if_sparse(core, 0)) {
+        if (started || was_resizing) && finish().is_ok() {
+            collect_strays(core);
+        }
+    }
+}
+
+/// If the table is sparse, starts to move to one that takes at least `least`, and returns true.
+fn start_if_sparse<S: Slot>(core: &Core<S>, least: usize) -> Fallible<bool> {
+    let (table, len) = (core.current(), core.stripes.len());
+    let sparse_below = table.capacity().div_ceil(SPARSE);
+    if len >= sparse_below || table.homes == 1 {
+        return Ok(false);
+    }
+    let promises = core.promises.lock();
+    let promised = promises.until.saturating_sub(core.stripes.total(Change::Inserted));
+    // Again, as keys that have used up a promise since then are entries now.
+    let needed = core.stripes.len().saturating_add(promised.try_into().unwrap_or(usize::MAX));
+    if needed >= sparse_below || promises.respites > 0 {
+        return Ok(false);
+    }
+    let homes = geometry::standard_homes(least.max(2 * needed));
+    let Some(homes) = homes.filter(|&homes| homes < table.homes) else { return Ok(false) };
+    reached("shrink began by itself");
+    start(core, table, homes, Shards::AsReached).map(|()| true)
+}
+
+/// A stray keeps the slots of its old shard.
+fn collect_strays<S: Slot>(core: &Core<S>) {
+    let mut rest = Some(Span::ALL).filter(|_| core.pool.nodes_in_use() > 0);
+    while let Some(span) = rest {
+        let mut home = core.lock_home(span.first);
+        home.tidy();
+        rest = span.after(home.reach(span.first));
+    }
+}

@@ -1,0 +1,160 @@
+//! One call's share of a resize, which touches a bounded number of bytes.
+//!
+//! A step moves a batch of homes. Where a new shard's slots must be zeroed and
+//! are many, it may instead zero a piece of the shard that the batch needs.
+
+use std::hash::{BuildHasher, Hash};
+use std::ops::Range;
+use std::ptr;
+
+use super::chance::one_in;
+use super::transfer::Mover;
+use crate::raw::home::Core;
+use crate::raw::table::directory::Table;
+use crate::raw::table::geometry::{SHARD_HOMES, SLOTS, shard_slots};
+use crate::raw::table::ledger::Fallible;
+use crate::raw::table::position::{Span, rehash};
+use crate::raw::table::slot::Slot;
+use crate::sync::{MODELLED, Relaxed, Statistic, reached};
+
+/// The most homes in a batch, and the most bytes in their frontyard unless it is one home.
+const BATCH_HOMES: usize = if MODELLED { 1 } else { 32 };
+const BATCH_BYTES: usize = 64 << 10;
+
+/// The most bytes in a piece, unless it is two homes.
+const PIECE_BYTES: usize = if MODELLED { 160 } else { 256 << 10 };
+
+/// Inserts move this many homes each, on average, so a large map grows by 0.5% before all have moved.
+/// With a batch of one home, it grows by 3.5%.
+const HOMES_PER_INSERT: usize = 8;
+
+/// Of other calls that leave their fast path in a resize, one in this many takes a step.
+const PASSERS_PER_STEP: usize = if MODELLED { 8 } else { 32 };
+
+/// A table has one bookmark for this many shards, which bounds the share of it that is half moved.
+const SHARDS_PER_BOOKMARK: usize = if MODELLED { 1 } else { 16 };
+
+/// The homes in a batch. It is a power of two, so it divides a shard.
+const fn batch<S>() -> usize {
+    let mut homes = BATCH_HOMES;
+    while homes > 1 && size_of::<S>() > BATCH_BYTES / (homes * SLOTS) {
+        homes /= 2;
+    }
+    homes
+}
+
+/// One insert in this many takes a step.
+pub(super) const fn inserts_per_step<S>() -> usize {
+    batch::<S>().div_ceil(HOMES_PER_INSERT)
+}
+
+/// Whether a call that adds no key should take a step.
+#[inline(always)]
+pub(in crate::raw) fn is_due_in_passing<S: Slot>(core: &Core<S>) -> bool {
+    core.resizing.load(Relaxed) && one_in(PASSERS_PER_STEP)
+}
+
+/// Takes a step now and then, so that a resize ends even if inserts stop.
+#[inline(always)]
+pub(in crate::raw) fn help_in_passing<S: Slot<Key: Hash>>(
+    core: &Core<S>,
+    hasher: &impl BuildHasher,
+) {
+    if core.resizing.load(Relaxed) {
+        help_by_chance(core, rehash(hasher));
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn help_by_chance<S: Slot>(core: &Core<S>, hash: impl Fn(&S::Key) -> u64) {
+    let table = core.current();
+    if one_in(PASSERS_PER_STEP) && table.next().is_some() {
+        reached("helped in passing");
+        // This call needs no memory, so a shard that cannot be had is left to one that does.
+        let _ = take(core, table, &hash);
+    }
+}
+
+/// Takes one step in the resize of `table`, and returns whether it found anything to do.
+pub(super) fn take<S: Slot>(
+    core: &Core<S>,
+    table: &Table<S>,
+    hash: &impl Fn(&S::Key) -> u64,
+) -> Fallible<bool> {
+    let bookmark = core.stripes.bookmark(table.cells().len() / SHARDS_PER_BOOKMARK);
+    let homes = match bookmark {
+        Some(bookmark) => claim_in_shard(core, table, bookmark)?,
+        None => claim_in_order(core, table)?,
+    };
+    homes.map_or(Ok(true), |homes| Mover::new(core, hash, false).move_homes(table, homes))
+}
+
+/// The next batch of a small table, or `None` if the step went on a piece.
+fn claim_in_order<S: Slot>(core: &Core<S>, table: &Table<S>) -> Fallible<Option<Range<usize>>> {
+    let most = batch::<S>();
+    let length = (table.homes / 8).next_power_of_two().clamp(most.div_ceil(2), most);
+    let homes_of = |turn: usize| {
+        let first = turn % table.homes.div_ceil(length) * length;
+        first..table.homes.min(first + length)
+    };
+    if zero_a_piece(core, table, || homes_of(table.cursor.load(Relaxed)))? {
+        return Ok(None);
+    }
+    Ok(Some(homes_of(table.cursor.fetch_add(1, Relaxed))))
+}
+
+/// The same for a large table, which is handed out by the shard, with a few open at once.
+///
+/// A thread keeps to one *bookmark*, and so to one shard, whose lines then stay in its core's cache.
+/// The cursor passes a shard only once a bookmark is in it, so a race may open a shard twice but
+/// skips none. What a bookmark's threads leave is handed out again when the cursor comes round.
+fn claim_in_shard<S: Slot>(
+    core: &Core<S>,
+    table: &Table<S>,
+    bookmark: &Statistic,
+) -> Fallible<Option<Range<usize>>> {
+    loop {
+        let marked = bookmark.load(Relaxed);
+        let shard = table.cells().get(marked / SHARD_HOMES).and_then(|cell| cell.shard());
+        let is_spent = marked % SHARD_HOMES == 0 || shard.is_none();
+        let turn = is_spent.then(|| table.cursor.load(Relaxed));
+        let first = turn.map_or(marked, |turn| turn % table.cells().len() * SHARD_HOMES);
+        let homes = first..first + batch::<S>();
+        if zero_a_piece(core, table, || homes.clone())? {
+            return Ok(None);
+        }
+        if bookmark.compare_exchange(marked, homes.end, Relaxed, Relaxed).is_ok() {
+            match turn {
+                Some(turn) => _ = table.cursor.compare_exchange(turn, turn + 1, Relaxed, Relaxed),
+                None => reached("shard taken up again"),
+            }
+            return Ok(Some(homes));
+        }
+    }
+}
+
+/// Zeroes a piece of a large shard that `homes` will move to, and returns false if there is none to do.
+fn zero_a_piece<S: Slot>(
+    core: &Core<S>,
+    table: &Table<S>,
+    homes: impl FnOnce() -> Range<usize>,
+) -> Fallible<bool> {
+    let piece = (PIECE_BYTES / size_of::<S>().max(1)).max(2 * SLOTS);
+    if !S::READ_UNLOCKED || piece >= shard_slots(SHARD_HOMES) {
+        return Ok(false);
+    }
+    let Some(next) = table.next() else { return Ok(false) };
+    let homes = homes();
+    let [first, last] = [homes.start, homes.end - 1].map(|home| Span::of_home(home, table.homes));
+    let cells = &next.cells()[next.shards_of(Span { last: last.last, ..first })];
+    let Some(cell) = cells.iter().find(|cell| cell.shard().is_none()) else { return Ok(false) };
+    // No home is locked, so the resize could end, and the cell be empty because its shard has
+    // moved on. This lock prevents that, and makes threads take turns at one shard.
+    let _still_resizing = core.resize_lock.lock();
+    if table.next().is_some_and(|still| ptr::eq(still, next)) {
+        reached("piece zeroed");
+        core.pool.fill_by_piece(cell, next.shard_homes(), piece)?;
+    }
+    Ok(true)
+}
