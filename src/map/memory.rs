@@ -25,10 +25,10 @@ impl<K, V, S> IcebergMap<K, V, S> {
     /// Says whether removals shrink the map. It is off at first, and setting it moves nothing.
     ///
     /// While it is on, a map under a quarter full moves to a table that is at most half full.
-    /// Calls that remove one key do that in small steps, as inserts do growth, and
-    /// [`retain`](Self::retain), [`clear`](Self::clear) and [`drain`](Self::drain) do it as they end.
+    /// Removals do that in small steps, as inserts do growth. Sweeps such as [`retain`](Self::retain),
+    /// [`clear`](Self::clear) and [`drain`](Self::drain) do all that is left as they end.
     /// It frees what [`shrink_to_fit`](Self::shrink_to_fit) would, and waits for no guard.
-    /// A step hashes other keys. If that panics, the call has removed nothing.
+    /// A step hashes other keys. If that panics, the key that was about to go is still there.
     ///
     /// Room from [`with_capacity`](Self::with_capacity) or [`reserve`](Self::reserve) is kept until that
     /// many new keys have arrived, or until [`shrink_to`](Self::shrink_to) gives it up.

@@ -28,14 +28,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(!map.contains_key("a") && map.contains_key("b"));
     /// ```
     pub fn retain(&self, mut keep: impl FnMut(&K, &mut V) -> bool) {
-        let mut cursor = self.cursor(Span::ALL);
-        while let Some(mut entry) = cursor.write::<ThisThread>() {
-            let (key, value) = entry.pair_mut();
-            if !keep(key, value) {
-                entry.remove();
-            }
-        }
-        self.raw.root.after_removals(&self.hasher);
+        self.extract_if(|key, value| !keep(key, value)).for_each(drop);
     }
 
     /// Removes and yields each entry for which `pick` returns true.
@@ -46,6 +39,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(Vec::from_iter(map.extract_if(|_, count| *count > 1)), [("b", 2)]);
     /// ```
     pub fn extract_if<F: FnMut(&K, &mut V) -> bool>(&self, pick: F) -> ExtractIf<'_, K, V, F, S> {
+        // The last such iterator may never have reached its end.
+        self.raw.root.after_removals(&self.hasher);
         ExtractIf { cursor: self.cursor(Span::ALL), pick }
     }
 
@@ -81,8 +76,6 @@ impl<K: Hash + Eq, V, F: FnMut(&K, &mut V) -> bool, S: BuildHasher> Iterator
 
     fn next(&mut self) -> Option<(K, V)> {
         let map = self.cursor.map;
-        // The iterator may never reach its end.
-        map.raw.root.before_removal(&map.hasher);
         loop {
             let Some(mut entry) = self.cursor.write::<ThisThread>() else {
                 map.raw.root.after_removals(&map.hasher);

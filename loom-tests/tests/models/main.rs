@@ -6,6 +6,7 @@ mod bias;
 mod circles;
 mod counting;
 mod entries;
+mod helping;
 mod iteration;
 mod key_lock;
 mod levels;
