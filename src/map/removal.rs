@@ -39,6 +39,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(Vec::from_iter(map.extract_if(|_, count| *count > 1)), [("b", 2)]);
     /// ```
     pub fn extract_if<F: FnMut(&K, &mut V) -> bool>(&self, pick: F) -> ExtractIf<'_, K, V, F, S> {
+        // The last such iterator may never have reached its end.
+        self.raw.root.after_removals(&self.hasher);
         ExtractIf { cursor: self.cursor(Span::ALL), pick }
     }
 
@@ -54,8 +56,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         Drain(self.cursor(Span::ALL))
     }
 
-    /// Removes every entry, and keeps the memory. It passes over keys that are being loaded:
-    /// [`invalidate_all`](Self::invalidate_all) waits for those.
+    /// Removes every entry, and keeps the memory unless the map [shrinks by itself](Self::set_auto_shrink).
+    /// It passes over keys that are being loaded: [`invalidate_all`](Self::invalidate_all) waits for those.
     ///
     /// ```
     /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
@@ -73,8 +75,12 @@ impl<K: Hash + Eq, V, F: FnMut(&K, &mut V) -> bool, S: BuildHasher> Iterator
     type Item = (K, V);
 
     fn next(&mut self) -> Option<(K, V)> {
+        let map = self.cursor.map;
         loop {
-            let mut entry = self.cursor.write::<ThisThread>()?;
+            let Some(mut entry) = self.cursor.write::<ThisThread>() else {
+                map.raw.root.after_removals(&map.hasher);
+                return None;
+            };
             let (key, value) = entry.pair_mut();
             if (self.pick)(key, value) {
                 return Some(entry.remove());
@@ -96,6 +102,7 @@ impl<K: Hash, V, S: BuildHasher> Drop for Drain<'_, K, V, S> {
         // A second panic, from a key that this thread holds, would abort.
         if !std::thread::panicking() {
             self.for_each(drop);
+            self.0.map.raw.root.after_removals(&self.0.map.hasher);
         }
     }
 }
