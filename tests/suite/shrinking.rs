@@ -24,7 +24,7 @@ fn at_once<T>(future: impl Future<Output = T>) -> T {
     }
 }
 
-fn remove_entry<T, O: iceberg_map::Owner>(entry: Entry<'_, T, T, O>) {
+fn remove_entry<T, O: iceberg_map::map::Owner>(entry: Entry<'_, T, T, O>) {
     let Entry::Occupied(entry) = entry else { panic!("the key is absent") };
     entry.remove();
 }
