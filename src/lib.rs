@@ -37,14 +37,18 @@
 //! |---|---|
 //! | Read a value | [`get`], or [`view`](IcebergMap::view) with a closure |
 //! | Change a value in place | [`get_mut`] |
-//! | Set or remove a value | [`insert`], [`remove`], [`remove_if`](IcebergMap::remove_if) |
+//! | Set or remove a value | [`insert`], [`try_insert`](IcebergMap::try_insert), [`remove`], [`remove_if`](IcebergMap::remove_if), [`remove_if_mut`](IcebergMap::remove_if_mut) |
 //! | Check and then act, as one step | [`entry`], or [`entry_ref`](IcebergMap::entry_ref) to avoid making an owned key |
-//! | Cache, with one load for each key | [`get_or_insert_with`] |
+//! | Cache, with one load for each key | [`get_or_insert_with`], [`get_or_try_insert_with`](IcebergMap::get_or_try_insert_with) |
+//! | Intern: look up by a borrowed key, and make the owned one once | [`get_or_insert_ref`], [`get_or_try_insert_ref`](IcebergMap::get_or_try_insert_ref) |
 //! | Evict a key whose source has changed, even while it loads | [`invalidate`], [`invalidate_all`](IcebergMap::invalidate_all) |
 //! | Hold several keys at once | [`get_disjoint_mut`] |
 //! | Give up if a key is held | [`try_get`](IcebergMap::try_get), [`try_get_mut`](IcebergMap::try_get_mut), [`try_entry`](IcebergMap::try_entry) |
 //! | Give up after a time | [`try_get_for`](IcebergMap::try_get_for), [`try_get_mut_for`](IcebergMap::try_get_mut_for), [`try_entry_for`](IcebergMap::try_entry_for) |
 //! | Wait in a task, or hold a key across an `.await` | [`get_async`](IcebergMap::get_async), [`entry_async`](IcebergMap::entry_async) and the other `_async` calls |
+//! | Move a guard to another thread | [`into_send`](Ref::into_send) |
+//! | Visit every entry | [`iter`](IcebergMap::iter), [`keys`](IcebergMap::keys), [`values`](IcebergMap::values), [`iter_mut`](IcebergMap::iter_mut), [`alter_all`](IcebergMap::alter_all) |
+//! | Stop writing, and read with no lock | [`into_read_only`](IcebergMap::into_read_only) |
 //! | Read or insert many keys of a large map | [`get_batch`](IcebergMap::get_batch), [`insert_batch`](IcebergMap::insert_batch) |
 //! | Evict | [`retain`](IcebergMap::retain), [`sample`](IcebergMap::sample) |
 //! | Give memory back | [`shrink_to_fit`](IcebergMap::shrink_to_fit), [`set_auto_shrink`](IcebergMap::set_auto_shrink), [`compact`](IcebergMap::compact) |
@@ -62,7 +66,7 @@
 //! | [`get`], `view`, `get_batch`, a step of `iter` | goes ahead¹ | waits | finds it absent |
 //! | [`get_mut`], [`remove`], `alter`, a step of `iter_mut`, `retain`, `drain` or `clear` | waits | waits | finds it absent |
 //! | [`insert`], [`entry`], [`invalidate`] | waits | waits | waits |
-//! | [`get_or_insert_with`] | goes ahead¹ | waits | waits |
+//! | [`get_or_insert_with`], [`get_or_insert_ref`] | goes ahead¹ | waits | waits |
 //! | `contains_key`, `len`, `Debug`, `stats`, `reserve`, `shrink_to_fit`, growth | goes ahead | goes ahead | goes ahead |
 //!
 //! ¹ If a writer is waiting, a thread that holds no guard queues behind it. One
@@ -141,6 +145,7 @@
 //! [`invalidate`]: IcebergMap::invalidate
 //! [`entry`]: IcebergMap::entry
 //! [`get_or_insert_with`]: IcebergMap::get_or_insert_with
+//! [`get_or_insert_ref`]: IcebergMap::get_or_insert_ref
 //! [`get_disjoint_mut`]: IcebergMap::get_disjoint_mut
 
 // `loom-tests` compiles this source too, but not its unit tests.
@@ -173,8 +178,8 @@ pub use equivalent::Equivalent;
 pub use error::TryReserveError;
 #[doc(inline)]
 pub use map::{
-    Entry, IcebergMap, MappedRef, MappedRefMut, OccupiedEntry, Ref, RefMut, SendEntry, SendRef,
-    SendRefMut, TryResult, VacantEntry,
+    Entry, IcebergMap, MappedRef, MappedRefMut, OccupiedEntry, ReadOnlyView, Ref, RefMut,
+    SendEntry, SendRef, SendRefMut, TryResult, VacantEntry,
 };
 #[doc(inline)]
 pub use optimistic::OptimisticMap;

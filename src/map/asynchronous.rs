@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::{AnyThread, Entry, IcebergMap, Ref, RefMut};
-use crate::raw::{self, Entered, Loads, Shrinker};
+use crate::raw::{self, Entered, Loads, ReadGuard, Shrinker};
 
 /// A [`Ref`] that is `Send`, and can be held across an `.await`.
 ///
@@ -149,14 +149,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: K,
         load: impl FnOnce() -> F,
     ) -> SendRef<'_, K, V> {
-        let hash = self.hasher.hash_one(&key);
-        let mut key = Some(key);
-        let entered = raw::until(|turn| {
-            self.raw.attempt_read_or_reserve(hash, &mut key, &self.rehash(), turn)
-        })
-        .await;
-        drop(key);
-        match entered {
+        match self.read_or_reserve(key).await {
             Entered::Present(guard) => {
                 drop(load);
                 Ref(guard)
@@ -166,5 +159,51 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
                 Ref(vacant.fulfil(value).into_guard().downgrade())
             }
         }
+    }
+
+    /// [`get_or_try_insert_with`](Self::get_or_try_insert_with), for a task and an async loader.
+    ///
+    /// # Errors
+    /// Returns the error of this call's `load`. The key is free again, and the next waiter runs its own.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// # let cache = iceberg_map::IcebergMap::<_, u16>::new();
+    /// let port = |text: &'static str| {
+    ///     cache.get_or_try_insert_with_async("port", move || async move { text.parse() })
+    /// };
+    /// assert!(port("http").await.is_err());
+    /// assert_eq!(*port("80").await.unwrap(), 80);
+    /// # }
+    /// ```
+    pub async fn get_or_try_insert_with_async<E, F: Future<Output = Result<V, E>>>(
+        &self,
+        key: K,
+        load: impl FnOnce() -> F,
+    ) -> Result<SendRef<'_, K, V>, E> {
+        match self.read_or_reserve(key).await {
+            Entered::Present(guard) => {
+                drop(load);
+                Ok(Ref(guard))
+            }
+            Entered::Reserved(vacant) => {
+                let value = load().await?;
+                Ok(Ref(vacant.fulfil(value).into_guard().downgrade()))
+            }
+        }
+    }
+
+    async fn read_or_reserve(
+        &self,
+        key: K,
+    ) -> Entered<'_, ReadGuard<'_, K, V, AnyThread>, K, V, AnyThread> {
+        let hash = self.hasher.hash_one(&key);
+        let mut key = Some(key);
+        let entered = raw::until(|turn| {
+            self.raw.attempt_read_or_reserve(hash, &mut key, &self.rehash(), turn)
+        })
+        .await;
+        drop(key);
+        entered
     }
 }

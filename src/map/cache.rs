@@ -1,5 +1,6 @@
 //! Reading a key, and loading it if it is absent.
 
+use std::convert::Infallible;
 use std::hash::{BuildHasher, Hash};
 
 use super::{IcebergMap, Ref};
@@ -28,10 +29,31 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[inline]
     pub fn get_or_insert_with(&self, key: K, init: impl FnOnce() -> V) -> Ref<'_, K, V> {
+        let Ok(guard) = self.get_or_try_insert_with(key, || Ok::<_, Infallible>(init()));
+        guard
+    }
+
+    /// Does what [`get_or_insert_with`](Self::get_or_insert_with) does, with an `init` that may fail.
+    /// It waits and panics as that does.
+    ///
+    /// # Errors
+    /// Returns the error of this call's `init`. The key is free again, and the next waiter runs its own.
+    ///
+    /// ```
+    /// # let cache = iceberg_map::IcebergMap::<_, u16>::new();
+    /// assert!(cache.get_or_try_insert_with("port", || "http".parse()).is_err());
+    /// assert_eq!(*cache.get_or_try_insert_with("port", || "80".parse()).unwrap(), 80);
+    /// ```
+    #[inline]
+    pub fn get_or_try_insert_with<E>(
+        &self,
+        key: K,
+        init: impl FnOnce() -> Result<V, E>,
+    ) -> Result<Ref<'_, K, V>, E> {
         let hash = self.hasher.hash_one(&key);
         if let Search::Found(guard) = self.raw.read_quickly(hash, |other| *other == key) {
             drop((key, init));
-            return Ref(guard);
+            return Ok(Ref(guard));
         }
         let mut key = Some(key);
         let entered = raw::block(|turn| {
@@ -41,9 +63,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         match entered {
             Entered::Present(guard) => {
                 drop(init);
-                Ref(guard)
+                Ok(Ref(guard))
             }
-            Entered::Reserved(vacant) => Ref(vacant.fulfil(init()).into_guard().downgrade()),
+            Entered::Reserved(vacant) => Ok(Ref(vacant.fulfil(init()?).into_guard().downgrade())),
         }
     }
 }

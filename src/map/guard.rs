@@ -36,7 +36,7 @@ pub struct RefMut<'a, K, V, O: Owner = ThisThread>(pub(crate) WriteGuard<'a, K, 
 
 /// A read lock on one key, which derefs to a part of its value. See [`Ref::map`].
 #[clippy::has_significant_drop]
-pub struct MappedRef<'a, K, V: ?Sized, O: Owner = ThisThread>(ReadGuard<'a, K, V, O>);
+pub struct MappedRef<'a, K, V: ?Sized, O: Owner = ThisThread>(pub(super) ReadGuard<'a, K, V, O>);
 
 /// A write lock on one key, which derefs mutably to a part of its value. See [`RefMut::map`].
 #[clippy::has_significant_drop]
@@ -144,6 +144,30 @@ macro_rules! mapping {
     };
 }
 
+/// Frees a guard from its thread.
+macro_rules! sending {
+    ($guard:ident $(, $bound:tt $sized:ident)? => $make:literal) => {
+        impl<'a, K, V $(: $bound $sized)?> $guard<'a, K, V> {
+            /// Keeps the lock, in a guard that is `Send`. It never waits.
+            ///
+            /// No thread owns the result. So a wait for its key that can never end hangs instead of
+            /// panicking, and a second read of its key queues behind any waiting writer.
+            ///
+            /// ```
+            /// # let map = iceberg_map::IcebergMap::from([("a", 1)]);
+            #[doc = concat!("let guard = map.", $make, ".into_send();")]
+            /// std::thread::scope(|scope| {
+            ///     scope.spawn(move || assert_eq!(*guard, 1));
+            /// });
+            /// ```
+            #[inline]
+            pub fn into_send(self) -> $guard<'a, K, V, AnyThread> {
+                $guard(self.0.into_send())
+            }
+        }
+    };
+}
+
 shared_access!(Ref);
 shared_access!(RefMut);
 shared_access!(MappedRef, ?Sized);
@@ -154,6 +178,10 @@ mapping!(Ref => MappedRef, "get");
 mapping!(MappedRef, ?Sized => MappedRef, "get");
 mapping!(RefMut => MappedRefMut, "get_mut", mut);
 mapping!(MappedRefMut, ?Sized => MappedRefMut, "get_mut", mut);
+sending!(Ref => r#"get("a").unwrap()"#);
+sending!(RefMut => r#"get_mut("a").unwrap()"#);
+sending!(MappedRef, ?Sized => r#"get("a").unwrap().map(|value| value)"#);
+sending!(MappedRefMut, ?Sized => r#"get_mut("a").unwrap().map(|value| value)"#);
 
 /// Takes another read lock on the key, without queueing behind a writer.
 /// A blocking guard is not `Clone`, so `.clone()` on one clones its value.

@@ -11,6 +11,8 @@ use crate::raw::{self, Attempt, Loads, Span, Turn};
 /// [`get_or_insert_with`](Self::get_or_insert_with). One that began before its source changed may
 /// bring the old value. [`remove`](Self::remove) finds such a key absent, and the old value then
 /// stays. These calls wait for the load, and remove what it brings.
+///
+/// The closure of [`get_or_insert_ref`](Self::get_or_insert_ref) is a load too, of every key with that hash.
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Does what [`remove`](Self::remove) does, but first waits for any load of the key.
     ///
@@ -29,7 +31,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(cache.is_empty());
     /// ```
     pub fn invalidate<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)> {
-        raw::block(self.invalidation(key))
+        let hash = self.hasher.hash_one(key);
+        raw::block(|turn| self.raw.root.attempt_outwait_claim(hash, turn));
+        raw::block(self.invalidation(hash, key))
     }
 
     /// [`invalidate`](Self::invalidate), for a task. If it is cancelled, nothing was removed.
@@ -51,7 +55,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         &self,
         key: &Q,
     ) -> Option<(K, V)> {
-        raw::until(self.invalidation(key)).await
+        let hash = self.hasher.hash_one(key);
+        raw::until(|turn| self.raw.root.attempt_outwait_claim(hash, turn)).await;
+        raw::until(self.invalidation(hash, key)).await
     }
 
     /// Does what [`clear`](Self::clear) does, but also waits for each load that began before
@@ -70,6 +76,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(cache.is_empty());
     /// ```
     pub fn invalidate_all(&self) {
+        self.raw.root.outwait_claims();
         let mut entries = self.raw.iter(Span::ALL, Loads::Await);
         while let Some(entry) = entries.write::<ThisThread>(&self.rehash()) {
             entry.remove();
@@ -77,12 +84,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         self.raw.root.after_removals(&self.hasher);
     }
 
-    fn invalidation<'a, Q: Hash + Equivalent<K> + ?Sized>(
+    fn invalidation<'a, Q: Equivalent<K> + ?Sized>(
         &'a self,
+        hash: u64,
         key: &Q,
     ) -> impl FnMut(Turn) -> Attempt<'a, Option<(K, V)>> {
         self.raw.root.before_removal(&self.hasher);
-        let hash = self.hasher.hash_one(key);
         move |turn| {
             self.raw.root.attempt_remove(hash, |other| key.equivalent(other), Loads::Await, turn)
         }

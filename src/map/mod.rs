@@ -3,16 +3,23 @@
 mod asynchronous;
 mod batch;
 mod cache;
+mod columns;
 mod disjoint;
 mod entry;
 mod guard;
+mod guard_as_ref;
+#[cfg(feature = "serde")]
+mod guard_serde;
+mod intern;
 mod invalidate;
 mod iter;
 mod memory;
 mod nonblocking;
 mod read;
+mod read_only;
 mod removal;
 mod traits;
+mod try_insert;
 mod write;
 
 use std::hash::{BuildHasher, Hash, RandomState};
@@ -22,7 +29,11 @@ pub use entry::{Entry, OccupiedEntry, VacantEntry};
 pub use guard::{MappedRef, MappedRefMut, Ref, RefMut};
 pub use iter::{IntoIter, Iter, IterMut};
 pub use nonblocking::TryResult;
+#[cfg(feature = "rayon")]
+pub use read_only::rayon::ReadOnlyParIter;
+pub use read_only::{ReadOnlyIter, ReadOnlyView};
 pub use removal::{Drain, ExtractIf};
+pub use try_insert::OccupiedError;
 
 use crate::raw::RawMap;
 pub use crate::raw::{AnyThread, Owner, ThisThread};

@@ -29,7 +29,6 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     ///
     /// It waits while another thread holds the key. A key that is being loaded is absent to it,
     /// and keeps the value that the load brings: [`invalidate`](Self::invalidate) waits for that.
-
     ///
     /// # Panics
     /// If this thread holds the key.
@@ -60,9 +59,25 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: &Q,
         condition: impl FnOnce(&K, &V) -> bool,
     ) -> Option<(K, V)> {
+        self.remove_if_mut(key, |key, value| condition(key, value))
+    }
+
+    /// Does what [`remove_if`](Self::remove_if) does, and lets `condition` change the value.
+    /// It waits and panics as [`remove`](Self::remove) does.
+    ///
+    /// ```
+    /// let users = iceberg_map::IcebergMap::from([("a", 2)]);
+    /// let leave = || users.remove_if_mut("a", |_, count| { *count -= 1; *count == 0 });
+    /// assert_eq!([leave(), leave()], [None, Some(("a", 0))]);
+    /// ```
+    pub fn remove_if_mut<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+        condition: impl FnOnce(&K, &mut V) -> bool,
+    ) -> Option<(K, V)> {
         self.raw.root.before_removal(&self.hasher);
-        let entry = self.raw.write(self.hasher.hash_one(key), key, &self.hasher)?;
-        let (key, value) = entry.pair();
+        let mut entry = self.raw.write(self.hasher.hash_one(key), key, &self.hasher)?;
+        let (key, value) = entry.pair_mut();
         condition(key, value).then(|| entry.remove())
     }
 

@@ -27,8 +27,8 @@ pub(crate) use lock::Scanning;
 pub use lock::{AnyThread, Owner, ThisThread};
 pub(crate) use lock::{Attempt, Loads, Turn, block, block_for, until};
 pub(crate) use map::{
-    Entered, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved, Shrink, Shrinker,
-    WriteGuard,
+    Entered, Frozen, FrozenIter, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved,
+    Shrink, Shrinker, WriteGuard,
 };
 pub(crate) use optimistic::RawOptimistic;
 #[cfg(feature = "serde")]

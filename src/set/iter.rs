@@ -6,7 +6,7 @@ use std::iter::FusedIterator;
 use std::ops::Deref;
 
 use super::IcebergSet;
-use crate::map::{self, Owner, ThisThread};
+use crate::map::{self, AnyThread, Owner, ThisThread};
 
 /// A read lock on one key of a set, which derefs to it.
 #[clippy::has_significant_drop]
@@ -16,6 +16,21 @@ impl<K, O: Owner> Ref<'_, K, O> {
     /// The key.
     pub fn key(&self) -> &K {
         self.0.key()
+    }
+}
+
+impl<'a, K> Ref<'a, K> {
+    /// Keeps the lock, in a guard that is `Send`. See the map's [`into_send`](map::Ref::into_send).
+    ///
+    /// ```
+    /// let set = iceberg_map::IcebergSet::from([1]);
+    /// let guard = set.get(&1).unwrap().into_send();
+    /// std::thread::scope(|scope| {
+    ///     scope.spawn(move || assert_eq!(*guard, 1));
+    /// });
+    /// ```
+    pub fn into_send(self) -> Ref<'a, K, AnyThread> {
+        Ref(self.0.into_send())
     }
 }
 

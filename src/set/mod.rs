@@ -1,12 +1,18 @@
 //! [`IcebergSet`], and its guard and iterators.
 
 mod iter;
+mod read_only;
+#[cfg(feature = "rayon")]
+mod read_only_rayon;
 mod traits;
 
 use std::hash::{BuildHasher, Hash, RandomState};
 
 use equivalent::Equivalent;
 pub use iter::{IntoIter, Iter, Ref};
+pub use read_only::{ReadOnlyIter, ReadOnlyView};
+#[cfg(feature = "rayon")]
+pub use read_only_rayon::ReadOnlyParIter;
 
 use crate::raw::Turn;
 use crate::sync::const_fn;
@@ -159,6 +165,24 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
         self.0.get(key).map(Ref)
     }
 
+    /// Read-locks the set's own copy of a key, first inserting what `make` returns if it is absent.
+    /// It waits and panics as [`IcebergMap::get_or_insert_ref`] does.
+    ///
+    /// ```
+    /// # use std::sync::Arc;
+    /// let interned = iceberg_map::IcebergSet::<Arc<str>>::new();
+    /// let intern = |text: &str| interned.get_or_insert_with(text, Arc::from).clone();
+    /// assert!(Arc::ptr_eq(&intern("a"), &intern("a")));
+    /// ```
+    #[inline]
+    pub fn get_or_insert_with<'q, Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &'q Q,
+        make: impl FnOnce(&'q Q) -> K,
+    ) -> Ref<'_, K> {
+        Ref(self.0.get_or_insert_ref(key, |key| (make(key), ())))
+    }
+
     /// Removes a key, and returns whether it was present. See [`IcebergMap::remove`].
     pub fn remove<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> bool {
         self.take(key).is_some()
@@ -171,6 +195,26 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
     /// ```
     pub fn take<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<K> {
         self.0.remove(key).map(|(key, ())| key)
+    }
+
+    /// Removes a key if `condition` holds, as one step, and returns it.
+    /// It waits and panics as [`IcebergMap::remove_if`] does.
+    ///
+    /// ```
+    /// # use std::sync::Arc;
+    /// let interned = iceberg_map::IcebergSet::from([Arc::<str>::from("a")]);
+    /// let is_unused = |text: &Arc<str>| Arc::strong_count(text) == 1;
+    /// let user = interned.get("a").unwrap().clone();
+    /// assert!(interned.remove_if("a", is_unused).is_none());
+    /// drop(user);
+    /// assert!(interned.remove_if("a", is_unused).is_some());
+    /// ```
+    pub fn remove_if<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+        condition: impl FnOnce(&K) -> bool,
+    ) -> Option<K> {
+        self.0.remove_if(key, |key, ()| condition(key)).map(|(key, ())| key)
     }
 
     /// Removes each key for which `keep` returns false. See [`IcebergMap::retain`].

@@ -12,6 +12,7 @@ use std::ptr;
 use super::route::Route;
 use super::stripes::Stripes;
 use crate::raw::lock::Waiters;
+use crate::raw::table::claims::Claims;
 use crate::raw::table::directory::Table;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::overflow::Node;
@@ -50,13 +51,14 @@ pub(in crate::raw) struct Core<S: Slot> {
     pub(in crate::raw) seed: u64,
     /// A hint that the current table has a next one.
     pub(in crate::raw) resizing: AtomicBool,
-    pub(in crate::raw) stripes: Stripes,
-    pub(in crate::raw) waiters: Waiters,
     /// Held to start or end a resize.
     pub(in crate::raw) resize_lock: Mutex<()>,
+    pub(in crate::raw) stripes: Stripes,
+    pub(in crate::raw) waiters: Waiters,
     /// It is locked before `resize_lock`.
     pub(in crate::raw) promises: Mutex<Promises>,
     pub(in crate::raw) pool: Pool<S>,
+    pub(in crate::raw) claims: Claims,
 }
 
 impl<S: Slot> Core<S> {
@@ -72,6 +74,7 @@ impl<S: Slot> Core<S> {
             resize_lock: Mutex::new(()),
             promises: Mutex::new(Promises::default()),
             pool: Pool::new(),
+            claims: Claims::new(),
         };
         let table = core.new_table(homes, Shards::Ahead { old: 0 })?;
         core.current.store(ptr::from_ref(table).cast_mut(), Relaxed);
@@ -154,6 +157,9 @@ impl<S: Slot> Core<S> {
 impl<S: Slot> Drop for Core<S> {
     fn drop(&mut self) {
         // SAFETY: the map is being dropped, and the pool, with its ledger, drops after this.
-        unsafe { self.stripes.free(&self.pool.ledger) };
+        unsafe {
+            self.stripes.free(&self.pool.ledger);
+            self.claims.free(&self.pool.ledger);
+        }
     }
 }

@@ -13,6 +13,12 @@ use super::key::Access;
 use crate::sync::per_thread;
 
 /// Who owns a guard: [`ThisThread`] or [`AnyThread`]. It cannot be implemented elsewhere.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an `Owner`: a guard's type does not name the map's hasher",
+    label = "expected `ThisThread` or `AnyThread`",
+    note = "if this is the `S` of dashmap's `Ref<'a, K, V, S>` or its kin, remove it: write `Ref<'a, K, V>`",
+    note = "for a guard that is `Send`, write `SendRef<'a, K, V>` or `SendRefMut<'a, K, V>`"
+)]
 pub trait Owner: sealed::Sealed {}
 
 /// Marks a guard that stays on the thread which took it, and so is not `Send`.

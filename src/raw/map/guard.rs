@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 use crate::raw::home::Held;
-use crate::raw::lock::{AnyThread, Exclusive, Owned, Owner, Shared};
+use crate::raw::lock::{AnyThread, Exclusive, Owned, Owner, Shared, ThisThread};
 use crate::raw::table::pair::Pair;
 use crate::sync::{Reading, Writing};
 
@@ -60,6 +60,22 @@ impl<'a, K, V: ?Sized, O: Owner> ReadGuard<'a, K, V, O> {
             lock: self.lock,
             _borrows: PhantomData,
         })
+    }
+}
+
+impl<'a, K, V> ReadGuard<'a, K, V, ThisThread> {
+    /// The same lock, lending the key in the value's place.
+    pub(crate) fn into_key(self) -> ReadGuard<'a, K, K, ThisThread> {
+        let Self { key, access, lock, .. } = self;
+        ReadGuard { key, value: key, access, lock, _borrows: PhantomData }
+    }
+}
+
+impl<'a, K, V: ?Sized> ReadGuard<'a, K, V, ThisThread> {
+    #[inline]
+    pub(crate) fn into_send(self) -> ReadGuard<'a, K, V, AnyThread> {
+        let Self { key, value, access, lock, .. } = self;
+        ReadGuard { key, value, access, lock: Owned::new(lock.disown()), _borrows: PhantomData }
     }
 }
 
@@ -142,5 +158,13 @@ impl<'a, K, V: ?Sized, O: Owner, const WHOLE: bool> WriteGuard<'a, K, V, O, WHOL
             lock: self.lock,
             _borrows: PhantomData,
         })
+    }
+}
+
+impl<'a, K, V: ?Sized, const WHOLE: bool> WriteGuard<'a, K, V, ThisThread, WHOLE> {
+    #[inline]
+    pub(crate) fn into_send(self) -> WriteGuard<'a, K, V, AnyThread, WHOLE> {
+        let Self { key, value, access, lock, .. } = self;
+        WriteGuard { key, value, access, lock: Owned::new(lock.disown()), _borrows: PhantomData }
     }
 }

@@ -7,7 +7,9 @@
 //! case, and leaves the rest to the attempt.
 
 mod entry;
+mod frozen;
 mod guard;
+mod intern;
 mod iter;
 mod owned;
 mod shrinker;
@@ -18,6 +20,7 @@ use std::marker::PhantomData;
 use equivalent::Equivalent;
 
 pub(crate) use entry::{Entered, Occupied, Reserved};
+pub(crate) use frozen::{Frozen, FrozenIter};
 pub(crate) use guard::{ReadGuard, WriteGuard};
 pub(crate) use iter::RawIter;
 pub(crate) use owned::RawIntoIter;

@@ -1,0 +1,224 @@
+//! A map that nobody can change, read with no lock and no version.
+//!
+//! Freezing ends any resize, and drops the keys of forgotten reservations. From then on there is
+//! one table, every home has a shard, and every tag stands for a key with a value. The key locks
+//! that remain belong to forgotten guards, and mean nothing. Strays are found through their nodes.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+use std::ptr::NonNull;
+
+use super::RawMap;
+use crate::raw::home::Route;
+use crate::raw::lock::Flag;
+use crate::raw::resize;
+use crate::raw::table::backyard::LaneSet;
+use crate::raw::table::directory::Table;
+use crate::raw::table::frontyard::SlotSet;
+use crate::raw::table::overflow::Node;
+use crate::raw::table::pair::Pair;
+use crate::raw::table::position::{Position, Span};
+use crate::raw::table::slot::SlotRef;
+
+/// It never lends out its map, as even a locking read may move entries.
+pub(crate) struct Frozen<K, V> {
+    map: RawMap<K, V>,
+    /// The map's table and seed, which saves each lookup a step.
+    table: Option<NonNull<Table<Pair<K, V>>>>,
+    seed: u64,
+    len: usize,
+}
+
+// SAFETY: it owns its map, and `table` points into that.
+unsafe impl<K: Send, V: Send> Send for Frozen<K, V> {}
+// SAFETY: `&self` gives only `&K` and `&V`, and writes nothing.
+unsafe impl<K: Sync, V: Sync> Sync for Frozen<K, V> {}
+
+impl<K, V> Frozen<K, V> {
+    pub(crate) fn new(map: RawMap<K, V>, rehash: &impl Fn(&K) -> u64) -> Self {
+        map.root.get().into_iter().for_each(|core| resize::settle(core, Span::ALL, rehash));
+        let frozen = Self::of_settled(map);
+        let mut slots = frozen.entries(0..frozen.homes());
+        if !std::iter::from_fn(|| slots.next_slot()).any(|slot| slot.state().is_reserved()) {
+            return frozen;
+        }
+        let mut map = frozen.map;
+        map.compact(rehash);
+        Self::of_settled(map)
+    }
+
+    fn of_settled(map: RawMap<K, V>) -> Self {
+        let core = map.root.get();
+        let table = core.map(|core| core.current());
+        assert!(table.is_none_or(|table| {
+            table.next().is_none() && table.cells().iter().all(|cell| cell.shard().is_some())
+        }));
+        let (table, seed) = (table.map(NonNull::from), core.map_or(0, |core| core.seed));
+        Self { table, seed, len: map.root.len(), map }
+    }
+
+    pub(crate) fn thaw(self) -> RawMap<K, V> {
+        self.map
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    pub(crate) fn capacity(&self) -> usize {
+        self.map.root.capacity()
+    }
+
+    pub(crate) fn homes(&self) -> usize {
+        self.table().map_or(0, |table| table.homes)
+    }
+
+    #[inline(always)]
+    fn table(&self) -> Option<&Table<Pair<K, V>>> {
+        // SAFETY: a table lives as long as its map.
+        self.table.map(|table| unsafe { table.as_ref() })
+    }
+
+    /// Examines the likeliest slot, which settles most lookups.
+    #[inline(always)]
+    pub(crate) fn get(&self, hash: u64, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {
+        let (table, position) = (self.table()?, Position::mix(hash, self.seed));
+        // SAFETY: `of_settled` saw a shard in every cell.
+        let route = unsafe { Route::of(0, table, position).unwrap_unchecked() };
+        let tags = route.bucket().tags();
+        let matches = tags.matching(position);
+        if let Some(index) = matches.first_from(position.preferred_slot::<Pair<K, V>>()) {
+            // Where hits are the rule, the processor gets here before the tags arrive.
+            route.prefetch_slots(position);
+            // SAFETY: the slot has a tag, and the map is frozen while `self` is borrowed.
+            let entry = unsafe { lend(route.front_slot(index)) };
+            if is_key(entry.0) {
+                return Some(entry);
+            }
+            if !matches.is_single() {
+                return self.search(position, is_key);
+            }
+        }
+        if tags.may_have_spilled(position) { self.search(position, is_key) } else { None }
+    }
+
+    /// Searches all three levels.
+    #[inline(never)]
+    fn search(&self, position: Position, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {
+        let route = Route::of(0, self.table()?, position)?;
+        // SAFETY: it gets only slots that have a tag or a node, and the map is frozen.
+        let examine = |slot| Some(unsafe { lend(slot) }).filter(|(key, _)| is_key(key));
+        let mut in_front = route.bucket().tags().matching(position);
+        if let Some(entry) = in_front.find_map(|index| examine(route.front_slot(index))) {
+            return Some(entry);
+        }
+        for (number, back) in route.choices().into_iter().flatten() {
+            let mut lanes = back.lanes().matching(route.local_home(), position.tag());
+            if let Some(entry) = lanes.find_map(|lane| examine(route.back_slot(number, lane))) {
+                return Some(entry);
+            }
+        }
+        std::iter::successors(first_node(&route), |node| node.next())
+            .filter(|node| node.position() == position)
+            .find_map(|node| examine(node.slot()))
+    }
+
+    /// The entries of those of `homes` that exist.
+    pub(crate) fn entries(&self, homes: Range<usize>) -> FrozenIter<'_, K, V> {
+        FrozenIter {
+            table: self.table(),
+            homes: homes.start..homes.end.min(self.homes()),
+            route: None,
+            front: SlotSet::default(),
+            back: [(0, LaneSet::default()); 2],
+            node: None,
+            _lends: PhantomData,
+        }
+    }
+}
+
+/// # Safety
+/// The slot holds an entry, which nobody changes or moves during `'a`.
+#[inline(always)]
+unsafe fn lend<'a, K, V>(slot: SlotRef<'a, Pair<K, V>>) -> (&'a K, &'a V) {
+    // SAFETY: these are the caller's conditions.
+    unsafe { (slot.get().key.reading().0.as_ref(), slot.get().value.reading().0.as_ref()) }
+}
+
+#[inline]
+fn first_node<'a, K, V>(route: &Route<'a, Pair<K, V>>) -> Option<&'a Node<Pair<K, V>>> {
+    route.bucket().lock.version().has(Flag::Listed).then(|| route.list().iter().next())?
+}
+
+/// A pass over some homes of a [`Frozen`] map.
+pub(crate) struct FrozenIter<'a, K, V> {
+    table: Option<&'a Table<Pair<K, V>>>,
+    /// The homes after that of `route`, all within the table.
+    homes: Range<usize>,
+    route: Option<Route<'a, Pair<K, V>>>,
+    /// What is left of that home in each level.
+    front: SlotSet,
+    back: [(usize, LaneSet); 2],
+    node: Option<&'a Node<Pair<K, V>>>,
+    _lends: PhantomData<(&'a K, &'a V)>,
+}
+
+// SAFETY: it can do only what `&Frozen` can.
+unsafe impl<K: Sync, V: Sync> Send for FrozenIter<'_, K, V> {}
+// SAFETY: the same.
+unsafe impl<K: Sync, V: Sync> Sync for FrozenIter<'_, K, V> {}
+
+impl<K, V> Clone for FrozenIter<'_, K, V> {
+    fn clone(&self) -> Self {
+        Self { homes: self.homes.clone(), ..*self }
+    }
+}
+
+impl<'a, K, V> FrozenIter<'a, K, V> {
+    #[inline(always)]
+    fn next_slot(&mut self) -> Option<SlotRef<'a, Pair<K, V>>> {
+        loop {
+            if let Some(route) = &self.route {
+                if let Some(index) = self.front.next() {
+                    return Some(route.front_slot(index));
+                }
+                for (number, lanes) in &mut self.back {
+                    if let Some(lane) = lanes.next() {
+                        return Some(route.back_slot(*number, lane));
+                    }
+                }
+                if let Some(node) = self.node {
+                    self.node = node.next();
+                    return Some(node.slot());
+                }
+            }
+            // SAFETY: `entries` kept the homes within the table.
+            let route = unsafe { Route::to(0, self.table?, self.homes.next()?) }?;
+            self.enter(route);
+        }
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, route: Route<'a, Pair<K, V>>) {
+        let tags = route.bucket().tags();
+        (self.route, self.front) = (Some(route), tags.occupied());
+        if tags.has_spilled() {
+            if let Some([(first, one), (second, other)]) = route.choices() {
+                let home = route.local_home();
+                self.back =
+                    [(first, one.lanes().of_home(home)), (second, other.lanes().of_home(home))];
+            }
+            self.node = first_node(&route);
+        }
+    }
+}
+
+impl<'a, K, V> Iterator for FrozenIter<'a, K, V> {
+    type Item = (&'a K, &'a V);
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        // SAFETY: the slot has a tag or a node, and the map is frozen during `'a`.
+        self.next_slot().map(|slot| unsafe { lend(slot) })
+    }
+}
