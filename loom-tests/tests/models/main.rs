@@ -7,6 +7,7 @@ mod circles;
 mod counting;
 mod entries;
 mod helping;
+mod interning;
 mod iteration;
 mod key_lock;
 mod levels;
