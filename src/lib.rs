@@ -162,7 +162,7 @@ mod raw;
 #[cfg(feature = "rayon")]
 pub mod rayon;
 #[cfg(feature = "serde")]
-mod serde;
+pub mod serde;
 pub mod set;
 mod stats;
 #[allow(unsafe_code)]

@@ -27,7 +27,7 @@ use rayon::iter::plumbing::UnindexedConsumer;
 use rayon::prelude::*;
 
 use crate::map::AnyThread;
-use crate::raw::{CHUNK, Scanning, Span};
+use crate::raw::{CHUNK, Scanning, Tour};
 use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod, RefMut, SendRef, SendRefMut, set};
 
 /// Read guards on a map's entries.
@@ -49,10 +49,11 @@ opaque_debug!(ParIter<'_, K, V, S>, ParIterMut<'_, K, V, S>, SetParIter<'_, K, S
 
 opaque_debug!(OptimisticParIter<'_, K: Pod, V: Pod, S>);
 
-/// Cuts the hash space into enough spans to balance, but not so many that their edges cost much.
-fn spans(len: usize) -> impl ParallelIterator<Item = Span> {
+/// Cuts a pass into enough parts to balance. `tour` gives one with at least so many stops.
+fn parts(len: usize, tour: impl FnOnce(usize) -> Tour) -> impl ParallelIterator<Item = Tour> {
     let parts = len.min(64 * rayon::current_num_threads()).max(len / 4096).max(1);
-    (0..parts).into_par_iter().map(move |part| Span::of_home(part, parts))
+    let tour = tour(parts);
+    (0..parts).into_par_iter().map(move |part| tour.split(part, parts))
 }
 
 /// The guards that `next` yields. While a thread runs their closures, its other reads nest.
@@ -93,7 +94,8 @@ impl<'a, K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> Para
     type Item = SendRef<'a, K, V>;
 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
-        let cursors = spans(self.0.len()).map(|span| self.0.cursor(span));
+        let tours = parts(self.0.len(), |stops| self.0.raw.root.divisible_tour(stops));
+        let cursors = tours.map(|tour| self.0.cursor(tour));
         cursors.flat_map_iter(|mut cursor| scan(move || cursor.read())).drive_unindexed(consumer)
     }
 }
@@ -104,7 +106,8 @@ impl<'a, K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> Para
     type Item = SendRefMut<'a, K, V>;
 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
-        let cursors = spans(self.0.len()).map(|span| self.0.cursor(span));
+        let tours = parts(self.0.len(), |stops| self.0.raw.root.divisible_tour(stops));
+        let cursors = tours.map(|tour| self.0.cursor(tour));
         let entries = cursors.flat_map_iter(|mut cursor| scan(move || cursor.write()));
         entries.map(|entry| RefMut(entry.into_guard())).drive_unindexed(consumer)
     }
@@ -126,7 +129,8 @@ impl<K: Pod + Hash + Eq + Send + Sync, V: Pod + Send + Sync, S: BuildHasher + Sy
     type Item = (K, V);
 
     fn drive_unindexed<C: UnindexedConsumer<(K, V)>>(self, consumer: C) -> C::Result {
-        spans(self.0.len()).flat_map_iter(|span| self.0.iter_in(span)).drive_unindexed(consumer)
+        let tours = parts(self.0.len(), |stops| self.0.raw.root.divisible_tour(stops));
+        tours.flat_map_iter(|tour| self.0.iter_in(tour)).drive_unindexed(consumer)
     }
 }
 

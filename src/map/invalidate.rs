@@ -4,8 +4,8 @@ use std::hash::{BuildHasher, Hash};
 
 use equivalent::Equivalent;
 
-use super::{IcebergMap, ThisThread};
-use crate::raw::{self, Attempt, Loads, Span, Turn};
+use super::IcebergMap;
+use crate::raw::{self, Attempt, Loads, Turn};
 
 /// A *load* is a vacant entry that has yet to be filled, as in
 /// [`get_or_insert_with`](Self::get_or_insert_with). One that began before its source changed may
@@ -70,11 +70,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(cache.is_empty());
     /// ```
     pub fn invalidate_all(&self) {
-        let mut entries = self.raw.iter(Span::ALL, Loads::Await);
-        while let Some(entry) = entries.write::<ThisThread>(&self.rehash()) {
-            entry.remove();
-        }
-        self.raw.root.after_removals(&self.hasher);
+        self.remove_all(Loads::Await);
     }
 
     fn invalidation<'a, Q: Hash + Equivalent<K> + ?Sized>(

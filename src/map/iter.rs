@@ -4,12 +4,12 @@ use std::hash::{BuildHasher, Hash, RandomState};
 use std::iter::FusedIterator;
 
 use super::{IcebergMap, Owner, Ref, RefMut};
-use crate::raw::{Loads, Occupied, RawIntoIter, RawIter, Span};
+use crate::raw::{Loads, Occupied, RawIntoIter, RawIter, Tour};
 
-/// A pass over the entries in a span of the hash space.
+/// A pass over the entries of a tour.
 pub(crate) struct Cursor<'a, K, V, S> {
     pub(super) map: &'a IcebergMap<K, V, S>,
-    raw: RawIter<'a, K, V>,
+    pub(super) raw: RawIter<'a, K, V>,
 }
 
 impl<'a, K: Hash, V, S: BuildHasher> Cursor<'a, K, V, S> {
@@ -42,7 +42,8 @@ pub struct IterMut<'a, K, V, S = RandomState>(Cursor<'a, K, V, S>);
 pub struct IntoIter<K, V>(RawIntoIter<K, V>);
 
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
-    /// Yields a read guard on each entry, in no particular order.
+    /// Yields a read guard on each entry, in no particular order. It is the same until the map
+    /// changes, and removing what comes first is a sound way to evict.
     ///
     /// A key that is present throughout is yielded exactly once, whatever other
     /// threads or the loop's own body do to the map. Other keys may or may not be.
@@ -52,8 +53,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// let map = iceberg_map::IcebergMap::from([("a", 1), ("b", 2)]);
     /// assert_eq!(map.iter().map(|entry| *entry).sum::<i32>(), 3);
     /// ```
+    #[inline]
     pub fn iter(&self) -> Iter<'_, K, V, S> {
-        Iter(self.cursor(Span::ALL))
+        Iter(self.cursor(self.tour()))
     }
 
     /// Yields a write guard on each entry, as [`iter`](Self::iter) yields read guards.
@@ -65,7 +67,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(*map.get("a").unwrap(), 10);
     /// ```
     pub fn iter_mut(&self) -> IterMut<'_, K, V, S> {
-        IterMut(self.cursor(Span::ALL))
+        IterMut(self.cursor(self.tour()))
     }
 
     /// Yields read guards on `count` different entries, chosen at random, or on
@@ -80,11 +82,27 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(last_used.remove(&oldest.unwrap().1).is_some());
     /// ```
     pub fn sample(&self, count: usize) -> impl Iterator<Item = Ref<'_, K, V>> {
-        Span::shuffled(self.len(), count).flat_map(|span| Iter(self.cursor(span))).take(count)
+        let mut tours = self.raw.root.sampling_tours(count);
+        let mut cursor = self.cursor(tours.next().expect("there is at least one"));
+        let next = move || {
+            loop {
+                match cursor.read() {
+                    Some(entry) => return Some(entry),
+                    None => cursor = self.cursor(tours.next()?),
+                }
+            }
+        };
+        std::iter::from_fn(next).take(count)
     }
 
-    pub(crate) fn cursor(&self, span: Span) -> Cursor<'_, K, V, S> {
-        Cursor { map: self, raw: self.raw.iter(span, Loads::Ignore) }
+    #[inline]
+    pub(crate) fn tour(&self) -> Tour {
+        self.raw.root.tour(&self.rehash())
+    }
+
+    #[inline]
+    pub(crate) fn cursor(&self, tour: Tour) -> Cursor<'_, K, V, S> {
+        Cursor { map: self, raw: self.raw.iter(tour, Loads::Ignore) }
     }
 }
 
@@ -95,6 +113,11 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Iter<'a, K, V, S> {
     fn next(&mut self) -> Option<Self::Item> {
         self.0.read()
     }
+
+    #[inline]
+    fn fold<B, F: FnMut(B, Self::Item) -> B>(mut self, state: B, mut step: F) -> B {
+        self.0.raw.fold_read(&self.0.map.rehash(), state, |state, guard| step(state, Ref(guard)))
+    }
 }
 
 impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for IterMut<'a, K, V, S> {
@@ -103,6 +126,12 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for IterMut<'a, K, V, S> {
     #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         self.0.write().map(|entry| RefMut(entry.into_guard()))
+    }
+
+    #[inline]
+    fn fold<B, F: FnMut(B, Self::Item) -> B>(mut self, state: B, mut step: F) -> B {
+        let step = |state, entry: Occupied<'a, K, V, _>| step(state, RefMut(entry.into_guard()));
+        self.0.raw.fold_write(&self.0.map.rehash(), state, step)
     }
 }
 

@@ -12,6 +12,7 @@ mod memory;
 mod nonblocking;
 mod read;
 mod removal;
+mod tasks;
 mod traits;
 mod write;
 
@@ -23,6 +24,7 @@ pub use guard::{MappedRef, MappedRefMut, Ref, RefMut};
 pub use iter::{IntoIter, Iter, IterMut};
 pub use nonblocking::TryResult;
 pub use removal::{Drain, ExtractIf};
+pub use tasks::{IterAsync, IterMutAsync};
 
 use crate::raw::RawMap;
 pub use crate::raw::{AnyThread, Owner, ThisThread};

@@ -5,7 +5,7 @@ use std::iter::FusedIterator;
 
 use super::iter::Cursor;
 use super::{IcebergMap, ThisThread};
-use crate::raw::{Occupied, Span};
+use crate::raw::{Loads, Tour};
 
 /// Removes and yields the entries that a closure picks, from [`IcebergMap::extract_if`].
 #[must_use = "it removes nothing until it is used; `retain` removes at once"]
@@ -41,7 +41,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     pub fn extract_if<F: FnMut(&K, &mut V) -> bool>(&self, pick: F) -> ExtractIf<'_, K, V, F, S> {
         // The last such iterator may never have reached its end.
         self.raw.root.after_removals(&self.hasher);
-        ExtractIf { cursor: self.cursor(Span::ALL), pick }
+        ExtractIf { cursor: self.cursor(self.tour()), pick }
     }
 
     /// Removes and yields every entry. If the iterator is dropped early it
@@ -53,7 +53,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(map.is_empty());
     /// ```
     pub fn drain(&self) -> Drain<'_, K, V, S> {
-        Drain(self.cursor(Span::ALL))
+        Drain(self.cursor(self.tour()))
     }
 
     /// Removes every entry, and keeps the memory unless the map [shrinks by itself](Self::set_auto_shrink).
@@ -65,7 +65,47 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(map.is_empty());
     /// ```
     pub fn clear(&self) {
-        self.retain(|_, _| false);
+        self.remove_all(Loads::Ignore);
+    }
+
+    /// Removes and returns any one entry, or `None` if there is none. It suits eviction: it
+    /// favours full buckets, and threads that call it at once seldom meet.
+    ///
+    /// It passes over keys that are held, and waits for one only if there is no other.
+    ///
+    /// ```
+    /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
+    /// assert_eq!((map.pop(), map.pop()), (Some(("a", 1)), None));
+    /// ```
+    pub fn pop(&self) -> Option<(K, V)> {
+        self.raw.root.before_removal(&self.hasher);
+        self.raw.root.help_in_passing(&self.hasher);
+        let any = || self.cursor(self.tour()).take_next();
+        self.raw.root.pop_unused(&self.rehash()).or_else(any)
+    }
+
+    pub(super) fn remove_all(&self, loads: Loads) {
+        let one_by_one = |tour: Tour| {
+            let mut cursor = Cursor { map: self, raw: self.raw.iter(tour, loads) };
+            while cursor.take_next().is_some() {}
+        };
+        let mut tour = self.raw.root.straight_tour(loads);
+        if std::mem::needs_drop::<(K, V)>() {
+            one_by_one(tour);
+        } else {
+            while let Some(stop) = self.raw.root.wipe(&mut tour, &self.rehash()) {
+                one_by_one(stop);
+            }
+        }
+        self.raw.root.after_removals(&self.hasher);
+    }
+}
+
+impl<K: Hash, V, S: BuildHasher> Cursor<'_, K, V, S> {
+    #[inline]
+    fn take_next(&mut self) -> Option<(K, V)> {
+        let entry = self.write::<ThisThread>()?;
+        Some(self.raw.remove(entry))
     }
 }
 
@@ -74,6 +114,7 @@ impl<K: Hash + Eq, V, F: FnMut(&K, &mut V) -> bool, S: BuildHasher> Iterator
 {
     type Item = (K, V);
 
+    #[inline]
     fn next(&mut self) -> Option<(K, V)> {
         let map = self.cursor.map;
         loop {
@@ -83,7 +124,7 @@ impl<K: Hash + Eq, V, F: FnMut(&K, &mut V) -> bool, S: BuildHasher> Iterator
             };
             let (key, value) = entry.pair_mut();
             if (self.pick)(key, value) {
-                return Some(entry.remove());
+                return Some(self.cursor.raw.remove(entry));
             }
         }
     }
@@ -93,7 +134,7 @@ impl<K: Hash, V, S: BuildHasher> Iterator for Drain<'_, K, V, S> {
     type Item = (K, V);
 
     fn next(&mut self) -> Option<(K, V)> {
-        self.0.write::<ThisThread>().map(Occupied::remove)
+        self.0.take_next()
     }
 }
 

@@ -4,7 +4,6 @@ use std::fmt::{self, Debug};
 use std::hash::{BuildHasher, Hash};
 
 use super::IcebergMap;
-use crate::raw::{Loads, Span};
 
 map_traits!(IcebergMap);
 
@@ -27,7 +26,7 @@ impl<K: Hash + Eq + Debug, V: Debug, S: BuildHasher> Debug for IcebergMap<K, V, 
 impl<K: Hash + Eq + Debug, V: Debug, S: BuildHasher> IcebergMap<K, V, S> {
     /// The key of a written entry is hidden too, as its holder may remove it at any moment.
     pub(crate) fn show_each(&self, mut show: impl FnMut(&dyn Debug, &dyn Debug)) {
-        let mut entries = self.raw.iter(Span::ALL, Loads::Ignore);
+        let mut entries = self.cursor(self.tour()).raw;
         while let Some(entry) = entries.glance(&self.rehash()) {
             match entry.as_ref().map(|entry| entry.pair()) {
                 Some((key, value)) => show(key, value),
@@ -37,12 +36,11 @@ impl<K: Hash + Eq + Debug, V: Debug, S: BuildHasher> IcebergMap<K, V, S> {
     }
 }
 
-/// It reads the entries as [`iter`](IcebergMap::iter) does.
+/// It reads the entries as [`iter`](IcebergMap::iter) does, and puts each copy where its original is.
+/// So as in std, a clone of a key or of the hasher must hash as the original does.
 impl<K: Hash + Eq + Clone, V: Clone, S: BuildHasher + Clone> Clone for IcebergMap<K, V, S> {
     fn clone(&self) -> Self {
-        let copy = Self::with_capacity_and_hasher(self.len(), self.hasher.clone());
-        copy.insert_batch(self.iter().map(|entry| (entry.key().clone(), entry.value().clone())));
-        copy
+        Self { hasher: self.hasher.clone(), raw: self.raw.duplicate(&self.rehash()) }
     }
 }
 

@@ -6,34 +6,11 @@ use std::iter::FusedIterator;
 use bytemuck::Pod;
 
 use super::OptimisticMap;
-use crate::raw::Span;
-
-/// A place in a pass over a span of the hash space.
-struct Cursor<K, V> {
-    copied: Vec<(K, V)>,
-    rest: Option<Span>,
-}
-
-impl<K: Pod + Hash, V: Pod> Cursor<K, V> {
-    fn new(span: Span) -> Self {
-        Self { copied: Vec::new(), rest: Some(span) }
-    }
-
-    #[inline]
-    fn next<S: BuildHasher>(&mut self, map: &OptimisticMap<K, V, S>) -> Option<(K, V)> {
-        while self.copied.is_empty() {
-            // Kept apart until the home is whole, so that a panic in `Hash` repeats nothing.
-            let mut copied = std::mem::take(&mut self.copied);
-            self.rest = map.raw.copy_home(self.rest?, &map.rehash(), &mut copied);
-            self.copied = copied;
-        }
-        self.copied.pop()
-    }
-}
+use crate::raw::{Copies, Loads, Tour};
 
 /// Copies of a map's entries, from [`OptimisticMap::iter`].
 #[must_use = "iterators do nothing until they are used"]
-pub struct Iter<'a, K: Pod, V: Pod, S = RandomState>(&'a OptimisticMap<K, V, S>, Cursor<K, V>);
+pub struct Iter<'a, K: Pod, V: Pod, S = RandomState>(&'a OptimisticMap<K, V, S>, Copies<K, V>);
 
 /// The entries of a map that has been consumed.
 ///
@@ -41,7 +18,7 @@ pub struct Iter<'a, K: Pod, V: Pod, S = RandomState>(&'a OptimisticMap<K, V, S>,
 /// assert_eq!(Vec::from_iter(iceberg_map::OptimisticMap::from([(1, 10)])), [(1, 10)]);
 /// ```
 #[must_use = "iterators do nothing until they are used"]
-pub struct IntoIter<K: Pod, V: Pod, S = RandomState>(OptimisticMap<K, V, S>, Cursor<K, V>);
+pub struct IntoIter<K: Pod, V: Pod, S = RandomState>(OptimisticMap<K, V, S>, Copies<K, V>);
 
 /// Removes and yields every entry, from [`OptimisticMap::drain`].
 pub struct Drain<'a, K: Pod + Hash + Eq, V: Pod, S: BuildHasher = RandomState>(Iter<'a, K, V, S>);
@@ -57,7 +34,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(map.iter().map(|(_, value)| value).sum::<i32>(), 30);
     /// ```
     pub fn iter(&self) -> Iter<'_, K, V, S> {
-        self.iter_in(Span::ALL)
+        self.iter_in(self.raw.root.tour(&self.rehash()))
     }
 
     /// Yields `count` different entries, chosen at random, or all if there are fewer.
@@ -68,7 +45,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(map.sample(5).count(), 5);
     /// ```
     pub fn sample(&self, count: usize) -> impl Iterator<Item = (K, V)> {
-        Span::shuffled(self.len(), count).flat_map(|span| self.iter_in(span)).take(count)
+        self.raw.root.sampling_tours(count).flat_map(|tour| self.iter_in(tour)).take(count)
     }
 
     /// Removes each entry for which `keep` returns false. `keep` runs on a copy,
@@ -91,15 +68,18 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(Vec::from_iter(map.extract_if(|_, value| *value > 10)), [(2, 20)]);
     /// ```
     pub fn extract_if(&self, mut pick: impl FnMut(&K, &V) -> bool) -> impl Iterator<Item = (K, V)> {
-        self.iter().filter_map(move |(key, mut value)| {
-            while pick(&key, &value) {
-                let hash = self.hasher.hash_one(key);
-                match self.raw.exchange(hash, key, Some(value), None, &self.rehash()) {
-                    Ok(()) => return Some((key, value)),
-                    Err(found) => value = found?,
+        let mut entries = self.iter();
+        std::iter::from_fn(move || {
+            loop {
+                let (key, mut value) = entries.next()?;
+                while pick(&key, &value) {
+                    match entries.remove_if_still(key, value) {
+                        Ok(()) => return Some((key, value)),
+                        Err(Some(found)) => value = found,
+                        Err(None) => break,
+                    }
                 }
             }
-            None
         })
     }
 
@@ -123,11 +103,38 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert!(map.is_empty());
     /// ```
     pub fn clear(&self) {
-        self.drain().for_each(drop);
+        let mut tour = self.raw.root.straight_tour(Loads::Ignore);
+        while let Some(stop) = self.raw.root.wipe(&mut tour, &self.rehash()) {
+            Drain(self.iter_in(stop)).for_each(drop);
+        }
     }
 
-    pub(crate) fn iter_in(&self, span: Span) -> Iter<'_, K, V, S> {
-        Iter(self, Cursor::new(span))
+    /// Removes and returns any one entry, as [`IcebergMap::pop`](crate::IcebergMap::pop) does.
+    ///
+    /// ```
+    /// let map = iceberg_map::OptimisticMap::from([(1, 10)]);
+    /// assert_eq!((map.pop(), map.pop()), (Some((1, 10)), None));
+    /// ```
+    pub fn pop(&self) -> Option<(K, V)> {
+        self.raw.root.help_in_passing(&self.hasher);
+        self.raw.root.pop_unused(&self.rehash())
+    }
+
+    #[inline]
+    pub(crate) fn iter_in(&self, tour: Tour) -> Iter<'_, K, V, S> {
+        Iter(self, Copies::new(tour))
+    }
+}
+
+impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iter<'_, K, V, S> {
+    /// Removes the entry that it yielded last if that has `value`, or returns what it has.
+    #[inline]
+    fn remove_if_still(&self, key: K, value: V) -> Result<(), Option<V>> {
+        let Self(map, copies) = self;
+        if copies.remove_if_unchanged(&map.raw, &(key, value)) {
+            return Ok(());
+        }
+        map.raw.exchange(map.hasher.hash_one(key), key, Some(value), None, &map.rehash())
     }
 }
 
@@ -136,7 +143,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iterator for Iter<'_, K, V, S> 
 
     #[inline]
     fn next(&mut self) -> Option<(K, V)> {
-        self.1.next(self.0)
+        self.1.next(&self.0.raw, &self.0.rehash())
     }
 }
 
@@ -145,7 +152,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iterator for IntoIter<K, V, S> 
 
     #[inline]
     fn next(&mut self) -> Option<(K, V)> {
-        self.1.next(&self.0)
+        self.1.next(&self.0.raw, &self.0.rehash())
     }
 }
 
@@ -153,8 +160,14 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iterator for Drain<'_, K, V, S>
     type Item = (K, V);
 
     fn next(&mut self) -> Option<(K, V)> {
-        let map = self.0.0;
-        self.0.find_map(|(key, _)| map.remove(&key))
+        loop {
+            let entry = self.0.next()?;
+            let Iter(map, copies) = &self.0;
+            let in_place = copies.remove_if_unchanged(&map.raw, &entry).then_some(entry);
+            if let Some(entry) = in_place.or_else(|| map.remove(&entry.0)) {
+                return Some(entry);
+            }
+        }
     }
 }
 
@@ -193,6 +206,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> IntoIterator for OptimisticMap<
     type IntoIter = IntoIter<K, V, S>;
 
     fn into_iter(self) -> Self::IntoIter {
-        IntoIter(self, Cursor::new(Span::ALL))
+        let tour = self.raw.root.tour(&self.rehash());
+        IntoIter(self, Copies::new(tour))
     }
 }

@@ -36,7 +36,7 @@ use crate::sync::const_fn;
 /// assert_eq!(hits.get(&7), Some(4));
 /// ```
 pub struct OptimisticMap<K: Pod, V: Pod, S = RandomState> {
-    raw: RawOptimistic<K, V>,
+    pub(crate) raw: RawOptimistic<K, V>,
     hasher: S,
 }
 

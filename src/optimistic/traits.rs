@@ -18,9 +18,7 @@ impl<K: Pod + Hash + Eq + Debug, V: Pod + Debug, S: BuildHasher> Debug for Optim
 /// It reads the entries as [`iter`](OptimisticMap::iter) does.
 impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher + Clone> Clone for OptimisticMap<K, V, S> {
     fn clone(&self) -> Self {
-        let copy = Self::with_capacity_and_hasher(self.len(), self.hasher.clone());
-        copy.insert_batch(self);
-        copy
+        Self { hasher: self.hasher.clone(), raw: self.raw.duplicate(&self.rehash()) }
     }
 }
 

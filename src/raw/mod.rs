@@ -21,6 +21,7 @@ mod resize;
 mod table;
 
 pub(crate) use calls::prefetch::CHUNK;
+pub(crate) use calls::tour::Tour;
 pub(crate) use home::Search;
 #[cfg(feature = "rayon")]
 pub(crate) use lock::Scanning;
@@ -30,7 +31,7 @@ pub(crate) use map::{
     Entered, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved, Shrink, Shrinker,
     WriteGuard,
 };
-pub(crate) use optimistic::RawOptimistic;
+pub(crate) use optimistic::{Copies, RawOptimistic};
 #[cfg(feature = "serde")]
 pub(crate) use table::geometry::capacity_within;
-pub(crate) use table::position::{Span, rehash};
+pub(crate) use table::position::rehash;

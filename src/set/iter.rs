@@ -68,6 +68,16 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
         self.0.extract_if(move |key, ()| pick(key)).map(|(key, ())| key)
     }
 
+    /// See [`IcebergMap::pop`](crate::IcebergMap::pop).
+    ///
+    /// ```
+    /// let set = iceberg_map::IcebergSet::from([1]);
+    /// assert_eq!((set.pop(), set.pop()), (Some(1), None));
+    /// ```
+    pub fn pop(&self) -> Option<K> {
+        self.0.pop().map(|(key, ())| key)
+    }
+
     /// See [`IcebergMap::drain`](crate::IcebergMap::drain).
     pub fn drain(&self) -> impl Iterator<Item = K> {
         self.0.drain().map(|(key, ())| key)
@@ -126,6 +136,11 @@ impl<'a, K: Hash + Eq, S: BuildHasher> Iterator for Iter<'a, K, S> {
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         self.0.next().map(Ref)
+    }
+
+    #[inline]
+    fn fold<B, F: FnMut(B, Self::Item) -> B>(self, state: B, step: F) -> B {
+        self.0.map(Ref).fold(state, step)
     }
 }
 

@@ -1,12 +1,14 @@
 //! [`IcebergSet`], and its guard and iterators.
 
 mod iter;
+mod tasks;
 mod traits;
 
 use std::hash::{BuildHasher, Hash, RandomState};
 
 use equivalent::Equivalent;
 pub use iter::{IntoIter, Iter, Ref};
+pub use tasks::IterAsync;
 
 use crate::raw::Turn;
 use crate::sync::const_fn;

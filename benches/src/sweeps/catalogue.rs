@@ -97,8 +97,12 @@ impl Sweep {
                 ]
             })),
             Self::EvictAny => {
-                let singles =
-                    [evicting!("cache of {cache}: `iter().next()`", cache, 1, M::remove_first)];
+                let singles = [
+                    evicting!("cache of {cache}: `iter().next()`", cache, 1, M::remove_first),
+                    evicting!("cache of {cache}: `pop`", cache, 1, |map| {
+                        assert!(map.pop().is_some());
+                    }),
+                ];
                 let samples = batches([keys, 10_000, 1000, 100]).map(|k| {
                     evicting!("cache of {cache}: `sample({k})`", cache, k, |map| {
                         map.remove_each(&Vec::from_iter(map.sample(k).map(Pair::into_key)));

@@ -3,8 +3,11 @@
 //! It may touch `resize`, `home`, `table`, `lock` and `cpu`. It knows nothing of guards.
 
 pub(super) mod acquire;
+pub(super) mod evict;
+pub(super) mod mirror;
 pub(super) mod prefetch;
 pub(super) mod root;
 pub(super) mod sweep;
+pub(super) mod tour;
 pub(super) mod walk;
 pub(super) mod write;

@@ -13,7 +13,7 @@ use crate::raw::resize::{self, Respite};
 use crate::raw::table::backyard;
 use crate::raw::table::geometry::{self, LANES, SLOTS};
 use crate::raw::table::ledger::{self, Fallible};
-use crate::raw::table::position::rehash;
+use crate::raw::table::position::{Position, rehash};
 use crate::raw::table::slot::Slot;
 use crate::sync::{AcqRel, Acquire, AtomicPtr, Relaxed, Statistic, const_fn};
 use crate::{LevelStats, Stats};
@@ -47,7 +47,11 @@ impl<S: Slot> Root<S> {
     /// Returns the core: a new one of `homes`, or that of a thread which was quicker.
     #[cold]
     fn allocate(&self, homes: usize) -> Fallible<&Core<S>> {
-        let core = Core::new(homes)?;
+        self.allocate_seeded(homes, Position::new_seed())
+    }
+
+    pub(super) fn allocate_seeded(&self, homes: usize, seed: u64) -> Fallible<&Core<S>> {
+        let core = Core::new(homes, seed)?;
         let memory = ledger::allocate(Layout::new::<Core<S>>())?;
         // SAFETY: the memory is fresh and has a core's layout. It is freed only if it was never shared.
         unsafe {
@@ -163,6 +167,15 @@ impl<S: Slot> Root<S> {
         if self.auto_shrinks() {
             self.get().into_iter().for_each(|core| resize::shrink_if_sparse(core, &rehash(hasher)));
         }
+    }
+
+    /// Takes one step of the same, and returns whether there may be more.
+    pub(crate) fn step_after_removals(&self, hasher: &impl BuildHasher) -> bool
+    where
+        S::Key: Hash,
+    {
+        let core = self.get().filter(|_| self.auto_shrinks());
+        core.is_some_and(|core| resize::step_if_sparse(core, &rehash(hasher)))
     }
 
     /// Now and then takes a step of a resize, for a call that adds no key and holds no bucket lock.

@@ -62,11 +62,6 @@ impl Bits {
     }
 
     #[inline]
-    pub(in crate::raw) fn contains(self, index: usize) -> bool {
-        self.0 >> index & 1 != 0
-    }
-
-    #[inline]
     pub(in crate::raw) fn remove(&mut self, index: usize) {
         self.0 &= !(1 << index);
     }

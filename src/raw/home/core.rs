@@ -61,11 +61,11 @@ pub(in crate::raw) struct Core<S: Slot> {
 
 impl<S: Slot> Core<S> {
     /// A core whose table has `homes`.
-    pub(in crate::raw) fn new(homes: usize) -> Fallible<Self> {
+    pub(in crate::raw) fn new(homes: usize, seed: u64) -> Fallible<Self> {
         let core = Self {
             epoch: AtomicU64::new(0),
             current: AtomicPtr::new(ptr::null_mut()),
-            seed: Position::new_seed(),
+            seed,
             resizing: AtomicBool::new(false),
             stripes: Stripes::new(),
             waiters: Waiters::new(),
@@ -92,8 +92,14 @@ impl<S: Slot> Core<S> {
 
     /// The entries that fit before the next growth starts.
     pub(in crate::raw) fn capacity(&self) -> usize {
+        self.newest_table().capacity()
+    }
+
+    /// The table that the map has, or is moving to.
+    #[inline]
+    pub(in crate::raw) fn newest_table(&self) -> &Table<S> {
         let table = self.current();
-        table.next().unwrap_or(table).capacity()
+        table.next().unwrap_or(table)
     }
 
     #[inline]

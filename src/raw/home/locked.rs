@@ -10,7 +10,7 @@ use crate::raw::table::frontyard::{Bucket, Tags};
 use crate::raw::table::overflow::{List, Node};
 use crate::raw::table::position::{Position, Span, Tag};
 use crate::raw::table::slot::{Slot, SlotRef};
-use crate::sync::{Backoff, MODELLED};
+use crate::sync::{Acquire, Backoff, MODELLED};
 
 /// An entry, and the key lock that keeps it in its slot.
 pub(in crate::raw) struct Held<S, H> {
@@ -67,6 +67,13 @@ impl<S: Slot> Core<S> {
         }
     }
 
+    /// Locks the home that `route` leads to, unless it has moved or the route is stale.
+    #[inline]
+    pub(in crate::raw) fn lock_route<'a>(&'a self, route: Route<'a, S>) -> Option<Home<'a, S>> {
+        let guard = route.bucket().lock.lock(&self.epoch)?;
+        self.is_valid(&route).then(|| Home::new(self, route, guard))
+    }
+
     /// Searches the homes of `span` for the entry whose key lock is `lock`.
     pub(in crate::raw) fn find_lock(
         &self,
@@ -101,6 +108,13 @@ impl<'a, S: Slot> Home<'a, S> {
             guard.set(Flag::Awaited, core.waiters.await_any(first.0..=last.0));
         }
         Self { core, route, guard }
+    }
+
+    /// Its route, which the lock shows to be good in this epoch too.
+    pub(in crate::raw) fn fresh_route(&self) -> Route<'a, S> {
+        let mut route = self.route;
+        route.epoch = self.core.epoch.load(Acquire);
+        route
     }
 
     #[inline]
@@ -146,8 +160,9 @@ impl<'a, S: Slot> Home<'a, S> {
             return last;
         }
         let (home, homes) = (position.home(old.homes), old.shard_homes());
-        let whole_shard_moved = old.cells()[home / homes].shard().is_none();
-        let last_moved = if whole_shard_moved { home / homes * homes + homes - 1 } else { home };
+        let has_left = |&shard: &usize| old.cells()[shard].shard().is_none();
+        let gone = old.shards_of(Span { first: position, last }).take_while(has_left).last();
+        let last_moved = gone.map_or(home, |shard| shard * homes + homes - 1);
         last.min(Span::of_home(last_moved, old.homes).last)
     }
 
@@ -251,16 +266,20 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// The site of the entry whose key lock is `lock`.
+    #[inline]
     pub(in crate::raw) fn site_of(&self, lock: &KeyLock) -> Option<Site<'a, S>> {
-        if let Some(index) = self.bucket().index_of(lock.address()) {
-            return self.tags().occupied().contains(index).then_some(Site::Front(index));
+        match self.bucket().index_of(lock.address()) {
+            Some(index) => (self.bucket().tag(index) != 0).then_some(Site::Front(index)),
+            None => self.spilled_site_of(lock),
         }
-        let mut found = self.nodes().find(|node| ptr::eq(node.slot().lock, lock)).map(Site::Listed);
-        self.for_each_in_backyard(|site, _| {
-            if ptr::eq(self.slot(site).lock, lock) {
-                found = Some(site);
-            }
-        });
-        found
+    }
+
+    fn spilled_site_of(&self, lock: &KeyLock) -> Option<Site<'a, S>> {
+        let is_own = |site: &Site<'a, S>| {
+            matches!(*site, Site::Back { bucket, lane } if self.route.back_bucket(bucket).lanes()
+                .of_home(self.route.local_home()).any(|own| own == lane))
+        };
+        let listed = || self.nodes().find(|node| ptr::eq(node.slot().lock, lock));
+        self.route.site_with(lock).filter(is_own).or_else(|| listed().map(Site::Listed))
     }
 }

@@ -12,6 +12,7 @@ mod locked;
 mod lookup;
 mod remove;
 mod route;
+mod sites;
 mod stripes;
 
 pub(super) use core::{Core, Shards};
@@ -20,4 +21,5 @@ pub(super) use locked::{Held, Home};
 pub(crate) use lookup::Search;
 pub(super) use lookup::{Reader, Sighting};
 pub(super) use route::{Route, Site};
+pub(super) use sites::Sites;
 pub(super) use stripes::Change;

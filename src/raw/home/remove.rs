@@ -8,6 +8,7 @@ use super::stripes::Change;
 use crate::raw::lock::{Exclusive, Flag};
 use crate::raw::table::frontyard::filter_bit;
 use crate::raw::table::overflow::Node;
+use crate::raw::table::position::TagClass;
 use crate::raw::table::slot::Slot;
 use crate::sync::reached;
 
@@ -44,7 +45,40 @@ impl<'a, S: Slot> Home<'a, S> {
                 self.list().retain(|listed| !ptr::eq(listed, node), |node| self.core.delist(node))
             }
         }
-        self.tidy();
+        // Nothing may move in a pinned home, which is tidied as its last pin goes.
+        if !self.guard.has(Flag::Pinned) {
+            self.tidy();
+        }
+    }
+
+    /// Empties both yards without dropping anything, or returns false if an entry is in use.
+    /// The list is empty.
+    #[inline]
+    pub(in crate::raw) fn wipe_if_unused(&self) -> bool {
+        let sites = self.sites(TagClass::ANY);
+        let is_unused = |number: usize| self.slot(self.route.site(number)).state().is_unused();
+        if !S::READ_UNLOCKED && !sites.clone().all(is_unused) {
+            return false;
+        }
+        if self.tags().has_spilled() {
+            self.for_each_in_backyard(|site, _| {
+                let Site::Back { bucket, lane } = site else { unreachable!() };
+                self.route.back_bucket(bucket).give_up(lane);
+            });
+        }
+        self.bucket().clear();
+        self.core.stripes.count_many(Change::Removed, sites.len() as u64);
+        reached("home wiped");
+        true
+    }
+
+    /// Tidies if that could move anything.
+    #[inline]
+    pub(in crate::raw) fn tidy_if_due(&mut self) {
+        let tags = self.tags();
+        if self.guard.has(Flag::Listed) || tags.has_spilled() && !tags.vacant().is_empty() {
+            self.tidy();
+        }
     }
 
     /// Brings spilled entries closer to home where a slot is vacant, and rebuilds

@@ -188,13 +188,12 @@ impl<'a, S: Slot> Route<'a, S> {
         }
     }
 
-    /// Starts to fetch a home a little further on, for a pass over the table.
+    /// Starts to fetch the home that is `distance` on in the shard, for a pass over the table.
     /// Past the end of the shard it fetches something else, which is harmless.
     #[inline(always)]
-    pub(in crate::raw) fn prefetch_later_home(&self, fetch_slots: impl Fn(*const S)) {
-        const DISTANCE: usize = 2;
-        prefetch_to_write(ptr::from_ref(self.bucket()).wrapping_add(DISTANCE));
-        let slots = self.slots.wrapping_add(self.front_number(DISTANCE * SLOTS));
+    pub(in crate::raw) fn prefetch_home(&self, distance: usize, fetch_slots: impl Fn(*const S)) {
+        prefetch_to_write(ptr::from_ref(self.bucket()).wrapping_add(distance));
+        let slots = self.slots.wrapping_add(self.front_number(distance * SLOTS));
         for line in 0..(SLOTS * size_of::<S>()).div_ceil(64).min(16) {
             fetch_slots(slots.wrapping_byte_add(64 * line));
         }

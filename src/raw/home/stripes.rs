@@ -149,21 +149,27 @@ impl Stripes {
 
     #[inline(always)]
     pub(in crate::raw) fn count(&self, change: Change) {
+        self.count_many(change, 1);
+    }
+
+    #[inline(always)]
+    pub(in crate::raw) fn count_many(&self, change: Change, entries: u64) {
         match self.if_active(sync::known_thread_index()) {
             Some(stripe) => {
                 let count = &stripe.own.0[change as usize];
-                count.store(count.load(Relaxed) + 1, Release);
+                count.store(count.load(Relaxed) + entries, Release);
             }
-            None => self.count_shared(change),
+            None => self.count_shared(change, entries),
         }
     }
 
     #[cold]
-    fn count_shared(&self, change: Change) {
+    fn count_shared(&self, change: Change, entries: u64) {
         let tally = self.join().map_or(&self.base, |stripe| &stripe.shared);
-        tally.0[change as usize].fetch_add(1, Release);
+        tally.0[change as usize].fetch_add(entries, Release);
     }
 
+    #[inline]
     pub(in crate::raw) fn total(&self, change: Change) -> u64 {
         let tallies = self.active().iter().flat_map(|stripe| [&stripe.own, &stripe.shared]);
         tallies.chain([&self.base]).map(|tally| tally.0[change as usize].load(Acquire)).sum()
@@ -171,8 +177,14 @@ impl Stripes {
 
     /// At least the number of entries at some instant of the call.
     pub(in crate::raw) fn len(&self) -> usize {
+        self.removals_and_len().1
+    }
+
+    #[inline]
+    pub(in crate::raw) fn removals_and_len(&self) -> (u64, usize) {
         let removed = self.total(Change::Removed);
-        usize::try_from(self.total(Change::Inserted).saturating_sub(removed)).unwrap_or(usize::MAX)
+        let len = self.total(Change::Inserted).saturating_sub(removed);
+        (removed, len.try_into().unwrap_or(usize::MAX))
     }
 
     /// A count that churn during the call cannot inflate.

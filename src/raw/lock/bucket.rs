@@ -128,7 +128,14 @@ impl BucketGuard<'_> {
         self.word = if on { self.word | flag as u32 } else { self.word & !(flag as u32) };
     }
 
+    /// Whether the home had this version, and so these entries, when it was locked.
+    #[inline]
+    pub(in crate::raw) fn was(&self, seen: Version) -> bool {
+        self.word == seen.0
+    }
+
     /// The version that dropping this guard will publish.
+    #[inline]
     pub(in crate::raw) fn next_version(&self) -> Version {
         Version(self.word.wrapping_add(VERSION_STEP))
     }

@@ -94,6 +94,19 @@ impl<'a> Shared<'a> {
         Self::beside_reader(self.lock, self.waiters).noted_if_late()
     }
 
+    /// Keeps the lock, as a word that says where it is counted.
+    #[inline]
+    pub(super) fn into_count(self) -> usize {
+        ManuallyDrop::new(if self.announcement.is_some() { self.another() } else { self }).count
+    }
+
+    /// # Safety
+    /// `count` came from [`Self::into_count`] on a hold of `lock`, and is used this once.
+    #[inline]
+    pub(super) unsafe fn from_count(lock: &'a KeyLock, waiters: &'a Waiters, count: usize) -> Self {
+        Self { lock, waiters, announcement: None, count }
+    }
+
     /// Takes a read lock where any writer can only be passing.
     fn beside_reader(lock: &'a KeyLock, waiters: &'a Waiters) -> Self {
         let mut backoff = Backoff::new();

@@ -26,6 +26,7 @@
 //! code and takes no bucket lock, so anyone may wait for it to end.
 
 mod bucket;
+mod bulk;
 mod hold;
 mod key;
 mod line;
@@ -34,6 +35,8 @@ mod wait;
 mod waiters;
 
 pub(super) use bucket::{BucketGuard, BucketLock, Flag, Version};
+#[cfg(feature = "serde")]
+pub(super) use bulk::{Bulk, Loans};
 pub(super) use hold::{Announcement, Exclusive, Hold, Shared};
 pub(super) use key::{Access, KeyLock, State};
 pub(crate) use key::{Loads, Turn};

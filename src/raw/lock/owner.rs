@@ -7,7 +7,9 @@ use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
 use std::mem::{self, ManuallyDrop};
+use std::sync::Arc;
 
+use super::bulk::{self, Lent};
 use super::hold::Hold;
 use super::key::Access;
 use crate::sync::per_thread;
@@ -89,13 +91,16 @@ fn record_name(lock: u64, access: Access) -> u64 {
     if access == Access::Write { !lock } else { lock }
 }
 
-fn find_hold(lock: u64, is_recorded: impl Fn(u64) -> bool) -> Option<Access> {
-    [Access::Read, Access::Write].into_iter().find(|&access| is_recorded(record_name(lock, access)))
+fn find_hold(lock: u64, lent: Option<&Lent>, is_recorded: impl Fn(u64) -> bool) -> Option<Access> {
+    let is_held = |&access: &Access| is_recorded(record_name(lock, access));
+    let in_bulk = || lent?.has(lock).then_some(Access::Read);
+    [Access::Read, Access::Write].into_iter().find(is_held).or_else(in_bulk)
 }
 
 pub(super) fn holds_any() -> bool {
     FEW.try_with(|few| few.iter().any(|name| name.get() != UNUSED)).unwrap_or(false)
         || with_more(|more| !more.is_empty()).unwrap_or(false)
+        || bulk::lent().is_some()
 }
 
 per_thread! {
@@ -128,7 +133,7 @@ pub(super) fn is_scanning() -> bool {
 
 /// How this thread holds the lock with that name, if it does.
 pub(super) fn hold_on(lock: u64) -> Option<Access> {
-    find_hold(lock, |name| {
+    find_hold(lock, bulk::lent().as_deref(), |name| {
         FEW.try_with(|few| few.iter().any(|held| held.get() == name)).unwrap_or(false)
             || with_more(|more| more.contains_key(&name)).unwrap_or(false)
     })
@@ -138,13 +143,15 @@ pub(super) fn hold_on(lock: u64) -> Option<Access> {
 pub(super) struct Holdings {
     few: [u64; FEW_NAMES],
     more: More,
+    lent: Option<Arc<Lent>>,
 }
 
 impl Holdings {
     /// It moves what it cannot copy in constant time, so the thread must put it back.
     pub(super) fn take() -> Self {
         let few = FEW.try_with(|few| few.each_ref().map(Cell::get));
-        Self { few: few.unwrap_or_default(), more: with_more(mem::take).unwrap_or_default() }
+        let more = with_more(mem::take).unwrap_or_default();
+        Self { few: few.unwrap_or_default(), more, lent: bulk::lent() }
     }
 
     pub(super) fn put_back(mut self) {
@@ -152,7 +159,9 @@ impl Holdings {
     }
 
     pub(super) fn hold_on(&self, lock: u64) -> Option<Access> {
-        find_hold(lock, |name| self.few.contains(&name) || self.more.contains_key(&name))
+        find_hold(lock, self.lent.as_deref(), |name| {
+            self.few.contains(&name) || self.more.contains_key(&name)
+        })
     }
 }
 

@@ -32,6 +32,11 @@ impl Waiters {
         self.salt.wrapping_add(lock.address() as u64)
     }
 
+    /// What a name adds to an address.
+    pub(super) fn salt(&self) -> u64 {
+        self.salt
+    }
+
     /// Runs wakers, so the caller holds no bucket lock.
     #[inline]
     pub(super) fn wake_if(&self, must_wake: MustWake, lock: &KeyLock) {

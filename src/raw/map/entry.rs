@@ -5,8 +5,8 @@ use std::ptr::NonNull;
 
 use super::{RawMap, ReadGuard, WriteGuard};
 use crate::raw::calls::write::{probe_to_insert, unspent};
-use crate::raw::home::{Change, Core, Held};
-use crate::raw::lock::{AnyThread, Attempt, Exclusive, Hold, Owned, Owner, Turn};
+use crate::raw::home::{Change, Core, Held, Home, Site};
+use crate::raw::lock::{AnyThread, Attempt, Exclusive, Hold, KeyLock, Owned, Owner, Turn};
 use crate::raw::table::pair::Pair;
 use crate::raw::table::position::{Position, Span};
 
@@ -23,7 +23,10 @@ unsafe impl<K: Send + Sync, V: Send + Sync> Send for Claimed<'_, K, V, AnyThread
 // SAFETY: `&self` gives only `&K` and `&V`.
 unsafe impl<K: Sync, V: Sync, O: Owner> Sync for Claimed<'_, K, V, O> {}
 
-impl<K, V, O: Owner> Claimed<'_, K, V, O> {
+/// A locked home, and the site of an entry there.
+type Found<'a, K, V> = (Home<'a, Pair<K, V>>, Site<'a, Pair<K, V>>);
+
+impl<'a, K, V, O: Owner> Claimed<'a, K, V, O> {
     #[inline]
     fn cells(&self) -> &Pair<K, V> {
         // SAFETY: the lock keeps the key in its slot.
@@ -38,13 +41,23 @@ impl<K, V, O: Owner> Claimed<'_, K, V, O> {
 
     /// Takes the key out of the map. The slot has no value.
     fn remove_key(self, counted: bool) -> K {
-        let lock = self.lock.hold.lock();
+        let found = self.find_home();
+        self.remove_key_from(found, counted)
+    }
+
+    #[inline(never)]
+    fn find_home(&self) -> Found<'a, K, V> {
+        let (core, lock) = (self.core, self.lock.hold.lock());
         // It is in the home of `position`, unless that has moved. Then it is a
         // stray further on, or anywhere nearby if its `Hash` is inconsistent.
         let onward = Span { first: self.position, ..Span::ALL };
-        let found =
-            self.core.find_lock(lock, onward).or_else(|| self.core.find_lock(lock, Span::ALL));
-        let (home, site) = found.expect("a locked entry is in the map");
+        let found = core.find_lock(lock, onward).or_else(|| core.find_lock(lock, Span::ALL));
+        found.expect("a locked entry is in the map")
+    }
+
+    /// The same, given the key's home and site.
+    #[inline(always)]
+    fn remove_key_from(self, (home, site): Found<'a, K, V>, counted: bool) -> K {
         // SAFETY: both locks are held, so nobody else is reading the key.
         let key = unsafe { self.cells().key.take() };
         home.vacate(site, Some(self.lock.disown()), counted);
@@ -90,9 +103,19 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
     }
 
     pub(crate) fn remove(self) -> (K, V) {
+        self.remove_from(|_| None)
+    }
+
+    /// The same, where `find` may know the home and site of the entry that has a given key lock.
+    #[inline(always)]
+    pub(super) fn remove_from(
+        self,
+        find: impl FnOnce(&KeyLock) -> Option<Found<'a, K, V>>,
+    ) -> (K, V) {
+        let found = find(self.0.lock.hold.lock()).unwrap_or_else(|| self.0.find_home());
         // SAFETY: the write lock is held, and the entry is removed before it is released.
         let value = unsafe { self.0.cells().value.take() };
-        (self.0.remove_key(true), value)
+        (self.0.remove_key_from(found, true), value)
     }
 
     /// Passes the value through `change`. If that panics, the entry is removed.

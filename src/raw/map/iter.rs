@@ -1,10 +1,10 @@
 //! A walk that yields guards.
 
 use super::{Occupied, RawMap, ReadGuard};
+use crate::raw::calls::tour::Tour;
 use crate::raw::calls::walk::Walk;
-use crate::raw::lock::{Loads, Owner, ThisThread, glance};
+use crate::raw::lock::{Attempt, Hold, Loads, Owner, Shared, ThisThread, Turn, glance};
 use crate::raw::table::pair::Pair;
-use crate::raw::table::position::Span;
 
 /// It holds no key lock between calls, so any thread may continue it.
 pub(crate) struct RawIter<'a, K, V>(Option<Walk<'a, Pair<K, V>>>);
@@ -15,8 +15,33 @@ unsafe impl<K: Send + Sync, V: Send + Sync> Send for RawIter<'_, K, V> {}
 unsafe impl<K: Send + Sync, V: Send + Sync> Sync for RawIter<'_, K, V> {}
 
 impl<K, V> RawMap<K, V> {
-    pub(crate) fn iter(&self, span: Span, loads: Loads) -> RawIter<'_, K, V> {
-        RawIter(self.root.get().map(|core| Walk::new(core, span, loads)))
+    #[inline]
+    pub(crate) fn iter(&self, tour: Tour, loads: Loads) -> RawIter<'_, K, V> {
+        RawIter(self.root.get().map(|core| Walk::new(core, tour, loads)))
+    }
+
+    /// A copy of the entries that a walk meets. Each is cloned with only its own key locked.
+    pub(crate) fn duplicate(&self, rehash: &impl Fn(&K) -> u64) -> Self
+    where
+        K: Clone,
+        V: Clone,
+    {
+        let (tour, mut copy) = (self.root.straight_tour(Loads::Ignore), Self::new());
+        copy.root = self.root.blank_copy(&tour);
+        if let Some((core, mut mirror)) = self.root.get().zip(copy.root.mirror()) {
+            let mut walk = Walk::new(core, tour, Loads::Ignore);
+            while let Some(held) = walk.next::<Shared<'_>>(rehash) {
+                let (origin, position) = (walk.origin(held.hold.lock()), held.position);
+                let guard = ReadGuard::<_, _, ThisThread>::new(held);
+                let entry = (guard.pair().0.clone(), guard.pair().1.clone());
+                match origin {
+                    Some(origin) => mirror.add(origin, entry, rehash),
+                    None => mirror.add_listed(position, entry),
+                }
+            }
+            mirror.finish(rehash);
+        }
+        copy
     }
 }
 
@@ -29,19 +54,6 @@ impl<'a, K, V> RawIter<'a, K, V> {
         Some(ReadGuard::new(self.0.as_mut()?.next(rehash)?))
     }
 
-    /// Reads the next entry with no wait. The inner `None` is an entry that is held for writing.
-    pub(crate) fn glance(
-        &mut self,
-        rehash: &impl Fn(&K) -> u64,
-    ) -> Option<Option<ReadGuard<'a, K, V, ThisThread>>> {
-        let walk = self.0.as_mut()?;
-        let Some(held) = glance(|turn| walk.attempt_next(rehash, turn)) else {
-            walk.skip();
-            return Some(None);
-        };
-        Some(Some(ReadGuard::new(held?)))
-    }
-
     #[inline(always)]
     pub(crate) fn write<O: Owner>(
         &mut self,
@@ -49,5 +61,64 @@ impl<'a, K, V> RawIter<'a, K, V> {
     ) -> Option<Occupied<'a, K, V, O>> {
         let walk = self.0.as_mut()?;
         Some(Occupied::new(walk.core, walk.next(rehash)?))
+    }
+
+    #[inline(always)]
+    pub(crate) fn fold_read<O: Owner, B>(
+        &mut self,
+        rehash: &impl Fn(&K) -> u64,
+        state: B,
+        mut step: impl FnMut(B, ReadGuard<'a, K, V, O>) -> B,
+    ) -> B {
+        let Some(walk) = &mut self.0 else { return state };
+        walk.fold(rehash, state, |state, held| step(state, ReadGuard::new(held)))
+    }
+
+    #[inline(always)]
+    pub(crate) fn fold_write<O: Owner, B>(
+        &mut self,
+        rehash: &impl Fn(&K) -> u64,
+        state: B,
+        mut step: impl FnMut(B, Occupied<'a, K, V, O>) -> B,
+    ) -> B {
+        let Some(walk) = &mut self.0 else { return state };
+        let core = walk.core;
+        walk.fold(rehash, state, |state, held| step(state, Occupied::new(core, held)))
+    }
+
+    pub(crate) fn attempt_read<O: Owner>(
+        &mut self,
+        rehash: &impl Fn(&K) -> u64,
+        turn: Turn,
+    ) -> Attempt<'a, Option<ReadGuard<'a, K, V, O>>> {
+        let Some(walk) = &mut self.0 else { return Ok(None) };
+        Ok(walk.attempt_next(rehash, turn)?.map(ReadGuard::new))
+    }
+
+    pub(crate) fn attempt_write<O: Owner>(
+        &mut self,
+        rehash: &impl Fn(&K) -> u64,
+        turn: Turn,
+    ) -> Attempt<'a, Option<Occupied<'a, K, V, O>>> {
+        let Some(walk) = &mut self.0 else { return Ok(None) };
+        Ok(walk.attempt_next(rehash, turn)?.map(|held| Occupied::new(walk.core, held)))
+    }
+
+    /// Reads the next entry with no wait. The inner `None` is an entry that is held for writing.
+    pub(crate) fn glance(
+        &mut self,
+        rehash: &impl Fn(&K) -> u64,
+    ) -> Option<Option<ReadGuard<'a, K, V, ThisThread>>> {
+        let Some(guard) = glance(|turn| self.attempt_read(rehash, turn)) else {
+            self.0.as_mut()?.skip();
+            return Some(None);
+        };
+        guard.map(Some)
+    }
+
+    /// Removes the entry that it has just yielded, without a search for it.
+    #[inline(always)]
+    pub(crate) fn remove<O: Owner>(&mut self, entry: Occupied<'a, K, V, O>) -> (K, V) {
+        entry.remove_from(|lock| self.0.as_mut()?.lock_home_of(lock))
     }
 }

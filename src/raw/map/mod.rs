@@ -11,6 +11,8 @@ mod guard;
 mod iter;
 mod owned;
 mod shrinker;
+#[cfg(feature = "serde")]
+mod snapshot;
 
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;

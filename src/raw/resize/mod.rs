@@ -22,7 +22,9 @@ mod transfer;
 use std::ptr;
 
 pub(in crate::raw) use grow::{grow_a_little, is_help_due, reserve};
-pub(in crate::raw) use shrink::{Respite, shrink_a_little, shrink_if_sparse, shrink_to};
+pub(in crate::raw) use shrink::{
+    Respite, shrink_a_little, shrink_if_sparse, shrink_to, step_if_sparse,
+};
 pub(in crate::raw) use step::{help_in_passing, is_due_in_passing};
 
 use crate::raw::home::{Core, Shards};
@@ -38,11 +40,15 @@ use transfer::Mover;
 ///
 /// It moves whole shards, so that each is free for reuse before the next is opened.
 #[inline]
-#[allow(dead_code)]
-pub(in crate::raw) fn settle<S: Slot>(core: &Core<S>, span: Span, hash: &impl Fn(&S::Key) -> u64) {
+pub(in crate::raw) fn settle<S: Slot>(
+    core: &Core<S>,
+    span: impl FnOnce() -> Span,
+    hash: &impl Fn(&S::Key) -> u64,
+) {
     // Acquire: to see that a resize has ended is to see its table.
     if core.resizing.load(Acquire) {
-        move_shards(core, core.current(), span, hash, false).unwrap_or_else(|error| error.abort());
+        move_shards(core, core.current(), span(), hash, false)
+            .unwrap_or_else(|error| error.abort());
     }
 }
 

@@ -94,6 +94,19 @@ pub(in crate::raw) fn shrink_if_sparse<S: Slot>(core: &Core<S>, hash: &impl Fn(&
     }
 }
 
+/// Takes one step of the same, and returns whether there may be more.
+#[cold]
+pub(in crate::raw) fn step_if_sparse<S: Slot>(
+    core: &Core<S>,
+    hash: &impl Fn(&S::Key) -> u64,
+) -> bool {
+    let table = core.current();
+    match table.next() {
+        Some(_) => step::take(core, table, hash).is_ok(),
+        None => start_if_sparse(core, 0).unwrap_or(false),
+    }
+}
+
 /// If the table is sparse, starts to move to one that takes at least `least`, and returns true.
 fn start_if_sparse<S: Slot>(core: &Core<S>, least: usize) -> Fallible<bool> {
     let (table, len) = (core.current(), core.stripes.len());

@@ -132,7 +132,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     }
 
     fn move_home(&mut self, old: Home<'a, S>, next: &'a Table<S>) -> Fallible<Route<'a, S>> {
-        old.route.prefetch_later_home(prefetch_to_write);
+        old.route.prefetch_home(2, prefetch_to_write);
         let span = old.route.span();
         for cell in &next.cells()[next.shards_of(span)] {
             self.core.pool.fill(cell, next.shard_homes())?;
@@ -185,7 +185,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
         let bytes_suffice = span.last.home(next.homes) - span.first.home(next.homes) <= 0xFF;
         while let Some(first) = Leavers(waiting).next() {
             let mut new = self.lock_new(next, self.leavers[first].position);
-            new.route.prefetch_later_home(prefetch_to_write);
+            new.route.prefetch_home(2, prefetch_to_write);
             let [low, high] =
                 bound_for.map(|homes| u64::from(homes.matching(new.route.home as u8)));
             let mut leaving = waiting & (low | high << 32);

@@ -80,6 +80,13 @@ impl BackBucket {
         Lanes(Group::load(&self.lanes))
     }
 
+    /// The lane whose key lock is at `address`, if that is in this bucket.
+    #[inline]
+    pub(in crate::raw) fn lane_of(&self, address: usize) -> Option<usize> {
+        let lane = address.wrapping_sub(self.key_locks[0].address()) / size_of::<KeyLock>();
+        (lane < LANES).then_some(lane)
+    }
+
     /// Takes an empty lane, unless another home gets there first.
     #[inline]
     pub(in crate::raw) fn try_take(&self, lane: usize, home: usize, tag: Tag) -> bool {

@@ -49,6 +49,8 @@ impl<S: Slot> ShardCell<S> {
 pub(in crate::raw) struct Table<S> {
     pub(in crate::raw) homes: usize,
     cells: NonNull<ShardCell<S>>,
+    /// The step from one home to the next in a pass that users see.
+    pub(in crate::raw) stride: usize,
     /// The table that this one is moving to.
     next: AtomicPtr<Self>,
     /// Counts the runs of homes that helpers have taken on.
@@ -81,6 +83,7 @@ impl<S: Slot> Table<S> {
             table.write(Self {
                 homes,
                 cells,
+                stride: geometry::stride(homes),
                 next: AtomicPtr::new(ptr::null_mut()),
                 cursor: AtomicUsize::new(0),
                 shards_left: AtomicUsize::new(0),

@@ -10,7 +10,7 @@
 use std::hint::assert_unchecked;
 
 use super::geometry::SLOTS;
-use super::position::{Position, Tag};
+use super::position::{Position, Tag, TagClass};
 use crate::raw::cpu::{Bits, Group};
 use crate::raw::lock::{BucketLock, KeyLock};
 use crate::sync::{AtomicU64, Relaxed};
@@ -49,6 +49,12 @@ impl Bucket {
         Tags(Group::load(&self.tags))
     }
 
+    /// The tag of one slot, or zero if that is vacant.
+    #[inline]
+    pub(in crate::raw) fn tag(&self, index: usize) -> Tag {
+        (self.tags[index / 8 % WORDS].load(Relaxed) >> (index % 8 * 8)) as Tag
+    }
+
     #[inline]
     pub(in crate::raw) fn fill(&self, index: usize, tag: Tag) {
         self.edit(index / 8 % WORDS, |word| word | u64::from(tag) << (index % 8 * 8));
@@ -75,11 +81,13 @@ impl Bucket {
         self.edit(WORDS - 1, |word| word & 0xFFFF_FFFF | u64::from(filter) << 32);
     }
 
+    #[inline]
     pub(in crate::raw) fn clear(&self) {
         self.tags.iter().for_each(|word| word.store(0, Relaxed));
     }
 
     /// The slot whose key lock is at `address`, if that is in this bucket.
+    #[inline]
     pub(in crate::raw) fn index_of(&self, address: usize) -> Option<usize> {
         let index = address.wrapping_sub(self.key_locks[0].address()) / size_of::<KeyLock>();
         (index < SLOTS).then_some(index)
@@ -114,6 +122,23 @@ impl Tags {
     #[inline]
     pub(in crate::raw) fn occupied(self) -> SlotSet {
         SlotSet(Bits(!self.0.matching(0) & ALL_SLOTS))
+    }
+
+    /// The occupied slots whose tags are of `class`.
+    #[inline]
+    pub(in crate::raw) fn of_class(self, class: TagClass) -> SlotSet {
+        if class == TagClass::ANY {
+            return self.occupied();
+        }
+        let masked = Group(self.0.0.map(|word| word & u64::from_ne_bytes([class.mask; 8])));
+        SlotSet(Bits(masked.matching(class.bits) & self.occupied().bits()))
+    }
+
+    /// False only if the home has no entry of `class`, in any level.
+    #[inline]
+    pub(in crate::raw) fn may_have_any(self, class: TagClass) -> bool {
+        let is_blank = self.0.0.iter().fold(0, |all, word| all | word) == 0;
+        !is_blank && (self.has_spilled() || !self.of_class(class).is_empty())
     }
 
     #[inline]
@@ -154,8 +179,8 @@ impl SlotSet {
     }
 
     #[inline]
-    pub(in crate::raw) fn contains(self, index: usize) -> bool {
-        self.0.contains(index)
+    pub(in crate::raw) fn bits(self) -> u32 {
+        self.0.0
     }
 
     #[inline]

@@ -74,6 +74,24 @@ pub(in crate::raw) fn standard_homes(entries: usize) -> Option<usize> {
     Some(if between >= homes && between > 2 * SHARD_HOMES { between } else { doubled })
 }
 
+/// A step that meets each of `homes` once, and spreads any run of them evenly.
+///
+/// It is near the golden ratio of `homes`. The gaps in a run are uneven by the quotients of
+/// Euclid's algorithm on the two, so of the steps with no common factor it takes the one with the least.
+pub(in crate::raw) fn stride(homes: usize) -> usize {
+    let worst_quotient = |step: usize| {
+        let (mut dividend, mut divisor, mut worst) = (homes, step, 0);
+        while divisor > 0 {
+            (dividend, divisor, worst) =
+                (divisor, dividend % divisor, worst.max(dividend / divisor));
+        }
+        (dividend == 1).then_some((worst, step))
+    };
+    let golden = ((homes as u128 * 0x9E37_79B9_7F4A_7C15) >> 64) as usize;
+    let steps = (golden.max(1)..homes).filter_map(worst_quotient);
+    steps.take(2 * homes.ilog2() as usize).min().map_or(1, |(_, step)| step)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -86,6 +104,22 @@ mod tests {
             assert!(standard_homes(entries).unwrap() >= exact);
         }
         assert_eq!(exact_homes(usize::MAX), None);
+    }
+
+    #[test]
+    fn a_stride_meets_every_home_and_leaves_no_wide_gap_on_the_way() {
+        for homes in (1..=SHARD_HOMES).chain((2..200).map(|shards| shards * SHARD_HOMES)) {
+            let step = stride(homes);
+            let mut run = 1;
+            while run < 2 * homes {
+                let mut met = Vec::from_iter((0..run.min(homes)).map(|turn| turn * step % homes));
+                met.sort_unstable();
+                met.push(homes);
+                let gaps = || met.windows(2).map(|pair| pair[1] - pair[0]);
+                assert!(gaps().all(|gap| gap > 0 && gap <= 3 * homes.div_ceil(run)), "{homes}");
+                run *= 2;
+            }
+        }
     }
 
     #[test]

@@ -24,6 +24,29 @@ pub(crate) struct Position(pub(in crate::raw) u64);
 /// Eight bits of a position, never zero: zero marks an empty slot.
 pub(in crate::raw) type Tag = u8;
 
+/// The tags that have these `bits` under `mask`.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::raw) struct TagClass {
+    pub(super) mask: u8,
+    pub(super) bits: u8,
+}
+
+impl TagClass {
+    pub(in crate::raw) const ANY: Self = Self { mask: 0, bits: 0 };
+
+    /// Classes of `width` bits, which have each tag once. `first` and `turn` may be any bytes.
+    pub(in crate::raw) fn all(width: u32, first: u8, turn: u8) -> impl Iterator<Item = Self> {
+        let place = move |bits: u8| bits.rotate_left(turn.into());
+        let mask = (1 << width) - 1;
+        (0..=mask).map(move |bits| Self { mask: place(mask), bits: place((bits ^ first) & mask) })
+    }
+
+    #[inline]
+    pub(in crate::raw) fn has(self, tag: Tag) -> bool {
+        tag & self.mask == self.bits
+    }
+}
+
 impl Position {
     pub(in crate::raw) const FIRST: Self = Self(0);
     pub(in crate::raw) const LAST: Self = Self(u64::MAX);
@@ -49,6 +72,12 @@ impl Position {
     #[inline]
     pub(in crate::raw) fn home(self, homes: usize) -> usize {
         ((u128::from(self.0) * homes as u128) >> 64) as usize
+    }
+
+    /// The first position of `home` in a table of `homes`. It wraps to zero past the last.
+    #[inline]
+    pub(in crate::raw) fn first_of(home: usize, homes: usize) -> Self {
+        Self(((home as u128) << 64).div_ceil(homes as u128) as u64)
     }
 
     #[inline]
@@ -108,38 +137,18 @@ const fn line_starts(slot_size: usize, slots: usize) -> [u8; 256] {
 
 /// A run of positions, with both ends included.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Span {
+pub(in crate::raw) struct Span {
     pub(in crate::raw) first: Position,
     pub(in crate::raw) last: Position,
 }
 
 impl Span {
-    pub(crate) const ALL: Self = Self { first: Position::FIRST, last: Position::LAST };
-
-    /// Every position once, in short spans and a random order, for taking `count` of `len` entries.
-    /// The spans are short and start anywhere, so that cutting the last one off shuts no entry out.
-    pub(crate) fn shuffled(len: usize, count: usize) -> impl Iterator<Item = Self> {
-        let parts = (len / (count / 8).max(1)).next_power_of_two();
-        let (start, odd_step) = (sync::random() as usize, sync::random() as usize | 1);
-        let shift = sync::random();
-        (0..parts).flat_map(move |turn| {
-            let part =
-                Self::of_home(start.wrapping_add(turn.wrapping_mul(odd_step)) % parts, parts);
-            let [first, last] =
-                [part.first, part.last].map(|end| Position(end.0.wrapping_add(shift)));
-            let spans = if first <= last {
-                [Some(Self { first, last }), None]
-            } else {
-                [Some(Self { first, ..Self::ALL }), Some(Self { last, ..Self::ALL })]
-            };
-            spans.into_iter().flatten()
-        })
-    }
+    pub(in crate::raw) const ALL: Self = Self { first: Position::FIRST, last: Position::LAST };
 
     /// The positions that belong to `home` in a table of `homes`.
-    pub(crate) fn of_home(home: usize, homes: usize) -> Self {
-        let start = |home: usize| ((home as u128) << 64).div_ceil(homes as u128);
-        Self { first: Position(start(home) as u64), last: Position((start(home + 1) - 1) as u64) }
+    pub(in crate::raw) fn of_home(home: usize, homes: usize) -> Self {
+        let end = Position::first_of(home + 1, homes);
+        Self { first: Position::first_of(home, homes), last: Position(end.0.wrapping_sub(1)) }
     }
 
     pub(in crate::raw) fn contains(self, position: Position) -> bool {
@@ -178,19 +187,11 @@ mod tests {
     }
 
     #[test]
-    fn shuffled_spans_tile_the_positions_from_a_new_start_each_time() {
-        let tiling = || {
-            let mut spans = Vec::from_iter(Span::shuffled(100, 1));
-            spans.sort_by_key(|span| span.first);
-            let mut expected = Some(Position::FIRST);
-            for span in &spans {
-                assert!(Some(span.first) == expected);
-                expected = span.last.next();
-            }
-            assert!(expected.is_none());
-            spans
-        };
-        assert!(tiling() != tiling());
+    fn each_tag_is_in_one_class() {
+        for (width, turn) in (0..=4).flat_map(|width| (0..9).map(move |turn| (width, turn))) {
+            let classes = Vec::from_iter(TagClass::all(width, 0xA7, turn));
+            assert!((0..=255).all(|tag| classes.iter().filter(|it| it.has(tag)).count() == 1));
+        }
     }
 
     #[test]

@@ -1,17 +1,14 @@
-//! The stored form: a plain map, or a plain sequence for the set.
-//!
-//! Some formats write the length first, so every entry is gathered before any
-//! is written. A repeated key is read as std reads it: the last value wins.
+//! Reading a stored collection.
 
 use std::fmt;
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
 
 use serde::de::{MapAccess, SeqAccess, Visitor};
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Deserializer};
 
 use crate::raw::capacity_within;
-use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod, Ref};
+use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod};
 
 /// A size hint comes from the input, so it may reserve only this much.
 const MOST_RESERVED_BYTES: usize = 1 << 20;
@@ -20,36 +17,6 @@ fn cautious<Entry>(hint: Option<usize>) -> usize {
     // A slot may be whole words, and has 3 bytes of metadata.
     let slots = MOST_RESERVED_BYTES / (size_of::<Entry>().next_multiple_of(8) + 3);
     hint.map_or(0, |hint| hint.min(capacity_within(slots)))
-}
-
-/// It holds a read guard on every entry while it writes, so it counts as locking several keys.
-///
-/// ```
-/// # use iceberg_map::IcebergMap;
-/// let map = IcebergMap::from([("a".to_string(), 1)]);
-/// assert_eq!(serde_json::to_string(&map).unwrap(), r#"{"a":1}"#);
-/// assert_eq!(serde_json::from_str::<IcebergMap<String, i32>>(r#"{"a":1}"#).unwrap(), map);
-/// ```
-impl<K: Hash + Eq + Serialize, V: Serialize, S: BuildHasher> Serialize for IcebergMap<K, V, S> {
-    fn serialize<Out: Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
-        serializer.collect_map(Vec::from_iter(self).iter().map(Ref::pair))
-    }
-}
-
-/// It holds a read guard on every key while it writes, so it counts as locking several keys.
-impl<K: Hash + Eq + Serialize, S: BuildHasher> Serialize for IcebergSet<K, S> {
-    fn serialize<Out: Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
-        serializer.collect_seq(Vec::from_iter(&self.0).iter().map(Ref::key))
-    }
-}
-
-/// It copies every entry before it writes, and holds no lock.
-impl<K: Pod + Hash + Eq + Serialize, V: Pod + Serialize, S: BuildHasher> Serialize
-    for OptimisticMap<K, V, S>
-{
-    fn serialize<Out: Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
-        serializer.collect_map(Vec::from_iter(self))
-    }
 }
 
 /// Reads a `Collection`.

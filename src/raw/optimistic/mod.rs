@@ -5,17 +5,18 @@
 //! is ever taken and no home is pinned, so nothing waits and nothing strays.
 //! The key locks' bytes hold second tags instead, so a miss almost never reads a slot.
 
+mod copies;
+
 use std::hash::{BuildHasher, Hash};
 
 use bytemuck::{Pod, bytes_of};
+pub(crate) use copies::Copies;
 
 use crate::raw::calls::root::Root;
 use crate::raw::calls::write::probe_to_insert;
-use crate::raw::cpu::prefetch;
 use crate::raw::home::{Reader, Search, Sighting};
 use crate::raw::resize;
 use crate::raw::table::ledger::Fallible;
-use crate::raw::table::position::Span;
 use crate::raw::table::slot::{Slot, SlotRef};
 use crate::raw::table::words::Words;
 use crate::sync::{const_fn, reached};
@@ -65,34 +66,6 @@ impl<K: Pod, V: Pod> RawOptimistic<K, V> {
 
     pub(crate) fn with_capacity(entries: usize) -> Fallible<Self> {
         Ok(Self { root: Root::with_capacity(entries)? })
-    }
-
-    /// Copies the entries of the first home in `span`, and returns the rest of the span.
-    /// Keys are hashed only if the home has entries outside it.
-    pub(crate) fn copy_home(
-        &self,
-        span: Span,
-        rehash: &impl Fn(&K) -> u64,
-        entries: &mut Vec<(K, V)>,
-    ) -> Option<Span> {
-        let core = self.root.get()?;
-        let home = core.lock_home(span.first);
-        home.route.prefetch_later_home(prefetch);
-        let part = Span { last: home.reach(span.first).min(span.last), ..span };
-        let whole = part == home.route.span();
-        let mut copy = |slot: SlotRef<'_, Words<K, V>>| {
-            let entry = entry_at(slot);
-            if whole || part.contains(core.position(rehash(&entry.0))) {
-                entries.push(entry);
-            }
-        };
-        let tags = home.tags();
-        tags.occupied().for_each(|index| copy(home.route.front_slot(index)));
-        if tags.has_spilled() {
-            home.for_each_in_backyard(|site, _| copy(home.slot(site)));
-            home.nodes().for_each(|node| copy(node.slot()));
-        }
-        span.after(part.last)
     }
 }
 

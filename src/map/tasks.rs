@@ -1,0 +1,145 @@
+//! Passes over the whole map, for a task.
+
+use std::hash::{BuildHasher, Hash, RandomState};
+use std::task::Poll;
+
+use super::iter::Cursor;
+use super::{AnyThread, IcebergMap, Ref, RefMut, SendRef, SendRefMut};
+use crate::raw::{self, Occupied};
+
+/// A pass yields to its executor after this many entries, which is some microseconds of its own work.
+const ENTRIES_BETWEEN_YIELDS: u32 = 512;
+
+struct TaskCursor<'a, K, V, S> {
+    cursor: Cursor<'a, K, V, S>,
+    entries_since_yield: u32,
+}
+
+impl<'a, K: Hash, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
+    /// It comes before a key is locked, so that a cancelled step loses no entry.
+    async fn yield_if_due(&mut self) {
+        std::future::poll_fn(|context| {
+            self.entries_since_yield += 1;
+            if self.entries_since_yield <= ENTRIES_BETWEEN_YIELDS {
+                return Poll::Ready(());
+            }
+            self.entries_since_yield = 0;
+            context.waker().wake_by_ref();
+            Poll::Pending
+        })
+        .await;
+    }
+
+    async fn read(&mut self) -> Option<SendRef<'a, K, V>> {
+        self.yield_if_due().await;
+        let Cursor { map, raw } = &mut self.cursor;
+        raw::until(|turn| raw.attempt_read(&map.rehash(), turn)).await.map(Ref)
+    }
+
+    async fn write(&mut self) -> Option<Occupied<'a, K, V, AnyThread>> {
+        self.yield_if_due().await;
+        let Cursor { map, raw } = &mut self.cursor;
+        raw::until(|turn| raw.attempt_write(&map.rehash(), turn)).await
+    }
+}
+
+/// Read guards on a map's entries, from [`IcebergMap::iter_async`].
+#[must_use = "iterators do nothing until they are used"]
+pub struct IterAsync<'a, K, V, S = RandomState>(TaskCursor<'a, K, V, S>);
+
+/// Write guards on a map's entries, from [`IcebergMap::iter_mut_async`].
+#[must_use = "iterators do nothing until they are used"]
+pub struct IterMutAsync<'a, K, V, S = RandomState>(TaskCursor<'a, K, V, S>);
+
+opaque_debug!(IterAsync<'_, K, V, S>, IterMutAsync<'_, K, V, S>);
+
+impl<'a, K: Hash + Eq, V, S: BuildHasher> IterAsync<'a, K, V, S> {
+    /// Read-locks the next entry. If it is cancelled, the next call starts at the same one.
+    pub async fn next(&mut self) -> Option<SendRef<'a, K, V>> {
+        self.0.read().await
+    }
+}
+
+impl<'a, K: Hash + Eq, V, S: BuildHasher> IterMutAsync<'a, K, V, S> {
+    /// Write-locks the next entry. If it is cancelled, the next call starts at the same one.
+    pub async fn next(&mut self) -> Option<SendRefMut<'a, K, V>> {
+        Some(RefMut(self.0.write().await?.into_guard()))
+    }
+}
+
+/// These see the keys that [`iter`](Self::iter) would. They suspend the task while a key is held,
+/// as [`get_async`](Self::get_async) does, and yield to other tasks every few hundred entries.
+impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
+    /// [`iter`](Self::iter), for a task.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let map = iceberg_map::IcebergMap::from([("a", 1), ("b", 2)]);
+    /// let (mut entries, mut sum) = (map.iter_async(), 0);
+    /// while let Some(entry) = entries.next().await {
+    ///     sum += *entry;
+    /// }
+    /// assert_eq!(sum, 3);
+    /// # }
+    /// ```
+    pub fn iter_async(&self) -> IterAsync<'_, K, V, S> {
+        IterAsync(self.task_cursor())
+    }
+
+    /// [`iter_mut`](Self::iter_mut), for a task.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
+    /// let mut entries = map.iter_mut_async();
+    /// while let Some(mut entry) = entries.next().await {
+    ///     *entry *= 10;
+    /// }
+    /// assert_eq!(*map.get("a").unwrap(), 10);
+    /// # }
+    /// ```
+    pub fn iter_mut_async(&self) -> IterMutAsync<'_, K, V, S> {
+        IterMutAsync(self.task_cursor())
+    }
+
+    /// [`retain`](Self::retain), for a task. If it is cancelled, the entries that it has not met stay.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let map = iceberg_map::IcebergMap::from([("a", 1), ("b", 2)]);
+    /// map.retain_async(|_, count| *count > 1).await;
+    /// assert!(!map.contains_key("a") && map.contains_key("b"));
+    /// # }
+    /// ```
+    pub async fn retain_async(&self, mut keep: impl FnMut(&K, &mut V) -> bool) {
+        let mut entries = self.task_cursor();
+        while let Some(mut entry) = entries.write().await {
+            let (key, value) = entry.pair_mut();
+            if !keep(key, value) {
+                entries.cursor.raw.remove(entry);
+            }
+        }
+        while self.raw.root.step_after_removals(&self.hasher) {
+            // A step moves about as many entries as a pass meets between two yields.
+            entries.entries_since_yield = ENTRIES_BETWEEN_YIELDS;
+            entries.yield_if_due().await;
+        }
+    }
+
+    /// [`clear`](Self::clear), for a task. If it is cancelled, the entries that it has not met stay.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
+    /// map.clear_async().await;
+    /// assert!(map.is_empty());
+    /// # }
+    /// ```
+    pub async fn clear_async(&self) {
+        self.retain_async(|_, _| false).await;
+    }
+
+    fn task_cursor(&self) -> TaskCursor<'_, K, V, S> {
+        TaskCursor { cursor: self.cursor(self.tour()), entries_since_yield: 0 }
+    }
+}

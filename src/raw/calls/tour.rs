@@ -1,0 +1,394 @@
+//! The order in which a pass meets the homes, and the way to each.
+//!
+//! A tour cuts the positions into *stops*, one for each home that the table has at the start, and
+//! keeps to those if the table changes size. So it meets each position once.
+//!
+//! People evict whatever a pass yields first, so the order must not crowd the survivors:
+//!
+//! - It goes by a stride near the golden ratio. Any run of stops is then spread evenly, and what
+//!   is left of the map still fits a smaller table.
+//! - It *opens* at the fullest of a few homes, which evens out evictions of a few entries.
+//! - It goes on from a *hand*, which goes round as entries are removed. Large evictions so take
+//!   homes in turn, and none gets more than about twice its share.
+//!
+//! All three depend only on the table and its count of removals, so a map that has not changed
+//! keeps its order. Lookups may help a resize along, so a tour first finishes that where it stops.
+
+use super::root::Root;
+use crate::raw::cpu::prefetch;
+use crate::raw::home::{Core, Home, Route, Sighting, Sites};
+use crate::raw::lock::Loads;
+use crate::raw::resize;
+use crate::raw::table::directory::Table;
+use crate::raw::table::geometry;
+use crate::raw::table::overflow::Node;
+use crate::raw::table::position::{Position, Span, TagClass};
+use crate::raw::table::slot::Slot;
+use crate::sync::{self, Acquire, MODELLED, reached};
+
+/// The homes from which a tour picks its opening.
+const CANDIDATES: u64 = if MODELLED { 1 } else { 3 };
+
+/// How many stops ahead a tour starts to fetch.
+const LOOKAHEAD: usize = 2;
+
+/// A sample takes at least one entry in this many from each home that it meets.
+const MOST_CLASSES: usize = 16;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Tour {
+    homes: usize,
+    stride: usize,
+    stop: usize,
+    progress: Progress,
+    /// The stops after this one.
+    left: usize,
+    opening: Opening,
+    /// The entries that it is for.
+    class: TagClass,
+    /// Where in each home a visit begins.
+    pub(in crate::raw) first_site: u8,
+    /// Whether it finishes a resize where it stops.
+    settles: bool,
+}
+
+/// How far a tour is with its stop.
+#[derive(Clone, Copy)]
+enum Progress {
+    Arrived,
+    /// The stop is not one home, and these positions are still to come.
+    Partly(Span),
+    Done,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Opening {
+    None,
+    /// The tour is at its opening, and these counts will place the hand.
+    Here {
+        removed: u64,
+        len: usize,
+    },
+    /// This stop has had its turn.
+    Past(usize),
+}
+
+/// A locked home, and the part of it that belongs to a stop.
+pub(in crate::raw) struct Stop<'a, S: Slot> {
+    pub(in crate::raw) home: Home<'a, S>,
+    /// `None` if that is all of it.
+    part: Option<Span>,
+    class: TagClass,
+}
+
+impl<S: Slot> Root<S> {
+    /// The order that users see.
+    #[inline]
+    pub(crate) fn tour(&self, hash: &impl Fn(&S::Key) -> u64) -> Tour {
+        let Some((core, removed, len)) = self.occupied() else { return Tour::EMPTY };
+        let tour = Tour::over(core);
+        let stop = tour.fullest(core, removed, hash);
+        Tour { stop, opening: Opening::Here { removed, len }, ..tour }
+    }
+
+    /// The order of memory, for a pass that users cannot stop or watch.
+    pub(crate) fn straight_tour(&self, loads: Loads) -> Tour {
+        // Keys that are being loaded are not in `len`.
+        let core = self.get().filter(|_| loads == Loads::Await || self.len() > 0);
+        core.map_or(Tour::EMPTY, |core| Tour { stride: 1, ..Tour::over(core) })
+    }
+
+    /// An order for taking any one entry, which differs from thread to thread.
+    #[inline]
+    pub(in crate::raw) fn hasty_tour(&self, hash: &impl Fn(&S::Key) -> u64) -> Tour {
+        let Some((core, removed, _)) = self.occupied() else { return Tour::EMPTY };
+        let tour = Tour { settles: false, ..Tour::over(core) };
+        let salt = removed ^ (sync::known_thread_index() as u64) << 48;
+        Tour { stop: tour.fullest(core, salt, hash), ..tour }
+    }
+
+    /// Tours that together meet each entry once, of which the first `count` are a fair sample.
+    ///
+    /// Each is for one class of tags. So it takes from a home in proportion to what is there.
+    pub(crate) fn sampling_tours(&self, count: usize) -> impl Iterator<Item = Tour> + use<S> {
+        let (tour, len) =
+            self.occupied().map_or((Tour::EMPTY, 0), |(core, _, len)| (Tour::over(core), len));
+        let classes = (len / count.max(tour.homes)).clamp(1, MOST_CLASSES);
+        let random = sync::random();
+        let [first_site, tag, turn, ..] = random.to_le_bytes();
+        let stop = Position(random).home(tour.homes);
+        let tour = Tour { stop, first_site: first_site % 32, settles: false, ..tour };
+        TagClass::all(classes.ilog2(), tag, turn).map(move |class| Tour { class, ..tour })
+    }
+
+    /// A tour of at least `stops`, to [`split`](Tour::split) among threads.
+    #[cfg(feature = "rayon")]
+    pub(crate) fn divisible_tour(&self, stops: usize) -> Tour {
+        let Some((core, removed, _)) = self.occupied() else { return Tour::EMPTY };
+        let mut tour = Tour::over(core);
+        if tour.homes < stops {
+            (tour.homes, tour.stride, tour.left) = (stops, geometry::stride(stops), stops - 1);
+        }
+        Tour { stop: Position::mix(removed, core.seed).home(tour.homes), ..tour }
+    }
+
+    /// The core, its count of removals and its `len`, unless the map is empty.
+    #[inline]
+    fn occupied(&self) -> Option<(&Core<S>, u64, usize)> {
+        let core = self.get()?;
+        let (removed, len) = core.stripes.removals_and_len();
+        (len > 0).then_some((core, removed, len))
+    }
+}
+
+impl Tour {
+    const EMPTY: Self = Self {
+        homes: 1,
+        stride: 1,
+        stop: 0,
+        progress: Progress::Done,
+        left: 0,
+        opening: Opening::None,
+        class: TagClass::ANY,
+        first_site: 0,
+        settles: true,
+    };
+
+    #[inline]
+    fn over<S: Slot>(core: &Core<S>) -> Self {
+        let table = core.newest_table();
+        let (homes, stride) = (table.homes, table.stride);
+        Self { homes, stride, progress: Progress::Arrived, left: homes - 1, ..Self::EMPTY }
+    }
+
+    pub(in crate::raw) fn homes(&self) -> usize {
+        self.homes
+    }
+
+    /// The number of the stop that it met last.
+    #[cfg(feature = "serde")]
+    pub(in crate::raw) fn stop(&self) -> usize {
+        self.stop
+    }
+
+    /// A tour of one of its stops.
+    pub(in crate::raw) fn only(self, stop: usize) -> Self {
+        Self { stop, progress: Progress::Arrived, left: 0, opening: Opening::None, ..self }
+    }
+
+    /// A tour of some positions of the stop that it met last.
+    pub(in crate::raw) fn within(self, span: Span) -> Self {
+        Self { progress: Progress::Partly(span), ..self.only(self.stop) }
+    }
+
+    pub(in crate::raw) fn is_over(&self) -> bool {
+        self.left == 0 && matches!(self.progress, Progress::Done)
+    }
+
+    /// One of `parts` runs of a divisible tour, which has at least that many stops or none.
+    #[cfg(feature = "rayon")]
+    pub(crate) fn split(self, part: usize, parts: usize) -> Self {
+        let turn = |part: usize| (part as u128 * self.homes as u128 / parts as u128) as usize;
+        let stop = (self.stop + self.stop_of_turn(turn(part) as u64)) % self.homes;
+        Self { stop, left: (turn(part + 1) - turn(part)).saturating_sub(1), ..self }
+    }
+
+    fn stop_of_turn(&self, turn: u64) -> usize {
+        (u128::from(turn) * self.stride as u128 % self.homes as u128) as usize
+    }
+
+    #[inline(always)]
+    fn after(&self, stop: usize) -> usize {
+        let next = stop + self.stride;
+        if next >= self.homes { next - self.homes } else { next }
+    }
+
+    /// The fullest of a few stops, which `salt` picks.
+    #[inline]
+    fn fullest<S: Slot>(&self, core: &Core<S>, salt: u64, hash: &impl Fn(&S::Key) -> u64) -> usize {
+        let candidate = |number: u64| {
+            let number = salt.wrapping_mul(CANDIDATES).wrapping_add(number);
+            Position::mix(number, core.seed).home(self.homes)
+        };
+        let mut best = (0, candidate(0));
+        for stop in (0..CANDIDATES).filter(|_| CANDIDATES > 1).map(candidate) {
+            best = best.max((self.fullness(core, stop, hash), stop));
+        }
+        best.1
+    }
+
+    /// A hint of how many entries a stop has. All homes that have spilled count alike.
+    #[inline(always)]
+    fn fullness<S: Slot>(
+        &self,
+        core: &Core<S>,
+        stop: usize,
+        hash: &impl Fn(&S::Key) -> u64,
+    ) -> usize {
+        self.settle(core, stop, hash);
+        let tags = route_to(0, core.newest_table(), self.homes, stop).map(|it| it.bucket().tags());
+        tags.map_or(0, |tags| match tags.has_spilled() {
+            true => geometry::SLOTS + 1,
+            false => tags.occupied().len(),
+        })
+    }
+
+    #[inline(always)]
+    fn settle<S: Slot>(&self, core: &Core<S>, stop: usize, hash: &impl Fn(&S::Key) -> u64) {
+        if self.settles {
+            resize::settle(core, || Span::of_home(stop, self.homes), hash);
+        }
+    }
+
+    /// Where a tour goes on from its opening.
+    ///
+    /// Homes that are emptied in turn have twice the mean when theirs comes, so the hand goes round
+    /// in twice `len` removals. That is rounded, or the hand would jump with each change in `len`.
+    fn hand(&self, removed: u64, len: usize) -> usize {
+        let rough_bits = len.ilog2().saturating_sub(3);
+        let round = 2 * (len >> rough_bits << rough_bits) as u128;
+        self.stop_of_turn((u128::from(removed) % round * self.homes as u128 / round) as u64)
+    }
+
+    /// Goes to the next stop, or returns false if there is none.
+    #[inline(always)]
+    fn advance<S: Slot>(&mut self, core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) -> bool {
+        let Some(left) = self.left.checked_sub(1) else { return false };
+        let mut next = self.after(self.stop);
+        if let Opening::Here { removed, len } = self.opening {
+            // In a map that is being emptied, the hand may be in a long run of empty homes.
+            let hand = self.hand(removed, len);
+            next = if self.fullness(core, hand, hash) > 0 { hand } else { next };
+            self.opening = Opening::Past(self.stop);
+        }
+        if self.opening == Opening::Past(next) {
+            next = self.after(next);
+        }
+        (self.stop, self.progress, self.left) = (next, Progress::Arrived, left);
+        true
+    }
+
+    /// Shows `enter` each home that may have entries, until it returns some. It runs the user's
+    /// `Hash`, as `enter` may, and if either panics the tour is where it was.
+    #[inline]
+    pub(in crate::raw) fn find<'a, S: Slot, R>(
+        &mut self,
+        core: &'a Core<S>,
+        hash: &impl Fn(&S::Key) -> u64,
+        mut enter: impl FnMut(Stop<'a, S>) -> Option<R>,
+    ) -> Option<R> {
+        loop {
+            let (home, part, progress) = match self.progress {
+                Progress::Done => match self.advance(core, hash) {
+                    true => continue,
+                    false => return None,
+                },
+                Progress::Arrived => match self.lock_whole_stop(core, hash) {
+                    Some(home) => (home, None, Progress::Done),
+                    None => continue,
+                },
+                Progress::Partly(rest) => {
+                    let home = core.lock_home(rest.first);
+                    let span = Span { last: home.reach(rest.first).min(rest.last), ..rest };
+                    let part = (span != home.route.span()).then_some(span);
+                    (home, part, rest.after(span.last).map_or(Progress::Done, Progress::Partly))
+                }
+            };
+            let found = enter(Stop { home, part, class: self.class });
+            self.progress = progress;
+            if found.is_some() {
+                return found;
+            }
+        }
+    }
+
+    /// Passes empty stops with no lock, and locks the next if it is one home of the current table.
+    #[inline]
+    fn lock_whole_stop<'a, S: Slot>(
+        &mut self,
+        core: &'a Core<S>,
+        hash: &impl Fn(&S::Key) -> u64,
+    ) -> Option<Home<'a, S>> {
+        self.settle(core, self.stop, hash);
+        let (epoch, table) = (core.epoch.load(Acquire), core.current());
+        // While this table has a next one, every stop must be settled.
+        let is_steady = table.next().is_none();
+        while let Some(route) = route_to(epoch, table, self.homes, self.stop) {
+            let (sighting, tags) = (Sighting::of(core, route), route.bucket().tags());
+            if tags.may_have_any(self.class) || !sighting.still_stands() {
+                let Some(home) = core.lock_route(route) else { break };
+                self.look_ahead(&route);
+                return Some(home);
+            }
+            reached("empty home passed");
+            self.progress = Progress::Done;
+            if !is_steady || !self.advance(core, hash) {
+                return None;
+            }
+        }
+        self.progress = Progress::Partly(Span::of_home(self.stop, self.homes));
+        None
+    }
+
+    /// The opening may be all that the caller wants, so it fetches nothing.
+    #[inline(always)]
+    fn look_ahead<S: Slot>(&self, here: &Route<'_, S>) {
+        if MODELLED || !self.settles || matches!(self.opening, Opening::Here { .. }) {
+            return;
+        }
+        let later = (0..LOOKAHEAD).fold(self.stop, |stop, _| self.after(stop));
+        if let Some(route) = route_to(0, here.table, self.homes, later) {
+            route.prefetch_home(0, prefetch);
+        }
+    }
+}
+
+/// The way to a stop, if it is a home of `table`.
+#[inline(always)]
+fn route_to<S: Slot>(
+    epoch: u64,
+    table: &Table<S>,
+    stops: usize,
+    stop: usize,
+) -> Option<Route<'_, S>> {
+    // SAFETY: the home is compared with the table's size.
+    (table.homes == stops && stop < stops).then(|| unsafe { Route::to(epoch, table, stop) })?
+}
+
+impl<'a, S: Slot> Stop<'a, S> {
+    /// Whether the stop has every entry of the home.
+    pub(in crate::raw) fn is_whole(&self) -> bool {
+        self.part.is_none()
+    }
+
+    pub(in crate::raw) fn span(&self) -> Span {
+        self.part.unwrap_or_else(|| self.home.route.span())
+    }
+
+    #[inline]
+    pub(in crate::raw) fn first_position(&self) -> Position {
+        let route = &self.home.route;
+        self.part.map_or_else(|| Position::first_of(route.home, route.table.homes), |it| it.first)
+    }
+
+    /// Its entries in both yards. It hashes their keys only if the home has others too.
+    #[inline]
+    pub(in crate::raw) fn sites(&self, hash: &impl Fn(&S::Key) -> u64) -> Sites {
+        let (home, sites) = (&self.home, self.home.sites(self.class));
+        let Some(part) = self.part else { return sites };
+        reached("walk filtered by hash");
+        sites.keeping(|number| {
+            let slot = home.slot(home.route.site(number));
+            home.with_key(slot, |key| part.contains(home.core.position(hash(key))))
+        })
+    }
+
+    /// Its entries in the list.
+    #[inline]
+    pub(in crate::raw) fn nodes(&self) -> impl Iterator<Item = &'a Node<S>> + use<'a, S> {
+        let (part, class) = (self.part.unwrap_or(Span::ALL), self.class);
+        self.home
+            .nodes()
+            .filter(move |node| part.contains(node.position()) && class.has(node.position().tag()))
+    }
+}

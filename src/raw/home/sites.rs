@@ -1,0 +1,137 @@
+//! A home's sites in both yards, as one set.
+//!
+//! A site's *number* is its index in the frontyard or, from 32 on, its lane in the home's first
+//! and then its second backyard bucket.
+
+use std::num::NonZeroU64;
+
+use super::locked::Home;
+use super::route::{Route, Site};
+use crate::raw::lock::KeyLock;
+use crate::raw::table::geometry::{LANES, SLOTS};
+use crate::raw::table::position::{Tag, TagClass};
+use crate::raw::table::slot::Slot;
+
+const FIRST_LANE: usize = 32;
+
+const _: () = assert!(SLOTS <= FIRST_LANE && FIRST_LANE + 2 * LANES <= 64);
+
+/// A bit for each number.
+#[derive(Clone, Copy, Default)]
+pub(in crate::raw) struct Sites(u64);
+
+impl Sites {
+    #[inline]
+    pub(in crate::raw) fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    #[inline]
+    pub(in crate::raw) fn len(self) -> usize {
+        self.0.count_ones() as usize
+    }
+
+    pub(in crate::raw) fn contains(self, number: usize) -> bool {
+        self.0 >> number & 1 != 0
+    }
+
+    #[inline]
+    pub(in crate::raw) fn remove(&mut self, number: usize) {
+        self.0 &= !(1 << number);
+    }
+
+    /// The first number at or after `start`, going round the end.
+    #[inline]
+    pub(in crate::raw) fn first_from(self, start: u8) -> Option<usize> {
+        let distance = NonZeroU64::new(self.0.rotate_right(start.into()))?.trailing_zeros();
+        Some((usize::from(start) + distance as usize) % 64)
+    }
+
+    pub(in crate::raw) fn also_in(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+
+    pub(in crate::raw) fn keeping(self, mut keep: impl FnMut(usize) -> bool) -> Self {
+        Self(self.filter(|&number| keep(number)).fold(0, |bits, number| bits | 1 << number))
+    }
+}
+
+impl Iterator for Sites {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let lowest = NonZeroU64::new(self.0)?.trailing_zeros();
+        self.0 &= self.0 - 1;
+        Some(lowest as usize)
+    }
+}
+
+impl DoubleEndedIterator for Sites {
+    #[inline]
+    fn next_back(&mut self) -> Option<usize> {
+        let highest = NonZeroU64::new(self.0)?.ilog2() as usize;
+        self.remove(highest);
+        Some(highest)
+    }
+}
+
+impl<'a, S: Slot> Route<'a, S> {
+    #[inline]
+    pub(in crate::raw) fn site(&self, number: usize) -> Site<'a, S> {
+        let Some(back) = number.checked_sub(FIRST_LANE) else { return Site::Front(number) };
+        let choices = self.choices().expect("a home with such a site has a backyard");
+        Site::Back { bucket: choices[back / LANES].0, lane: back % LANES }
+    }
+
+    /// The site in either yard whose key lock is `lock`, whoever has it.
+    #[inline]
+    pub(in crate::raw) fn site_with(&self, lock: &KeyLock) -> Option<Site<'a, S>> {
+        self.bucket().index_of(lock.address()).map(Site::Front).or_else(|| {
+            self.choices()?.into_iter().find_map(|(bucket, back)| {
+                Some(Site::Back { bucket, lane: back.lane_of(lock.address())? })
+            })
+        })
+    }
+
+    /// The key locks and the slots of the bucket that has `site`, which is in either yard.
+    #[cfg(feature = "serde")]
+    #[inline]
+    pub(in crate::raw) fn row(&self, site: Site<'a, S>) -> (&'a [KeyLock], std::ptr::NonNull<S>) {
+        match site {
+            Site::Back { bucket, .. } => {
+                (&self.back_bucket(bucket).key_locks, self.back_slot(bucket, 0).pointer)
+            }
+            _ => (&self.bucket().key_locks, self.front_slot(0).pointer),
+        }
+    }
+
+    /// The tag of an entry that is being kept at `site`.
+    #[inline]
+    pub(in crate::raw) fn tag(&self, site: Site<'a, S>) -> Tag {
+        match site {
+            Site::Front(index) => self.bucket().tag(index),
+            Site::Back { bucket, lane } => self.back_bucket(bucket).lanes().tag(lane),
+            Site::Listed(node) => node.position().tag(),
+        }
+    }
+}
+
+impl<S: Slot> Home<'_, S> {
+    /// The sites of its entries whose tags are of `class`.
+    #[inline]
+    pub(in crate::raw) fn sites(&self, class: TagClass) -> Sites {
+        let tags = self.tags();
+        let mut bits = u64::from(tags.of_class(class).bits());
+        if let Some(choices) = tags.has_spilled().then(|| self.route.choices()).flatten() {
+            for (choice, (_, back)) in choices.into_iter().enumerate() {
+                let lanes = back.lanes();
+                for lane in lanes.of_home(self.route.local_home()) {
+                    let number = FIRST_LANE + choice * LANES + lane;
+                    bits |= u64::from(class.has(lanes.tag(lane))) << number;
+                }
+            }
+        }
+        Sites(bits)
+    }
+}

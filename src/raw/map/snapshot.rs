@@ -1,0 +1,127 @@
+//! Read-locking every entry at once, beside threads that take several keys in orders of their own.
+//!
+//! It walks the map and keeps each lock. A key that it cannot get may belong to a thread that waits
+//! for one that it has. So it never waits long: it gives up the homes in which anyone waits, and
+//! comes back to those at the end. If the key still stays held, it gives up everything and waits
+//! as any reader does. Nothing is read until all is held, so what it shows is of one instant.
+
+use std::collections::BTreeSet;
+use std::marker::PhantomData;
+use std::time::Duration;
+
+use super::{RawMap, ReadGuard};
+use crate::raw::calls::tour::Tour;
+use crate::raw::calls::walk::Walk;
+use crate::raw::home::{Core, Held};
+use crate::raw::lock::{Bulk, Hold, Loads, Loans, Shared, ThisThread, block_for};
+use crate::raw::table::pair::Pair;
+use crate::raw::table::position::Position;
+use crate::sync::{MODELLED, reached};
+
+const FIRST_PATIENCE: Duration = Duration::from_micros(200);
+const MOST_PATIENCE: Duration = Duration::from_secs(10);
+
+/// The bounded waits for one key, after which it gives up everything. The last is 0.1 s or more.
+const MOST_WAITS: u32 = if MODELLED { 1 } else { 11 };
+
+struct Gatherer<'a, K, V> {
+    core: &'a Core<Pair<K, V>>,
+    /// A group is a stop of the tour.
+    holds: Bulk<'a>,
+    given_up: BTreeSet<usize>,
+    /// It grows, so that threads which hold keys for long, in turns, cannot keep it going round.
+    patience: Duration,
+}
+
+impl<'a, K, V> Gatherer<'a, K, V> {
+    fn gather(&mut self, tour: Tour, rehash: &impl Fn(&K) -> u64) {
+        let mut walk = Walk::new(self.core, tour, Loads::Ignore);
+        while let Some(held) = walk.next_quickly().or_else(|| self.next(&mut walk, rehash)) {
+            let Held::<_, Shared<'a>> { slot, hold, .. } = held;
+            let stop = walk.tour.stop();
+            // What is left of such a stop will be met again.
+            if !self.given_up.is_empty() && self.given_up.contains(&stop) {
+                continue;
+            }
+            let (locks, slots) = match walk.origin(hold.lock()) {
+                Some((route, site)) => route.row(site),
+                None => (std::slice::from_ref(hold.lock()), slot),
+            };
+            self.holds.push(hold, (locks, slots.cast()), stop);
+        }
+    }
+
+    #[inline(never)]
+    fn next(
+        &mut self,
+        walk: &mut Walk<'a, Pair<K, V>>,
+        rehash: &impl Fn(&K) -> u64,
+    ) -> Option<Held<Pair<K, V>, Shared<'a>>> {
+        for waits in 1..=MOST_WAITS {
+            if let Some(held) = block_for(self.patience, |turn| walk.attempt_next(rehash, turn)) {
+                return held;
+            }
+            let stops = self.holds.give_up(waits == MOST_WAITS);
+            if !stops.is_empty() {
+                reached("save backed off");
+            }
+            self.given_up.extend(stops);
+            // A wait that one back-off ends was a deadlock, which more patience would only prolong.
+            let more = if waits == 1 { self.patience / 16 } else { self.patience };
+            self.patience = (self.patience + more).min(MOST_PATIENCE);
+        }
+        walk.next(rehash)
+    }
+}
+
+impl<K, V> RawMap<K, V> {
+    /// Read-locks every entry, and then shows `action` the guards.
+    pub(crate) fn with_snapshot<R>(
+        &self,
+        rehash: &impl Fn(&K) -> u64,
+        action: impl FnOnce(Snapshot<'_, K, V>) -> R,
+    ) -> R {
+        let Some(core) = self.root.get() else {
+            return action(Snapshot { loans: None, len: 0, _entries: PhantomData });
+        };
+        let tour = self.root.tour(rehash);
+        // A row for each home that has entries, and a few for their backyards.
+        let len = self.root.len();
+        let holds = Bulk::new(&core.waiters, len.min(tour.homes() + len / 20));
+        let mut gatherer =
+            Gatherer { core, holds, given_up: BTreeSet::new(), patience: FIRST_PATIENCE };
+        gatherer.gather(tour, rehash);
+        while let Some(stop) = gatherer.given_up.pop_first() {
+            gatherer.gather(tour.only(stop), rehash);
+        }
+        gatherer.holds.lend(|loans| {
+            action(Snapshot { len: loans.remaining(), loans: Some(loans), _entries: PhantomData })
+        })
+    }
+}
+
+/// A guard on each entry. Those that it has yet to yield are locked already.
+pub(crate) struct Snapshot<'r, K, V> {
+    loans: Option<Loans<'r, 'r>>,
+    len: usize,
+    _entries: PhantomData<&'r (K, V)>,
+}
+
+impl<'r, K, V> Iterator for Snapshot<'r, K, V> {
+    type Item = ReadGuard<'r, K, V, ThisThread>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        let (hold, slots, index) = self.loans.as_mut()?.next()?;
+        self.len -= 1;
+        // SAFETY: the hold was kept with the array that has its slot, which it keeps allocated.
+        let slot = unsafe { slots.cast::<Pair<K, V>>().add(index) };
+        Some(ReadGuard::new(Held { slot, hold, position: Position::FIRST }))
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.len, Some(self.len))
+    }
+}
+
+impl<K, V> ExactSizeIterator for Snapshot<'_, K, V> {}

@@ -1,0 +1,109 @@
+//! A pass that copies one home at a time, under its lock.
+
+use bytemuck::{Pod, bytes_of};
+
+use super::{RawOptimistic, entry_at};
+use crate::raw::calls::tour::Tour;
+use crate::raw::home::Site;
+use crate::raw::lock::Loads;
+use crate::raw::table::position::{Position, TagClass};
+
+/// Stands for the site of a listed entry.
+const LISTED: u8 = u8::MAX;
+
+/// It borrows nothing and holds no lock, so it can be kept beside its map.
+pub(crate) struct Copies<K, V> {
+    tour: Tour,
+    /// The last home's entries that are still to come, with the numbers of their sites.
+    entries: Vec<(K, V, u8)>,
+    /// A position of that home.
+    position: Position,
+    /// The number of the site of the entry that it yielded last.
+    site: u8,
+}
+
+impl<K: Pod, V: Pod> Copies<K, V> {
+    #[inline]
+    pub(crate) fn new(tour: Tour) -> Self {
+        Self { tour, entries: Vec::new(), position: Position::FIRST, site: LISTED }
+    }
+
+    #[inline]
+    pub(crate) fn next(
+        &mut self,
+        map: &RawOptimistic<K, V>,
+        rehash: &impl Fn(&K) -> u64,
+    ) -> Option<(K, V)> {
+        if self.entries.is_empty() {
+            self.copy_next_home(map, rehash)?;
+        }
+        let (key, value, site) = self.entries.pop()?;
+        self.site = site;
+        Some((key, value))
+    }
+
+    fn copy_next_home(
+        &mut self,
+        map: &RawOptimistic<K, V>,
+        rehash: &impl Fn(&K) -> u64,
+    ) -> Option<()> {
+        let entries = &mut self.entries;
+        self.position = self.tour.find(map.root.get()?, rehash, |stop| {
+            let (home, sites) = (&stop.home, stop.sites(rehash));
+            let copy = |site: Site<'_, _>, number: u8| {
+                let (key, value) = entry_at(home.route.slot(site));
+                (key, value, number)
+            };
+            let mut numbers = sites;
+            entries.extend((0..sites.len()).map(|_| {
+                let number = numbers.next().unwrap_or(0);
+                copy(home.route.site(number), number as u8)
+            }));
+            entries.extend(stop.nodes().map(|node| copy(Site::Listed(node), LISTED)));
+            (!entries.is_empty()).then(|| stop.first_position())
+        })?;
+        if self.tour.first_site > 0 {
+            let first = usize::from(self.tour.first_site) % entries.len();
+            entries.rotate_left(first);
+        }
+        Some(())
+    }
+
+    /// Removes the entry that it yielded last, if its site still has the same bytes.
+    #[inline]
+    pub(crate) fn remove_if_unchanged(&self, map: &RawOptimistic<K, V>, entry: &(K, V)) -> bool {
+        let Some(core) = map.root.get().filter(|_| self.site != LISTED) else { return false };
+        let Some(home) = core.try_lock_home(self.position) else { return false };
+        if !home.sites(TagClass::ANY).contains(self.site.into()) {
+            return false;
+        }
+        let site = home.route.site(self.site.into());
+        let (key, value) = entry_at(home.slot(site));
+        let is_same =
+            bytes_of(&key) == bytes_of(&entry.0) && bytes_of(&value) == bytes_of(&entry.1);
+        if is_same {
+            home.vacate(site, None, true);
+        }
+        is_same
+    }
+}
+
+impl<K: Pod, V: Pod> RawOptimistic<K, V> {
+    /// A copy of the entries that a pass meets.
+    pub(crate) fn duplicate(&self, rehash: &impl Fn(&K) -> u64) -> Self {
+        let mut tour = self.root.straight_tour(Loads::Ignore);
+        let mut root = self.root.blank_copy(&tour);
+        if let Some((core, mut mirror)) = self.root.get().zip(root.mirror()) {
+            tour.find(core, rehash, |stop| {
+                let route = &stop.home.route;
+                for site in stop.sites(rehash).map(|number| route.site(number)) {
+                    mirror.add((route, site), entry_at(route.slot(site)), rehash);
+                }
+                stop.nodes().for_each(|it| mirror.add_listed(it.position(), entry_at(it.slot())));
+                None::<()>
+            });
+            mirror.finish(rehash);
+        }
+        Self { root }
+    }
+}
