@@ -8,6 +8,7 @@ use crate::raw::table::frontyard::{SlotSet, Tags};
 use crate::raw::table::overflow::{Node, Stray};
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Slot, SlotRef};
+use crate::sync::Relaxed;
 
 impl<'a, S: Slot> Home<'a, S> {
     /// Adds an entry whose key is absent.
@@ -107,6 +108,9 @@ impl<'a, S: Slot> Home<'a, S> {
         position: Position,
         stray: Option<Stray<S>>,
     ) -> Site<'a, S> {
+        if stray.is_some() {
+            self.core.strays.fetch_add(1, Relaxed);
+        }
         // SAFETY: the node is spare.
         unsafe { spare.enlist(position, stray) };
         self.link(spare);

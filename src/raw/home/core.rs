@@ -18,7 +18,7 @@ use crate::raw::table::overflow::Node;
 use crate::raw::table::pool::Pool;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::Slot;
-use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicU64, MODELLED, Mutex, Relaxed};
+use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicU64, MODELLED, Mutex, Relaxed, Statistic};
 
 /// A table this large gets stripes, which then add a quarter to it for `u64` pairs.
 const STRIPED_HOMES: usize = if MODELLED { 4 } else { 64 };
@@ -56,6 +56,8 @@ pub(in crate::raw) struct Core<S: Slot> {
     pub(in crate::raw) resize_lock: Mutex<()>,
     /// It is locked before `resize_lock`.
     pub(in crate::raw) promises: Mutex<Promises>,
+    /// While it is zero, lookups need not search their list for strays.
+    pub(super) strays: Statistic,
     pub(in crate::raw) pool: Pool<S>,
 }
 
@@ -71,6 +73,7 @@ impl<S: Slot> Core<S> {
             waiters: Waiters::new(),
             resize_lock: Mutex::new(()),
             promises: Mutex::new(Promises::default()),
+            strays: Statistic::new(0),
             pool: Pool::new(),
         };
         let table = core.new_table(homes, Shards::Ahead { old: 0 })?;
@@ -145,6 +148,7 @@ impl<S: Slot> Core<S> {
     /// Lets go of a node that has left its list and lost its entry.
     pub(in crate::raw) fn delist(&self, node: &Node<S>) {
         if let Some(stray) = node.stray() {
+            self.strays.fetch_sub(1, Relaxed);
             self.pool.release_shard(stray.shard);
         }
         self.pool.release_node(node);

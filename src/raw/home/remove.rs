@@ -10,7 +10,7 @@ use crate::raw::table::frontyard::filter_bit;
 use crate::raw::table::overflow::Node;
 use crate::raw::table::position::TagClass;
 use crate::raw::table::slot::Slot;
-use crate::sync::reached;
+use crate::sync::{Relaxed, reached};
 
 impl<'a, S: Slot> Home<'a, S> {
     /// Ends the removal of an entry whose key has been taken out. A reservation was never `counted`.
@@ -112,7 +112,8 @@ impl<'a, S: Slot> Home<'a, S> {
 
     /// Tidies if a stray is free to move, as it slows lookups and keeps its old shard.
     pub(in crate::raw) fn collect_strays(&mut self) {
-        if self.nodes().any(|node| node.stray().is_some() && node.is_movable()) {
+        let is_free = |node: &Node<S>| node.stray().is_some() && node.is_movable();
+        if self.core.strays.load(Relaxed) > 0 && self.nodes().any(is_free) {
             reached("lookup collected a stray");
             self.tidy();
         }
