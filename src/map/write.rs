@@ -29,7 +29,6 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     ///
     /// It waits while another thread holds the key. A key that is being loaded is absent to it,
     /// and keeps the value that the load brings: [`invalidate`](Self::invalidate) waits for that.
-
     ///
     /// # Panics
     /// If this thread holds the key.

@@ -340,16 +340,16 @@ fn tasks_that_time_out_and_threads_share_keys_while_the_map_resizes() {
     assert_eq!(contents(&map).values().sum::<u64>(), added.load(SeqCst));
 }
 
+struct Faulty;
+
+impl Wake for Faulty {
+    fn wake(self: Arc<Self>) {
+        panic!("a faulty waker");
+    }
+}
+
 #[test]
 fn a_waker_that_panics_costs_no_other_task_its_wake_up() {
-    struct Faulty;
-
-    impl Wake for Faulty {
-        fn wake(self: Arc<Self>) {
-            panic!("a faulty waker");
-        }
-    }
-
     let map = filled(Hashing::Good, 10);
     let guard = map.get_mut(&KEY);
     let (mut first, waker) = (pin!(map.get_async(&KEY)), Waker::from(Arc::new(Faulty)));
@@ -359,4 +359,18 @@ fn a_waker_that_panics_costs_no_other_task_its_wake_up() {
     assert!(others.iter().all(Task::is_woken));
     finish(others);
     assert_eq!(block_on(first).as_deref(), Some(&KEY));
+}
+
+#[test]
+fn a_waker_that_panics_while_a_guard_unwinds_leaves_the_first_panic() {
+    let map = filled(Hashing::Good, 10);
+    let guard = map.get_mut(&KEY);
+    let (mut reader, waker) = (pin!(map.get_async(&KEY)), Waker::from(Arc::new(Faulty)));
+    assert!(reader.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+    let unwind = || {
+        let _guard = guard;
+        panic!("the first panic")
+    };
+    assert_eq!(panic_message(unwind), "the first panic");
+    assert_eq!(block_on(reader).as_deref(), Some(&KEY));
 }

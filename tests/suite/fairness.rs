@@ -198,7 +198,7 @@ fn woken_tasks_that_are_never_polled_cost_one_pause_each() {
     ];
     for call in later_calls {
         let guard = map.get_mut(&0);
-        let stalled = Vec::from_iter((0..3).map(|_| Task::waiting(map.get_mut_async(&0))));
+        let stalled = Vec::from_iter((0..3).map(|_| Task::waiting(map.insert_async(0, 0))));
         drop(guard);
         assert!((0..3).all(|_| call(map)));
         assert!(map.try_get(&0).is_present(), "the line still waits for them");

@@ -61,12 +61,17 @@ per_thread! {
 
 type More = BTreeMap<u64, usize>;
 
-/// Frees the memory of an empty `MORE` as the thread ends. After that, each use of it does.
+/// Frees `MORE` as the thread ends. After that, each use that leaves it empty does.
+///
+/// What is left in it was forgotten, or belongs to a thread-local that has yet to drop.
+/// That one's reads still nest, but a wait for such a key is not named.
 struct Cleaner;
 
 impl Drop for Cleaner {
     fn drop(&mut self) {
-        with_more(|_| ());
+        if with_more(mem::take).is_some_and(|more| !more.is_empty()) {
+            let _ = UNRECORDED.try_with(|causes| causes.set(causes.get() + 1));
+        }
     }
 }
 
@@ -99,8 +104,8 @@ pub(super) fn holds_any() -> bool {
 }
 
 per_thread! {
-    /// The parallel scans that this thread is running a part of.
-    static SCANS: Cell<usize> = Cell::new(0);
+    /// The causes for which this thread may hold guards that it has no record of.
+    static UNRECORDED: Cell<usize> = Cell::new(0);
 }
 
 /// While this lives, the thread counts as one that may hold guards, though it has no record of them.
@@ -110,7 +115,7 @@ pub(crate) struct Scanning(PhantomData<*const ()>);
 #[cfg(feature = "rayon")]
 impl Scanning {
     pub(crate) fn begin() -> Self {
-        let _ = SCANS.try_with(|scans| scans.set(scans.get() + 1));
+        let _ = UNRECORDED.try_with(|causes| causes.set(causes.get() + 1));
         Self(PhantomData)
     }
 }
@@ -118,12 +123,12 @@ impl Scanning {
 #[cfg(feature = "rayon")]
 impl Drop for Scanning {
     fn drop(&mut self) {
-        let _ = SCANS.try_with(|scans| scans.set(scans.get() - 1));
+        let _ = UNRECORDED.try_with(|causes| causes.set(causes.get() - 1));
     }
 }
 
-pub(super) fn is_scanning() -> bool {
-    SCANS.try_with(|scans| scans.get() > 0).unwrap_or(false)
+pub(super) fn may_hold_unrecorded() -> bool {
+    UNRECORDED.try_with(|causes| causes.get() > 0).unwrap_or(false)
 }
 
 /// How this thread holds the lock with that name, if it does.

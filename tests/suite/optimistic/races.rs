@@ -47,6 +47,8 @@ fn never_torn<V: Pod + Send + Sync>() {
                 map.reserve(map.capacity());
             }
         };
+        // Under a constant hasher, one read may copy every value.
+        let rounds = 200_000.min(200_000_000 / (keys * size_of::<V>() as u64));
         let read = || {
             let (mut changes, mut last) = (0, 0);
             // It goes on until it has seen the writer at work.
@@ -62,7 +64,7 @@ fn never_torn<V: Pod + Send + Sync>() {
                 if round % 1024 == 0 {
                     map.iter().take(30).for_each(|(key, value)| assert_whole(key, value));
                 }
-                if round > 200_000 && changes > 20 {
+                if round > rounds && changes > 20 {
                     break;
                 }
             }

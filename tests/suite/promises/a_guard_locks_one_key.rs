@@ -168,7 +168,9 @@ fn a_whole_map_call_waits_for_a_held_key_and_locks_no_other() {
                     join(sweeper);
                 }
             });
-            assert!(sweep == Sweep::Clear || sorted(met) == Vec::from_iter(0..LEN), "{sweep:?}");
+            let hidden = (sweep == Sweep::Debug && hold.lock() == Lock::Write).then_some(key);
+            let shown = Vec::from_iter((0..LEN).filter(|&key| Some(key) != hidden));
+            assert!(sweep == Sweep::Clear || sorted(met) == shown, "{sweep:?} against {hold:?}");
             assert_eq!(contents(&map), identities((0..LEN).filter(|key| !sweep.removes(*key))));
         }
     }

@@ -24,6 +24,17 @@ fn assert_once_each(met: Vec<u64>, len: u64, case: impl std::fmt::Debug) {
     assert!(lasting.iter().copied().eq(0..len), "{case:?} met {} of {len}", lasting.len());
 }
 
+/// `Debug` marks an entry that is being written, and does not say which it is.
+#[track_caller]
+fn assert_shown_once_or_marked(text: &str, len: u64) {
+    let entries = text.trim_matches(['{', '}']).split(", ");
+    let keys = entries.filter_map(|entry| entry.split_once(": ")?.0.parse::<u64>().ok());
+    let shown = sorted(keys.filter(|key| *key < PASSING));
+    assert!(shown.is_sorted_by(|one, next| one < next), "a key was shown twice");
+    let marked = text.matches("<locked>: <locked>").count();
+    assert!((shown.len() + marked) as u64 >= len, "{} shown and {marked} marked", shown.len());
+}
+
 #[test]
 fn while_the_loop_body_inserts_overwrites_removes_grows_and_shrinks() {
     let _deadline = deadline();
@@ -85,8 +96,11 @@ fn while_other_threads_overwrite_grow_and_shrink() {
                 let enough = swells.load(SeqCst) + 3;
                 while swells.load(SeqCst) < enough {
                     let mut met = Vec::new();
-                    sweep.run(&map, &mut |key| met.push(key));
-                    if sweep != Sweep::Clear {
+                    match sweep {
+                        Sweep::Debug => assert_shown_once_or_marked(&format!("{map:?}"), len),
+                        _ => sweep.run(&map, &mut |key| met.push(key)),
+                    }
+                    if !matches!(sweep, Sweep::Debug | Sweep::Clear) {
                         assert_once_each(met, len, (sweep, hashing));
                     }
                     for key in 0..len {

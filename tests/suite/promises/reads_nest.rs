@@ -1,7 +1,11 @@
 //! A reader may read again while a writer waits, but new readers queue behind that writer.
 
+use std::cell::RefCell;
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread;
+
+use iceberg_map::Ref;
 
 use crate::support::calls::{Call, Effect, Seen, Waiting};
 use crate::support::hashing::Hashing;
@@ -155,4 +159,30 @@ fn reads_nest_among_many_guards_in_a_thread_locals_destructor() {
     thread_local!(static LAST_TO_DROP: NestsAsItDrops = const { NestsAsItDrops });
     let _deadline = deadline();
     thread::spawn(|| LAST_TO_DROP.with(|_| nest())).join().unwrap();
+}
+
+#[test]
+fn a_read_nests_on_a_fifth_guard_that_a_thread_local_keeps_to_the_end() {
+    static MAP: LazyLock<Map> = LazyLock::new(|| filled(Hashing::Good, 10));
+
+    struct Keeper(Option<Ref<'static, u64, u64>>);
+
+    impl Drop for Keeper {
+        fn drop(&mut self) {
+            let writer = thread::spawn(|| MAP.insert(KEY, 1000));
+            wait_for_a_writer(&MAP);
+            assert_eq!(*MAP.get(&KEY).unwrap(), KEY);
+            self.0 = None;
+            assert_eq!(writer.join().unwrap(), Some(KEY));
+        }
+    }
+
+    thread_local!(static LAST_TO_DROP: RefCell<Keeper> = const { RefCell::new(Keeper(None)) });
+    let _deadline = deadline();
+    let keep = |keeper: &mut Keeper| {
+        let _others = Vec::from_iter((0..KEY).map(|key| MAP.get(&key)));
+        keeper.0 = MAP.get(&KEY);
+    };
+    thread::spawn(move || LAST_TO_DROP.with_borrow_mut(keep)).join().unwrap();
+    assert_eq!(*MAP.get(&KEY).unwrap(), 1000);
 }

@@ -19,6 +19,8 @@
 //! Readers that come while the line stands are *late*, and are counted. Once only late readers
 //! are left they are all that keeps the writer out, which is why the next must pause. If they
 //! outlast the pause, a new *round* begins, in which they are the earlier ones.
+//!
+//! `Debug` never waits, so it joins no line: it reads out of turn any key that has no writer.
 
 mod group;
 mod lines;

@@ -44,7 +44,9 @@ impl Drop for Wakeups {
         self.bells.iter().for_each(|bell| bell.wake());
         // A waker that panics must not cost the others their wake-up.
         let wake = |waker: Waker| panic::catch_unwind(AssertUnwindSafe(|| waker.wake())).err();
-        if let Some(payload) = self.wakers.drain(..).filter_map(wake).reduce(|first, _| first) {
+        let first = self.wakers.drain(..).filter_map(wake).reduce(|first, _| first);
+        // A second panic would abort the process.
+        if let Some(payload) = first.filter(|_| !std::thread::panicking()) {
             panic::resume_unwind(payload);
         }
     }

@@ -87,7 +87,7 @@ impl<'a> Busy<'a> {
 
     fn request(&self, runner: Runner) -> (Request<'a>, Kind) {
         let holds_guards = owner::holds_any();
-        let may_hold = holds_guards || owner::is_scanning();
+        let may_hold = holds_guards || owner::may_hold_unrecorded();
         let wish = if may_hold { self.wish.max(Wish::NestedRead) } else { self.wish };
         let request =
             Request { lock: self.lock, position: self.adds_at.unwrap_or(0), holds_guards };
