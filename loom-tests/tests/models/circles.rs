@@ -2,11 +2,12 @@
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
 
 use loom_tests::Entry;
 
 use crate::harness::keys::{FAR, KEY, TWIN, key};
-use crate::harness::{Call, Map, Model};
+use crate::harness::{Call, Map, Model, Subject};
 
 thread_local! {
     /// The circles that this execution has reported. Loom runs all its threads on one.
@@ -97,16 +98,62 @@ fn reused_slot_raises_no_alarm() {
 #[test]
 fn circle_is_found_after_the_line_has_followed_its_key() {
     let fail_and_retry = Call::invisible(|map: &Map| {
-        drop(map.entry(KEY.into()));
+        let failed = map.entry(KEY.into());
+        loom::thread::yield_now();
+        drop(failed);
         let _neighbour = map.entry(key(0, 2).into());
         let _held = map.entry(KEY.into());
         wait_in_circle(2, || drop(map.get_mut(&FAR)));
     });
     with_keys(&[FAR])
         .thread([fail_and_retry])
-        .thread([enter_both(2, FAR, KEY)])
+        .thread([Call::invisible(|map| far_then_enter(2, map))])
         .reaches("circle")
         .reaches("line followed its key")
-        .preemptions(1, 1)
+        .preemptions(1, 2)
         .check();
+}
+
+fn far_then_enter(threads: usize, map: &Map) {
+    let _held = map.get_mut(&FAR);
+    wait_in_circle(threads, || drop(map.entry(KEY.into())));
+}
+
+/// A load of [`KEY`] fails while the holder of [`FAR`] is second in line, and so is not called.
+/// The loader goes on with `rest`.
+fn second_in_line(threads: usize, rest: fn(&Map)) -> Model {
+    let race = Call::invisible(move |_: &Map| {
+        let map = Arc::new(Map::holding(2, &[FAR]));
+        let line_up = |wait: fn(usize, &Map)| {
+            let map = map.clone();
+            let waiter = loom::thread::spawn(move || wait(threads, &map));
+            loom::thread::yield_now();
+            waiter
+        };
+        let failed = map.entry(KEY.into());
+        let waiters = [line_up(|_, map| drop(map.entry(KEY.into()))), line_up(far_then_enter)];
+        drop(failed);
+        rest(&map);
+        waiters.into_iter().for_each(|waiter| waiter.join().unwrap());
+    });
+    with_keys(&[]).thread([race]).preemptions(0, 0)
+}
+
+#[test]
+fn reused_slot_raises_no_alarm_for_a_sleeper_that_stays_in_line() {
+    let take_its_slot = |map: &Map| {
+        let _in_its_slot = map.entry(TWIN.into());
+        wait_in_circle(0, || drop(map.get_mut(&FAR)));
+    };
+    second_in_line(0, take_its_slot).check();
+}
+
+#[test]
+fn sleeper_finds_a_circle_after_another_has_brought_the_line() {
+    let retry = |map: &Map| {
+        loom::thread::yield_now();
+        let _held = map.entry(KEY.into());
+        wait_in_circle(2, || drop(map.get_mut(&FAR)));
+    };
+    second_in_line(2, retry).reaches("circle").reaches("line followed its key").check();
 }
