@@ -4,7 +4,6 @@ use std::hash::{BuildHasher, Hash};
 use std::iter::FusedIterator;
 
 use super::{IcebergMap, MappedRef, Ref, ThisThread};
-use crate::raw::{Loads, Span};
 
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Does what [`iter`](Self::iter) does, with guards that deref to the key.
@@ -41,8 +40,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(*map.get(&1).unwrap(), "iceberg");
     /// ```
     pub fn alter_all(&self, mut change: impl FnMut(&K, V) -> V) {
-        let mut entries = self.raw.iter(Span::ALL, Loads::Ignore);
-        while let Some(entry) = entries.write::<ThisThread>(&self.rehash()) {
+        let mut entries = self.cursor(self.tour());
+        while let Some(entry) = entries.write::<ThisThread>() {
             entry.replace_with(&mut change);
         }
     }

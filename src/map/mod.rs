@@ -18,6 +18,7 @@ mod nonblocking;
 mod read;
 mod read_only;
 mod removal;
+mod tasks;
 mod traits;
 mod try_insert;
 mod write;
@@ -33,6 +34,7 @@ pub use nonblocking::TryResult;
 pub use read_only::rayon::ReadOnlyParIter;
 pub use read_only::{ReadOnlyIter, ReadOnlyView};
 pub use removal::{Drain, ExtractIf};
+pub use tasks::{IterAsync, IterMutAsync};
 pub use try_insert::OccupiedError;
 
 use crate::raw::RawMap;

@@ -4,6 +4,7 @@ mod iter;
 mod read_only;
 #[cfg(feature = "rayon")]
 mod read_only_rayon;
+mod tasks;
 mod traits;
 
 use std::hash::{BuildHasher, Hash, RandomState};
@@ -13,6 +14,7 @@ pub use iter::{IntoIter, Iter, Ref};
 pub use read_only::{ReadOnlyIter, ReadOnlyView};
 #[cfg(feature = "rayon")]
 pub use read_only_rayon::ReadOnlyParIter;
+pub use tasks::IterAsync;
 
 use crate::raw::Turn;
 use crate::sync::const_fn;

@@ -4,8 +4,11 @@
 
 pub(super) mod acquire;
 pub(super) mod claim;
+pub(super) mod evict;
+pub(super) mod mirror;
 pub(super) mod prefetch;
 pub(super) mod root;
 pub(super) mod sweep;
+pub(super) mod tour;
 pub(super) mod walk;
 pub(super) mod write;

@@ -19,7 +19,7 @@ use crate::raw::table::overflow::Node;
 use crate::raw::table::pool::Pool;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::Slot;
-use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicU64, MODELLED, Mutex, Relaxed};
+use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicU64, MODELLED, Mutex, Relaxed, Statistic};
 
 /// A table this large gets stripes, which then add a quarter to it for `u64` pairs.
 const STRIPED_HOMES: usize = if MODELLED { 4 } else { 64 };
@@ -57,22 +57,25 @@ pub(in crate::raw) struct Core<S: Slot> {
     pub(in crate::raw) waiters: Waiters,
     /// It is locked before `resize_lock`.
     pub(in crate::raw) promises: Mutex<Promises>,
+    /// While it is zero, lookups need not search their list for strays.
+    pub(super) strays: Statistic,
     pub(in crate::raw) pool: Pool<S>,
     pub(in crate::raw) claims: Claims,
 }
 
 impl<S: Slot> Core<S> {
     /// A core whose table has `homes`.
-    pub(in crate::raw) fn new(homes: usize) -> Fallible<Self> {
+    pub(in crate::raw) fn new(homes: usize, seed: u64) -> Fallible<Self> {
         let core = Self {
             epoch: AtomicU64::new(0),
             current: AtomicPtr::new(ptr::null_mut()),
-            seed: Position::new_seed(),
+            seed,
             resizing: AtomicBool::new(false),
             stripes: Stripes::new(),
             waiters: Waiters::new(),
             resize_lock: Mutex::new(()),
             promises: Mutex::new(Promises::default()),
+            strays: Statistic::new(0),
             pool: Pool::new(),
             claims: Claims::new(),
         };
@@ -95,8 +98,14 @@ impl<S: Slot> Core<S> {
 
     /// The entries that fit before the next growth starts.
     pub(in crate::raw) fn capacity(&self) -> usize {
+        self.newest_table().capacity()
+    }
+
+    /// The table that the map has, or is moving to.
+    #[inline]
+    pub(in crate::raw) fn newest_table(&self) -> &Table<S> {
         let table = self.current();
-        table.next().unwrap_or(table).capacity()
+        table.next().unwrap_or(table)
     }
 
     #[inline]
@@ -142,6 +151,7 @@ impl<S: Slot> Core<S> {
     /// Lets go of a node that has left its list and lost its entry.
     pub(in crate::raw) fn delist(&self, node: &Node<S>) {
         if let Some(stray) = node.stray() {
+            self.strays.fetch_sub(1, Relaxed);
             self.pool.release_shard(stray.shard);
         }
         self.pool.release_node(node);

@@ -7,7 +7,9 @@ use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
 use std::mem::{self, ManuallyDrop};
+use std::sync::Arc;
 
+use super::bulk::{self, Lent};
 use super::hold::Hold;
 use super::key::Access;
 use crate::sync::per_thread;
@@ -67,12 +69,17 @@ per_thread! {
 
 type More = BTreeMap<u64, usize>;
 
-/// Frees the memory of an empty `MORE` as the thread ends. After that, each use of it does.
+/// Frees `MORE` as the thread ends. After that, each use that leaves it empty does.
+///
+/// What is left in it was forgotten, or belongs to a thread-local that has yet to drop.
+/// That one's reads still nest, but a wait for such a key is not named.
 struct Cleaner;
 
 impl Drop for Cleaner {
     fn drop(&mut self) {
-        with_more(|_| ());
+        if with_more(mem::take).is_some_and(|more| !more.is_empty()) {
+            let _ = UNRECORDED.try_with(|causes| causes.set(causes.get() + 1));
+        }
     }
 }
 
@@ -95,18 +102,21 @@ fn record_name(lock: u64, access: Access) -> u64 {
     if access == Access::Write { !lock } else { lock }
 }
 
-fn find_hold(lock: u64, is_recorded: impl Fn(u64) -> bool) -> Option<Access> {
-    [Access::Read, Access::Write].into_iter().find(|&access| is_recorded(record_name(lock, access)))
+fn find_hold(lock: u64, lent: Option<&Lent>, is_recorded: impl Fn(u64) -> bool) -> Option<Access> {
+    let is_held = |&access: &Access| is_recorded(record_name(lock, access));
+    let in_bulk = || lent?.has(lock).then_some(Access::Read);
+    [Access::Read, Access::Write].into_iter().find(is_held).or_else(in_bulk)
 }
 
 pub(super) fn holds_any() -> bool {
     FEW.try_with(|few| few.iter().any(|name| name.get() != UNUSED)).unwrap_or(false)
         || with_more(|more| !more.is_empty()).unwrap_or(false)
+        || bulk::lent().is_some()
 }
 
 per_thread! {
-    /// The parallel scans that this thread is running a part of.
-    static SCANS: Cell<usize> = Cell::new(0);
+    /// The causes for which this thread may hold guards that it has no record of.
+    static UNRECORDED: Cell<usize> = Cell::new(0);
 }
 
 /// While this lives, the thread counts as one that may hold guards, though it has no record of them.
@@ -116,7 +126,7 @@ pub(crate) struct Scanning(PhantomData<*const ()>);
 #[cfg(feature = "rayon")]
 impl Scanning {
     pub(crate) fn begin() -> Self {
-        let _ = SCANS.try_with(|scans| scans.set(scans.get() + 1));
+        let _ = UNRECORDED.try_with(|causes| causes.set(causes.get() + 1));
         Self(PhantomData)
     }
 }
@@ -124,17 +134,17 @@ impl Scanning {
 #[cfg(feature = "rayon")]
 impl Drop for Scanning {
     fn drop(&mut self) {
-        let _ = SCANS.try_with(|scans| scans.set(scans.get() - 1));
+        let _ = UNRECORDED.try_with(|causes| causes.set(causes.get() - 1));
     }
 }
 
-pub(super) fn is_scanning() -> bool {
-    SCANS.try_with(|scans| scans.get() > 0).unwrap_or(false)
+pub(super) fn may_hold_unrecorded() -> bool {
+    UNRECORDED.try_with(|causes| causes.get() > 0).unwrap_or(false)
 }
 
 /// How this thread holds the lock with that name, if it does.
 pub(super) fn hold_on(lock: u64) -> Option<Access> {
-    find_hold(lock, |name| {
+    find_hold(lock, bulk::lent().as_deref(), |name| {
         FEW.try_with(|few| few.iter().any(|held| held.get() == name)).unwrap_or(false)
             || with_more(|more| more.contains_key(&name)).unwrap_or(false)
     })
@@ -144,13 +154,15 @@ pub(super) fn hold_on(lock: u64) -> Option<Access> {
 pub(super) struct Holdings {
     few: [u64; FEW_NAMES],
     more: More,
+    lent: Option<Arc<Lent>>,
 }
 
 impl Holdings {
     /// It moves what it cannot copy in constant time, so the thread must put it back.
     pub(super) fn take() -> Self {
         let few = FEW.try_with(|few| few.each_ref().map(Cell::get));
-        Self { few: few.unwrap_or_default(), more: with_more(mem::take).unwrap_or_default() }
+        let more = with_more(mem::take).unwrap_or_default();
+        Self { few: few.unwrap_or_default(), more, lent: bulk::lent() }
     }
 
     pub(super) fn put_back(mut self) {
@@ -158,7 +170,9 @@ impl Holdings {
     }
 
     pub(super) fn hold_on(&self, lock: u64) -> Option<Access> {
-        find_hold(lock, |name| self.few.contains(&name) || self.more.contains_key(&name))
+        find_hold(lock, self.lent.as_deref(), |name| {
+            self.few.contains(&name) || self.more.contains_key(&name)
+        })
     }
 }
 

@@ -36,7 +36,7 @@ unsafe impl<K: Sync, V: Sync> Sync for Frozen<K, V> {}
 
 impl<K, V> Frozen<K, V> {
     pub(crate) fn new(map: RawMap<K, V>, rehash: &impl Fn(&K) -> u64) -> Self {
-        map.root.get().into_iter().for_each(|core| resize::settle(core, Span::ALL, rehash));
+        map.root.get().into_iter().for_each(|core| resize::settle(core, || Span::ALL, rehash));
         let frozen = Self::of_settled(map);
         let mut slots = frozen.entries(0..frozen.homes());
         if !std::iter::from_fn(|| slots.next_slot()).any(|slot| slot.state().is_reserved()) {

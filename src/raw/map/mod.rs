@@ -13,6 +13,8 @@ mod intern;
 mod iter;
 mod owned;
 mod shrinker;
+#[cfg(feature = "serde")]
+mod snapshot;
 
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
