@@ -35,12 +35,16 @@ pub(in crate::raw) enum Shards {
 }
 
 /// What keeps a table from shrinking by itself.
+///
+/// It is packed to share two words with its mutex. One more would take the core to another
+/// cache line, and a map of one pair past a kibibyte.
 #[derive(Default)]
+#[repr(Rust, packed(4))]
 pub(in crate::raw) struct Promises {
     /// The user has reserved room until the count of insertions reaches this.
     pub(in crate::raw) until: u64,
     /// Calls that are making room now.
-    pub(in crate::raw) respites: usize,
+    pub(in crate::raw) respites: u32,
 }
 
 /// The fields that every call reads come first, and change only in a resize.
