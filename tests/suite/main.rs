@@ -13,6 +13,7 @@ mod invalidation;
 mod limits;
 mod memory;
 mod optimistic;
+mod owned_orders;
 mod promises;
 mod read_only;
 mod resizing;

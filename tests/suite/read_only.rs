@@ -59,6 +59,16 @@ fn a_map_may_be_frozen_halfway_through_a_resize() {
 }
 
 #[test]
+fn a_map_may_be_frozen_at_any_step_of_shrinking_by_itself() {
+    for left in (0..10_000).step_by(700) {
+        let map = filled(Hashing::Good, 30_000);
+        map.set_auto_shrink(true);
+        (left..30_000).for_each(|key| _ = map.remove(&key));
+        frozen(map, left);
+    }
+}
+
+#[test]
 fn forgotten_guards_and_iterators_hide_nothing() {
     for hashing in Hashing::ALL {
         for resize in [|_: &Map| (), |map: &Map| map.reserve(20_000)] {

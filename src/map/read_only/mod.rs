@@ -37,7 +37,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Gives up writing, for reads that take no lock.
     ///
     /// The table stays where it is. This ends any resize that is under way, and
-    /// passes once over the table's metadata. It never waits.
+    /// reads all of the table's metadata. It never waits.
     ///
     /// ```
     /// let view = iceberg_map::IcebergMap::from([("a", 1)]).into_read_only();

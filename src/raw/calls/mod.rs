@@ -3,6 +3,7 @@
 //! It may touch `resize`, `home`, `table`, `lock` and `cpu`. It knows nothing of guards.
 
 pub(super) mod acquire;
+pub(super) mod circuit;
 pub(super) mod claim;
 pub(super) mod evict;
 pub(super) mod mirror;

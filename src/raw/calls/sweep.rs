@@ -1,85 +1,165 @@
 //! Visiting each entry of a table that nobody else is using.
+//!
+//! In a resize, each stop of the circuit is a home of the smaller table, with those that lie beside
+//! it in the larger. Entries that have moved are then mixed evenly with those that have not.
 
+use std::iter::Chain;
+use std::ops::Range;
 use std::ptr;
 
+use super::circuit::Circuit;
 use crate::raw::home::{Core, Route};
 use crate::raw::lock::Flag;
 use crate::raw::table::backyard::{BackBucket, LaneSet};
+use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::SlotSet;
 use crate::raw::table::overflow::Node;
 use crate::raw::table::slot::{Slot, SlotRef};
 
+/// Numbers of homes, which count through the current table and then the next.
+type Homes = Chain<Range<usize>, Range<usize>>;
+
 /// Progress in a pass over every entry. It borrows nothing, so that it can be
 /// kept beside the table that it reads.
 pub(in crate::raw) struct Sweep<S> {
-    /// Counts the homes of the current table, and then those of the next.
-    homes_entered: usize,
-    front: SlotSet,
-    back: [LaneSet; 2],
-    node: *const Node<S>,
+    circuit: Circuit,
+    /// What is left of the stop.
+    homes: Homes,
+    /// The home that it is in, and what is left of that.
+    home: usize,
+    rest: Residents<S>,
 }
 
 impl<S: Slot> Sweep<S> {
-    pub(in crate::raw) fn new() -> Self {
-        Self {
-            homes_entered: 0,
-            front: SlotSet::default(),
-            back: [LaneSet::default(); 2],
-            node: ptr::null(),
-        }
+    /// A pass in the order of memory.
+    pub(in crate::raw) fn straight(core: Option<&Core<S>>) -> Self {
+        let circuit = Circuit::straight(core.map_or(0, |core| smaller_table(core).homes));
+        Self { circuit, homes: (0..0).chain(0..0), home: 0, rest: Residents::none() }
+    }
+
+    /// A pass in the order that users see.
+    pub(in crate::raw) fn scattered(core: Option<&Core<S>>) -> Self {
+        let Some(core) = core else { return Self::straight(None) };
+        let entries = |stop| {
+            let routes = homes_at(core, stop).filter_map(|home| route(core, home));
+            routes.map(|route| Residents::count(&route)).sum()
+        };
+        Self { circuit: Circuit::scattered(smaller_table(core), entries), ..Self::straight(None) }
     }
 
     /// The next entry or reserved key.
     ///
     /// # Safety
-    /// Every call passes the same core, whose structure does not change from the first on.
+    /// Every call passes the core that it was made for, whose structure has not changed since.
     pub(in crate::raw) unsafe fn next<'a>(&mut self, core: &'a Core<S>) -> Option<SlotRef<'a, S>> {
         loop {
-            if let Some(route) =
-                self.homes_entered.checked_sub(1).and_then(|number| route(core, number))
-            {
-                if let Some(index) = self.front.next() {
-                    return Some(route.front_slot(index));
-                }
-                for (lanes, (bucket, _)) in
-                    self.back.iter_mut().zip(route.choices().into_iter().flatten())
-                {
-                    if let Some(lane) = lanes.next() {
-                        return Some(route.back_slot(bucket, lane));
-                    }
-                }
-                // SAFETY: it is null or points to a node of this core.
-                if let Some(node) = unsafe { self.node.as_ref::<'a>() } {
-                    self.node = node.next().map_or(ptr::null(), ptr::from_ref);
-                    return Some(node.slot());
-                }
+            // SAFETY: `rest` is empty or came from this home, which has not changed.
+            let next = route(core, self.home).and_then(|route| unsafe { self.rest.next(&route) });
+            if next.is_some() {
+                return next;
             }
-            let table = core.current();
-            if self.homes_entered == table.homes + table.next().map_or(0, |next| next.homes) {
-                return None;
-            }
-            if let Some(route) = route(core, self.homes_entered) {
-                self.enter(&route);
-            }
-            self.homes_entered += 1;
+            let Some(home) = self.homes.next() else {
+                self.homes = homes_at(core, self.circuit.next()?);
+                let upcoming = self.circuit.upcoming().into_iter();
+                (upcoming.flat_map(|stop| homes_at(core, stop).take(2)))
+                    .filter_map(|home| route(core, home))
+                    .for_each(|route| route.prefetch_to_scan());
+                continue;
+            };
+            self.home = home;
+            self.rest = route(core, home).map_or(Residents::none(), |route| Residents::of(&route));
         }
+    }
+}
+
+/// Some of one home's entries and reserved keys, in all three levels.
+pub(in crate::raw) struct Residents<S> {
+    front: SlotSet,
+    back: [(usize, LaneSet); 2],
+    node: *const Node<S>,
+}
+
+impl<S> Clone for Residents<S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S> Copy for Residents<S> {}
+
+impl<S: Slot> Residents<S> {
+    #[inline(always)]
+    pub(in crate::raw) fn none() -> Self {
+        Self { front: SlotSet::default(), back: Default::default(), node: ptr::null() }
     }
 
-    fn enter(&mut self, route: &Route<'_, S>) {
-        if route.bucket().lock.version().has(Flag::Moved) {
-            return;
+    /// All that a home has, which is none if it has moved.
+    #[inline(always)]
+    pub(in crate::raw) fn of(route: &Route<'_, S>) -> Self {
+        let (version, tags) = (route.bucket().lock.version(), route.bucket().tags());
+        let mut all = Self::none();
+        if version.has(Flag::Moved) {
+            return all;
         }
-        let tags = route.bucket().tags();
-        self.front = tags.occupied();
+        all.front = tags.occupied();
         if tags.has_spilled() {
-            let of_home = |choices: [_; 2]| {
-                choices
-                    .map(|(_, back): (usize, &BackBucket)| back.lanes().of_home(route.local_home()))
+            let own = |(number, back): (usize, &BackBucket)| {
+                (number, back.lanes().of_home(route.local_home()))
             };
-            self.back = route.choices().map(of_home).unwrap_or_default();
-            self.node = route.list().iter().next().map_or(ptr::null(), ptr::from_ref);
+            all.back = route.choices().map(|choices| choices.map(own)).unwrap_or_default();
+            if version.has(Flag::Listed) {
+                all.node = route.list().iter().next().map_or(ptr::null(), ptr::from_ref);
+            }
         }
+        all
     }
+
+    /// How many a home has.
+    #[inline]
+    pub(in crate::raw) fn count(route: &Route<'_, S>) -> usize {
+        let Self { front, back: [(_, one), (_, other)], node } = Self::of(route);
+        let listed = if node.is_null() { 0 } else { route.list().iter().count() };
+        front.len() + one.len() + other.len() + listed
+    }
+
+    /// # Safety
+    /// There are none left, or these came from the home of `route`, which has not changed since.
+    #[inline(always)]
+    pub(in crate::raw) unsafe fn next<'a>(
+        &mut self,
+        route: &Route<'a, S>,
+    ) -> Option<SlotRef<'a, S>> {
+        if let Some(index) = self.front.next() {
+            return Some(route.front_slot(index));
+        }
+        for (number, lanes) in &mut self.back {
+            if let Some(lane) = lanes.next() {
+                return Some(route.back_slot(*number, lane));
+            }
+        }
+        // SAFETY: it is null or points to a node of the route's map, which keeps its nodes.
+        let node = unsafe { self.node.as_ref::<'a>() }?;
+        self.node = node.next().map_or(ptr::null(), ptr::from_ref);
+        Some(node.slot())
+    }
+}
+
+fn smaller_table<S: Slot>(core: &Core<S>) -> &Table<S> {
+    let current = core.current();
+    current.next().filter(|next| next.homes < current.homes).unwrap_or(current)
+}
+
+/// The homes of a stop. Each home of either table belongs to one stop.
+#[inline]
+fn homes_at<S: Slot>(core: &Core<S>, stop: usize) -> Homes {
+    let current = core.current();
+    let Some(next) = current.next() else { return (stop..stop + 1).chain(0..0) };
+    let stops = current.homes.min(next.homes) as u128;
+    let share = |first: usize, homes: usize| {
+        let start_of = |stop: usize| first + (stop as u128 * homes as u128 / stops) as usize;
+        start_of(stop)..start_of(stop + 1)
+    };
+    share(0, current.homes).chain(share(current.homes, next.homes))
 }
 
 /// The way to a home of the current table or, counting on, of the next.

@@ -199,6 +199,16 @@ impl<'a, S: Slot> Route<'a, S> {
         }
     }
 
+    /// Starts to fetch this home for a pass that only reads, and so leaves other cores their copies.
+    #[inline(always)]
+    pub(in crate::raw) fn prefetch_to_scan(&self) {
+        prefetch(self.bucket());
+        let slots = self.slots.wrapping_add(self.front_number(0));
+        for line in 0..(SLOTS * size_of::<S>()).div_ceil(64).min(16) {
+            prefetch(slots.wrapping_byte_add(64 * line));
+        }
+    }
+
     #[inline(always)]
     fn preferred_slots(&self, position: Position) -> *const S {
         self.slots.wrapping_add(self.front_number(position.preferred_slot::<S>()))

@@ -9,13 +9,12 @@ use std::ops::Range;
 use std::ptr::NonNull;
 
 use super::RawMap;
+use crate::raw::calls::circuit::Circuit;
+use crate::raw::calls::sweep::Residents;
 use crate::raw::home::Route;
 use crate::raw::lock::Flag;
 use crate::raw::resize;
-use crate::raw::table::backyard::LaneSet;
 use crate::raw::table::directory::Table;
-use crate::raw::table::frontyard::SlotSet;
-use crate::raw::table::overflow::Node;
 use crate::raw::table::pair::Pair;
 use crate::raw::table::position::{Position, Span};
 use crate::raw::table::slot::SlotRef;
@@ -27,6 +26,8 @@ pub(crate) struct Frozen<K, V> {
     table: Option<NonNull<Table<Pair<K, V>>>>,
     seed: u64,
     len: usize,
+    /// The order of its scans, over the homes of `table`.
+    circuit: Circuit,
 }
 
 // SAFETY: it owns its map, and `table` points into that.
@@ -38,7 +39,7 @@ impl<K, V> Frozen<K, V> {
     pub(crate) fn new(map: RawMap<K, V>, rehash: &impl Fn(&K) -> u64) -> Self {
         map.root.get().into_iter().for_each(|core| resize::settle(core, || Span::ALL, rehash));
         let frozen = Self::of_settled(map);
-        let mut slots = frozen.entries(0..frozen.homes());
+        let mut slots = frozen.along(Circuit::straight(frozen.homes()));
         if !std::iter::from_fn(|| slots.next_slot()).any(|slot| slot.state().is_reserved()) {
             return frozen;
         }
@@ -53,8 +54,13 @@ impl<K, V> Frozen<K, V> {
         assert!(table.is_none_or(|table| {
             table.next().is_none() && table.cells().iter().all(|cell| cell.shard().is_some())
         }));
+        let circuit = table.map_or(Circuit::straight(0), |table| {
+            // SAFETY: it asks only about homes of the table.
+            let route = |home| unsafe { Route::to(0, table, home) };
+            Circuit::scattered(table, |home| route(home).map_or(0, |it| Residents::count(&it)))
+        });
         let (table, seed) = (table.map(NonNull::from), core.map_or(0, |core| core.seed));
-        Self { table, seed, len: map.root.len(), map }
+        Self { table, seed, len: map.root.len(), circuit, map }
     }
 
     pub(crate) fn thaw(self) -> RawMap<K, V> {
@@ -118,22 +124,18 @@ impl<K, V> Frozen<K, V> {
                 return Some(entry);
             }
         }
-        std::iter::successors(first_node(&route), |node| node.next())
-            .filter(|node| node.position() == position)
-            .find_map(|node| examine(node.slot()))
+        let list = route.bucket().lock.version().has(Flag::Listed).then(|| route.list())?;
+        list.iter().filter(|node| node.position() == position).find_map(|node| examine(node.slot()))
     }
 
-    /// The entries of those of `homes` that exist.
-    pub(crate) fn entries(&self, homes: Range<usize>) -> FrozenIter<'_, K, V> {
-        FrozenIter {
-            table: self.table(),
-            homes: homes.start..homes.end.min(self.homes()),
-            route: None,
-            front: SlotSet::default(),
-            back: [(0, LaneSet::default()); 2],
-            node: None,
-            _lends: PhantomData,
-        }
+    /// The entries of the homes that a scan meets at these `turns`, of which it has [`Self::homes`].
+    pub(crate) fn entries(&self, turns: Range<usize>) -> FrozenIter<'_, K, V> {
+        self.along(self.circuit.part(turns))
+    }
+
+    fn along(&self, circuit: Circuit) -> FrozenIter<'_, K, V> {
+        let (table, rest) = (self.table(), Residents::none());
+        FrozenIter { table, circuit, route: None, rest, _lends: PhantomData }
     }
 }
 
@@ -145,21 +147,14 @@ unsafe fn lend<'a, K, V>(slot: SlotRef<'a, Pair<K, V>>) -> (&'a K, &'a V) {
     unsafe { (slot.get().key.reading().0.as_ref(), slot.get().value.reading().0.as_ref()) }
 }
 
-#[inline]
-fn first_node<'a, K, V>(route: &Route<'a, Pair<K, V>>) -> Option<&'a Node<Pair<K, V>>> {
-    route.bucket().lock.version().has(Flag::Listed).then(|| route.list().iter().next())?
-}
-
 /// A pass over some homes of a [`Frozen`] map.
 pub(crate) struct FrozenIter<'a, K, V> {
     table: Option<&'a Table<Pair<K, V>>>,
     /// The homes after that of `route`, all within the table.
-    homes: Range<usize>,
+    circuit: Circuit,
     route: Option<Route<'a, Pair<K, V>>>,
-    /// What is left of that home in each level.
-    front: SlotSet,
-    back: [(usize, LaneSet); 2],
-    node: Option<&'a Node<Pair<K, V>>>,
+    /// What is left of that home.
+    rest: Residents<Pair<K, V>>,
     _lends: PhantomData<(&'a K, &'a V)>,
 }
 
@@ -170,7 +165,7 @@ unsafe impl<K: Sync, V: Sync> Sync for FrozenIter<'_, K, V> {}
 
 impl<K, V> Clone for FrozenIter<'_, K, V> {
     fn clone(&self) -> Self {
-        Self { homes: self.homes.clone(), ..*self }
+        Self { ..*self }
     }
 }
 
@@ -178,38 +173,30 @@ impl<'a, K, V> FrozenIter<'a, K, V> {
     #[inline(always)]
     fn next_slot(&mut self) -> Option<SlotRef<'a, Pair<K, V>>> {
         loop {
-            if let Some(route) = &self.route {
-                if let Some(index) = self.front.next() {
-                    return Some(route.front_slot(index));
-                }
-                for (number, lanes) in &mut self.back {
-                    if let Some(lane) = lanes.next() {
-                        return Some(route.back_slot(*number, lane));
-                    }
-                }
-                if let Some(node) = self.node {
-                    self.node = node.next();
-                    return Some(node.slot());
-                }
+            if let Some(slot) = self.next_in_home() {
+                return Some(slot);
             }
-            // SAFETY: `entries` kept the homes within the table.
-            let route = unsafe { Route::to(0, self.table?, self.homes.next()?) }?;
-            self.enter(route);
+            self.enter_next_home()?;
         }
     }
 
     #[inline(always)]
-    fn enter(&mut self, route: Route<'a, Pair<K, V>>) {
-        let tags = route.bucket().tags();
-        (self.route, self.front) = (Some(route), tags.occupied());
-        if tags.has_spilled() {
-            if let Some([(first, one), (second, other)]) = route.choices() {
-                let home = route.local_home();
-                self.back =
-                    [(first, one.lanes().of_home(home)), (second, other.lanes().of_home(home))];
-            }
-            self.node = first_node(&route);
+    fn next_in_home(&mut self) -> Option<SlotRef<'a, Pair<K, V>>> {
+        // SAFETY: `rest` came from that home, and the map is frozen during `'a`.
+        unsafe { self.rest.next(self.route.as_ref()?) }
+    }
+
+    #[inline(always)]
+    fn enter_next_home(&mut self) -> Option<()> {
+        let table = self.table?;
+        // SAFETY: it gets only stops of the circuit, which are homes of the table.
+        let route_to = |home| unsafe { Route::to(0, table, home) };
+        let route = route_to(self.circuit.next()?)?;
+        if let Some(upcoming) = self.circuit.upcoming().and_then(route_to) {
+            upcoming.prefetch_to_scan();
         }
+        (self.route, self.rest) = (Some(route), Residents::of(&route));
+        Some(())
     }
 }
 

@@ -9,6 +9,7 @@ use std::mem;
 use super::RawMap;
 use crate::raw::calls::root::Root;
 use crate::raw::calls::sweep::Sweep;
+use crate::raw::home::Core;
 use crate::raw::table::pair::Pair;
 use crate::raw::table::slot::Slot;
 
@@ -28,8 +29,15 @@ unsafe impl<K: Sync, V: Sync> Sync for RawIntoIter<K, V> {}
 impl<K, V> RawMap<K, V> {
     /// Takes the whole table, leaving a new map.
     pub(crate) fn take_all(&mut self) -> RawIntoIter<K, V> {
+        self.take_by(Sweep::scattered)
+    }
+
+    fn take_by(
+        &mut self,
+        order: impl FnOnce(Option<&Core<Pair<K, V>>>) -> Sweep<Pair<K, V>>,
+    ) -> RawIntoIter<K, V> {
         let root = mem::replace(&mut self.root, Root::new());
-        RawIntoIter { remaining: root.len(), root, sweep: Sweep::new(), _owns: PhantomData }
+        RawIntoIter { remaining: root.len(), sweep: order(root.get()), root, _owns: PhantomData }
     }
 
     /// Moves every entry to a new table of the least size. The user's code runs
@@ -37,7 +45,7 @@ impl<K, V> RawMap<K, V> {
     pub(crate) fn compact(&mut self, rehash: &impl Fn(&K) -> u64) {
         let Some(core) = self.root.get() else { return };
         let slots = || {
-            let mut sweep = Sweep::new();
+            let mut sweep = Sweep::straight(Some(core));
             // SAFETY: `self` is borrowed uniquely, and this table's structure is never changed again.
             std::iter::from_fn(move || unsafe { sweep.next(core) })
         };
@@ -63,7 +71,7 @@ impl<K, V> RawMap<K, V> {
 impl<K, V> Drop for RawMap<K, V> {
     fn drop(&mut self) {
         if mem::needs_drop::<(K, V)>() {
-            drop(self.take_all());
+            drop(self.take_by(Sweep::straight));
         }
     }
 }
