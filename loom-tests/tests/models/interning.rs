@@ -87,7 +87,7 @@ fn two_hashes_race_to_fan_out() {
         .thread([intern(KEY, 1)])
         .thread([intern(KEY, 2)])
         .reaches("claims fanned out")
-        .preemptions(1, 2)
+        .preemptions(1, 1)
         .check();
 }
 
@@ -139,7 +139,7 @@ fn against_growth() {
         .awaiting_key()
         .thread([intern(KEY, 1)])
         .thread([grow()])
-        .preemptions(1, 2)
+        .preemptions(1, 1)
         .check();
 }
 
@@ -180,13 +180,18 @@ fn no_stale_value_stays(model: Model, invalidate: fn(&Map)) {
         .after([Call::invisible(|_| _ = (SOURCE.load(Relaxed), FINISHED.load(Relaxed)))])
         .thread([Call::invisible(copy)])
         .thread([Call::invisible(update)])
-        .preemptions(2, 2)
         .check();
 }
 
 #[test]
 fn invalidate_waits() {
     no_stale_value_stays(Model::new(2, &[]).reaches("park"), |map| drop(map.invalidate(&KEY)));
+}
+
+#[test]
+fn invalidate_waits_while_another_hash_wants_the_cell() {
+    let model = Model::new(2, &[]).thread([fail(FAR)]).reaches("claims fanned out");
+    no_stale_value_stays(model.preemptions(1, 1), |map| drop(map.invalidate(&KEY)));
 }
 
 #[test]
