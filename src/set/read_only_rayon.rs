@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::ReadOnlyView;
 use crate::map;
+use crate::rayon::IntoParIter;
 
 /// References to the keys of a [`ReadOnlyView`].
 ///
@@ -32,5 +33,14 @@ impl<'a, K: Sync, S> IntoParallelIterator for &'a ReadOnlyView<K, S> {
 
     fn into_par_iter(self) -> Self::Iter {
         ReadOnlyParIter(self.0.par_iter())
+    }
+}
+
+impl<K: Send, S> IntoParallelIterator for ReadOnlyView<K, S> {
+    type Iter = IntoParIter<K>;
+    type Item = K;
+
+    fn into_par_iter(self) -> Self::Iter {
+        self.into_inner().into_par_iter()
     }
 }

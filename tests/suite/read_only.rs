@@ -114,6 +114,16 @@ fn it_has_the_standard_traits() {
 }
 
 #[test]
+#[cfg(feature = "rayon")]
+fn rayon_can_consume_it() {
+    use rayon::prelude::*;
+    let view = filled(Hashing::Good, 1000).into_read_only();
+    assert_eq!(view.into_par_iter().collect::<BTreeMap<u64, u64>>(), identities(0..1000));
+    let keys: Vec<u64> = IcebergSet::from([1]).into_read_only().into_par_iter().collect();
+    assert_eq!(keys, [1]);
+}
+
+#[test]
 #[cfg(feature = "serde")]
 fn it_is_stored_as_its_map_or_set_is() {
     let (map, set) = (filled(Hashing::Good, 100), IcebergSet::<u64>::from_iter(0..100));

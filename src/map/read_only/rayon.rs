@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::ReadOnlyView;
 use crate::raw::Frozen;
+use crate::rayon::IntoParIter;
 
 /// The homes in the least piece of work: a few hundred entries.
 const HOMES_PER_JOB: usize = 8;
@@ -37,5 +38,14 @@ impl<'a, K: Sync, V: Sync, S> IntoParallelIterator for &'a ReadOnlyView<K, V, S>
 
     fn into_par_iter(self) -> Self::Iter {
         ReadOnlyParIter(&self.frozen)
+    }
+}
+
+impl<K: Send, V: Send, S> IntoParallelIterator for ReadOnlyView<K, V, S> {
+    type Iter = IntoParIter<(K, V)>;
+    type Item = (K, V);
+
+    fn into_par_iter(self) -> Self::Iter {
+        self.into_inner().into_par_iter()
     }
 }
