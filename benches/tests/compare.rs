@@ -67,6 +67,19 @@ fn a_sweep_runs_alone() {
 }
 
 #[test]
+fn interning_and_the_read_only_view_each_have_three_rows_with_a_ratio() {
+    let run = compare("--sections=interning,read-only", &folder_with_page("duels", ""));
+    assert!(run.status.success(), "{}", String::from_utf8_lossy(&run.stderr));
+    let report = String::from_utf8(run.stdout).unwrap();
+    let last_figure = |row: &str| row.rsplit('|').nth(1)?.trim().parse::<f64>().ok();
+    let (interning, read_only) = report.split_once("### Read-only").unwrap();
+    for table in [interning, read_only] {
+        let ratios = Vec::from_iter(table.lines().filter_map(last_figure));
+        assert!(ratios.len() == 3 && ratios.iter().all(|ratio| ratio.is_finite()), "{report}");
+    }
+}
+
+#[test]
 fn without_valgrind_the_old_counts_stay_and_other_sections_run() {
     let page = "<!-- compare:instructions -->\nold counts\n<!-- /compare:instructions -->\n";
     let docs = folder_with_page("no-valgrind", page);

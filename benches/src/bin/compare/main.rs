@@ -14,7 +14,8 @@ use std::time::Instant;
 use std::{mem, thread};
 
 use benches::allocator::CountingAllocator;
-use benches::contender::Entrant;
+use benches::contender::{Contender, Entrant};
+use benches::duels::{self, Duel, interning, read_only};
 use benches::markdown::Table;
 use benches::memory::Footprint;
 use benches::pauses;
@@ -29,10 +30,12 @@ use report::short;
 #[global_allocator]
 static ALLOCATOR: CountingAllocator = CountingAllocator;
 
-/// The default for extras, bustle and pauses.
+/// The default for extras, bustle, interning and pauses.
 const FEW_ROUNDS: usize = 5;
 
 const SWEEP_ROUNDS: usize = 3;
+
+const READ_ONLY_ROUNDS: usize = 10;
 
 const U64_KEYS: &str = "`u64` keys, foldhash";
 const STRING_KEYS: &str = "`String` keys, std's hasher";
@@ -79,6 +82,20 @@ impl<'a> Comparison<'a> {
                 Section::Pauses => sizes.iter().try_for_each(|&keys| self.pauses(keys))?,
                 Section::Instructions => self.instructions(sizes)?,
                 Section::Sweeps => sizes.iter().try_for_each(|&keys| self.sweeps(keys))?,
+                Section::Interning => {
+                    let names = ("Interning", "`Arc<str>` keys, foldhash");
+                    self.duels(names, sizes, FEW_ROUNDS, &interning::SIDES, interning::measure)?;
+                }
+                Section::ReadOnly => {
+                    let names = ("Read-only", U64_KEYS);
+                    self.duels(
+                        names,
+                        sizes,
+                        READ_ONLY_ROUNDS,
+                        &read_only::SIDES,
+                        read_only::measure,
+                    )?;
+                }
             }
             let tables = mem::take(&mut self.tables);
             // A section that was skipped keeps its old tables.
@@ -204,6 +221,32 @@ impl<'a> Comparison<'a> {
             table.row(&case.work, [case.reference.to_owned()].into_iter().chain(figures));
         }
         Ok(self.print(&title, table)?)
+    }
+
+    /// Runs a section that has sides of its own, at each size and thread count.
+    fn duels(
+        &mut self,
+        (heading, kind): (&str, &str),
+        sizes: &[usize],
+        default_rounds: usize,
+        sides: &[&str],
+        measure: fn(duels::Plan) -> Vec<Duel>,
+    ) -> Outcome {
+        if !self.options.contenders().contains(&Contender::Iceberg) {
+            self.progress(heading, "skipped, since iceberg is not a contender");
+            return Ok(());
+        }
+        let rounds = self.options.rounds.unwrap_or(default_rounds);
+        for &keys in sizes {
+            for &threads in &self.options.threads {
+                let title =
+                    format!("{heading}: {} {kind}, {}", short(keys), report::threads(threads));
+                self.progress(&title, "measuring");
+                let measured = measure(duels::Plan { keys, threads, rounds });
+                self.print(&title, report::duels(sides, &measured))?;
+            }
+        }
+        Ok(())
     }
 
     fn progress(&self, title: &str, step: impl Display) {

@@ -27,6 +27,10 @@ pub enum Section {
     Instructions,
     /// Whole-map calls and eviction, each against its own reference
     Sweeps,
+    /// `get_or_insert_ref`, beside dashmap's raw shards
+    Interning,
+    /// The read-only view, beside a shared std `HashMap`
+    ReadOnly,
 }
 
 impl Section {
@@ -37,6 +41,7 @@ impl Section {
             Self::Calls => is_call,
             Self::Bustle => is_mix,
             Self::Memory | Self::Pauses | Self::Instructions | Self::Sweeps => false,
+            Self::Interning | Self::ReadOnly => false,
         }
     }
 
@@ -94,14 +99,14 @@ pub struct Options {
     #[arg(long, value_delimiter = ',', value_parser = count, default_value = "2")]
     pub threads: Vec<usize>,
 
-    /// Map sizes [default: 20k,1M,10M for speed and calls, 2M for bustle, 1M for extras and sweeps, 5M for memory, 10M for pauses, 45k,50k,57k,72k for instructions]
+    /// Map sizes [default: 20k,1M,10M for speed, calls and read-only, 20k,1M for interning, 2M for bustle, 1M for extras and sweeps, 5M for memory, 10M for pauses, 45k,50k,57k,72k for instructions]
     ///
     /// Memory is averaged over sizes from a tenth of the given one up to it.
     /// bustle rounds its size up to a power of two. Instructions are averaged over the given sizes.
     #[arg(long, value_delimiter = ',', value_parser = count)]
     keys: Vec<usize>,
 
-    /// Turns for each map [default: 10 for speed and calls, 5 for bustle, extras and pauses, 2 for instructions, 3 for sweeps]
+    /// Turns for each map [default: 10 for speed, calls and read-only, 5 for bustle, extras, interning and pauses, 2 for instructions, 3 for sweeps]
     ///
     /// Under speed and calls, workloads that build maps default to 5 from 500k keys, and to 3 from 5M.
     #[arg(long, value_parser = count)]
@@ -164,7 +169,8 @@ impl Options {
         match section {
             _ if !self.keys.is_empty() => &self.keys,
             Section::Memory => &[5_000_000],
-            Section::Speed | Section::Calls => &[20_000, 1_000_000, 10_000_000],
+            Section::Speed | Section::Calls | Section::ReadOnly => &[20_000, 1_000_000, 10_000_000],
+            Section::Interning => &[20_000, 1_000_000],
             Section::Bustle => &[2_000_000],
             Section::Extras | Section::Sweeps => &[1_000_000],
             Section::Pauses => &[10_000_000],

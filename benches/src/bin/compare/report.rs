@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use benches::contender::Contender;
+use benches::duels::Duel;
 use benches::markdown::Table;
 use benches::memory::Footprint;
 use benches::pauses::{PERCENTILES, Pauses};
@@ -44,6 +45,17 @@ pub fn speed(contenders: &[Contender], speeds: &Speeds) -> Table {
         let blanks = contenders.iter().map(|_| String::new());
         let scores = ours().map(|map| figure(speeds.score(map)));
         table.row("score (without hot-key)", blanks.chain(scores));
+    }
+    table
+}
+
+/// Each side's speed in each duel, then the ratio of the first to the best other.
+pub fn duels(sides: &[&str], duels: &[Duel]) -> Table {
+    let names = sides.iter().map(|side| side.to_string());
+    let mut table = Table::new("Mops/s", names.chain(["ours / best other".to_owned()]));
+    for duel in duels {
+        let mops = duel.medians().map(|mops| format!("{mops:.1}"));
+        table.row(duel.work, mops.chain([format!("{:.2}", duel.ratio())]));
     }
     table
 }
