@@ -72,6 +72,9 @@
 //! ¹ If a writer is waiting, a thread that holds no guard queues behind it. One
 //! that holds a guard goes ahead, after a short pause at most, so reads nest. So does a scan.
 //!
+//! The closure of [`get_or_insert_ref`] holds its key's hash, for which only interning and
+//! [`invalidate`] and its kin wait.
+//!
 //! A waiting thread spins briefly and then sleeps. The `_async` calls suspend
 //! the task instead, and the `try_` calls return. Any call may also wait a
 //! moment for a bucket's lock, which is held while keys are compared, hashed or
@@ -192,3 +195,7 @@ pub use sync::PATHS_REACHED;
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct ReadmeExamples;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/migrating.md")]
+struct MigratingRecipes;

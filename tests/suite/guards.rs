@@ -93,3 +93,12 @@ fn a_guard_is_stored_as_what_it_derefs_to() {
     );
     assert_eq!(serde_json::to_string(&guards).unwrap(), "[[1,0],[2,0],[3],4,5]");
 }
+
+/// A second `Extend` on `&IcebergMap`, for pairs of references, would make these ambiguous.
+#[test]
+fn extending_a_shared_map_infers_its_pairs() {
+    let map = IcebergMap::<String, u64>::new();
+    (&map).extend([("a".into(), 1_u8.into())]);
+    (&map).extend(None);
+    assert_eq!(Vec::from_iter(map), [("a".to_owned(), 1)]);
+}
