@@ -79,13 +79,14 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     #[inline]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
         let hash = self.hasher.hash_one(&key);
-        match self.raw.write_quickly(hash, |other| *other == key) {
+        let entered = match self.raw.write_quickly(hash, |other| *other == key) {
             Search::Found(entry) => {
                 drop(key);
-                Entry::Occupied(OccupiedEntry(entry, Shrinker::of(self)))
+                Entered::Present(entry)
             }
             _ => self.entry_slowly(hash, key),
-        }
+        };
+        Entry::new(entered, Shrinker::of(self))
     }
 
     /// Does what [`entry`](Self::entry) does, but makes an owned key only if it finds none.
@@ -104,19 +105,24 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         Q: Hash + Equivalent<K> + ToOwned<Owned = K> + ?Sized,
     {
         let hash = self.hasher.hash_one(key);
-        match self.raw.write(hash, key, &self.hasher) {
-            Some(entry) => Entry::Occupied(OccupiedEntry(entry, Shrinker::of(self))),
+        let entered = match self.raw.write(hash, key, &self.hasher) {
+            Some(entry) => Entered::Present(entry),
             None => self.entry_slowly(hash, key.to_owned()),
-        }
+        };
+        Entry::new(entered, Shrinker::of(self))
     }
 
     #[inline(never)]
-    fn entry_slowly(&self, hash: u64, key: K) -> Entry<'_, K, V> {
+    fn entry_slowly(
+        &self,
+        hash: u64,
+        key: K,
+    ) -> Entered<'_, Occupied<'_, K, V, ThisThread>, K, V, ThisThread> {
         let mut key = Some(key);
         let entered =
             raw::block(|turn| self.raw.attempt_entry(hash, &mut key, &self.rehash(), turn));
         drop(key);
-        Entry::new(entered, Shrinker::of(self))
+        entered
     }
 }
 

@@ -82,13 +82,15 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(last_used.remove(&oldest.unwrap().1).is_some());
     /// ```
     pub fn sample(&self, count: usize) -> impl Iterator<Item = Ref<'_, K, V>> {
-        let mut tours = self.raw.root.sampling_tours(count);
-        let mut cursor = self.cursor(tours.next().expect("there is at least one"));
+        let (mut sample, mut cursor) = (self.raw.root.sample(count), None);
         let next = move || {
+            if let Some(entry) = self.raw.pick(&mut sample) {
+                return Some(Ref(entry));
+            }
             loop {
-                match cursor.read() {
+                match cursor.as_mut().and_then(Cursor::read) {
                     Some(entry) => return Some(entry),
-                    None => cursor = self.cursor(tours.next()?),
+                    None => cursor = Some(self.cursor(sample.next_tour()?)),
                 }
             }
         };

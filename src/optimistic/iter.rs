@@ -45,7 +45,19 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(map.sample(5).count(), 5);
     /// ```
     pub fn sample(&self, count: usize) -> impl Iterator<Item = (K, V)> {
-        self.raw.root.sampling_tours(count).flat_map(|tour| self.iter_in(tour)).take(count)
+        let (mut sample, mut rest) = (self.raw.root.sample(count), None);
+        let next = move || {
+            if let Some(entry) = self.raw.pick(&mut sample) {
+                return Some(entry);
+            }
+            loop {
+                match rest.as_mut().and_then(Iter::next) {
+                    Some(entry) => return Some(entry),
+                    None => rest = Some(self.iter_in(sample.next_tour()?)),
+                }
+            }
+        };
+        std::iter::from_fn(next).take(count)
     }
 
     /// Removes each entry for which `keep` returns false. `keep` runs on a copy,

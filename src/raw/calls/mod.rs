@@ -7,6 +7,7 @@ pub(super) mod evict;
 pub(super) mod mirror;
 pub(super) mod prefetch;
 pub(super) mod root;
+pub(super) mod sample;
 pub(super) mod sweep;
 pub(super) mod tour;
 pub(super) mod walk;

@@ -30,10 +30,7 @@ use crate::sync::{self, Acquire, MODELLED, reached};
 const CANDIDATES: u64 = if MODELLED { 1 } else { 3 };
 
 /// How many stops ahead a tour starts to fetch.
-const LOOKAHEAD: usize = 2;
-
-/// A sample takes at least one entry in this many from each home that it meets.
-const MOST_CLASSES: usize = 16;
+const LOOKAHEAD: usize = 3;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Tour {
@@ -95,7 +92,7 @@ impl<S: Slot> Root<S> {
     pub(crate) fn straight_tour(&self, loads: Loads) -> Tour {
         // Keys that are being loaded are not in `len`.
         let core = self.get().filter(|_| loads == Loads::Await || self.len() > 0);
-        core.map_or(Tour::EMPTY, |core| Tour { stride: 1, ..Tour::over(core) })
+        core.map_or(Tour::EMPTY, |core| Tour::over(core).straight())
     }
 
     /// An order for taking any one entry, which differs from thread to thread.
@@ -105,20 +102,6 @@ impl<S: Slot> Root<S> {
         let tour = Tour { settles: false, ..Tour::over(core) };
         let salt = removed ^ (sync::known_thread_index() as u64) << 48;
         Tour { stop: tour.fullest(core, salt, hash), ..tour }
-    }
-
-    /// Tours that together meet each entry once, of which the first `count` are a fair sample.
-    ///
-    /// Each is for one class of tags. So it takes from a home in proportion to what is there.
-    pub(crate) fn sampling_tours(&self, count: usize) -> impl Iterator<Item = Tour> + use<S> {
-        let (tour, len) =
-            self.occupied().map_or((Tour::EMPTY, 0), |(core, _, len)| (Tour::over(core), len));
-        let classes = (len / count.max(tour.homes)).clamp(1, MOST_CLASSES);
-        let random = sync::random();
-        let [first_site, tag, turn, ..] = random.to_le_bytes();
-        let stop = Position(random).home(tour.homes);
-        let tour = Tour { stop, first_site: first_site % 32, settles: false, ..tour };
-        TagClass::all(classes.ilog2(), tag, turn).map(move |class| Tour { class, ..tour })
     }
 
     /// A tour of at least `stops`, to [`split`](Tour::split) among threads.
@@ -134,7 +117,7 @@ impl<S: Slot> Root<S> {
 
     /// The core, its count of removals and its `len`, unless the map is empty.
     #[inline]
-    fn occupied(&self) -> Option<(&Core<S>, u64, usize)> {
+    pub(super) fn occupied(&self) -> Option<(&Core<S>, u64, usize)> {
         let core = self.get()?;
         let (removed, len) = core.stripes.removals_and_len();
         (len > 0).then_some((core, removed, len))
@@ -142,7 +125,7 @@ impl<S: Slot> Root<S> {
 }
 
 impl Tour {
-    const EMPTY: Self = Self {
+    pub(super) const EMPTY: Self = Self {
         homes: 1,
         stride: 1,
         stop: 0,
@@ -159,6 +142,41 @@ impl Tour {
         let table = core.newest_table();
         let (homes, stride) = (table.homes, table.stride);
         Self { homes, stride, progress: Progress::Arrived, left: homes - 1, ..Self::EMPTY }
+    }
+
+    /// A tour for a sample, from the stop that `draw` picks. It leaves a resize alone.
+    #[inline]
+    pub(super) fn at_random<S: Slot>(core: &Core<S>, draw: Position) -> Self {
+        let tour = Self::over(core);
+        Self {
+            stop: draw.home(tour.homes),
+            first_site: draw.tag_byte() % 32,
+            settles: false,
+            ..tour
+        }
+    }
+
+    /// The same, in the order of memory.
+    pub(super) fn straight(self) -> Self {
+        Self { stride: 1, ..self }
+    }
+
+    /// The same stops, for one class of entries.
+    pub(super) fn of_class(self, class: TagClass) -> Self {
+        Self { class, ..self }
+    }
+
+    /// The way to the stop that it is about to meet, if that is a home of the current table.
+    #[inline(always)]
+    pub(super) fn sight<'a, S: Slot>(&self, core: &'a Core<S>) -> Option<Sighting<'a, S>> {
+        let route = route_to(core.epoch.load(Acquire), core.current(), self.homes, self.stop)?;
+        Some(Sighting::of(core, route))
+    }
+
+    /// Leaves out that stop, which is not its last.
+    #[inline(always)]
+    pub(super) fn pass(&mut self) {
+        (self.stop, self.left) = (self.after(self.stop), self.left - 1);
     }
 
     pub(in crate::raw) fn homes(&self) -> usize {
@@ -206,13 +224,13 @@ impl Tour {
     /// The fullest of a few stops, which `salt` picks.
     #[inline]
     fn fullest<S: Slot>(&self, core: &Core<S>, salt: u64, hash: &impl Fn(&S::Key) -> u64) -> usize {
-        let candidate = |number: u64| {
-            let number = salt.wrapping_mul(CANDIDATES).wrapping_add(number);
-            Position::mix(number, core.seed).home(self.homes)
-        };
-        let mut best = (0, candidate(0));
-        for stop in (0..CANDIDATES).filter(|_| CANDIDATES > 1).map(candidate) {
-            best = best.max((self.fullness(core, stop, hash), stop));
+        let mut draw = Position::mix(salt, core.seed);
+        let mut best = (0, draw.home(self.homes));
+        for _ in (0..CANDIDATES).filter(|_| CANDIDATES > 1) {
+            let stop = draw.home(self.homes);
+            let fullness = self.fullness(core, stop, hash);
+            best = if fullness > best.0 { (fullness, stop) } else { best };
+            draw = Position(draw.0.rotate_left(21));
         }
         best.1
     }
@@ -270,7 +288,7 @@ impl Tour {
 
     /// Shows `enter` each home that may have entries, until it returns some. It runs the user's
     /// `Hash`, as `enter` may, and if either panics the tour is where it was.
-    #[inline]
+    #[inline(always)]
     pub(in crate::raw) fn find<'a, S: Slot, R>(
         &mut self,
         core: &'a Core<S>,
@@ -278,32 +296,42 @@ impl Tour {
         mut enter: impl FnMut(Stop<'a, S>) -> Option<R>,
     ) -> Option<R> {
         loop {
-            let (home, part, progress) = match self.progress {
-                Progress::Done => match self.advance(core, hash) {
-                    true => continue,
-                    false => return None,
-                },
-                Progress::Arrived => match self.lock_whole_stop(core, hash) {
-                    Some(home) => (home, None, Progress::Done),
-                    None => continue,
-                },
-                Progress::Partly(rest) => {
-                    let home = core.lock_home(rest.first);
-                    let span = Span { last: home.reach(rest.first).min(rest.last), ..rest };
-                    let part = (span != home.route.span()).then_some(span);
-                    (home, part, rest.after(span.last).map_or(Progress::Done, Progress::Partly))
+            if matches!(self.progress, Progress::Done) && !self.advance(core, hash) {
+                return None;
+            }
+            let found = match self.progress {
+                Progress::Partly(rest) => self.enter_part(core, rest, &mut enter),
+                _ => {
+                    let Some(home) = self.lock_whole_stop(core, hash) else { continue };
+                    let found = enter(Stop { home, part: None, class: self.class });
+                    self.progress = Progress::Done;
+                    found
                 }
             };
-            let found = enter(Stop { home, part, class: self.class });
-            self.progress = progress;
             if found.is_some() {
                 return found;
             }
         }
     }
 
+    /// Shows `enter` the first home of `rest`, for a stop that is not one home.
+    #[cold]
+    fn enter_part<'a, S: Slot, R>(
+        &mut self,
+        core: &'a Core<S>,
+        rest: Span,
+        enter: &mut impl FnMut(Stop<'a, S>) -> Option<R>,
+    ) -> Option<R> {
+        let home = core.lock_home(rest.first);
+        let span = Span { last: home.reach(rest.first).min(rest.last), ..rest };
+        let part = (span != home.route.span()).then_some(span);
+        let found = enter(Stop { home, part, class: self.class });
+        self.progress = rest.after(span.last).map_or(Progress::Done, Progress::Partly);
+        found
+    }
+
     /// Passes empty stops with no lock, and locks the next if it is one home of the current table.
-    #[inline]
+    #[inline(always)]
     fn lock_whole_stop<'a, S: Slot>(
         &mut self,
         core: &'a Core<S>,
@@ -365,17 +393,20 @@ impl<'a, S: Slot> Stop<'a, S> {
         self.part.unwrap_or_else(|| self.home.route.span())
     }
 
-    #[inline]
-    pub(in crate::raw) fn first_position(&self) -> Position {
-        let route = &self.home.route;
-        self.part.map_or_else(|| Position::first_of(route.home, route.table.homes), |it| it.first)
+    /// Its entries in both yards. It hashes their keys only if the home has others too.
+    #[inline(always)]
+    pub(in crate::raw) fn sites(&self, hash: &impl Fn(&S::Key) -> u64) -> Sites {
+        let sites = self.home.sites(self.class);
+        self.part.map_or(sites, |part| Self::within(&self.home, sites, part, hash))
     }
 
-    /// Its entries in both yards. It hashes their keys only if the home has others too.
-    #[inline]
-    pub(in crate::raw) fn sites(&self, hash: &impl Fn(&S::Key) -> u64) -> Sites {
-        let (home, sites) = (&self.home, self.home.sites(self.class));
-        let Some(part) = self.part else { return sites };
+    #[cold]
+    fn within(
+        home: &Home<'a, S>,
+        sites: Sites,
+        part: Span,
+        hash: &impl Fn(&S::Key) -> u64,
+    ) -> Sites {
         reached("walk filtered by hash");
         sites.keeping(|number| {
             let slot = home.slot(home.route.site(number));

@@ -5,14 +5,14 @@
 //! fills no slots and moves no entries, and if the home itself moves, its entries stay behind as
 //! strays.
 
-use std::ptr;
+use std::{mem, ptr};
 
 use super::tour::{Stop, Tour};
 use crate::raw::home::{Core, Held, Home, Route, Sighting, Site, Sites};
 use crate::raw::lock::{Attempt, Busy, Flag, Hold, KeyLock, Loads, Turn, Version, block};
 use crate::raw::table::geometry::SLOTS;
 use crate::raw::table::overflow::Node;
-use crate::raw::table::position::{Position, TagClass};
+use crate::raw::table::position::TagClass;
 use crate::raw::table::slot::{Slot, SlotRef};
 use crate::sync::reached;
 
@@ -27,7 +27,6 @@ pub(in crate::raw) struct Walk<'a, S: Slot> {
 struct Visit<'a, S: Slot> {
     core: &'a Core<S>,
     route: Route<'a, S>,
-    first: Position,
     /// While the home has this version, every noted site is occupied.
     seen: Version,
     sites: Sites,
@@ -77,7 +76,8 @@ impl<'a, S: Slot> Walk<'a, S> {
         while let Some(held) = self.next_slowly(hash) {
             state = step(state, held.in_registers());
             let Some(visit) = self.visit.as_mut().filter(|it| it.first_site == 0) else { continue };
-            let (sighting, position, mut sites) = (visit.sighting(), visit.first, visit.sites);
+            let (sighting, position, mut sites) =
+                (visit.sighting(), visit.route.position(), visit.sites);
             while let Some(index) = sites.next().filter(|&number| number < SLOTS) {
                 let slot = sighting.route.front_slot(index);
                 let Some(hold) = sighting.hold(slot, true) else { break };
@@ -93,29 +93,43 @@ impl<'a, S: Slot> Walk<'a, S> {
         self.visit.iter_mut().for_each(Visit::pass_site);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(in crate::raw) fn attempt_next<H: Hold<'a>>(
         &mut self,
         hash: &impl Fn(&S::Key) -> u64,
         turn: Turn,
     ) -> Attempt<'a, Option<Held<S, H>>> {
         loop {
-            if let Some(held) = self.next_quickly() {
-                return Ok(Some(held));
-            }
-            if let Some(visit) = &mut self.visit {
+            if let Some(visit) = self.visit.as_mut().filter(|visit| !visit.is_over()) {
                 if let Some(held) = visit.attempt_next(self.loads, turn).map_err(Busy::nested)? {
                     return Ok(Some(held));
                 }
             }
-            self.visit = None;
-            let first_site = self.tour.first_site;
-            self.visit =
-                self.tour.find(self.core, hash, |stop| Visit::begin(stop, first_site, hash));
-            if self.visit.is_none() {
+            if !self.enter_next_home(hash) {
                 return Ok(None);
             }
+            if let Some(held) = self.next_quickly() {
+                return Ok(Some(held));
+            }
         }
+    }
+
+    /// Leaves its home for the next that has entries, or returns false if there is none.
+    #[inline(never)]
+    fn enter_next_home(&mut self, hash: &impl Fn(&S::Key) -> u64) -> bool {
+        let Self { core, tour, visit, .. } = self;
+        // What replaces this has nothing to drop.
+        *visit = None;
+        let first_site = tour.first_site;
+        tour.find(
+            core,
+            hash,
+            #[inline(always)]
+            |stop| {
+                Visit::begin(stop, first_site, hash).map(|begun| mem::forget(visit.replace(begun)))
+            },
+        )
+        .is_some()
     }
 
     /// Where the entry that it has just yielded was noted, unless that was in a list.
@@ -126,7 +140,6 @@ impl<'a, S: Slot> Walk<'a, S> {
     }
 
     /// Locks the home of the entry that it has just yielded, unless that has moved.
-    #[inline]
     pub(in crate::raw) fn lock_home_of(
         &mut self,
         lock: &KeyLock,
@@ -135,11 +148,22 @@ impl<'a, S: Slot> Walk<'a, S> {
         let site = home.site_of(lock)?;
         Some((home, site))
     }
+
+    /// The same, if the entry is in the frontyard and nobody else has changed the home.
+    #[inline(always)]
+    pub(in crate::raw) fn lock_unchanged_home_of(
+        &mut self,
+        lock: &KeyLock,
+    ) -> Option<(Home<'a, S>, Site<'a, S>)> {
+        let visit = self.visit.as_mut()?;
+        let index = visit.route.bucket().index_of(lock.address())?;
+        Some((visit.lock_unchanged()?, Site::Front(index)))
+    }
 }
 
 impl<'a, S: Slot> Visit<'a, S> {
     /// Notes and pins the entries of a stop, if there are any.
-    #[inline]
+    #[inline(always)]
     fn begin(
         mut stop: Stop<'a, S>,
         first_site: u8,
@@ -147,18 +171,26 @@ impl<'a, S: Slot> Visit<'a, S> {
     ) -> Option<Self> {
         // What the end of this visit would move must move now, or the next would find another order.
         stop.home.tidy_if_due();
-        let (sites, first) = (stop.sites(hash), stop.first_position());
+        let sites = stop.sites(hash);
         let is_listed = stop.home.guard.has(Flag::Listed);
-        let nodes = if is_listed { Vec::from_iter(stop.nodes()) } else { Vec::new() };
+        let nodes = if is_listed { Self::pin_nodes(&stop) } else { Vec::new() };
         if sites.is_empty() && nodes.is_empty() {
             return None;
         }
         let Home { core, route, mut guard } = stop.home;
-        nodes.iter().for_each(|node| node.pin());
-        route.shard.retain();
         route.shard.pin(route.local_home());
         guard.set(Flag::Pinned, true);
-        Some(Self { core, route, first, seen: guard.next_version(), sites, first_site, nodes })
+        Some(Self { core, route, seen: guard.next_version(), sites, first_site, nodes })
+    }
+
+    #[cold]
+    fn pin_nodes(stop: &Stop<'a, S>) -> Vec<&'a Node<S>> {
+        stop.nodes().inspect(|node| node.pin()).collect()
+    }
+
+    #[inline(always)]
+    fn is_over(&self) -> bool {
+        self.sites.is_empty() && self.nodes.is_empty()
     }
 
     #[inline(always)]
@@ -169,9 +201,10 @@ impl<'a, S: Slot> Visit<'a, S> {
     #[inline(always)]
     fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a, S>, in_front: bool) -> Option<Held<S, H>> {
         let hold = self.sighting().hold(slot, in_front)?;
-        Some(Held { slot: slot.pointer, hold, position: self.first })
+        Some(Held { slot: slot.pointer, hold, position: self.route.position() })
     }
 
+    #[inline(never)]
     fn attempt_next<H: Hold<'a>>(
         &mut self,
         loads: Loads,
@@ -189,7 +222,7 @@ impl<'a, S: Slot> Visit<'a, S> {
                     Some(home) => Some((home, site)),
                     None => self.find_stray(self.route.slot(site)),
                 };
-                (found, self.first)
+                (found, self.route.position())
             } else if let Some(&node) = self.nodes.last() {
                 let home = self.core.lock_home(node.position());
                 let is_listed = home.nodes().any(|listed| ptr::eq(listed, node));
@@ -219,16 +252,49 @@ impl<'a, S: Slot> Visit<'a, S> {
 
     /// Locks the pinned home, unless it has moved, and forgets the entries that have gone.
     /// The caller may empty a site that is no longer noted, and change nothing else.
-    #[inline]
     fn catch_up(&mut self) -> Option<Home<'a, S>> {
-        let home = self.lock_pinned()?;
-        if !home.guard.was(self.seen) || !self.core.is_valid(&self.route) {
+        self.lock_unchanged().or_else(|| {
+            // The pin keeps its shard from being reused.
+            let guard = self.route.bucket().lock.lock(&self.core.epoch)?;
+            let home = Home::new(self.core, self.route, guard);
             reached("walk caught up");
             self.sites = self.sites.also_in(home.sites(TagClass::ANY));
-            self.route = home.fresh_route();
+            (self.route, self.seen) = (home.fresh_route(), home.guard.next_version());
+            Some(home)
+        })
+    }
+
+    /// The same, if nobody else has locked the home since this visit did.
+    #[inline(always)]
+    fn lock_unchanged(&mut self) -> Option<Home<'a, S>> {
+        let Self { core, route, seen, .. } = *self;
+        let guard = route.bucket().lock.try_lock_as(seen, &core.epoch)?;
+        core.is_valid(&route).then(|| {
+            self.seen = guard.next_version();
+            Home { core, route, guard }
+        })
+    }
+
+    /// Takes its pin from the locked home.
+    #[inline(always)]
+    fn unpin(mut home: Home<'a, S>) {
+        if home.route.shard.unpin(home.route.local_home()) {
+            home.guard.set(Flag::Pinned, false);
+            home.tidy_if_due();
         }
-        self.seen = home.guard.next_version();
-        Some(home)
+    }
+
+    #[cold]
+    fn end_slowly(&mut self) {
+        let Self { core, route, .. } = *self;
+        self.nodes.iter().for_each(|node| core.pool.release_node(node));
+        match self.catch_up() {
+            Some(home) => Self::unpin(home),
+            None if route.shard.unpin_moved(route.local_home()) => {
+                core.pool.release_shard(route.shard)
+            }
+            None => {}
+        }
     }
 
     /// The stray that the pinned home left at `slot`. A backyard slot may have
@@ -240,25 +306,14 @@ impl<'a, S: Slot> Visit<'a, S> {
             |(_, site)| matches!(site, Site::Listed(node) if span.contains(node.position())),
         )
     }
-
-    /// Locks the pinned home, unless it has moved. The pin keeps its shard from being reused.
-    #[inline]
-    fn lock_pinned(&self) -> Option<Home<'a, S>> {
-        Some(Home::new(self.core, self.route, self.route.bucket().lock.lock(&self.core.epoch)?))
-    }
 }
 
 impl<S: Slot> Drop for Visit<'_, S> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
-        let (shard, local_home) = (self.route.shard, self.route.local_home());
-        self.nodes.iter().for_each(|node| self.core.pool.release_node(node));
-        let home = self.lock_pinned();
-        shard.unpin(local_home);
-        if let Some(mut home) = home.filter(|_| !shard.is_pinned(local_home)) {
-            home.guard.set(Flag::Pinned, false);
-            home.tidy_if_due();
+        match self.nodes.is_empty().then(|| self.lock_unchanged()).flatten() {
+            Some(home) => Self::unpin(home),
+            None => self.end_slowly(),
         }
-        self.core.pool.release_shard(shard);
     }
 }

@@ -145,6 +145,11 @@ impl<S: Slot> Core<S> {
         self.epoch.load(Acquire) == route.epoch
     }
 
+    /// About how many entries are in lists for want of a slot.
+    pub(in crate::raw) fn spilled_to_lists(&self) -> usize {
+        self.pool.nodes_in_use().saturating_sub(self.strays.load(Relaxed))
+    }
+
     /// Lets go of a node that has left its list and lost its entry.
     pub(in crate::raw) fn delist(&self, node: &Node<S>) {
         if let Some(stray) = node.stray() {

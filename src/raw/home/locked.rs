@@ -68,7 +68,7 @@ impl<S: Slot> Core<S> {
     }
 
     /// Locks the home that `route` leads to, unless it has moved or the route is stale.
-    #[inline]
+    #[inline(always)]
     pub(in crate::raw) fn lock_route<'a>(&'a self, route: Route<'a, S>) -> Option<Home<'a, S>> {
         let guard = route.bucket().lock.lock(&self.epoch)?;
         self.is_valid(&route).then(|| Home::new(self, route, guard))
@@ -110,6 +110,13 @@ impl<'a, S: Slot> Home<'a, S> {
         Self { core, route, guard }
     }
 
+    /// The same, copied field by field. A rare branch passes this on, and the common one then
+    /// need not keep the home in memory.
+    #[inline(always)]
+    pub(in crate::raw) fn in_registers(self) -> Self {
+        Self { core: self.core, route: self.route.in_registers(), guard: self.guard.in_registers() }
+    }
+
     /// Its route, which the lock shows to be good in this epoch too.
     pub(in crate::raw) fn fresh_route(&self) -> Route<'a, S> {
         let mut route = self.route;
@@ -141,13 +148,13 @@ impl<'a, S: Slot> Home<'a, S> {
         self.guard.has(Flag::Listed).then(|| self.list().iter()).into_iter().flatten()
     }
 
-    /// Calls `action` with the site and tag of each of its entries in the backyard.
-    #[inline]
-    pub(in crate::raw) fn for_each_in_backyard(&self, mut action: impl FnMut(Site<'a, S>, Tag)) {
-        for (bucket, back) in self.route.choices().into_iter().flatten() {
-            let lanes = back.lanes();
-            for lane in lanes.of_home(self.route.local_home()) {
-                action(Site::Back { bucket, lane }, lanes.tag(lane));
+    /// Calls `action` with the bucket, lane and tag of each of its entries in the backyard.
+    #[inline(always)]
+    pub(in crate::raw) fn for_each_in_backyard(&self, mut action: impl FnMut(usize, usize, Tag)) {
+        let Some(choices) = self.route.choices() else { return };
+        for &(bucket, back) in &choices {
+            for lane in back.lanes().of_home(self.route.local_home()) {
+                action(bucket, lane, back.tag(lane));
             }
         }
     }
@@ -266,7 +273,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// The site of the entry whose key lock is `lock`.
-    #[inline]
+    #[inline(always)]
     pub(in crate::raw) fn site_of(&self, lock: &KeyLock) -> Option<Site<'a, S>> {
         match self.bucket().index_of(lock.address()) {
             Some(index) => (self.bucket().tag(index) != 0).then_some(Site::Front(index)),

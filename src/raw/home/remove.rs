@@ -5,10 +5,10 @@ use std::ptr;
 use super::locked::Home;
 use super::route::Site;
 use super::stripes::Change;
-use crate::raw::lock::{Exclusive, Flag};
-use crate::raw::table::frontyard::filter_bit;
+use crate::raw::lock::{Exclusive, Flag, Vacated};
+use crate::raw::table::frontyard::{SlotSet, filter_bit};
 use crate::raw::table::overflow::Node;
-use crate::raw::table::position::TagClass;
+use crate::raw::table::position::{Tag, TagClass};
 use crate::raw::table::slot::Slot;
 use crate::sync::{Relaxed, reached};
 
@@ -16,28 +16,46 @@ impl<'a, S: Slot> Home<'a, S> {
     /// Ends the removal of an entry whose key has been taken out. A reservation was never `counted`.
     #[inline(always)]
     pub(in crate::raw) fn vacate(
-        mut self,
+        self,
         site: Site<'a, S>,
         hold: Option<Exclusive<'a>>,
         counted: bool,
     ) {
-        let vacated = hold.and_then(Exclusive::vacate);
-        if vacated.as_ref().is_some_and(|vacated| vacated.is_awaited) {
+        match hold.and_then(Exclusive::vacate) {
+            None => self.empty(site, counted),
+            Some(vacated) => self.in_registers().empty_awaited(site, counted, vacated),
+        }
+    }
+
+    /// The waiters wake after the home is unlocked.
+    #[cold]
+    fn empty_awaited(mut self, site: Site<'a, S>, counted: bool, vacated: Vacated) {
+        if vacated.is_awaited {
             self.guard.set(Flag::Awaited, true);
         }
+        self.empty(site, counted);
+    }
+
+    #[inline(always)]
+    fn empty(self, site: Site<'a, S>, counted: bool) {
         match site {
-            Site::Front(index) if !self.tags().has_spilled() => self.bucket().empty(index),
-            _ => self.give_up(site),
+            Site::Front(index) if self.guard.has(Flag::Pinned) || !self.tags().has_spilled() => {
+                self.bucket().empty(index);
+                self.count_removal(counted);
+            }
+            _ => self.in_registers().give_up(site, counted),
         }
+    }
+
+    #[inline(always)]
+    fn count_removal(&self, counted: bool) {
         if counted {
             self.core.stripes.count(Change::Removed);
         }
-        drop(self);
-        drop(vacated);
     }
 
     /// Gives up the slot of an entry that the caller has taken out.
-    fn give_up(&mut self, site: Site<'a, S>) {
+    fn give_up(mut self, site: Site<'a, S>, counted: bool) {
         match site {
             Site::Front(index) => self.bucket().empty(index),
             Site::Back { bucket, lane } => self.route.back_bucket(bucket).give_up(lane),
@@ -45,6 +63,7 @@ impl<'a, S: Slot> Home<'a, S> {
                 self.list().retain(|listed| !ptr::eq(listed, node), |node| self.core.delist(node))
             }
         }
+        self.count_removal(counted);
         // Nothing may move in a pinned home, which is tidied as its last pin goes.
         if !self.guard.has(Flag::Pinned) {
             self.tidy();
@@ -61,9 +80,8 @@ impl<'a, S: Slot> Home<'a, S> {
             return false;
         }
         if self.tags().has_spilled() {
-            self.for_each_in_backyard(|site, _| {
-                let Site::Back { bucket, lane } = site else { unreachable!() };
-                self.route.back_bucket(bucket).give_up(lane);
+            self.for_each_in_backyard(|bucket, lane, _| {
+                self.route.back_bucket(bucket).give_up(lane)
             });
         }
         self.bucket().clear();
@@ -90,24 +108,30 @@ impl<'a, S: Slot> Home<'a, S> {
         }
         let mut vacant = self.vacant_front_slots(tags);
         let mut filter = 0;
-        self.for_each_in_backyard(|site, tag| {
-            let (from, Site::Back { bucket, lane }) = (self.slot(site), site) else {
-                unreachable!()
-            };
-            let Some(index) = from.state().is_unused().then(|| vacant.next()).flatten() else {
+        self.for_each_in_backyard(|bucket, lane, tag| {
+            if vacant.is_empty() || !self.bring_home(bucket, lane, tag, &mut vacant) {
                 filter |= filter_bit(tag);
-                return;
-            };
-            self.bucket().fill(index, tag);
-            reached("backyard entry came home");
-            // SAFETY: this home's lock is held, the entry's key lock is unused, and the slot was vacant.
-            unsafe { from.move_to(self.route.front_slot(index)) };
-            self.route.back_bucket(bucket).give_up(lane);
+            }
         });
         self.bucket().set_filter(filter);
         if self.guard.has(Flag::Listed) {
             self.tidy_list();
         }
+    }
+
+    /// Moves an entry from the backyard to a `vacant` slot, or returns false if it must stay.
+    #[inline(always)]
+    fn bring_home(&self, bucket: usize, lane: usize, tag: Tag, vacant: &mut SlotSet) -> bool {
+        let (back, from) = (self.route.back_bucket(bucket), self.route.back_slot(bucket, lane));
+        let Some(index) = from.state().is_unused().then(|| vacant.next()).flatten() else {
+            return false;
+        };
+        self.bucket().fill(index, tag);
+        reached("backyard entry came home");
+        // SAFETY: this home's lock is held, the entry's key lock is unused, and the slot was vacant.
+        unsafe { from.move_to(self.route.front_slot(index)) };
+        back.give_up(lane);
+        true
     }
 
     /// Tidies if a stray is free to move, as it slows lookups and keeps its old shard.

@@ -78,6 +78,12 @@ impl<'a, S: Slot> Route<'a, S> {
         Self::of(self.epoch, next, position)
     }
 
+    #[inline(always)]
+    pub(super) fn in_registers(self) -> Self {
+        let Self { epoch, table, home, shard, bucket, slots } = self;
+        Self { epoch, table, home, shard, bucket, slots }
+    }
+
     /// The home's number in its shard.
     #[inline]
     pub(in crate::raw) fn local_home(&self) -> usize {
@@ -86,6 +92,12 @@ impl<'a, S: Slot> Route<'a, S> {
 
     pub(in crate::raw) fn span(&self) -> Span {
         Span::of_home(self.home, self.table.homes)
+    }
+
+    /// A position at or very near the home's first, found with no division.
+    #[inline]
+    pub(in crate::raw) fn position(&self) -> Position {
+        Position(self.table.width.wrapping_mul(self.home as u64))
     }
 
     #[inline]

@@ -8,6 +8,7 @@ use std::num::NonZeroU64;
 use super::locked::Home;
 use super::route::{Route, Site};
 use crate::raw::lock::KeyLock;
+use crate::raw::table::backyard::BackBucket;
 use crate::raw::table::geometry::{LANES, SLOTS};
 use crate::raw::table::position::{Tag, TagClass};
 use crate::raw::table::slot::Slot;
@@ -21,6 +22,15 @@ const _: () = assert!(SLOTS <= FIRST_LANE && FIRST_LANE + 2 * LANES <= 64);
 pub(in crate::raw) struct Sites(u64);
 
 impl Sites {
+    /// The sites of a home's entries of `class` in the backyard.
+    #[inline(always)]
+    pub(in crate::raw) fn in_backyard<S: Slot>(route: &Route<'_, S>, class: TagClass) -> Self {
+        route.choices().map_or(Self(0), |[(_, first), (_, second)]| {
+            let lanes = |back| lanes_of(back, route.local_home(), class);
+            Self((lanes(first) | lanes(second) << LANES) << FIRST_LANE)
+        })
+    }
+
     #[inline]
     pub(in crate::raw) fn is_empty(self) -> bool {
         self.0 == 0
@@ -56,6 +66,13 @@ impl Sites {
     }
 }
 
+/// A bit for each lane of `back` in which `home` has an entry of `class`.
+#[inline(never)]
+fn lanes_of(back: &BackBucket, home: usize, class: TagClass) -> u64 {
+    let lanes = back.lanes().of_home(home);
+    lanes.fold(0, |bits, lane| bits | u64::from(class.has(back.tag(lane))) << lane)
+}
+
 impl Iterator for Sites {
     type Item = usize;
 
@@ -85,7 +102,7 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     /// The site in either yard whose key lock is `lock`, whoever has it.
-    #[inline]
+    #[inline(always)]
     pub(in crate::raw) fn site_with(&self, lock: &KeyLock) -> Option<Site<'a, S>> {
         self.bucket().index_of(lock.address()).map(Site::Front).or_else(|| {
             self.choices()?.into_iter().find_map(|(bucket, back)| {
@@ -111,7 +128,7 @@ impl<'a, S: Slot> Route<'a, S> {
     pub(in crate::raw) fn tag(&self, site: Site<'a, S>) -> Tag {
         match site {
             Site::Front(index) => self.bucket().tag(index),
-            Site::Back { bucket, lane } => self.back_bucket(bucket).lanes().tag(lane),
+            Site::Back { bucket, lane } => self.back_bucket(bucket).tag(lane),
             Site::Listed(node) => node.position().tag(),
         }
     }
@@ -119,19 +136,23 @@ impl<'a, S: Slot> Route<'a, S> {
 
 impl<S: Slot> Home<'_, S> {
     /// The sites of its entries whose tags are of `class`.
-    #[inline]
+    #[inline(always)]
     pub(in crate::raw) fn sites(&self, class: TagClass) -> Sites {
         let tags = self.tags();
-        let mut bits = u64::from(tags.of_class(class).bits());
-        if let Some(choices) = tags.has_spilled().then(|| self.route.choices()).flatten() {
-            for (choice, (_, back)) in choices.into_iter().enumerate() {
-                let lanes = back.lanes();
-                for lane in lanes.of_home(self.route.local_home()) {
-                    let number = FIRST_LANE + choice * LANES + lane;
-                    bits |= u64::from(class.has(lanes.tag(lane))) << number;
-                }
-            }
+        let back = if tags.may_have_spilled_any(class) {
+            Sites::in_backyard(&self.route, class).0
+        } else {
+            0
+        };
+        Sites(u64::from(tags.of_class(class).bits()) | back)
+    }
+
+    /// Whether it has an entry at the site with this number.
+    #[inline]
+    pub(in crate::raw) fn has_site(&self, number: usize) -> bool {
+        match number {
+            ..SLOTS => self.bucket().tag(number) != 0,
+            _ => Sites::in_backyard(&self.route, TagClass::ANY).contains(number),
         }
-        Sites(bits)
     }
 }

@@ -171,8 +171,12 @@ impl Stripes {
 
     #[inline]
     pub(in crate::raw) fn total(&self, change: Change) -> u64 {
-        let tallies = self.active().iter().flat_map(|stripe| [&stripe.own, &stripe.shared]);
-        tallies.chain([&self.base]).map(|tally| tally.0[change as usize].load(Acquire)).sum()
+        let count = |tally: &Tally| tally.0[change as usize].load(Acquire);
+        let mut total = 0;
+        for stripe in self.active() {
+            total += count(&stripe.own) + count(&stripe.shared);
+        }
+        total + count(&self.base)
     }
 
     /// At least the number of entries at some instant of the call.

@@ -86,7 +86,7 @@ impl BucketLock {
     }
 
     /// Waits for the lock, or returns `None` if the home has moved.
-    #[inline]
+    #[inline(always)]
     pub(in crate::raw) fn lock<'a>(&'a self, epoch: &'a AtomicU64) -> Option<BucketGuard<'a>> {
         let mut backoff = Backoff::new();
         loop {
@@ -128,16 +128,16 @@ impl BucketGuard<'_> {
         self.word = if on { self.word | flag as u32 } else { self.word & !(flag as u32) };
     }
 
-    /// Whether the home had this version, and so these entries, when it was locked.
-    #[inline]
-    pub(in crate::raw) fn was(&self, seen: Version) -> bool {
-        self.word == seen.0
-    }
-
     /// The version that dropping this guard will publish.
     #[inline]
     pub(in crate::raw) fn next_version(&self) -> Version {
         Version(self.word.wrapping_add(VERSION_STEP))
+    }
+
+    #[inline(always)]
+    pub(in crate::raw) fn in_registers(self) -> Self {
+        let Self { lock, epoch, word } = *std::mem::ManuallyDrop::new(self);
+        Self { lock, epoch, word }
     }
 
     /// Marks the home as moved, and leaves it locked.

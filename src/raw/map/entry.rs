@@ -103,16 +103,24 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
     }
 
     pub(crate) fn remove(self) -> (K, V) {
-        self.remove_from(|_| None)
+        let found = self.0.find_home();
+        self.remove_from(found)
     }
 
     /// The same, where `find` may know the home and site of the entry that has a given key lock.
     #[inline(always)]
-    pub(super) fn remove_from(
+    pub(super) fn remove_with(
         self,
         find: impl FnOnce(&KeyLock) -> Option<Found<'a, K, V>>,
-    ) -> (K, V) {
-        let found = find(self.0.lock.hold.lock()).unwrap_or_else(|| self.0.find_home());
+    ) -> Result<(K, V), Self> {
+        match find(self.0.lock.hold.lock()) {
+            Some(found) => Ok(self.remove_from(found)),
+            None => Err(self),
+        }
+    }
+
+    #[inline(always)]
+    fn remove_from(self, found: Found<'a, K, V>) -> (K, V) {
         // SAFETY: the write lock is held, and the entry is removed before it is released.
         let value = unsafe { self.0.cells().value.take() };
         (self.0.remove_key_from(found, true), value)

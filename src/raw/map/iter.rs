@@ -1,8 +1,10 @@
 //! A walk that yields guards.
 
 use super::{Occupied, RawMap, ReadGuard};
+use crate::raw::calls::sample::Sample;
 use crate::raw::calls::tour::Tour;
 use crate::raw::calls::walk::Walk;
+use crate::raw::home::Held;
 use crate::raw::lock::{Attempt, Hold, Loads, Owner, Shared, ThisThread, Turn, glance};
 use crate::raw::table::pair::Pair;
 
@@ -18,6 +20,16 @@ impl<K, V> RawMap<K, V> {
     #[inline]
     pub(crate) fn iter(&self, tour: Tour, loads: Loads) -> RawIter<'_, K, V> {
         RawIter(self.root.get().map(|core| Walk::new(core, tour, loads)))
+    }
+
+    /// Read-locks an entry of `sample`, if that takes no wait and no walk.
+    #[inline]
+    pub(crate) fn pick(&self, sample: &mut Sample) -> Option<ReadGuard<'_, K, V, ThisThread>> {
+        let held = sample.pick(self.root.get()?, |home, slot, in_front| {
+            let hold = home.hold(slot, in_front)?;
+            Some(Held { slot: slot.pointer, hold, position: home.route.position() })
+        });
+        held.map(ReadGuard::new)
     }
 
     /// A copy of the entries that a walk meets. Each is cloned with only its own key locked.
@@ -119,6 +131,21 @@ impl<'a, K, V> RawIter<'a, K, V> {
     /// Removes the entry that it has just yielded, without a search for it.
     #[inline(always)]
     pub(crate) fn remove<O: Owner>(&mut self, entry: Occupied<'a, K, V, O>) -> (K, V) {
-        entry.remove_from(|lock| self.0.as_mut()?.lock_home_of(lock))
+        let Some(walk) = &mut self.0 else { return entry.remove() };
+        match entry.remove_with(
+            #[inline(always)]
+            |lock| walk.lock_unchanged_home_of(lock),
+        ) {
+            Ok(pair) => pair,
+            Err(entry) => Self::remove_slowly(walk, entry),
+        }
+    }
+
+    #[inline(never)]
+    fn remove_slowly<O: Owner>(
+        walk: &mut Walk<'a, Pair<K, V>>,
+        entry: Occupied<'a, K, V, O>,
+    ) -> (K, V) {
+        entry.remove_with(|lock| walk.lock_home_of(lock)).unwrap_or_else(Occupied::remove)
     }
 }

@@ -3,10 +3,11 @@
 use bytemuck::{Pod, bytes_of};
 
 use super::{RawOptimistic, entry_at};
+use crate::raw::calls::sample::Sample;
 use crate::raw::calls::tour::Tour;
 use crate::raw::home::Site;
 use crate::raw::lock::Loads;
-use crate::raw::table::position::{Position, TagClass};
+use crate::raw::table::position::Position;
 
 /// Stands for the site of a listed entry.
 const LISTED: u8 = u8::MAX;
@@ -60,7 +61,7 @@ impl<K: Pod, V: Pod> Copies<K, V> {
                 copy(home.route.site(number), number as u8)
             }));
             entries.extend(stop.nodes().map(|node| copy(Site::Listed(node), LISTED)));
-            (!entries.is_empty()).then(|| stop.first_position())
+            (!entries.is_empty()).then(|| home.route.position())
         })?;
         if self.tour.first_site > 0 {
             let first = usize::from(self.tour.first_site) % entries.len();
@@ -74,7 +75,7 @@ impl<K: Pod, V: Pod> Copies<K, V> {
     pub(crate) fn remove_if_unchanged(&self, map: &RawOptimistic<K, V>, entry: &(K, V)) -> bool {
         let Some(core) = map.root.get().filter(|_| self.site != LISTED) else { return false };
         let Some(home) = core.try_lock_home(self.position) else { return false };
-        if !home.sites(TagClass::ANY).contains(self.site.into()) {
+        if !home.has_site(self.site.into()) {
             return false;
         }
         let site = home.route.site(self.site.into());
@@ -89,6 +90,14 @@ impl<K: Pod, V: Pod> Copies<K, V> {
 }
 
 impl<K: Pod, V: Pod> RawOptimistic<K, V> {
+    /// Copies an entry of `sample`, if that takes no lock.
+    #[inline]
+    pub(crate) fn pick(&self, sample: &mut Sample) -> Option<(K, V)> {
+        sample.pick(self.root.get()?, |home, slot, _| {
+            Some(entry_at(slot)).filter(|_| home.still_stands())
+        })
+    }
+
     /// A copy of the entries that a pass meets.
     pub(crate) fn duplicate(&self, rehash: &impl Fn(&K) -> u64) -> Self {
         let mut tour = self.root.straight_tour(Loads::Ignore);

@@ -13,13 +13,19 @@ per_thread! {
     static LAST: Cell<u64> = Cell::new(0);
 }
 
+/// The calling thread's next number. The top bits are the evenest.
+#[inline]
+pub(in crate::raw) fn draw() -> u64 {
+    let step = |last: &Cell<u64>| {
+        last.set(if last.get() == 0 { sync::random() } else { last.get() }.wrapping_add(STRIDE));
+        last.get()
+    };
+    LAST.try_with(step).unwrap_or(u64::MAX)
+}
+
 /// True for one call in `calls`, which is a power of two.
 pub(super) fn one_in(calls: usize) -> bool {
-    let draw = |last: &Cell<u64>| {
-        last.set(if last.get() == 0 { sync::random() } else { last.get() }.wrapping_add(STRIDE));
-        last.get().leading_zeros() >= calls.ilog2()
-    };
-    calls == 1 || LAST.try_with(draw).unwrap_or(false)
+    calls == 1 || draw().leading_zeros() >= calls.ilog2()
 }
 
 /// A table of `homes` sums `len` once in this many calls, as that reads other threads' cache lines.

@@ -5,6 +5,7 @@ use super::{Respite, finish, start, step};
 use crate::TryReserveError::CapacityOverflow;
 use crate::raw::home::{Change, Core, Home, Shards};
 use crate::raw::lock::Flag;
+use crate::raw::table::directory::Table;
 use crate::raw::table::geometry;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::position::Position;
@@ -26,21 +27,13 @@ pub(in crate::raw) fn is_help_due<S: Slot>(home: &Home<'_, S>, position: Positio
     }
 }
 
-/// Starts to grow if the table is overfull, and takes one step if it is changing size.
+/// Starts to grow if the table needs to, and takes one step if it is changing size.
 #[cold]
 pub(in crate::raw) fn grow_a_little<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) {
     let table = core.current();
     if table.next().is_none() {
-        // Reserved keys are not in `len`, but they do fill lists.
-        let load = core.stripes.len_at_least().max(core.pool.nodes_in_use());
-        let has_removals = || core.stripes.total(Change::Removed) > 0;
-        if load < table.capacity()
-            || load - table.capacity() < geometry::slack(table.homes, has_removals)
-        {
-            return;
-        }
-        let homes =
-            geometry::standard_homes(load.saturating_add(load / 8 + 1)).ok_or(CapacityOverflow);
+        let Some(room) = room_wanted(core, table) else { return };
+        let homes = geometry::standard_homes(room).ok_or(CapacityOverflow);
         homes
             .and_then(|homes| start(core, table, homes, Shards::AsReached))
             .unwrap_or_else(|error| error.abort());
@@ -50,6 +43,30 @@ pub(in crate::raw) fn grow_a_little<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::
         // The thread that must end this resize is not running, and the next table is already full.
         std::thread::yield_now();
     }
+}
+
+/// The entries that the next table should take, if `table` is overfull or crowded.
+fn room_wanted<S: Slot>(core: &Core<S>, table: &Table<S>) -> Option<usize> {
+    let (len, capacity) = (core.stripes.len_at_least(), table.capacity());
+    // Reserved keys are not in `len`, but they do fill lists.
+    let load = len.max(core.pool.nodes_in_use());
+    let has_removals = || core.stripes.total(Change::Removed) > 0;
+    if load >= capacity && load - capacity >= geometry::slack(table.homes, has_removals) {
+        return Some(load.saturating_add(load / 8 + 1));
+    }
+    is_crowded(core, table, len).then(|| capacity + 1)
+}
+
+/// Whether evictions have left so many entries in lists that the next size is worth its memory.
+///
+/// That is at most 1.8 times what `len` needs, so a constant hasher cannot run away with it.
+fn is_crowded<S: Slot>(core: &Core<S>, table: &Table<S>, len: usize) -> bool {
+    let next_capacity = || geometry::standard_homes(table.capacity() + 1).map(geometry::capacity);
+    !MODELLED
+        && core.spilled_to_lists() > len / 16
+        && core.stripes.total(Change::Removed) > len as u64 / 4
+        && next_capacity().is_some_and(|next| next / 9 <= len / 5)
+        && core.promises.lock().until < core.stripes.total(Change::Inserted)
 }
 
 /// Makes room for `additional` more entries, with every shard allocated.

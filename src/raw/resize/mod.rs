@@ -21,6 +21,7 @@ mod transfer;
 
 use std::ptr;
 
+pub(in crate::raw) use chance::draw;
 pub(in crate::raw) use grow::{grow_a_little, is_help_due, reserve};
 pub(in crate::raw) use shrink::{
     Respite, shrink_a_little, shrink_if_sparse, shrink_to, step_if_sparse,

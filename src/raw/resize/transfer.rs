@@ -142,6 +142,10 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
             self.move_list(&old, next);
         }
         let Home { route, guard, .. } = old;
+        if guard.has(Flag::Pinned) {
+            // The last pin to go releases it.
+            route.shard.retain();
+        }
         guard.close();
         reached("transfer");
         Ok(route)

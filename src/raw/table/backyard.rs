@@ -80,6 +80,12 @@ impl BackBucket {
         Lanes(Group::load(&self.lanes))
     }
 
+    /// The tag of a lane that the caller's home has.
+    #[inline]
+    pub(in crate::raw) fn tag(&self, lane: usize) -> Tag {
+        (self.lanes[lane / 4 % WORDS].load(Relaxed) >> (lane % 4 * 16)) as Tag
+    }
+
     /// The lane whose key lock is at `address`, if that is in this bucket.
     #[inline]
     pub(in crate::raw) fn lane_of(&self, address: usize) -> Option<usize> {
@@ -125,11 +131,6 @@ impl Lanes {
     #[inline]
     pub(in crate::raw) fn vacant(self) -> LaneSet {
         LaneSet::of(self.0.matching(0))
-    }
-
-    #[inline]
-    pub(in crate::raw) fn tag(self, lane: usize) -> Tag {
-        (self.0.0[lane / 4] >> (lane % 4 * 16)) as Tag
     }
 }
 

@@ -11,7 +11,7 @@ use std::ptr::{self, NonNull};
 use super::frontyard::Bucket;
 use super::geometry::{self, SHARD_HOMES};
 use super::ledger::{self, Fallible, Ledger};
-use super::position::Span;
+use super::position::{Position, Span};
 use super::shard::Shard;
 use super::slot::Slot;
 use crate::sync::{Acquire, AtomicPtr, AtomicUsize, Relaxed, Release};
@@ -51,6 +51,8 @@ pub(in crate::raw) struct Table<S> {
     cells: NonNull<ShardCell<S>>,
     /// The step from one home to the next in a pass that users see.
     pub(in crate::raw) stride: usize,
+    /// The positions of one home, rounded up.
+    pub(in crate::raw) width: u64,
     /// The table that this one is moving to.
     next: AtomicPtr<Self>,
     /// Counts the runs of homes that helpers have taken on.
@@ -84,6 +86,7 @@ impl<S: Slot> Table<S> {
                 homes,
                 cells,
                 stride: geometry::stride(homes),
+                width: Position::first_of(1, homes).0,
                 next: AtomicPtr::new(ptr::null_mut()),
                 cursor: AtomicUsize::new(0),
                 shards_left: AtomicUsize::new(0),

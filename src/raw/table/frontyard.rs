@@ -137,8 +137,16 @@ impl Tags {
     /// False only if the home has no entry of `class`, in any level.
     #[inline]
     pub(in crate::raw) fn may_have_any(self, class: TagClass) -> bool {
-        let is_blank = self.0.0.iter().fold(0, |all, word| all | word) == 0;
-        !is_blank && (self.has_spilled() || !self.of_class(class).is_empty())
+        if class == TagClass::ANY {
+            return self.0.0.iter().fold(0, |all, word| all | word) != 0;
+        }
+        self.may_have_spilled_any(class) || !self.of_class(class).is_empty()
+    }
+
+    #[inline]
+    pub(in crate::raw) fn may_have_spilled_any(self, class: TagClass) -> bool {
+        let (first, last) = (filter_bit(class.bits), filter_bit(class.bits | !class.mask));
+        self.filter() & (last | (last - first)) != 0
     }
 
     #[inline]

@@ -34,11 +34,12 @@ pub(in crate::raw) struct TagClass {
 impl TagClass {
     pub(in crate::raw) const ANY: Self = Self { mask: 0, bits: 0 };
 
-    /// Classes of `width` bits, which have each tag once. `first` and `turn` may be any bytes.
-    pub(in crate::raw) fn all(width: u32, first: u8, turn: u8) -> impl Iterator<Item = Self> {
-        let place = move |bits: u8| bits.rotate_left(turn.into());
-        let mask = (1 << width) - 1;
-        (0..=mask).map(move |bits| Self { mask: place(mask), bits: place((bits ^ first) & mask) })
+    /// Classes by the top `width` bits, at most five, which have each tag once. The first has `tag`.
+    #[inline]
+    pub(in crate::raw) fn all(width: u32, tag: Tag) -> impl Iterator<Item = Self> {
+        let mask = !(0xFF >> width);
+        let top = move |number: u16| (number << (8 - width)) as u8;
+        (0..1 << width).map(move |number| Self { mask, bits: (top(number) ^ tag) & mask })
     }
 
     #[inline]
@@ -188,8 +189,8 @@ mod tests {
 
     #[test]
     fn each_tag_is_in_one_class() {
-        for (width, turn) in (0..=4).flat_map(|width| (0..9).map(move |turn| (width, turn))) {
-            let classes = Vec::from_iter(TagClass::all(width, 0xA7, turn));
+        for width in 0..=5 {
+            let classes = Vec::from_iter(TagClass::all(width, 0xA7));
             assert!((0..=255).all(|tag| classes.iter().filter(|it| it.has(tag)).count() == 1));
         }
     }

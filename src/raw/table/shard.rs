@@ -30,7 +30,7 @@ pub(in crate::raw) struct Header<S> {
     prepared: Statistic,
     /// Homes that have not moved to the next table.
     unmoved: AtomicUsize,
-    /// One for its table, one for each stray, and one for each iterator in it.
+    /// One for its table, one for each stray, and one for each moved home that is still pinned.
     users: AtomicUsize,
     pub(in crate::raw) next_spare: AtomicPtr<Self>,
     pub(in crate::raw) next_owned: AtomicPtr<Self>,
@@ -253,6 +253,7 @@ impl<S: Slot> Shard<S> {
         &(unsafe { self.part(Self::offsets(self.homes()).heads, self.homes()) })[home]
     }
 
+    #[inline]
     fn pins<'a>(self, home: usize) -> &'a AtomicU16 {
         // SAFETY: `new` wrote them there.
         &(unsafe { self.part(Self::offsets(self.homes()).pins, self.homes()) })[home]
@@ -270,14 +271,24 @@ impl<S: Slot> Shard<S> {
     }
 
     /// Adds a pin, under the home's lock. A count that reaches its limit stays there.
+    #[inline]
     pub(in crate::raw) fn pin(self, home: usize) {
-        let _ = self.pins(home).fetch_update(Relaxed, Relaxed, |pins| pins.checked_add(1));
+        let pins = self.pins(home);
+        pins.store(pins.load(Relaxed).saturating_add(1), Relaxed);
     }
 
-    pub(in crate::raw) fn unpin(self, home: usize) {
-        let _ = self
-            .pins(home)
-            .fetch_update(Release, Relaxed, |pins| (pins != u16::MAX).then(|| pins - 1));
+    /// Takes a pin away under the home's lock, and returns whether it was the last.
+    #[inline]
+    pub(in crate::raw) fn unpin(self, home: usize) -> bool {
+        let pins = self.pins(home);
+        let left = one_pin_less(pins.load(Relaxed));
+        pins.store(left, Relaxed);
+        left == 0
+    }
+
+    /// The same for a home that has moved, and so has no lock to take.
+    pub(in crate::raw) fn unpin_moved(self, home: usize) -> bool {
+        self.pins(home).fetch_update(AcqRel, Relaxed, |pins| Some(one_pin_less(pins))) == Ok(1)
     }
 
     pub(in crate::raw) fn is_pinned(self, home: usize) -> bool {
@@ -292,10 +303,7 @@ impl<S: Slot> Shard<S> {
 
     /// Keeps the shard from being reused. The caller holds the lock of one of its homes.
     pub(in crate::raw) fn retain(self) {
-        if self.header().users.fetch_add(1, Relaxed) > usize::MAX / 2 {
-            // Only billions of forgotten iterators get here. A count that wraps frees slots in use.
-            std::process::abort();
-        }
+        self.header().users.fetch_add(1, Relaxed);
     }
 
     /// Ends one use, and returns whether it was the last.
@@ -303,4 +311,9 @@ impl<S: Slot> Shard<S> {
     pub(in crate::raw) fn release(self) -> bool {
         self.header().users.fetch_sub(1, AcqRel) == 1
     }
+}
+
+#[inline]
+fn one_pin_less(pins: u16) -> u16 {
+    pins - u16::from(pins != u16::MAX)
 }

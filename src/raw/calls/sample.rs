@@ -1,0 +1,112 @@
+//! Choosing entries at random, each about as likely as the next, and none twice.
+//!
+//! A sample follows a `tour` from a random stop. While it can, it *picks*: it tries one random
+//! site of each home, with no bucket lock and no pin. It does not come back to those homes, so it
+//! cannot meet an entry twice. It goes through the other stops once for each class of tags, which
+//! also takes from a home in proportion to what is there.
+
+use super::root::Root;
+use super::tour::Tour;
+use crate::raw::home::{Core, Sighting, Sites};
+use crate::raw::lock::Flag;
+use crate::raw::resize;
+use crate::raw::table::geometry::{LANES, SLOTS};
+use crate::raw::table::position::{Position, TagClass};
+use crate::raw::table::slot::{Slot, SlotRef};
+use crate::sync::reached;
+
+/// The sites among which a pick chooses: the frontyard's, and a home's first few in the backyard.
+const PICKED_SITES: usize = SLOTS + LANES.div_ceil(2);
+
+/// The most entries that a pick leaves behind in its home, but for the list.
+const IN_BOTH_YARDS: usize = SLOTS + 2 * LANES;
+
+/// With more classes, a tour would pass mostly homes that have nothing for it.
+const MOST_CLASSES: usize = 16;
+
+pub(crate) struct Sample {
+    /// The stops that no pick has used.
+    tour: Tour,
+    /// The stops that picks may still use, and leave enough entries in the others.
+    picks: usize,
+    draw: Position,
+    /// The bits of a tag that make its class.
+    class_width: u32,
+    classes_done: u8,
+}
+
+impl<S: Slot> Root<S> {
+    /// A sample whose first `count` entries are a fair one.
+    #[inline]
+    pub(crate) fn sample(&self, count: usize) -> Sample {
+        let Some((core, _, len)) = self.occupied() else {
+            let (tour, draw) = (Tour::EMPTY, Position::FIRST);
+            return Sample { tour, picks: 0, draw, class_width: 0, classes_done: 0 };
+        };
+        let draw = core.position(resize::draw());
+        let tour = Tour::at_random(core, draw);
+        // In a sparse table most picks would miss, and no pick takes from a list.
+        let listed = core.pool.nodes_in_use();
+        let picks_suit = len >= tour.homes() * (SLOTS / 4) && listed <= len / 32;
+        let spare =
+            if picks_suit { (len - listed).saturating_sub(count) / IN_BOTH_YARDS } else { 0 };
+        let class_width = len.ilog2().saturating_sub(count.max(tour.homes()).ilog2());
+        // In one fixed order, a run of full homes would end samples before they reach the next,
+        // which would fill in turn. So samples that take little from each home use two.
+        let is_straight = class_width >= 3 && draw.spare_bits() % 2 == 1;
+        Sample {
+            tour: if is_straight { tour.straight() } else { tour },
+            picks: spare.min(tour.homes() - 1),
+            draw,
+            class_width: class_width.min(MOST_CLASSES.ilog2()),
+            classes_done: 0,
+        }
+    }
+}
+
+impl Sample {
+    /// Has `read` take one entry, given its home, its slot and whether that is in the frontyard.
+    /// `None` means that picks are over, and that the tours have the rest.
+    #[inline(always)]
+    pub(in crate::raw) fn pick<'a, S: Slot, T>(
+        &mut self,
+        core: &'a Core<S>,
+        read: impl Fn(&Sighting<'a, S>, SlotRef<'a, S>, bool) -> Option<T>,
+    ) -> Option<T> {
+        while self.picks > 0 {
+            let Some(home) = self.tour.sight(core) else { break };
+            self.draw = Position(self.draw.0.wrapping_mul(0xD134_2543_DE82_EF95).wrapping_add(1));
+            // A home with a list gives an entry for certain, or evictions would let it fill.
+            let sites = if home.seen.has(Flag::Listed) { SLOTS } else { PICKED_SITES };
+            let (route, number) = (home.route, self.draw.home(sites));
+            let slot = match number.checked_sub(SLOTS) {
+                None => (route.bucket().tag(number) != 0).then(|| route.front_slot(number)),
+                Some(_) if !route.bucket().tags().has_spilled() => None,
+                Some(nth) => Sites::in_backyard(&route, TagClass::ANY)
+                    .nth(nth)
+                    .map(|it| route.slot(route.site(it))),
+            };
+            let found = match slot {
+                Some(slot) => read(&home, slot, number < SLOTS).map(Some),
+                None => home.still_stands().then_some(None),
+            };
+            let Some(found) = found else { break };
+            self.tour.pass();
+            self.picks -= 1;
+            if found.is_some() {
+                reached("entry picked");
+                return found;
+            }
+        }
+        self.picks = 0;
+        None
+    }
+
+    /// The next of the tours that together meet each entry of the stops that are left.
+    pub(crate) fn next_tour(&mut self) -> Option<Tour> {
+        let first = self.draw.second_tag();
+        let class = TagClass::all(self.class_width, first).nth(self.classes_done.into())?;
+        (self.picks, self.classes_done) = (0, self.classes_done + 1);
+        Some(self.tour.of_class(class))
+    }
+}
