@@ -3,12 +3,15 @@
 //! ```text
 //! cargo run --example service -- [PORT [SECONDS]]
 //! curl -H 'x-client: ada' http://127.0.0.1:3000/pages/7
+//! curl -X DELETE http://127.0.0.1:3000/pages/7
 //! curl http://127.0.0.1:3000/stats
 //! ```
 //!
 //! Every SECONDS a sweep resets the limits and drops old pages, so the maps hold only recent
-//! traffic. The header stands in for authentication: here a client can claim any name.
+//! traffic. `DELETE` says that a page has changed at its source, or with `/pages` that all have.
+//! The header stands in for authentication: here a client can claim any name, and anyone can delete.
 
+use std::env;
 use std::error::Error;
 use std::net::Ipv4Addr;
 use std::num::NonZeroU64;
@@ -16,12 +19,11 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
-use std::{env, thread};
 
 use axum::Router;
 use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode};
-use axum::routing::get;
+use axum::routing::{delete, get};
 use iceberg_map::IcebergMap;
 use tokio::net::TcpListener;
 
@@ -65,12 +67,12 @@ impl Service {
         Page { text: format!("page {id}, from load {load}\n"), loaded: Instant::now() }
     }
 
-    /// Whole-map calls block while a key is held, so this runs on a thread and not in a task.
-    fn sweep_forever(&self, period: Duration) {
+    /// `clear` and `retain` would block the worker while another task holds a key.
+    async fn sweep_forever(self: Arc<Self>, period: Duration) {
         loop {
-            thread::sleep(period);
-            self.requests.clear();
-            self.pages.retain(|_, page| page.loaded.elapsed() < period);
+            tokio::time::sleep(period).await;
+            self.requests.clear_async().await;
+            self.pages.retain_async(|_, page| page.loaded.elapsed() < period).await;
         }
     }
 }
@@ -91,6 +93,18 @@ async fn serve_page(
     (StatusCode::OK, service.page(id).await)
 }
 
+/// `remove` would pass over a page that is being loaded, and so leave its stale text in the cache.
+async fn forget_page(State(service): State<Arc<Service>>, Path(id): Path<u64>) -> StatusCode {
+    service.pages.invalidate_async(&id).await;
+    StatusCode::NO_CONTENT
+}
+
+/// This blocks until the loads in flight have ended, so it keeps off the workers that run them.
+async fn forget_pages(State(service): State<Arc<Service>>) -> StatusCode {
+    let forgotten = tokio::task::spawn_blocking(move || service.pages.invalidate_all()).await;
+    forgotten.map_or(StatusCode::INTERNAL_SERVER_ERROR, |()| StatusCode::NO_CONTENT)
+}
+
 async fn serve_stats(State(service): State<Arc<Service>>) -> String {
     let (pages, clients) = (service.pages.len(), service.requests.len());
     format!("pages={pages} clients={clients} loads={}\n", service.loads.load(Ordering::Relaxed))
@@ -106,10 +120,11 @@ async fn serve(port: u16, period: Duration) -> Result<(), Box<dyn Error>> {
     eprintln!("try: curl -H 'x-client: ada' http://{address}/pages/7 http://{address}/stats");
 
     let service = Arc::new(Service::default());
-    let swept = service.clone();
-    thread::spawn(move || swept.sweep_forever(period));
-    let routes =
-        Router::new().route("/pages/{id}", get(serve_page)).route("/stats", get(serve_stats));
+    tokio::spawn(service.clone().sweep_forever(period));
+    let routes = Router::new()
+        .route("/pages", delete(forget_pages))
+        .route("/pages/{id}", get(serve_page).delete(forget_page))
+        .route("/stats", get(serve_stats));
     Ok(axum::serve(listener, routes.with_state(service)).await?)
 }
 

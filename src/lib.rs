@@ -46,7 +46,8 @@
 //! | Give up after a time | [`try_get_for`](IcebergMap::try_get_for), [`try_get_mut_for`](IcebergMap::try_get_mut_for), [`try_entry_for`](IcebergMap::try_entry_for) |
 //! | Wait in a task, or hold a key across an `.await` | [`get_async`](IcebergMap::get_async), [`entry_async`](IcebergMap::entry_async) and the other `_async` calls |
 //! | Read or insert many keys of a large map | [`get_batch`](IcebergMap::get_batch), [`insert_batch`](IcebergMap::insert_batch) |
-//! | Evict | [`retain`](IcebergMap::retain), [`sample`](IcebergMap::sample) |
+//! | Evict any entry, the worst of a few, or all that fail a test | [`pop`](IcebergMap::pop), [`sample`](IcebergMap::sample), [`retain`](IcebergMap::retain) |
+//! | Sweep or scan in a task | [`retain_async`](IcebergMap::retain_async), [`clear_async`](IcebergMap::clear_async), [`iter_async`](IcebergMap::iter_async) |
 //! | Give memory back | [`shrink_to_fit`](IcebergMap::shrink_to_fit), [`set_auto_shrink`](IcebergMap::set_auto_shrink), [`compact`](IcebergMap::compact) |
 //!
 //! Each call on one key is linearizable, during growth too. Two calls are not
@@ -115,7 +116,8 @@
 //! Whole-map calls lock one key at a time, so they see no snapshot. An iterator
 //! yields each key that is present throughout exactly once, whatever other
 //! threads, or the loop's own body on other keys, do to the map. A key that is
-//! inserted or removed meanwhile may or may not appear.
+//! inserted or removed meanwhile may or may not appear. The order stays the same
+//! until the map changes, and evicting whatever comes first is sound.
 //!
 //! `len` takes no lock. It is exact while nobody writes, and otherwise may count
 //! too many, but never fewer than the map held at every instant of the call.
@@ -131,7 +133,7 @@
 //! | Feature | Gives |
 //! |---|---|
 //! | `rayon` | Parallel iterators, `collect` and `par_extend` |
-//! | `serde` | A plain map, or a plain sequence for the set |
+//! | `serde` | A plain map, or a plain sequence for the set. A save shows one instant; `serde::streamed` holds one key at a time |
 //! | `loom` | With `--cfg loom` too, the maps run on loom, so that your own models explore their calls |
 //!
 //! [`get`]: IcebergMap::get

@@ -46,12 +46,13 @@ impl Server {
     }
 
     /// The status and body of a reply.
-    fn get(&self, path: &str, headers: &str) -> (u16, String) {
+    fn ask(&self, method: &str, path: &str, headers: &str) -> (u16, String) {
         let mut stream = TcpStream::connect(self.address).unwrap();
         stream.set_read_timeout(Some(PATIENCE)).unwrap();
         let host = self.address;
-        let request =
-            format!("GET {path} HTTP/1.1\r\nhost: {host}\r\nconnection: close\r\n{headers}\r\n");
+        let request = format!(
+            "{method} {path} HTTP/1.1\r\nhost: {host}\r\nconnection: close\r\n{headers}\r\n"
+        );
         stream.write_all(request.as_bytes()).unwrap();
         let mut reply = String::new();
         stream.read_to_string(&mut reply).unwrap();
@@ -60,11 +61,11 @@ impl Server {
     }
 
     fn page(&self, id: usize, client: &str) -> (u16, String) {
-        self.get(&format!("/pages/{id}"), &format!("x-client: {client}\r\n"))
+        self.ask("GET", &format!("/pages/{id}"), &format!("x-client: {client}\r\n"))
     }
 
     fn stats(&self) -> String {
-        self.get("/stats", "").1
+        self.ask("GET", "/stats", "").1
     }
 }
 
@@ -129,13 +130,26 @@ fn sweeps_empty_both_maps_and_lift_the_limit() {
 }
 
 #[test]
+fn a_page_that_is_deleted_while_it_loads_does_not_stay() {
+    for path in ["/pages/1", "/pages"] {
+        let server = Server::start(NEVER);
+        thread::scope(|scope| {
+            scope.spawn(|| server.page(1, "ada"));
+            eventually(|| server.stats().ends_with("loads=1\n"));
+            assert_eq!(server.ask("DELETE", path, "").0, 204);
+        });
+        assert_eq!(server.page(1, "ada").1, "page 1, from load 2\n", "{path}");
+    }
+}
+
+#[test]
 fn bad_requests_are_refused_and_leave_nothing_behind() {
     let server = Server::start(NEVER);
     for client in ["", "zoë", &"x".repeat(65)] {
         assert_eq!(server.page(1, client).0, 400, "{client:?}");
     }
-    assert_eq!(server.get("/pages/1", "").0, 400);
-    assert_eq!(server.get("/pages/one", "x-client: ada\r\n").0, 400);
+    assert_eq!(server.ask("GET", "/pages/1", "").0, 400);
+    assert_eq!(server.ask("GET", "/pages/one", "x-client: ada\r\n").0, 400);
     assert_eq!(server.stats(), "pages=0 clients=0 loads=0\n");
 }
 

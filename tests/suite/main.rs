@@ -5,6 +5,7 @@
 mod against_std;
 mod asynchronous;
 mod bounded_waits;
+mod eviction;
 mod fairness;
 mod forgetting;
 mod invalidation;
@@ -13,11 +14,15 @@ mod memory;
 mod optimistic;
 mod promises;
 mod resizing;
+#[cfg(feature = "serde")]
+mod saving;
 mod several_keys;
 mod shrinking;
 mod stress;
 mod support;
 mod surface;
+mod task_passes;
+mod whole_map;
 #[cfg(feature = "rayon")]
 mod with_rayon;
 #[cfg(feature = "serde")]

@@ -1,8 +1,11 @@
 //! Walks: iteration, `retain` and `clear` against changes and growth.
 
-use crate::harness::calls::{add, count, get, grow, grow_now, insert, iterate, remove, sorted};
+use crate::harness::calls::{
+    add, count, get, grow, grow_now, insert, iterate, reading, remove, sorted,
+};
 use crate::harness::keys::{FAR, KEY, Level, NEIGHBOURS, in_each_level, key};
-use crate::harness::{Call, Map, Model, Plain};
+use crate::harness::task::{Task, block_on};
+use crate::harness::{Call, Map, Model, Plain, Subject};
 
 fn clear() -> Call {
     Call::new(Map::clear, |plain| plain.clear())
@@ -102,6 +105,131 @@ fn retain_judges_the_value_that_it_removes() {
         .thread([retain()])
         .thread([insert(KEY, 2)])
         .reaches("park")
+        .check();
+}
+
+/// The pass reads the second home with no lock, while its only entry is on its way there.
+#[test]
+fn pass_does_not_take_a_home_in_flux_for_an_empty_one() {
+    let spilled = key(2, 3);
+    let meets_it = Call::invisible(move |map: &Map| {
+        assert_eq!(map.iter().filter(|entry| entry.key().get() == spilled).count(), 1);
+    });
+    Model::new(2, &[key(2, 1), key(2, 2), spilled])
+        .thread([meets_it])
+        .thread([remove(key(2, 1)), remove(key(2, 2))])
+        .reaches("empty home passed")
+        .preemptions(1, 2)
+        .check();
+}
+
+/// The pass finds its way to a shard that is then emptied for the next table.
+#[test]
+fn pass_does_not_take_a_reused_shard_for_an_empty_one() {
+    Model::new(4, &[key(1, 1)])
+        .thread([iterate()])
+        .thread([grow()])
+        .reaches("shard reused")
+        .preemptions(1, 1)
+        .check();
+}
+
+#[test]
+fn retain_against_the_removal_of_a_noted_entry() {
+    Model::new(1, &[FAR])
+        .after([insert(KEY, 1), insert(FAR, 2)])
+        .thread([retain()])
+        .thread([remove(FAR)])
+        .reaches("walk caught up")
+        .preemptions(2, 2)
+        .check();
+}
+
+/// Both pin one home, which moves. Its entries must stay where they are until the second has left.
+#[test]
+fn two_walks_leave_a_moved_home() {
+    let outgrow = Call::invisible(|map: &Map| {
+        let mut entries = map.iter();
+        entries.next();
+        grow_now(map);
+        assert!(map.contains_key(&KEY) && map.get(&FAR).is_some());
+        assert_eq!(entries.count(), 1);
+    });
+    let glance = Call::invisible(|map: &Map| assert!(map.iter().next().is_some()));
+    Model::new(1, &[KEY, FAR])
+        .thread([outgrow])
+        .thread([glance])
+        .reaches("stray")
+        .preemptions(1, 2)
+        .check();
+}
+
+/// The walk has noted an entry that goes, and its home moves. Only the pin keeps the old shard.
+#[test]
+fn pinned_shard_is_not_reused_under_a_walk() {
+    let last = key(0, 2);
+    let rest = move |map: &Map| {
+        let mut keys = map.iter().map(|entry| entry.key().get());
+        keys.next();
+        drop((map.remove(&KEY), map.remove(&last)));
+        grow_now(map);
+        let heirs = [0, 1, 2, 3].map(|quarter| key(quarter, 7));
+        heirs.iter().for_each(|&heir| drop(map.insert(heir.into(), 1.into())));
+        let met = Vec::from_iter(keys);
+        heirs.iter().for_each(|heir| drop(map.remove(heir)));
+        met.iter().all(|key| met.iter().filter(|other| *other == key).count() == 1)
+    };
+    let empties = |plain: &mut Plain| {
+        plain.clear();
+        true
+    };
+    Model::new(4, &[KEY, last]).thread([Call::new(rest, empties)]).reaches("shard reused").check();
+}
+
+fn copy() -> Call {
+    Call::new(
+        |map: &Map| map.clone().into_entries(&[KEY, FAR].into_iter().chain(NEIGHBOURS).collect()),
+        |plain| plain.clone(),
+    )
+}
+
+#[test]
+fn clone_against_a_homecoming() {
+    Level::Backyard
+        .holding_key()
+        .thread([copy()])
+        .thread([remove(NEIGHBOURS[0])])
+        .preemptions(1, 1)
+        .check();
+}
+
+#[test]
+fn clone_against_a_split() {
+    Model::new(1, &[KEY, FAR])
+        .thread([copy()])
+        .thread([grow()])
+        .reaches("stray")
+        .preemptions(1, 1)
+        .check();
+}
+
+#[test]
+fn task_clears_behind_a_guard() {
+    let clear = Call::new(|map: &Map| block_on(map.clear_async()), Plain::clear);
+    Model::new(1, &[KEY]).thread([clear]).thread([add(KEY, 1)]).check();
+}
+
+#[test]
+fn cancelled_step_of_a_task_keeps_its_entry() {
+    let step_twice = |map: &Map| {
+        let mut entries = map.iter_async();
+        let mut first = None;
+        drop(Task::start(async { first = entries.next().await }));
+        first.or_else(|| block_on(entries.next())).map(|entry| entry.get())
+    };
+    Model::new(1, &[KEY])
+        .thread([Call::new(step_twice, reading(KEY))])
+        .thread([add(KEY, 1)])
         .check();
 }
 

@@ -1,5 +1,6 @@
 //! Loom models of the shipped source, by protocol. `harness` says what each one checks.
 
+mod eviction;
 mod harness;
 
 mod bias;
@@ -12,6 +13,7 @@ mod key_lock;
 mod levels;
 mod line;
 mod optimistic;
+mod saving;
 mod several_keys;
 mod shrinking;
 mod tasks;

@@ -37,6 +37,12 @@ impl Tracked {
     }
 }
 
+impl Clone for Tracked {
+    fn clone(&self) -> Self {
+        self.get().into()
+    }
+}
+
 impl Drop for Tracked {
     fn drop(&mut self) {
         if !std::thread::panicking() {

@@ -1,0 +1,114 @@
+//! Taking entries with no walk: `pop`, a sample's picks, and `clear` of entries that need no drop.
+
+use std::collections::BTreeSet;
+
+use loom_tests::{IcebergMap, Stats};
+
+use crate::harness::calls::{get, grow, insert, reading, remove};
+use crate::harness::keys::{KEY, Unhashed, key};
+use crate::harness::{Call, INITIAL, Map, Model, Plain, Subject};
+
+/// For a map of one key at most.
+fn pop() -> Call {
+    Call::new(|map: &Map| map.pop().map(|(key, value)| (key.get(), value.get())), Plain::pop_first)
+}
+
+#[test]
+fn pop_against_lookup() {
+    Model::new(1, &[KEY]).thread([pop()]).thread([get(KEY)]).reaches("park").check();
+}
+
+#[test]
+fn two_pops_take_an_entry_once() {
+    Model::new(2, &[KEY]).thread([pop()]).thread([pop()]).check();
+}
+
+#[test]
+fn pop_against_transfer() {
+    Model::new(1, &[KEY])
+        .thread([pop()])
+        .thread([grow()])
+        .reaches("transfer")
+        .preemptions(2, 2)
+        .check();
+}
+
+/// Full homes, so that a sample of one has entries to spare for a pick.
+const DENSE: [u64; 5] = [key(0, 1), key(0, 2), key(2, 3), key(2, 4), key(0, 5)];
+
+fn sample() -> Call {
+    Call::invisible(|map: &Map| {
+        let values = Vec::from_iter(map.sample(1).map(|entry| entry.get()));
+        assert_eq!(values, [INITIAL]);
+    })
+}
+
+#[test]
+fn pick_against_remove() {
+    Model::new(2, &DENSE)
+        .thread([sample()])
+        .thread([remove(DENSE[0]), insert(DENSE[0], INITIAL)])
+        .reaches("entry picked")
+        .preemptions(1, 2)
+        .check();
+}
+
+#[test]
+fn pick_against_transfer() {
+    Model::new(2, &DENSE)
+        .thread([sample()])
+        .thread([grow()])
+        .reaches("entry picked")
+        .preemptions(1, 1)
+        .check();
+}
+
+/// Its entries need no drop. Loom still watches their slots.
+type Dropless = IcebergMap<u64, u64, Unhashed>;
+
+impl Subject for Dropless {
+    fn holding(homes: usize, keys: &[u64]) -> Self {
+        let map = Self::with_capacity_and_hasher(homes * 5 / 2, Unhashed::new());
+        keys.iter().for_each(|&key| _ = map.insert(key, INITIAL));
+        map
+    }
+
+    fn stats(&self) -> Stats {
+        self.stats()
+    }
+
+    fn into_entries(self, _: &BTreeSet<u64>) -> Plain {
+        let (len, entries) = (self.len(), Plain::from_iter(self));
+        assert_eq!(len, entries.len(), "`len` is wrong at rest");
+        entries
+    }
+}
+
+fn clear() -> Call<Dropless> {
+    Call::new(Dropless::clear, Plain::clear)
+}
+
+#[test]
+fn wipe_against_a_guard() {
+    let read = Call::new(|map: &Dropless| map.get(&KEY).map(|value| *value), reading(KEY));
+    let hold = Call::invisible(|map: &Dropless| {
+        let held = map.get(&KEY);
+        assert!(held.is_none() || map.contains_key(&KEY), "a held key was removed");
+    });
+    Model::new(1, &[KEY])
+        .thread([clear()])
+        .thread([hold, read])
+        .reaches("home wiped")
+        .preemptions(2, 2)
+        .check();
+}
+
+#[test]
+fn wipe_against_insert() {
+    let insert = Call::new(|map: &Dropless| map.insert(KEY, 1), |plain| plain.insert(KEY, 1));
+    Model::new(2, &[key(0, 2), key(0, 3), key(0, 4)])
+        .thread([clear()])
+        .thread([insert])
+        .reaches("home wiped")
+        .check();
+}

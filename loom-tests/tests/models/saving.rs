@@ -1,0 +1,59 @@
+//! A save, which holds every key at once, against threads that hold two.
+
+use serde::{Serialize, Serializer};
+
+use crate::harness::calls::{grow, remove};
+use crate::harness::keys::{FAR, KEY};
+use crate::harness::{Call, Map, Model, Plain, Tracked};
+
+impl Serialize for Tracked {
+    fn serialize<Out: Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
+        serializer.serialize_u64(self.get())
+    }
+}
+
+fn save() -> Call {
+    let load = |json: Vec<u8>| serde_json::from_slice::<Plain>(&json).unwrap();
+    Call::new(move |map: &Map| load(serde_json::to_vec(map).unwrap()), |plain| plain.clone())
+}
+
+/// Adds one to both keys, which it takes in this order.
+fn add_to_both(keys: [u64; 2]) -> Call {
+    Call::new(
+        move |map: &Map| {
+            for mut value in keys.map(|key| map.get_mut(&key).unwrap()) {
+                value.add(1);
+            }
+        },
+        move |plain| keys.iter().for_each(|key| *plain.get_mut(key).unwrap() += 1),
+    )
+}
+
+fn save_against(homes: usize, other: Call) -> Model {
+    Model::new(homes, &[KEY, FAR]).thread([save()]).thread([other]).preemptions(1, 2)
+}
+
+#[test]
+fn save_against_two_keys_in_its_order() {
+    save_against(2, add_to_both([KEY, FAR])).check();
+}
+
+#[test]
+fn save_gives_way_to_two_keys_in_the_other_order() {
+    save_against(2, add_to_both([FAR, KEY])).reaches("save backed off").check();
+}
+
+#[test]
+fn save_gives_way_within_one_home() {
+    save_against(1, add_to_both([FAR, KEY])).reaches("save backed off").check();
+}
+
+#[test]
+fn save_against_remove() {
+    save_against(2, remove(KEY)).reaches("park").check();
+}
+
+#[test]
+fn save_against_transfer() {
+    save_against(1, grow()).reaches("stray").check();
+}
