@@ -7,7 +7,7 @@ use super::circle::{self, Circle};
 use super::{Attempt, BRIEF_SPINS, Busy, Waiter, outlast};
 use crate::raw::lock::key::Turn;
 use crate::raw::lock::line::{Signal, Verdict};
-use crate::sync::{Backoff, Bell, Deadline, reached};
+use crate::sync::{Backoff, Bell, Deadline, HAS_THREADS, reached};
 
 /// One step of a pause. The system adds about as much again.
 const NAP: Duration = Duration::from_micros(25);
@@ -29,14 +29,14 @@ pub(crate) fn block<'a, T>(mut attempt: impl FnMut(Turn) -> Attempt<'a, T>) -> T
 }
 
 /// Does what [`block`] does, but returns `None` after `limit`, or if the wait could never end.
-/// With a limit of zero it joins no line and reads no clock.
+/// With a limit of zero, or no other thread to wait for, it joins no line and reads no clock.
 #[inline]
 pub(crate) fn block_for<'a, T>(
     limit: Duration,
     mut attempt: impl FnMut(Turn) -> Attempt<'a, T>,
 ) -> Option<T> {
     let outcome = try_now(&mut attempt);
-    if outcome.is_some() || limit.is_zero() {
+    if outcome.is_some() || limit.is_zero() || !HAS_THREADS {
         return outcome;
     }
     reached("bounded wait");
@@ -125,6 +125,7 @@ impl<'a> Thread<'a> {
         if matches!(verdict, Verdict::Pause | Verdict::Sleep) {
             let left = self.deadline.as_mut().map(|deadline| deadline.left().ok_or(Stop::TimedOut));
             match (verdict, left.transpose()?, name) {
+                (Verdict::Pause, ..) if !HAS_THREADS => {}
                 (Verdict::Pause, ..) => bell.wait(Some(NAP)),
                 (_, None, Some(name)) => {
                     circle::sleep(name, access, &bell).map_err(Stop::Circle)?
