@@ -8,6 +8,8 @@
 #[cfg_attr(not(any(iceberg_map_models, all(loom, feature = "loom"))), path = "native/mod.rs")]
 mod primitives;
 
+#[cfg(iceberg_map_models)]
+pub use primitives::STALE_LOADS_LEFT;
 pub(crate) use primitives::*;
 pub(crate) use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 

@@ -110,7 +110,7 @@ fn circle_is_found_after_the_line_has_followed_its_key() {
         .thread([Call::invisible(|map| far_then_enter(2, map))])
         .reaches("circle")
         .reaches("line followed its key")
-        .preemptions(1, 2)
+        .preemptions(1, 1)
         .check();
 }
 
@@ -119,19 +119,22 @@ fn far_then_enter(threads: usize, map: &Map) {
     wait_in_circle(threads, || drop(map.entry(KEY.into())));
 }
 
-/// A load of [`KEY`] fails while the holder of [`FAR`] is second in line, and so is not called.
-/// The loader goes on with `rest`.
-fn second_in_line(threads: usize, rest: fn(&Map)) -> Model {
+fn abandon(map: &Map) {
+    drop(map.entry(KEY.into()));
+}
+
+/// A load of [`KEY`] fails once `waiters` have lined up, and its thread goes on with `rest`.
+fn after_a_failed_load(waiters: &'static [fn(&Map)], rest: fn(&Map)) -> Model {
     let race = Call::invisible(move |_: &Map| {
         let map = Arc::new(Map::holding(2, &[FAR]));
-        let line_up = |wait: fn(usize, &Map)| {
+        let line_up = |&wait: &fn(&Map)| {
             let map = map.clone();
-            let waiter = loom::thread::spawn(move || wait(threads, &map));
+            let waiter = loom::thread::spawn(move || wait(&map));
             loom::thread::yield_now();
             waiter
         };
         let failed = map.entry(KEY.into());
-        let waiters = [line_up(|_, map| drop(map.entry(KEY.into()))), line_up(far_then_enter)];
+        let waiters = Vec::from_iter(waiters.iter().map(line_up));
         drop(failed);
         rest(&map);
         waiters.into_iter().for_each(|waiter| waiter.join().unwrap());
@@ -139,21 +142,29 @@ fn second_in_line(threads: usize, rest: fn(&Map)) -> Model {
     with_keys(&[]).thread([race]).preemptions(0, 0)
 }
 
+/// The holder of [`FAR`] is second in line, and so is not called.
 #[test]
 fn reused_slot_raises_no_alarm_for_a_sleeper_that_stays_in_line() {
     let take_its_slot = |map: &Map| {
         let _in_its_slot = map.entry(TWIN.into());
         wait_in_circle(0, || drop(map.get_mut(&FAR)));
     };
-    second_in_line(0, take_its_slot).check();
+    after_a_failed_load(&[abandon, |map| far_then_enter(0, map)], take_its_slot).check();
 }
 
+/// The third in line sleeps on an absent key, as the loader has used the one pass. The first then
+/// reserves the key and closes the circle, and it is the second who brings the line to that lock.
 #[test]
 fn sleeper_finds_a_circle_after_another_has_brought_the_line() {
-    let retry = |map: &Map| {
-        loom::thread::yield_now();
+    fn enter_then_far(map: &Map) {
         let _held = map.entry(KEY.into());
         wait_in_circle(2, || drop(map.get_mut(&FAR)));
-    };
-    second_in_line(2, retry).reaches("circle").reaches("line followed its key").check();
+    }
+
+    after_a_failed_load(&[enter_then_far, abandon, |map| far_then_enter(2, map)], abandon)
+        .reaches("circle")
+        .reaches("line followed its key")
+        .preemptions(1, 1)
+        .stale_loads(0)
+        .check();
 }

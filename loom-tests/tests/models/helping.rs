@@ -115,5 +115,6 @@ fn stale_helper_does_not_refill_a_shard_that_has_moved_on() {
         ])
         .reaches("piece zeroed")
         .preemptions(1, 1)
+        .stale_loads(1)
         .check();
 }

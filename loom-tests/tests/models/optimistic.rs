@@ -225,6 +225,7 @@ fn iteration_against_transfer() {
         .thread([iterate()])
         .thread([grow()])
         .reaches("followed a moved home")
+        .stale_loads(2)
         .check();
 }
 
@@ -235,6 +236,7 @@ fn iteration_against_an_insert_that_grows() {
         .thread([insert(TWIN, 1)])
         .reaches("transfer")
         .preemptions(2, 2)
+        .stale_loads(2)
         .check();
 }
 

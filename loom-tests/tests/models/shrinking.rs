@@ -30,6 +30,7 @@ fn iteration_against_shrinking() {
         .after([insert(KEY, 1)])
         .reaches("walk filtered by hash")
         .preemptions(1, 2)
+        .stale_loads(3)
         .check();
 }
 
@@ -45,6 +46,7 @@ fn against_reuse(call: Call) -> Model {
         .thread([grow(), remove(FAR), shrink()])
         .reaches("shard reused")
         .preemptions(1, 1)
+        .stale_loads(4)
 }
 
 #[test]
@@ -61,12 +63,12 @@ fn shard_reused_under_a_stale_writer() {
 /// The reader needs no preemption to be stale: it may simply load old values.
 #[test]
 fn shard_wiped_by_a_third_thread() {
-    // A quick run tries only this spawn order. The one that starts with `shrink` takes a minute.
     Model::new(2, &[KEY])
         .thread([get(KEY)])
         .thread([shrink()])
         .thread([Call::invisible(|map: &Map| map.reserve(3))])
         .reaches("shard reused")
         .preemptions(0, 0)
+        .stale_loads(6)
         .check();
 }

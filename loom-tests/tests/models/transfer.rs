@@ -73,6 +73,7 @@ fn two_inserts_start_one_growth() {
         .thread([insert(FAR, 2)])
         .reaches("transfer")
         .preemptions(1, 1)
+        .stale_loads(4)
         .check();
 }
 
@@ -142,6 +143,7 @@ fn initialiser_grows_the_map_while_another_entry_waits() {
         .reaches("stray")
         .reaches("park")
         .preemptions(1, 1)
+        .stale_loads(4)
         .check();
 }
 
@@ -196,5 +198,5 @@ fn remove_of_an_unmoved_key_against_the_end_of_a_resize() {
 
 #[test]
 fn iteration_against_the_end_of_a_resize() {
-    half_moved(iterate()).preemptions(1, 1).check();
+    half_moved(iterate()).preemptions(1, 1).stale_loads(3).check();
 }

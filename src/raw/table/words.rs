@@ -12,11 +12,11 @@ use std::ptr;
 use bytemuck::Pod;
 
 use super::slot::Slot;
-use crate::sync::{AtomicU64, Relaxed, Release, fence};
+use crate::sync::{AtomicWord, Relaxed, Release, fence};
 
 const WORD: usize = size_of::<u64>();
 
-const _: () = assert!(size_of::<AtomicU64>() == WORD && align_of::<AtomicU64>() <= WORD);
+const _: () = assert!(size_of::<AtomicWord>() == WORD && align_of::<AtomicWord>() <= WORD);
 
 /// The layout of a slot. Its size is a whole number of words.
 #[repr(C, align(8))]
@@ -65,7 +65,7 @@ impl<K: Pod, V: Pod> Words<K, V> {
     const VALUE: Range<usize> = offset_of!(Fields<K, V>, value) / WORD..Self::ALL.end;
 
     #[inline(always)]
-    fn words(&self) -> &[AtomicU64] {
+    fn words(&self) -> &[AtomicWord] {
         // SAFETY: `prepare` wrote these atomics, and the slot is never used as anything else.
         unsafe { std::slice::from_raw_parts(self.0.get().cast(), Self::ALL.end) }
     }
@@ -116,7 +116,7 @@ unsafe impl<K: Pod, V: Pod> Slot for Words<K, V> {
     unsafe fn prepare(slot: *mut Self) {
         // SAFETY: the slot is aligned for words, and has this many.
         Self::ALL.for_each(|index| unsafe {
-            slot.cast::<AtomicU64>().add(index).write(AtomicU64::new(0))
+            slot.cast::<AtomicWord>().add(index).write(AtomicWord::new(0))
         });
     }
 

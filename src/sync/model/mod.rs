@@ -4,11 +4,18 @@ mod atomic;
 mod cell;
 mod wait;
 
-pub(crate) use atomic::{AtomicU8, AtomicU32, AtomicUsize};
+#[cfg(iceberg_map_models)]
+pub use atomic::STALE_LOADS_LEFT;
+pub(crate) use atomic::{
+    AtomicBool, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize,
+};
 pub(crate) use cell::{Cell, Reading, Writing};
 pub(crate) use loom::alloc::{alloc, dealloc};
-pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicU16, AtomicU64, fence};
+pub(crate) use loom::sync::atomic::fence;
 pub(crate) use wait::{Backoff, Bell, Deadline, Mutex};
+
+/// An atomic that is laid out as a `u64`.
+pub(crate) type AtomicWord = loom::sync::atomic::AtomicU64;
 
 /// Whether the table runs on loom.
 pub(crate) const MODELLED: bool = true;

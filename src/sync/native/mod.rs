@@ -13,6 +13,9 @@ pub(crate) use std::sync::atomic::{
 pub(crate) use thread::{EXCLUSIVE_INDICES, known_thread_index, thread_index};
 pub(crate) use wait::{Backoff, Bell, Deadline};
 
+/// An atomic that is laid out as a `u64`.
+pub(crate) type AtomicWord = AtomicU64;
+
 /// Whether the table runs on loom.
 pub(crate) const MODELLED: bool = false;
 

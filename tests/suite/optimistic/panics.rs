@@ -52,15 +52,30 @@ impl From<Key> for u64 {
 
 /// Runs `action` with a panic at each point. `verify` gets the length before, and the entries after.
 fn at_every_point(
+    action: impl FnMut(&mut PlainMap<Key>),
+    verify: impl Fn(u64, BTreeMap<u64, u64>),
+) {
+    // Each map is about to grow. The second has a key in each level.
+    let maps: [Recipe; 2] =
+        [(|| plain_filled(Hashing::Good, 27), 1), (|| plain_filled(Hashing::Constant, 56), 5)];
+    at_points_of(&maps, action, verify);
+}
+
+/// A way to make a map, and the step from one point to the next.
+type Recipe = (fn() -> PlainMap<Key>, usize);
+
+/// The same, on each of `maps`.
+fn at_points_of(
+    maps: &[Recipe],
     mut action: impl FnMut(&mut PlainMap<Key>),
     verify: impl Fn(u64, BTreeMap<u64, u64>),
 ) {
     let mut panics = 0;
-    // Each map is about to grow. The second has a key in each level.
-    for (hashing, len, stride) in [(Hashing::Good, 27, 1), (Hashing::Constant, 56, 5)] {
+    for &(make, stride) in maps {
         for event in [Event::Hash, Event::Eq, Event::Closure] {
             for n in (0..).step_by(stride) {
-                let mut map = plain_filled(hashing, len);
+                let mut map = make();
+                let len = map.len() as u64;
                 CENSUS.with(|census| census.panic_at(event, n));
                 let finished = survive(|| action(&mut map)).is_some();
                 assert_eq!(CENSUS.with(|census| census.disarm(event)), finished);
@@ -110,11 +125,10 @@ fn in_a_call_that_changes_no_entry() {
     }
 
     let _deadline = deadline();
-    let actions: [fn(&mut PlainMap<Key>); 8] = [
+    let actions: [fn(&mut PlainMap<Key>); 7] = [
         |map| map.reserve(1000),
         |map| map.shrink_to_fit(),
         |map| assert!(*map == map.clone()),
-        |map| assert_eq!(map.sample(20).count(), 20),
         |map| assert_eq!(map.update(&Key(20), unchanged), Some(20)),
         |map| assert_eq!(map.upsert(Key(20), |value| unchanged(value.unwrap())), 20),
         |map| map.get_batch(&Vec::from_iter((0..40).map(Key)), |_, _| note(Event::Closure)),
@@ -135,7 +149,28 @@ fn in_a_call_that_removes_many() {
         });
     };
     at_every_point(retain, |len, found| assert!((0..len).step_by(2).all(|key| found[&key] == key)));
-    at_every_point(
+}
+
+/// These run user code only where they meet a home that has yet to move.
+#[test]
+fn in_a_sample_or_a_clear_of_a_map_that_is_growing() {
+    fn growing() -> PlainMap<Key> {
+        let map = plain_filled(Hashing::Good, 1500);
+        let slots = map.stats().frontyard.slots;
+        while map.stats().frontyard.slots == slots {
+            map.insert(Key(map.len() as u64), map.len() as u64);
+        }
+        map
+    }
+
+    let _deadline = deadline();
+    at_points_of(
+        &[(growing, 199)],
+        |map| assert_eq!(map.sample(map.len()).count(), map.len()),
+        |len, found| assert_eq!(found, identities(0..len)),
+    );
+    at_points_of(
+        &[(growing, 199)],
         |map| map.clear(),
         |_, found| assert!(found.iter().all(|(key, value)| key == value)),
     );

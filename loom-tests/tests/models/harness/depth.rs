@@ -2,9 +2,11 @@
 
 use std::env;
 
+const QUICK_STALE_LOADS: usize = 2;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Depth {
-    /// One preemption fewer than a full run, or one spawn order if that has none.
+    /// One preemption fewer than a full run, or one spawn order if that has none, and few stale loads.
     /// A legal outcome or a named path may then be out of reach, so none is required.
     Quick,
     /// The model's first bound.
@@ -25,6 +27,14 @@ impl Depth {
             "full" => Self::Full,
             "deep" => Self::Deep,
             other => panic!("ICEBERG_MODELS must be quick, full or deep, not {other:?}"),
+        }
+    }
+
+    /// The bound on stale loads for a model whose own is `most`.
+    pub fn stale_loads(self, most: Option<usize>) -> Option<usize> {
+        match self {
+            Self::Quick => Some(most.map_or(QUICK_STALE_LOADS, |most| most.min(QUICK_STALE_LOADS))),
+            Self::Full | Self::Deep => most,
         }
     }
 

@@ -21,6 +21,7 @@ use std::sync::{Arc, Mutex, Once};
 
 use depth::{Depth, Search};
 use loom_tests::PATHS_REACHED;
+use loom_tests::map::STALE_LOADS_LEFT;
 pub use subject::{Map, Optimistic, Subject, narrow, wide};
 pub use tracked::Tracked;
 
@@ -70,13 +71,22 @@ pub struct Model<M = Map> {
     threads: Vec<Vec<Call<M>>>,
     paths: Vec<&'static str>,
     preemptions: [usize; 2],
+    stale_loads: Option<usize>,
 }
 
 impl<M: Subject> Model<M> {
     /// A table of `homes`, with `keys` inserted in order. With no homes it is unallocated.
     pub fn new(homes: usize, keys: &[u64]) -> Self {
-        let (prelude, threads, paths) = Default::default();
-        Self { homes, keys: keys.to_vec(), prelude, threads, paths, preemptions: [2, 3] }
+        let (prelude, threads, paths, stale_loads) = Default::default();
+        Self {
+            homes,
+            keys: keys.to_vec(),
+            prelude,
+            threads,
+            paths,
+            preemptions: [2, 3],
+            stale_loads,
+        }
     }
 
     /// Adds calls that come before the race.
@@ -103,11 +113,17 @@ impl<M: Subject> Model<M> {
         Self { preemptions: [full, deep], ..self }
     }
 
+    /// Bounds the loads in one execution that return an overwritten value, which any may otherwise.
+    pub fn stale_loads(self, most: usize) -> Self {
+        Self { stale_loads: Some(most), ..self }
+    }
+
     #[track_caller]
     pub fn check(self) {
         let depth = Depth::chosen();
         let Search { preemptions, spawn_orders } =
             depth.search(self.preemptions, self.threads.len());
+        let stale_loads = depth.stale_loads(self.stale_loads);
         report_panics_at_once();
         let (legal, model) = (Arc::new(self.legal_outcomes()), Arc::new(self));
         let seen = Arc::new(Mutex::new((BTreeSet::new(), BTreeSet::new(), 0u64)));
@@ -115,7 +131,7 @@ impl<M: Subject> Model<M> {
         for first in 0..spawn_orders {
             let (model, legal, seen) = (model.clone(), legal.clone(), seen.clone());
             explorer(preemptions).check(move || {
-                let outcome = model.execute(first, &legal);
+                let outcome = model.execute(first, stale_loads, &legal);
                 assert!(legal.contains(&outcome), "no sequential map gives {outcome:?}");
                 let (outcomes, paths, executions) = &mut *seen.lock().unwrap();
                 outcomes.insert(outcome);
@@ -134,7 +150,13 @@ impl<M: Subject> Model<M> {
         assert!(missed.is_empty(), "unexplored: the paths {missed:?}");
     }
 
-    fn execute(self: &Arc<Self>, first: usize, legal: &BTreeSet<Outcome>) -> Outcome {
+    fn execute(
+        self: &Arc<Self>,
+        first: usize,
+        stale_loads: Option<usize>,
+        legal: &BTreeSet<Outcome>,
+    ) -> Outcome {
+        STALE_LOADS_LEFT.set(stale_loads);
         let map = Arc::new(M::holding(self.homes, &self.keys));
         self.prelude.iter().for_each(|call| drop((call.action)(&map)));
         PATHS_REACHED.take();
