@@ -184,7 +184,7 @@ pub use optimistic::OptimisticMap;
 pub use set::IcebergSet;
 pub use stats::{LevelStats, Stats};
 #[cfg(iceberg_map_models)]
-pub use sync::PATHS_REACHED;
+pub use sync::{PATHS_REACHED, STALE_LOADS_LEFT};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

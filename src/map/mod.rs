@@ -28,8 +28,6 @@ pub use tasks::{IterAsync, IterMutAsync};
 
 use crate::raw::RawMap;
 pub use crate::raw::{AnyThread, Owner, ThisThread};
-#[cfg(iceberg_map_models)]
-pub use crate::sync::STALE_LOADS_LEFT;
 use crate::sync::const_fn;
 
 /// A concurrent hash map whose guards lock one key each.

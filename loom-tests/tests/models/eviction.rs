@@ -30,6 +30,7 @@ fn pop_against_transfer() {
         .thread([grow()])
         .reaches("transfer")
         .preemptions(2, 2)
+        .stale_loads(3)
         .check();
 }
 
@@ -60,6 +61,7 @@ fn pick_against_transfer() {
         .thread([grow()])
         .reaches("entry picked")
         .preemptions(1, 1)
+        .stale_loads(3)
         .check();
 }
 

@@ -29,7 +29,7 @@ in_each_level! {
     }
 
     fn iteration_against_transfer(level) {
-        level.holding_key().thread([iterate()]).thread([grow()]).reaches("stray").preemptions(1, 1).check();
+        level.holding_key().thread([iterate()]).thread([grow()]).reaches("stray").preemptions(1, 1).stale_loads(3).check();
     }
 }
 
@@ -56,6 +56,7 @@ fn iteration_against_a_split() {
         .thread([grow()])
         .reaches("stray")
         .preemptions(2, 2)
+        .stale_loads(3)
         .check();
 }
 
@@ -95,6 +96,7 @@ fn clear_against_transfer() {
         .thread([grow()])
         .reaches("stray")
         .preemptions(1, 2)
+        .stale_loads(3)
         .check();
 }
 
@@ -120,6 +122,7 @@ fn pass_does_not_take_a_home_in_flux_for_an_empty_one() {
         .thread([remove(key(2, 1)), remove(key(2, 2))])
         .reaches("empty home passed")
         .preemptions(1, 2)
+        .stale_loads(3)
         .check();
 }
 
@@ -131,6 +134,7 @@ fn pass_does_not_take_a_reused_shard_for_an_empty_one() {
         .thread([grow()])
         .reaches("shard reused")
         .preemptions(1, 1)
+        .stale_loads(3)
         .check();
 }
 
@@ -161,6 +165,7 @@ fn two_walks_leave_a_moved_home() {
         .thread([glance])
         .reaches("stray")
         .preemptions(1, 2)
+        .stale_loads(3)
         .check();
 }
 
@@ -210,6 +215,7 @@ fn clone_against_a_split() {
         .thread([grow()])
         .reaches("stray")
         .preemptions(1, 1)
+        .stale_loads(3)
         .check();
 }
 

@@ -55,5 +55,5 @@ fn save_against_remove() {
 
 #[test]
 fn save_against_transfer() {
-    save_against(1, grow()).reaches("stray").check();
+    save_against(1, grow()).reaches("stray").stale_loads(3).check();
 }

@@ -20,8 +20,7 @@ use std::io::Write;
 use std::sync::{Arc, Mutex, Once};
 
 use depth::{Depth, Search};
-use loom_tests::PATHS_REACHED;
-use loom_tests::map::STALE_LOADS_LEFT;
+use loom_tests::{PATHS_REACHED, STALE_LOADS_LEFT};
 pub use subject::{Map, Optimistic, Subject, narrow, wide};
 pub use tracked::Tracked;
 
