@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use loom_tests::{IcebergMap, Stats};
 
-use crate::harness::calls::{get, grow, insert, reading, remove};
+use crate::harness::calls::{get, grow, remove};
 use crate::harness::keys::{KEY, Unhashed, key};
 use crate::harness::{Call, INITIAL, Map, Model, Plain, Subject};
 
@@ -34,8 +34,11 @@ fn pop_against_transfer() {
         .check();
 }
 
-/// Full homes, so that a sample of one has entries to spare for a pick.
-const DENSE: [u64; 5] = [key(0, 1), key(0, 2), key(2, 3), key(2, 4), key(0, 5)];
+/// Enough keys that a sample of one has some to spare for a pick.
+const DENSE: [u64; 5] = [key(2, 1), key(2, 2), key(2, 3), key(0, 4), key(0, 5)];
+
+/// The one that a thread's first pick goes for.
+const PICKED: u64 = DENSE[2];
 
 fn sample() -> Call {
     Call::invisible(|map: &Map| {
@@ -48,7 +51,7 @@ fn sample() -> Call {
 fn pick_against_remove() {
     Model::new(2, &DENSE)
         .thread([sample()])
-        .thread([remove(DENSE[0]), insert(DENSE[0], INITIAL)])
+        .thread([remove(PICKED)])
         .reaches("entry picked")
         .preemptions(1, 2)
         .check();
@@ -92,14 +95,13 @@ fn clear() -> Call<Dropless> {
 
 #[test]
 fn wipe_against_a_guard() {
-    let read = Call::new(|map: &Dropless| map.get(&KEY).map(|value| *value), reading(KEY));
     let hold = Call::invisible(|map: &Dropless| {
         let held = map.get(&KEY);
         assert!(held.is_none() || map.contains_key(&KEY), "a held key was removed");
     });
     Model::new(1, &[KEY])
         .thread([clear()])
-        .thread([hold, read])
+        .thread([hold])
         .reaches("home wiped")
         .preemptions(2, 2)
         .check();

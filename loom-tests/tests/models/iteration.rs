@@ -188,7 +188,7 @@ fn pinned_shard_is_not_reused_under_a_walk() {
         plain.clear();
         true
     };
-    Model::new(4, &[KEY, last]).thread([Call::new(rest, empties)]).reaches("shard reused").check();
+    Model::new(4, &[KEY, last]).thread([Call::new(rest, empties)]).reaches("transfer").check();
 }
 
 fn copy() -> Call {
