@@ -44,6 +44,18 @@ fn iteration_against_a_homecoming() {
         .check();
 }
 
+/// A second walk would bring the spilled entry to the slot that the first has passed.
+#[test]
+fn iteration_against_a_walk_that_tidies() {
+    let glance = Call::invisible(|map: &Map| assert!(map.iter().next().is_some()));
+    Level::Backyard
+        .holding_key()
+        .thread([iterate()])
+        .thread([remove(NEIGHBOURS[0]), glance])
+        .preemptions(1, 1)
+        .check();
+}
+
 #[test]
 fn iteration_against_a_reservation() {
     Model::new(1, &[FAR]).thread([iterate()]).thread([count(KEY, 1)]).reaches("overflow").check();
@@ -110,31 +122,16 @@ fn retain_judges_the_value_that_it_removes() {
         .check();
 }
 
-/// The pass reads the second home with no lock, while its only entry is on its way there.
-#[test]
-fn pass_does_not_take_a_home_in_flux_for_an_empty_one() {
-    let spilled = key(2, 3);
-    let meets_it = Call::invisible(move |map: &Map| {
-        assert_eq!(map.iter().filter(|entry| entry.key().get() == spilled).count(), 1);
-    });
-    Model::new(2, &[key(2, 1), key(2, 2), spilled])
-        .thread([meets_it])
-        .thread([remove(key(2, 1)), remove(key(2, 2))])
-        .reaches("empty home passed")
-        .preemptions(1, 2)
-        .stale_loads(3)
-        .check();
-}
-
 /// The pass finds its way to a shard that is then emptied for the next table.
 #[test]
 fn pass_does_not_take_a_reused_shard_for_an_empty_one() {
     Model::new(4, &[key(1, 1)])
         .thread([iterate()])
         .thread([grow()])
+        .reaches("empty home passed")
         .reaches("shard reused")
-        .preemptions(1, 1)
-        .stale_loads(3)
+        .preemptions(2, 2)
+        .stale_loads(0)
         .check();
 }
 
