@@ -8,8 +8,14 @@
 #[cfg_attr(not(any(iceberg_map_models, all(loom, feature = "loom"))), path = "native/mod.rs")]
 mod primitives;
 
+#[cfg(iceberg_map_models)]
+pub use primitives::STALE_LOADS_LEFT;
 pub(crate) use primitives::*;
 pub(crate) use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+
+/// False on WebAssembly without atomics, which has one thread, cannot park it, and may have no clock.
+pub(crate) const HAS_THREADS: bool =
+    !cfg!(all(target_family = "wasm", not(target_feature = "atomics")));
 
 /// A number that no other call in this process returns.
 pub(crate) fn unique_id() -> u64 {

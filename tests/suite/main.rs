@@ -5,6 +5,7 @@
 mod against_std;
 mod asynchronous;
 mod bounded_waits;
+mod eviction;
 mod fairness;
 mod forgetting;
 mod guards;
@@ -17,11 +18,15 @@ mod owned_orders;
 mod promises;
 mod read_only;
 mod resizing;
+#[cfg(feature = "serde")]
+mod saving;
 mod several_keys;
 mod shrinking;
 mod stress;
 mod support;
 mod surface;
+mod task_passes;
+mod whole_map;
 #[cfg(feature = "rayon")]
 mod with_rayon;
 #[cfg(feature = "serde")]
