@@ -11,7 +11,7 @@ impl<S: Slot> Root<S> {
     /// Removes some entry that nobody holds or waits for, if there is one.
     #[inline]
     pub(crate) fn pop_unused(&self, hash: &impl Fn(&S::Key) -> u64) -> Option<Entry<S>> {
-        self.hasty_tour(hash).find(self.get()?, hash, |Stop { home, .. }| {
+        self.hasty_tour(hash).find(self.get()?, hash, |Stop { mut home, .. }| {
             let is_unused = |site: &Site<'_, S>| home.slot(*site).state().is_unused();
             // A spilled entry first, which leaves none to bring home.
             let in_yards = || home.sites(TagClass::ANY).rev().map(|number| home.route.site(number));
@@ -19,7 +19,7 @@ impl<S: Slot> Root<S> {
             let site = site.or_else(|| in_yards().find(is_unused))?;
             // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
             let entry = unsafe { home.slot(site).get().take() };
-            home.vacate(site, None, true);
+            home.remove(site);
             Some(entry)
         })
     }

@@ -64,11 +64,10 @@ impl<'a, S: Slot> Mirror<'a, S> {
                 route.bucket().fill(index, tag);
                 Some(route.front_slot(index))
             }
-            Site::Back { bucket, lane }
-                if route.back_bucket(bucket).try_take(lane, route.local_home(), tag) =>
-            {
+            Site::Back(lane) => {
+                let twin = route.yard()?.try_take(lane.number, tag)?;
                 route.bucket().add_to_filter(tag);
-                Some(route.back_slot(bucket, lane))
+                Some(twin.slot())
             }
             _ => None,
         }

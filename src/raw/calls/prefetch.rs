@@ -64,22 +64,20 @@ impl<S: Slot> Root<S> {
             };
         }
         let spilled = spilled.filter_map(|index| keys[index].as_ref());
-        for (_, back) in spilled.clone().filter_map(|(route, _)| route.choices()).flatten() {
-            fetch(ptr::from_ref(back).cast());
-        }
+        spilled
+            .clone()
+            .filter_map(|(route, _)| route.yard())
+            .for_each(|yard| yard.prefetch_lanes(fetch));
         slots[..hashes.len()].iter().for_each(|line| fetch(*line));
 
         for (route, position) in spilled {
-            for (bucket, back) in route.choices().into_iter().flatten() {
-                let lanes = back.lanes();
-                let wanted = if INSERTS {
-                    lanes.vacant()
-                } else {
-                    lanes.matching(route.local_home(), position.tag())
-                };
-                if let Some(lane) = wanted.first_from(position.preferred_lane::<S>()) {
-                    fetch(route.back_slot(bucket, lane).pointer.as_ptr().cast());
-                }
+            let Some(yard) = route.yard() else { continue };
+            let wanted = match INSERTS {
+                true => yard.lanes().best_vacancy(position.preferred_lane::<S>()),
+                false => yard.lanes().matching(position.tag()).next(),
+            };
+            if let Some(number) = wanted {
+                fetch(yard.lane(number).slot().pointer.as_ptr().cast());
             }
         }
     }

@@ -10,7 +10,7 @@ use crate::TryReserveError::CapacityOverflow;
 use crate::raw::home::Core;
 use crate::raw::lock::Flag;
 use crate::raw::resize::{self, Respite};
-use crate::raw::table::backyard;
+use crate::raw::table::backyard::{self, Lanes};
 use crate::raw::table::geometry::{self, LANES, SLOTS};
 use crate::raw::table::ledger::{self, Fallible};
 use crate::raw::table::position::{Position, rehash};
@@ -215,9 +215,9 @@ impl<S: Slot> Root<S> {
                 let (tags, yard) = (bucket.tags(), shard.backyard());
                 stats.frontyard.entries += tags.occupied().len();
                 if tags.has_spilled() && !yard.is_empty() {
-                    let in_bucket = |number: usize| yard[number].lanes().of_home(home).len();
-                    stats.backyard.entries +=
-                        backyard::choices(home, yard.len()).map(in_bucket).iter().sum::<usize>();
+                    let choices = backyard::choices(home, yard.len());
+                    let lanes = Lanes::of(home, choices.map(|number| &yard[usize::from(number)]));
+                    stats.backyard.entries += lanes.own().len();
                 }
             }
         }

@@ -10,7 +10,7 @@ use std::ptr;
 use super::circuit::Circuit;
 use crate::raw::home::{Core, Route};
 use crate::raw::lock::Flag;
-use crate::raw::table::backyard::{BackBucket, LaneSet};
+use crate::raw::table::backyard::LaneSet;
 use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::SlotSet;
 use crate::raw::table::overflow::Node;
@@ -75,7 +75,7 @@ impl<S: Slot> Sweep<S> {
 /// Some of one home's entries and reserved keys, in all three levels.
 pub(in crate::raw) struct Residents<S> {
     front: SlotSet,
-    back: [(usize, LaneSet); 2],
+    back: LaneSet,
     node: *const Node<S>,
 }
 
@@ -103,10 +103,7 @@ impl<S: Slot> Residents<S> {
         }
         all.front = tags.occupied();
         if tags.has_spilled() {
-            let own = |(number, back): (usize, &BackBucket)| {
-                (number, back.lanes().of_home(route.local_home()))
-            };
-            all.back = route.choices().map(|choices| choices.map(own)).unwrap_or_default();
+            all.back = route.yard().map(|yard| yard.lanes().own()).unwrap_or_default();
             if version.has(Flag::Listed) {
                 all.node = route.list().iter().next().map_or(ptr::null(), ptr::from_ref);
             }
@@ -117,9 +114,9 @@ impl<S: Slot> Residents<S> {
     /// How many a home has.
     #[inline]
     pub(in crate::raw) fn count(route: &Route<'_, S>) -> usize {
-        let Self { front, back: [(_, one), (_, other)], node } = Self::of(route);
+        let Self { front, back, node } = Self::of(route);
         let listed = if node.is_null() { 0 } else { route.list().iter().count() };
-        front.len() + one.len() + other.len() + listed
+        front.len() + back.len() + listed
     }
 
     /// # Safety
@@ -132,10 +129,8 @@ impl<S: Slot> Residents<S> {
         if let Some(index) = self.front.next() {
             return Some(route.front_slot(index));
         }
-        for (number, lanes) in &mut self.back {
-            if let Some(lane) = lanes.next() {
-                return Some(route.back_slot(*number, lane));
-            }
+        if let Some(number) = self.back.next() {
+            return Some(route.yard()?.lane(number).slot());
         }
         // SAFETY: it is null or points to a node of the route's map, which keeps its nodes.
         let node = unsafe { self.node.as_ref::<'a>() }?;

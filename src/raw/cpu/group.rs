@@ -33,6 +33,16 @@ impl Group {
     }
 }
 
+/// A bit for each pair of bytes in two groups that, as a number, lies from `low` to `extra` above.
+#[inline(always)]
+pub(in crate::raw) fn pairs_within(
+    [Group(one), Group(other)]: [Group; 2],
+    low: u16,
+    extra: u8,
+) -> u32 {
+    backend::within(bytemuck::cast([one, other]), low, extra)
+}
+
 impl From<[u8; 32]> for Group {
     #[inline]
     fn from(bytes: [u8; 32]) -> Self {
@@ -112,6 +122,16 @@ mod tests {
                 prop_assert_eq!(portable::matching(words, wanted, least), expected);
                 prop_assert_eq!(backend::matching(words, wanted, least), expected);
             }
+        }
+
+        #[test]
+        fn every_backend_finds_pairs_in_a_range_as_a_plain_loop_does(pairs in prop::array::uniform32([byte(), byte()]), low in [byte(), byte()], extra in byte()) {
+            let words = std::array::from_fn(|i| u64::from_le_bytes(pairs.as_flattened()[8 * i..][..8].try_into().unwrap()));
+            let low = u16::from_le_bytes(low);
+            let is_within = |i: &usize| (0..=extra).any(|above| low.wrapping_add(above.into()).to_le_bytes() == pairs[*i]);
+            let expected = (0..32).filter(is_within).fold(0, |mask, i| mask | 1 << i);
+            prop_assert_eq!(portable::within(words, low, extra), expected);
+            prop_assert_eq!(backend::within(words, low, extra), expected);
         }
     }
 

@@ -22,4 +22,4 @@ mod portable;
 use portable as backend;
 
 pub(super) use backend::{computed_once, prefetch, prefetch_to_write};
-pub(super) use group::{Bits, Group};
+pub(super) use group::{Bits, Group, pairs_within};

@@ -1,8 +1,8 @@
 //! Tag matching and prefetch for little-endian AArch64.
 
 use std::arch::aarch64::{
-    vandq_u8, vceqq_u8, vcombine_u8, vcreate_u8, vdupq_n_u8, vgetq_lane_u32, vpaddq_u8,
-    vreinterpretq_u32_u8,
+    uint8x16_t, vandq_u8, vceqq_u8, vcleq_u16, vcombine_u8, vcreate_u8, vdupq_n_u8, vdupq_n_u16,
+    vgetq_lane_u32, vmovn_u16, vpaddq_u8, vreinterpretq_u16_u8, vreinterpretq_u32_u8, vsubq_u16,
 };
 use std::arch::asm;
 
@@ -15,14 +15,37 @@ const BIT_OF_EACH_BYTE: u64 = 0x8040_2010_0804_0201;
 pub(super) fn matching(words: [u64; 4], byte: u8, least: u8) -> u32 {
     let byte = byte.max(least);
     // SAFETY: this module is compiled only with NEON, and these work on registers alone.
+    let half = |first: usize| unsafe { vceqq_u8(vector(&words[first..]), vdupq_n_u8(byte)) };
+    gather(half(0), half(2))
+}
+
+#[inline]
+pub(super) fn within(words: [u64; 8], low: u16, extra: u8) -> u32 {
+    // SAFETY: as in `matching`.
+    let quarter = |first: usize| unsafe {
+        let above_low = vsubq_u16(vreinterpretq_u16_u8(vector(&words[first..])), vdupq_n_u16(low));
+        vmovn_u16(vcleq_u16(above_low, vdupq_n_u16(extra.into())))
+    };
+    // SAFETY: as in `matching`.
+    let half = |first: usize| unsafe { vcombine_u8(quarter(first), quarter(first + 2)) };
+    gather(half(0), half(4))
+}
+
+/// The first two of `words`.
+#[inline(always)]
+fn vector(words: &[u64]) -> uint8x16_t {
+    // SAFETY: as in `matching`.
+    unsafe { vcombine_u8(vcreate_u8(words[0]), vcreate_u8(words[1])) }
+}
+
+/// A bit for each byte, of which all bits or none are set.
+#[inline(always)]
+fn gather(low: uint8x16_t, high: uint8x16_t) -> u32 {
+    let weights = vector(&[BIT_OF_EACH_BYTE; 2]);
+    // SAFETY: as in `matching`.
     unsafe {
-        let vector = |low: u64, high: u64| vcombine_u8(vcreate_u8(low), vcreate_u8(high));
-        let bits = |low: u64, high: u64| {
-            let equal = vceqq_u8(vector(low, high), vdupq_n_u8(byte));
-            vandq_u8(equal, vector(BIT_OF_EACH_BYTE, BIT_OF_EACH_BYTE))
-        };
         // Three rounds of pairwise sums gather each word's eight bits into one byte.
-        let pairs = vpaddq_u8(bits(words[0], words[1]), bits(words[2], words[3]));
+        let pairs = vpaddq_u8(vandq_u8(low, weights), vandq_u8(high, weights));
         let fours = vpaddq_u8(pairs, pairs);
         vgetq_lane_u32::<0>(vreinterpretq_u32_u8(vpaddq_u8(fours, fours)))
     }

@@ -17,6 +17,15 @@ pub(super) fn matching(words: [u64; 4], byte: u8, least: u8) -> u32 {
     }))
 }
 
+#[inline]
+pub(super) fn within(words: [u64; 8], low: u16, extra: u8) -> u32 {
+    let is_within = |index: usize| {
+        let pair = (words[index / 4] >> (index % 4 * 16)) as u16;
+        pair.wrapping_sub(low) <= extra.into()
+    };
+    (0..32).fold(0, |bits, index| bits | u32::from(is_within(index)) << index)
+}
+
 /// Stable Rust has no portable prefetch.
 #[inline]
 pub(in crate::raw) fn prefetch<T>(_address: *const T) {}

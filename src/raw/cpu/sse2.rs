@@ -6,8 +6,9 @@
 
 use std::arch::asm;
 use std::arch::x86_64::{
-    __m128i, _MM_HINT_T0, _mm_castpd_si128, _mm_cmpeq_epi8, _mm_max_epu8, _mm_movemask_epi8,
-    _mm_prefetch, _mm_set_pd, _mm_set1_epi8,
+    __m128i, _MM_HINT_T0, _mm_add_epi16, _mm_castpd_si128, _mm_cmpeq_epi8, _mm_cmplt_epi16,
+    _mm_max_epu8, _mm_movemask_epi8, _mm_packs_epi16, _mm_prefetch, _mm_set_pd, _mm_set1_epi8,
+    _mm_set1_epi16,
 };
 
 #[inline]
@@ -25,7 +26,26 @@ pub(super) fn matching(words: [u64; 4], byte: u8, least: u8) -> u32 {
     half(to_vector(words[0]), to_vector(words[1])) | half(to_vector(words[2]), last) << 16
 }
 
-/// Sixteen copies of the greater of `byte` and `least`.
+#[inline(always)]
+pub(super) fn within(words: [u64; 8], low: u16, extra: u8) -> u32 {
+    let [a, b, c, d, e, f, g, h] = words;
+    half_within([a, b, c, d], low, extra) | half_within([e, f, g, h], low, extra) << 16
+}
+
+#[inline(always)]
+fn half_within([a, b, c, d]: [u64; 4], low: u16, extra: u8) -> u32 {
+    // SAFETY: as in `matching`.
+    unsafe {
+        // SSE2 compares only signed numbers, so the range is moved to start at the least of those.
+        let shift = _mm_set1_epi16(i16::MIN.wrapping_sub_unsigned(low));
+        let end = _mm_set1_epi16(i16::MIN + i16::from(extra) + 1);
+        let first = _mm_add_epi16(_mm_castpd_si128(_mm_set_pd(to_vector(b), to_vector(a))), shift);
+        let second = _mm_add_epi16(_mm_castpd_si128(_mm_set_pd(to_vector(d), to_vector(c))), shift);
+        let both = _mm_packs_epi16(_mm_cmplt_epi16(first, end), _mm_cmplt_epi16(second, end));
+        _mm_movemask_epi8(both) as u32
+    }
+}
+
 #[inline(always)]
 fn spread(byte: u8, least: u8) -> __m128i {
     // SAFETY: as in `matching`, and the block is empty.

@@ -58,21 +58,9 @@ impl<'a, S: Slot> Home<'a, S> {
 
     #[inline(always)]
     fn take_back_site(&self, position: Position) -> Option<Site<'a, S>> {
-        let choices = self.route.choices().filter(|_| !self.guard.has(Flag::Pinned))?;
-        let [(first, first_back), (second, second_back)] = choices;
-        loop {
-            let (in_first, in_second) = (first_back.lanes().vacant(), second_back.lanes().vacant());
-            let (bucket, back, vacant) = if in_second.len() > in_first.len() {
-                (second, second_back, in_second)
-            } else {
-                (first, first_back, in_first)
-            };
-            let lane = vacant.first_from(position.preferred_lane::<S>())?;
-            if back.try_take(lane, self.route.local_home(), position.tag()) {
-                self.bucket().add_to_filter(position.tag());
-                return Some(Site::Back { bucket, lane });
-            }
-        }
+        let lane = self.route.yard().filter(|_| !self.guard.has(Flag::Pinned))?.take(position)?;
+        self.bucket().add_to_filter(position.tag());
+        Some(Site::Back(lane))
     }
 
     /// Takes a slot in the first level that has any. The caller fills it before unlocking.
@@ -95,8 +83,10 @@ impl<'a, S: Slot> Home<'a, S> {
         position: Position,
         spare: impl FnOnce() -> &'a Node<S>,
     ) -> SlotRef<'a, S> {
-        let site =
-            self.take_back_site(position).unwrap_or_else(|| self.enlist(spare(), position, None));
+        if let Some(site) = self.take_back_site(position) {
+            return self.slot(site);
+        }
+        let site = self.enlist(spare(), position, None);
         self.slot(site)
     }
 

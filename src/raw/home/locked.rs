@@ -4,11 +4,12 @@ use std::ptr::{self, NonNull};
 
 use super::core::Core;
 use super::route::{Route, Site};
+use super::yard::Lane;
 use crate::raw::cpu::prefetch_to_write;
 use crate::raw::lock::{Access, Attempt, BucketGuard, Busy, Flag, Hold, KeyLock, Turn};
 use crate::raw::table::frontyard::{Bucket, Tags};
 use crate::raw::table::overflow::{List, Node};
-use crate::raw::table::position::{Position, Span, Tag};
+use crate::raw::table::position::{Position, Span};
 use crate::raw::table::slot::{Slot, SlotRef};
 use crate::sync::{Acquire, Backoff, MODELLED};
 
@@ -40,11 +41,16 @@ impl<S: Slot> Core<S> {
     #[inline(always)]
     pub(in crate::raw) fn try_lock_home(&self, position: Position) -> Option<Home<'_, S>> {
         let route = self.direct_route(position)?;
-        if !MODELLED && route.bucket().tags().vacant().is_empty() {
-            route.prefetch_backyard(position, prefetch_to_write);
-        }
         let guard = route.bucket().lock.try_lock(&self.epoch)?;
         self.is_valid(&route).then(|| Home::new(self, route, guard))
+    }
+
+    /// Locks the home of `position`, and starts to fetch its backyard if a write may need that.
+    #[inline(always)]
+    pub(in crate::raw) fn lock_to_write(&self, position: Position) -> Home<'_, S> {
+        let home = self.try_lock_home(position).unwrap_or_else(|| self.lock_home(position));
+        home.prefetch_backyard_if_full(position);
+        home
     }
 
     #[inline(never)]
@@ -143,20 +149,17 @@ impl<'a, S: Slot> Home<'a, S> {
         self.route.list()
     }
 
+    /// Starts to fetch what a write here is likely to need of the backyard.
+    #[inline(always)]
+    pub(in crate::raw) fn prefetch_backyard_if_full(&self, position: Position) {
+        if !MODELLED && self.tags().vacant().is_empty() {
+            self.route.prefetch_backyard(position, prefetch_to_write);
+        }
+    }
+
     /// The nodes of the list, without a look at its head if there are none.
     pub(in crate::raw) fn nodes(&self) -> impl Iterator<Item = &'a Node<S>> + use<'a, S> {
         self.guard.has(Flag::Listed).then(|| self.list().iter()).into_iter().flatten()
-    }
-
-    /// Calls `action` with the bucket, lane and tag of each of its entries in the backyard.
-    #[inline(always)]
-    pub(in crate::raw) fn for_each_in_backyard(&self, mut action: impl FnMut(usize, usize, Tag)) {
-        let Some(choices) = self.route.choices() else { return };
-        for &(bucket, back) in &choices {
-            for lane in back.lanes().of_home(self.route.local_home()) {
-                action(bucket, lane, back.tag(lane));
-            }
-        }
     }
 
     /// The last position, from `position` on, for which this home has every entry.
@@ -178,18 +181,15 @@ impl<'a, S: Slot> Home<'a, S> {
         Busy::new(self.guard, &self.core.waiters, Some(lock), access)
     }
 
-    /// Keeps the home for a caller that may add an absent key now, ahead of any who wait to.
+    /// Whether a caller must ask the lines before it adds an absent key, as others may wait to.
     #[inline(always)]
-    pub(in crate::raw) fn admit_new_key(
-        self,
-        position: Position,
-        access: Access,
-        turn: Turn,
-    ) -> Attempt<'a, Self> {
-        if self.guard.has(Flag::Awaited) && turn != Turn::Cleared {
-            return Err(Busy::new(self.guard, &self.core.waiters, None, access).adding(position.0));
-        }
-        Ok(self)
+    pub(in crate::raw) fn is_awaited(&self, turn: Turn) -> bool {
+        self.guard.has(Flag::Awaited) && turn != Turn::Cleared
+    }
+
+    /// What [`Self::busy`] does, for such a caller.
+    pub(in crate::raw) fn busy_to_add(self, position: Position, access: Access) -> Busy<'a> {
+        Busy::new(self.guard, &self.core.waiters, None, access).adding(position.0)
     }
 
     /// Takes the key lock of one of this home's entries, and unlocks the home.
@@ -218,7 +218,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     #[inline(always)]
-    fn has_key(
+    pub(in crate::raw) fn has_key(
         &self,
         slot: SlotRef<'a, S>,
         position: Position,
@@ -240,7 +240,7 @@ impl<'a, S: Slot> Home<'a, S> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(in crate::raw) fn find(
         &self,
         position: Position,
@@ -254,22 +254,30 @@ impl<'a, S: Slot> Home<'a, S> {
         }
     }
 
+    #[inline(always)]
     fn find_spilled(
         &self,
         position: Position,
         is_key: &mut impl FnMut(&S::Key) -> bool,
     ) -> Option<Site<'a, S>> {
-        for (bucket, back) in self.route.choices().into_iter().flatten() {
-            for lane in back.lanes().matching(self.route.local_home(), position.tag()) {
-                let slot = self.route.back_slot(bucket, lane);
-                if self.has_key(slot, position, is_key) {
-                    return Some(Site::Back { bucket, lane });
-                }
+        if let Some(yard) = self.route.yard() {
+            let if_key =
+                |lane: Lane<'a, S>| self.has_key(lane.slot(), position, is_key).then_some(lane);
+            if let Some(lane) = yard.find(position, if_key) {
+                return Some(Site::Back(lane));
             }
         }
-        self.nodes()
-            .find(|node| node.position() == position && self.with_key(node.slot(), &mut *is_key))
-            .map(Site::Listed)
+        self.guard.has(Flag::Listed).then(|| self.find_listed(position, is_key))?.map(Site::Listed)
+    }
+
+    #[cold]
+    fn find_listed(
+        &self,
+        position: Position,
+        is_key: &mut impl FnMut(&S::Key) -> bool,
+    ) -> Option<&'a Node<S>> {
+        let mut nodes = self.list().iter();
+        nodes.find(|node| node.position() == position && self.with_key(node.slot(), &mut *is_key))
     }
 
     /// The site of the entry whose key lock is `lock`.
@@ -282,11 +290,10 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     fn spilled_site_of(&self, lock: &KeyLock) -> Option<Site<'a, S>> {
-        let is_own = |site: &Site<'a, S>| {
-            matches!(*site, Site::Back { bucket, lane } if self.route.back_bucket(bucket).lanes()
-                .of_home(self.route.local_home()).any(|own| own == lane))
-        };
+        let in_yard = self.route.yard().and_then(|yard| {
+            yard.lane_with(lock).filter(|lane| yard.lanes().own().any(|own| own == lane.number))
+        });
         let listed = || self.nodes().find(|node| ptr::eq(node.slot().lock, lock));
-        self.route.site_with(lock).filter(is_own).or_else(|| listed().map(Site::Listed))
+        in_yard.map(Site::Back).or_else(|| listed().map(Site::Listed))
     }
 }

@@ -110,9 +110,9 @@ impl<'a, S: Slot> Sighting<'a, S> {
         if !tags.may_have_spilled(position) {
             return self.absent();
         }
-        for (number, back) in route.choices().into_iter().flatten() {
-            for lane in back.lanes().matching(route.local_home(), position.tag()) {
-                let slot = route.back_slot(number, lane);
+        if let Some(yard) = route.yard() {
+            for number in yard.lanes().matching(position.tag()) {
+                let slot = yard.lane(number).slot();
                 if slot.may_have(position) {
                     examine!(slot, false);
                 }

@@ -14,6 +14,7 @@ mod remove;
 mod route;
 mod sites;
 mod stripes;
+mod yard;
 
 pub(super) use core::{Core, Shards};
 
@@ -21,5 +22,5 @@ pub(super) use locked::{Held, Home};
 pub(crate) use lookup::Search;
 pub(super) use lookup::{Reader, Sighting};
 pub(super) use route::{Route, Site};
-pub(super) use sites::Sites;
+pub(super) use sites::{FIRST_LANE, Sites};
 pub(super) use stripes::Change;

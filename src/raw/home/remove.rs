@@ -5,69 +5,99 @@ use std::ptr;
 use super::locked::Home;
 use super::route::Site;
 use super::stripes::Change;
+use super::yard::Lane;
 use crate::raw::lock::{Exclusive, Flag, Vacated};
-use crate::raw::table::frontyard::{SlotSet, filter_bit};
+use crate::raw::table::backyard::Lanes;
+use crate::raw::table::frontyard::filter_bit;
 use crate::raw::table::overflow::Node;
-use crate::raw::table::position::{Tag, TagClass};
+use crate::raw::table::position::TagClass;
 use crate::raw::table::slot::Slot;
 use crate::sync::{Relaxed, reached};
 
 impl<'a, S: Slot> Home<'a, S> {
-    /// Ends the removal of an entry whose key has been taken out. A reservation was never `counted`.
+    /// Ends the removal of an entry that nobody held, and that has been taken out.
     #[inline(always)]
-    pub(in crate::raw) fn vacate(
-        self,
-        site: Site<'a, S>,
-        hold: Option<Exclusive<'a>>,
-        counted: bool,
-    ) {
-        match hold.and_then(Exclusive::vacate) {
-            None => self.empty(site, counted),
-            Some(vacated) => self.in_registers().empty_awaited(site, counted, vacated),
+    pub(in crate::raw) fn remove(&mut self, site: Site<'a, S>) {
+        self.give_up(site);
+        self.core.stripes.count(Change::Removed);
+    }
+
+    /// Ends the removal of a held entry whose key has been taken out. A reservation was never `counted`.
+    #[inline(always)]
+    pub(in crate::raw) fn vacate(self, site: Site<'a, S>, hold: Exclusive<'a>, counted: bool) {
+        let core = self.core;
+        match (hold.vacate(), site) {
+            (None, Site::Front(index))
+                if self.guard.has(Flag::Pinned) || !self.tags().has_spilled() =>
+            {
+                self.bucket().empty(index);
+                core.stripes.count_many(Change::Removed, counted.into());
+            }
+            (vacated, _) => self.in_registers().vacate_slowly(site, vacated, counted),
         }
     }
 
-    /// The waiters wake after the home is unlocked.
-    #[cold]
-    fn empty_awaited(mut self, site: Site<'a, S>, counted: bool, vacated: Vacated) {
-        if vacated.is_awaited {
+    #[inline(never)]
+    fn vacate_slowly(mut self, site: Site<'a, S>, vacated: Option<Vacated>, counted: bool) {
+        if vacated.as_ref().is_some_and(|vacated| vacated.is_awaited) {
             self.guard.set(Flag::Awaited, true);
         }
-        self.empty(site, counted);
-    }
-
-    #[inline(always)]
-    fn empty(self, site: Site<'a, S>, counted: bool) {
-        match site {
-            Site::Front(index) if self.guard.has(Flag::Pinned) || !self.tags().has_spilled() => {
-                self.bucket().empty(index);
-                self.count_removal(counted);
-            }
-            _ => self.in_registers().give_up(site, counted),
-        }
-    }
-
-    #[inline(always)]
-    fn count_removal(&self, counted: bool) {
-        if counted {
-            self.core.stripes.count(Change::Removed);
-        }
+        self.give_up(site);
+        self.core.stripes.count_many(Change::Removed, counted.into());
+        drop(self);
+        drop(vacated);
     }
 
     /// Gives up the slot of an entry that the caller has taken out.
-    fn give_up(mut self, site: Site<'a, S>, counted: bool) {
+    #[inline(always)]
+    fn give_up(&mut self, site: Site<'a, S>) {
         match site {
-            Site::Front(index) => self.bucket().empty(index),
-            Site::Back { bucket, lane } => self.route.back_bucket(bucket).give_up(lane),
-            Site::Listed(node) => {
-                self.list().retain(|listed| !ptr::eq(listed, node), |node| self.core.delist(node))
+            Site::Front(index) => {
+                self.bucket().empty(index);
+                if !self.tags().has_spilled() || self.bring_one_home(index) {
+                    return;
+                }
             }
+            Site::Back(lane) => match self.route.yard().filter(|_| !self.guard.has(Flag::Listed)) {
+                Some(yard) => return self.leave_lane(lane, yard.lanes()),
+                None => lane.give_up(),
+            },
+            Site::Listed(node) => self.unlink(node),
         }
-        self.count_removal(counted);
         // Nothing may move in a pinned home, which is tidied as its last pin goes.
         if !self.guard.has(Flag::Pinned) {
             self.tidy();
         }
+    }
+
+    /// Fills a vacant slot from the backyard, or returns false if that takes a full `tidy`.
+    #[inline(always)]
+    fn bring_one_home(&self, index: usize) -> bool {
+        let is_plain = !self.guard.has(Flag::Listed) && !self.guard.has(Flag::Pinned);
+        let Some(yard) = self.route.yard().filter(|_| is_plain) else { return false };
+        let lanes = yard.lanes();
+        let Some(lane) = lanes.own().next().map(|number| yard.lane(number)) else { return false };
+        let came = self.bring_home(lane, index);
+        if came {
+            self.leave_lane(lane, lanes);
+        }
+        came
+    }
+
+    /// Gives up one of its `lanes`, and that tag's bit of the filter unless another needs it.
+    /// The list is empty.
+    #[inline(always)]
+    fn leave_lane(&self, lane: Lane<'a, S>, lanes: Lanes) {
+        let tag = lane.tag();
+        if lanes.of_class(TagClass::near(tag)).bits() == 1 << lane.number {
+            self.bucket().take_from_filter(tag);
+        }
+        lane.give_up();
+    }
+
+    #[cold]
+    fn unlink(&self, node: &Node<S>) {
+        self.list().retain(|listed| !ptr::eq(listed, node), |node| self.core.delist(node));
     }
 
     /// Empties both yards without dropping anything, or returns false if an entry is in use.
@@ -79,10 +109,8 @@ impl<'a, S: Slot> Home<'a, S> {
         if !S::READ_UNLOCKED && !sites.clone().all(is_unused) {
             return false;
         }
-        if self.tags().has_spilled() {
-            self.for_each_in_backyard(|bucket, lane, _| {
-                self.route.back_bucket(bucket).give_up(lane)
-            });
+        if let Some(yard) = self.tags().has_spilled().then(|| self.route.yard()).flatten() {
+            yard.lanes().own().for_each(|number| yard.lane(number).give_up());
         }
         self.bucket().clear();
         self.core.stripes.count_many(Change::Removed, sites.len() as u64);
@@ -101,6 +129,7 @@ impl<'a, S: Slot> Home<'a, S> {
 
     /// Brings spilled entries closer to home where a slot is vacant, and rebuilds
     /// the filter. Without this, churn would flood the backyard.
+    #[inline(never)]
     pub(in crate::raw) fn tidy(&mut self) {
         let tags = self.tags();
         if !tags.has_spilled() {
@@ -108,29 +137,34 @@ impl<'a, S: Slot> Home<'a, S> {
         }
         let mut vacant = self.vacant_front_slots(tags);
         let mut filter = 0;
-        self.for_each_in_backyard(|bucket, lane, tag| {
-            if vacant.is_empty() || !self.bring_home(bucket, lane, tag, &mut vacant) {
-                filter |= filter_bit(tag);
+        if let Some(yard) = self.route.yard() {
+            for lane in yard.lanes().own().map(|number| yard.lane(number)) {
+                match vacant.first_from(0).filter(|&index| self.bring_home(lane, index)) {
+                    Some(index) => {
+                        vacant.remove(index);
+                        lane.give_up();
+                    }
+                    None => filter |= filter_bit(lane.tag()),
+                }
             }
-        });
+        }
         self.bucket().set_filter(filter);
         if self.guard.has(Flag::Listed) {
             self.tidy_list();
         }
     }
 
-    /// Moves an entry from the backyard to a `vacant` slot, or returns false if it must stay.
+    /// Moves the entry of one of its lanes to a vacant slot, or returns false if it must stay.
+    /// The caller then gives up the lane.
     #[inline(always)]
-    fn bring_home(&self, bucket: usize, lane: usize, tag: Tag, vacant: &mut SlotSet) -> bool {
-        let (back, from) = (self.route.back_bucket(bucket), self.route.back_slot(bucket, lane));
-        let Some(index) = from.state().is_unused().then(|| vacant.next()).flatten() else {
+    fn bring_home(&self, lane: Lane<'a, S>, index: usize) -> bool {
+        if !lane.slot().state().is_unused() {
             return false;
-        };
-        self.bucket().fill(index, tag);
+        }
+        self.bucket().fill(index, lane.tag());
         reached("backyard entry came home");
         // SAFETY: this home's lock is held, the entry's key lock is unused, and the slot was vacant.
-        unsafe { from.move_to(self.route.front_slot(index)) };
-        back.give_up(lane);
+        unsafe { lane.slot().move_to(self.route.front_slot(index)) };
         true
     }
 

@@ -2,11 +2,11 @@
 
 use std::ptr::{self, NonNull};
 
+use super::yard::{Lane, Yard};
 use crate::raw::cpu::{computed_once, prefetch, prefetch_to_write};
-use crate::raw::table::backyard::{self, BackBucket};
 use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::Bucket;
-use crate::raw::table::geometry::{LANES, SHARD_HOMES, SLOTS};
+use crate::raw::table::geometry::{SHARD_HOMES, SLOTS};
 use crate::raw::table::overflow::{List, Node};
 use crate::raw::table::position::{Position, Span};
 use crate::raw::table::shard::Shard;
@@ -16,7 +16,7 @@ use crate::sync::reached;
 /// Where a home keeps an entry.
 pub(in crate::raw) enum Site<'a, S> {
     Front(usize),
-    Back { bucket: usize, lane: usize },
+    Back(Lane<'a, S>),
     Listed(&'a Node<S>),
 }
 
@@ -105,17 +105,18 @@ impl<'a, S: Slot> Route<'a, S> {
         self.bucket
     }
 
-    /// The home's two backyard buckets, with their numbers. A table of one home has none.
+    /// A table of one home has none.
     #[inline(always)]
-    pub(in crate::raw) fn choices(&self) -> Option<[(usize, &'a BackBucket); 2]> {
-        // SAFETY: as in `to`. The first arm, which large tables take, is nearly all constants.
-        unsafe {
-            match self.table.homes {
-                SHARD_HOMES.. => {
-                    backyard::pair_of(self.local_home(), self.shard.backyard_given(SHARD_HOMES))
-                }
-                homes => backyard::pair_of(self.local_home(), self.shard.backyard_given(homes)),
-            }
+    pub(in crate::raw) fn yard(&self) -> Option<Yard<'a, S>> {
+        // SAFETY: as in `to`, and the backyard's slots follow the frontyard's.
+        let in_shard_of = |homes: usize| unsafe {
+            let slots = self.slots.wrapping_add(homes * SLOTS);
+            Yard::new(self.shard.backyard_given(homes), slots, self.local_home())
+        };
+        // The first arm, which large tables take, is nearly all constants.
+        match self.table.homes {
+            SHARD_HOMES.. => in_shard_of(SHARD_HOMES),
+            homes => in_shard_of(homes),
         }
     }
 
@@ -123,12 +124,6 @@ impl<'a, S: Slot> Route<'a, S> {
     #[inline]
     pub(in crate::raw) fn front_number(&self, index: usize) -> usize {
         self.local_home() * SLOTS + index
-    }
-
-    /// The number in the shard of a slot of the backyard.
-    #[inline]
-    pub(in crate::raw) fn back_number(&self, bucket: usize, lane: usize) -> usize {
-        self.table.shard_homes() * SLOTS + bucket * LANES + lane
     }
 
     #[inline]
@@ -140,25 +135,10 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     #[inline]
-    pub(in crate::raw) fn back_bucket(&self, bucket: usize) -> &'a BackBucket {
-        // SAFETY: as in `to`.
-        let yard = unsafe { self.shard.backyard_given(self.table.shard_homes()) };
-        &yard[bucket]
-    }
-
-    #[inline]
-    pub(in crate::raw) fn back_slot(&self, bucket: usize, lane: usize) -> SlotRef<'a, S> {
-        SlotRef {
-            lock: &self.back_bucket(bucket).key_locks[lane],
-            pointer: self.pointer(self.back_number(bucket, lane)),
-        }
-    }
-
-    #[inline]
     pub(in crate::raw) fn slot(&self, site: Site<'a, S>) -> SlotRef<'a, S> {
         match site {
             Site::Front(index) => self.front_slot(index),
-            Site::Back { bucket, lane } => self.back_slot(bucket, lane),
+            Site::Back(lane) => lane.slot(),
             Site::Listed(node) => node.slot(),
         }
     }
@@ -191,12 +171,8 @@ impl<'a, S: Slot> Route<'a, S> {
     /// Calls `fetch` on the home's backyard buckets and the key's preferred slots in them.
     #[inline(always)]
     pub(in crate::raw) fn prefetch_backyard(&self, position: Position, fetch: impl Fn(*const u8)) {
-        if let Some(choices) = self.choices() {
-            for (bucket, back) in choices {
-                let preferred = self.back_number(bucket, position.preferred_lane::<S>());
-                fetch(ptr::from_ref(back).cast());
-                fetch(self.slots.wrapping_add(preferred).cast());
-            }
+        if let Some(yard) = self.yard() {
+            yard.prefetch(position, fetch);
         }
     }
 

@@ -1,21 +1,19 @@
 //! A home's sites in both yards, as one set.
 //!
-//! A site's *number* is its index in the frontyard or, from 32 on, its lane in the home's first
-//! and then its second backyard bucket.
+//! A site's *number* is its index in the frontyard or, from 32 on, its lane in the backyard.
 
 use std::num::NonZeroU64;
 
 use super::locked::Home;
 use super::route::{Route, Site};
 use crate::raw::lock::KeyLock;
-use crate::raw::table::backyard::BackBucket;
-use crate::raw::table::geometry::{LANES, SLOTS};
+use crate::raw::table::geometry::SLOTS;
 use crate::raw::table::position::{Tag, TagClass};
 use crate::raw::table::slot::Slot;
 
-const FIRST_LANE: usize = 32;
+pub(in crate::raw) const FIRST_LANE: usize = 32;
 
-const _: () = assert!(SLOTS <= FIRST_LANE && FIRST_LANE + 2 * LANES <= 64);
+const _: () = assert!(SLOTS <= FIRST_LANE);
 
 /// A bit for each number.
 #[derive(Clone, Copy, Default)]
@@ -25,10 +23,11 @@ impl Sites {
     /// The sites of a home's entries of `class` in the backyard.
     #[inline(always)]
     pub(in crate::raw) fn in_backyard<S: Slot>(route: &Route<'_, S>, class: TagClass) -> Self {
-        route.choices().map_or(Self(0), |[(_, first), (_, second)]| {
-            let lanes = |back| lanes_of(back, route.local_home(), class);
-            Self((lanes(first) | lanes(second) << LANES) << FIRST_LANE)
-        })
+        Self(
+            route
+                .yard()
+                .map_or(0, |yard| u64::from(yard.lanes().of_class(class).bits()) << FIRST_LANE),
+        )
     }
 
     #[inline]
@@ -66,13 +65,6 @@ impl Sites {
     }
 }
 
-/// A bit for each lane of `back` in which `home` has an entry of `class`.
-#[inline(never)]
-fn lanes_of(back: &BackBucket, home: usize, class: TagClass) -> u64 {
-    let lanes = back.lanes().of_home(home);
-    lanes.fold(0, |bits, lane| bits | u64::from(class.has(back.tag(lane))) << lane)
-}
-
 impl Iterator for Sites {
     type Item = usize;
 
@@ -97,18 +89,14 @@ impl<'a, S: Slot> Route<'a, S> {
     #[inline]
     pub(in crate::raw) fn site(&self, number: usize) -> Site<'a, S> {
         let Some(back) = number.checked_sub(FIRST_LANE) else { return Site::Front(number) };
-        let choices = self.choices().expect("a home with such a site has a backyard");
-        Site::Back { bucket: choices[back / LANES].0, lane: back % LANES }
+        Site::Back(self.yard().expect("a home with such a site has a backyard").lane(back))
     }
 
     /// The site in either yard whose key lock is `lock`, whoever has it.
     #[inline(always)]
     pub(in crate::raw) fn site_with(&self, lock: &KeyLock) -> Option<Site<'a, S>> {
-        self.bucket().index_of(lock.address()).map(Site::Front).or_else(|| {
-            self.choices()?.into_iter().find_map(|(bucket, back)| {
-                Some(Site::Back { bucket, lane: back.lane_of(lock.address())? })
-            })
-        })
+        let in_front = self.bucket().index_of(lock.address()).map(Site::Front);
+        in_front.or_else(|| self.yard()?.lane_with(lock).map(Site::Back))
     }
 
     /// The key locks and the slots of the bucket that has `site`, which is in either yard.
@@ -116,9 +104,7 @@ impl<'a, S: Slot> Route<'a, S> {
     #[inline]
     pub(in crate::raw) fn row(&self, site: Site<'a, S>) -> (&'a [KeyLock], std::ptr::NonNull<S>) {
         match site {
-            Site::Back { bucket, .. } => {
-                (&self.back_bucket(bucket).key_locks, self.back_slot(bucket, 0).pointer)
-            }
+            Site::Back(lane) => lane.row(),
             _ => (&self.bucket().key_locks, self.front_slot(0).pointer),
         }
     }
@@ -128,7 +114,7 @@ impl<'a, S: Slot> Route<'a, S> {
     pub(in crate::raw) fn tag(&self, site: Site<'a, S>) -> Tag {
         match site {
             Site::Front(index) => self.bucket().tag(index),
-            Site::Back { bucket, lane } => self.back_bucket(bucket).tag(lane),
+            Site::Back(lane) => lane.tag(),
             Site::Listed(node) => node.position().tag(),
         }
     }

@@ -60,7 +60,7 @@ impl<'a, K, V, O: Owner> Claimed<'a, K, V, O> {
     fn remove_key_from(self, (home, site): Found<'a, K, V>, counted: bool) -> K {
         // SAFETY: both locks are held, so nobody else is reading the key.
         let key = unsafe { self.cells().key.take() };
-        home.vacate(site, Some(self.lock.disown()), counted);
+        home.vacate(site, self.lock.disown(), counted);
         key
     }
 }
@@ -226,13 +226,15 @@ impl<K: Eq, V> RawMap<K, V> {
     ) -> EnterAttempt<'a, G, K, V, O> {
         let core = self.root.get_or_allocate();
         let position = core.position(hash);
-        let (home, site) =
+        let (mut home, site) =
             probe_to_insert(core, position, |other| key.as_ref() == Some(other), rehash);
         if let Some(slot) = site.map(|site| home.slot(site)) {
             let held = home.hold(slot, position, turn).map_err(|busy| busy.adding(position.0))?;
             return Ok(Entered::Present(guard(core, held)));
         }
-        let mut home = home.admit_new_key(position, H::ACCESS, turn)?;
+        if home.is_awaited(turn) {
+            return Err(home.busy_to_add(position, H::ACCESS));
+        }
         let key = unspent(key);
         let slot = home.take_slot(position, || core.spare_node());
         let hold = Exclusive::reserve(slot.lock, &core.waiters);

@@ -118,11 +118,10 @@ impl<K, V> Frozen<K, V> {
         if let Some(entry) = in_front.find_map(|index| examine(route.front_slot(index))) {
             return Some(entry);
         }
-        for (number, back) in route.choices().into_iter().flatten() {
-            let mut lanes = back.lanes().matching(route.local_home(), position.tag());
-            if let Some(entry) = lanes.find_map(|lane| examine(route.back_slot(number, lane))) {
-                return Some(entry);
-            }
+        if let Some(entry) =
+            route.yard().and_then(|yard| yard.find(position, |lane| examine(lane.slot())))
+        {
+            return Some(entry);
         }
         let list = route.bucket().lock.version().has(Flag::Listed).then(|| route.list())?;
         list.iter().filter(|node| node.position() == position).find_map(|node| examine(node.slot()))

@@ -45,12 +45,14 @@ impl<K: Eq, V> RawMap<K, V> {
         let core = self.root.get_or_allocate();
         let position = core.position(hash);
         let is_key = |other: &K| entry.as_ref().is_some_and(|(key, _)| key == other);
-        let (home, site) = probe_to_insert(core, position, is_key, rehash);
+        let (mut home, site) = probe_to_insert(core, position, is_key, rehash);
         if let Some(slot) = site.map(|site| home.slot(site)) {
             let held = home.hold(slot, position, turn).map_err(|busy| busy.adding(position.0))?;
             return Ok(ReadGuard::new(held));
         }
-        let mut home = home.admit_new_key(position, Access::Read, turn)?;
+        if home.is_awaited(turn) {
+            return Err(home.busy_to_add(position, Access::Read));
+        }
         let (key, value) = unspent(entry);
         let slot = home.take_slot(position, || core.spare_node());
         // SAFETY: the slot was just taken.

@@ -74,7 +74,7 @@ impl<K: Pod, V: Pod> Copies<K, V> {
     #[inline]
     pub(crate) fn remove_if_unchanged(&self, map: &RawOptimistic<K, V>, entry: &(K, V)) -> bool {
         let Some(core) = map.root.get().filter(|_| self.site != LISTED) else { return false };
-        let Some(home) = core.try_lock_home(self.position) else { return false };
+        let Some(mut home) = core.try_lock_home(self.position) else { return false };
         if !home.has_site(self.site.into()) {
             return false;
         }
@@ -83,7 +83,7 @@ impl<K: Pod, V: Pod> Copies<K, V> {
         let is_same =
             bytes_of(&key) == bytes_of(&entry.0) && bytes_of(&value) == bytes_of(&entry.1);
         if is_same {
-            home.vacate(site, None, true);
+            home.remove(site);
         }
         is_same
     }

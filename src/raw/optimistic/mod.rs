@@ -164,7 +164,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
             probe_to_insert(core, position, is_key, rehash)
         } else {
             // This adds no key, so it must not grow the table.
-            let home = core.try_lock_home(position).unwrap_or_else(|| core.lock_home(position));
+            let home = core.lock_to_write(position);
             let site = home.find(position, is_key);
             (home, site)
         };
@@ -177,7 +177,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
                 // SAFETY: the home is locked, and key locks are not used.
                 unsafe { home.slot(site).get().replace_value(new) };
             }
-            (Some(site), None) => home.vacate(site, None, true),
+            (Some(site), None) => home.remove(site),
             (None, Some(new)) => home.add(position, key, new),
             (None, None) => {}
         }

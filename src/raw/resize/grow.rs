@@ -1,6 +1,5 @@
 //! When a table grows: for inserts, in steps, and for `reserve`, at once.
 
-use super::chance::calls_per_count;
 use super::{Respite, finish, start, step};
 use crate::TryReserveError::CapacityOverflow;
 use crate::raw::home::{Change, Core, Home, Shards};
@@ -23,7 +22,9 @@ pub(in crate::raw) fn is_help_due<S: Slot>(home: &Home<'_, S>, position: Positio
     } else if home.core.resizing.load(Relaxed) {
         one_in(const { step::inserts_per_step::<S>() })
     } else {
-        home.tags().vacant().is_empty() && one_in(calls_per_count(home.route.table.homes))
+        // About one in `calls_per_count`, with no need of a power of two.
+        position.spare_bits() * (home.route.table.homes / 32) < 256
+            && home.tags().vacant().is_empty()
     }
 }
 

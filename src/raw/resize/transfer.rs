@@ -16,21 +16,18 @@ use std::ops::Range;
 use std::ptr::{self, NonNull};
 
 use crate::raw::cpu::{Group, prefetch_to_write};
-use crate::raw::home::{Core, Home, Route};
+use crate::raw::home::{Core, FIRST_LANE, Home, Route};
 use crate::raw::lock::Flag;
 use crate::raw::table::directory::Table;
-use crate::raw::table::geometry::{LANES, SHARD_HOMES, SLOTS};
+use crate::raw::table::geometry::{SHARD_HOMES, SLOTS};
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::overflow::{Link, List, Node, Stray};
 use crate::raw::table::position::{Position, Span};
 use crate::raw::table::slot::{Slot, SlotRef};
 use crate::sync::{AcqRel, Acquire, AtomicPtr, Release, reached};
 
-/// The mover gives each entry of a home's yards an index: that of its slot in the
-/// frontyard or, counting on, of its lane in the two backyard buckets.
+/// The mover indexes the entries of a home's yards by the numbers of their sites.
 const MOST_ENTRIES: usize = 64;
-
-const _: () = assert!(SLOTS + 2 * LANES <= MOST_ENTRIES);
 
 /// An entry that is about to move.
 struct Leaver<S> {
@@ -223,12 +220,8 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
             }
         };
         tags.occupied().for_each(|index| note(index, old.route.front_slot(index)));
-        if let Some(choices) = old.route.choices().filter(|_| tags.has_spilled()) {
-            for (choice, &(bucket, back)) in choices.iter().enumerate() {
-                for lane in back.lanes().of_home(old.route.local_home()) {
-                    note(SLOTS + choice * LANES + lane, old.route.back_slot(bucket, lane));
-                }
-            }
+        if let Some(yard) = tags.has_spilled().then(|| old.route.yard()).flatten() {
+            yard.lanes().own().for_each(|lane| note(FIRST_LANE + lane, yard.lane(lane).slot()));
         }
         if old.guard.has(Flag::Pinned) {
             held = waiting;
@@ -268,10 +261,8 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     fn leave_behind(&mut self, old: &Home<'a, S>, leavers: Leavers, next: &'a Table<S>) {
         let (shard, home) = (old.route.shard, old.route.local_home() as u16);
         for index in leavers {
-            let number = match index.checked_sub(SLOTS).zip(old.route.choices()) {
-                Some((back, choices)) => {
-                    old.route.back_number(choices[back / LANES].0, back % LANES)
-                }
+            let number = match index.checked_sub(FIRST_LANE).zip(old.route.yard()) {
+                Some((lane, yard)) => shard.homes() * SLOTS + yard.slot_number(lane),
                 None => old.route.front_number(index),
             };
             let position = self.leavers[index].position;

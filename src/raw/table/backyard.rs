@@ -6,15 +6,17 @@
 //! compare-and-swap. From then on that home's lock and version cover the slot.
 
 use super::geometry::{LANES, SHARD_HOMES, back_buckets};
-use super::position::Tag;
-use crate::raw::cpu::{Bits, Group};
+use super::position::{Tag, TagClass};
+use crate::raw::cpu::{Bits, Group, pairs_within};
 use crate::raw::lock::KeyLock;
 use crate::sync::{Acquire, AtomicU64, Relaxed, Release};
 
 const WORDS: usize = LANES.div_ceil(4);
 
-/// One bit for the first byte of each lane.
-const TAG_BYTES: u32 = 0x5555_5555 >> (32 - 2 * LANES);
+/// A home numbers the lanes of its first bucket from zero, and those of its second from here.
+pub(in crate::raw) const SECOND_CHOICE: usize = 16;
+
+const ALL_LANES: u32 = ((1 << LANES) - 1) * (1 | 1 << SECOND_CHOICE);
 
 const _: () = assert!(SHARD_HOMES <= 256, "a home's number fits in a byte");
 
@@ -29,7 +31,7 @@ pub(in crate::raw) struct BackBucket {
 /// Homes that share a first choice differ in their second, which lets load
 /// spread through the whole yard.
 #[inline(always)]
-pub(in crate::raw) fn choices(home: usize, buckets: usize) -> [usize; 2] {
+pub(in crate::raw) fn choices(home: usize, buckets: usize) -> [u8; 2] {
     const IN_FULL_SHARD: usize = back_buckets(SHARD_HOMES);
     const FOR_FULL_SHARD: &[[u8; 2]; SHARD_HOMES] = &{
         let (mut table, mut home) = ([[0; 2]; SHARD_HOMES], 0);
@@ -39,12 +41,11 @@ pub(in crate::raw) fn choices(home: usize, buckets: usize) -> [usize; 2] {
         }
         table
     };
-    let [first, second] = if buckets == IN_FULL_SHARD {
+    if buckets == IN_FULL_SHARD {
         FOR_FULL_SHARD[home % SHARD_HOMES]
     } else {
         work_out_choices(home as u32, buckets as u32)
-    };
-    [first.into(), second.into()]
+    }
 }
 
 #[inline]
@@ -54,30 +55,12 @@ const fn work_out_choices(home: u32, buckets: u32) -> [u8; 2] {
     [first as u8, if second < buckets { second } else { second - buckets } as u8]
 }
 
-/// The two buckets of `home` in `yard`, with their numbers, unless the yard is empty.
-#[inline(always)]
-pub(in crate::raw) fn pair_of(
-    home: usize,
-    yard: &[BackBucket],
-) -> Option<[(usize, &BackBucket); 2]> {
-    if yard.is_empty() {
-        return None;
-    }
-    let [first, second] = choices(home, yard.len());
-    Some([(first, &yard[first]), (second, &yard[second])])
-}
-
 impl BackBucket {
     pub(in crate::raw) fn new() -> Self {
         Self {
             lanes: std::array::from_fn(|_| AtomicU64::new(0)),
             key_locks: std::array::from_fn(|_| KeyLock::new()),
         }
-    }
-
-    #[inline]
-    pub(in crate::raw) fn lanes(&self) -> Lanes {
-        Lanes(Group::load(&self.lanes))
     }
 
     /// The tag of a lane that the caller's home has.
@@ -96,7 +79,7 @@ impl BackBucket {
     /// Takes an empty lane, unless another home gets there first.
     #[inline]
     pub(in crate::raw) fn try_take(&self, lane: usize, home: usize, tag: Tag) -> bool {
-        let (word, shift) = (&self.lanes[lane / 4], lane % 4 * 16);
+        let (word, shift) = (&self.lanes[lane / 4 % WORDS], lane % 4 * 16);
         let label = u64::from(tag) | (home as u64) << 8;
         let take = |lanes: u64| (lanes >> shift & 0xFF == 0).then_some(lanes | label << shift);
         // Acquire, with the release below: the last home is done with the slot.
@@ -105,7 +88,7 @@ impl BackBucket {
 
     #[inline]
     pub(in crate::raw) fn give_up(&self, lane: usize) {
-        self.lanes[lane / 4].fetch_and(!(0xFFFF << (lane % 4 * 16)), Release);
+        self.lanes[lane / 4 % WORDS].fetch_and(!(0xFFFF << (lane % 4 * 16)), Release);
     }
 
     pub(in crate::raw) fn clear(&self) {
@@ -113,46 +96,74 @@ impl BackBucket {
     }
 }
 
-/// A copy of a bucket's lanes.
+/// A copy of the lanes of one home's two buckets.
 #[derive(Clone, Copy)]
-pub(in crate::raw) struct Lanes(Group);
+pub(in crate::raw) struct Lanes {
+    groups: [Group; 2],
+    /// The high byte of its own lanes.
+    home: u16,
+}
 
 impl Lanes {
-    #[inline]
-    pub(in crate::raw) fn matching(self, home: usize, tag: Tag) -> LaneSet {
-        LaneSet::of(self.0.matching(tag) & self.0.matching(home as u8) >> 1)
+    #[inline(always)]
+    pub(in crate::raw) fn of(home: usize, [first, second]: [&BackBucket; 2]) -> Self {
+        Self {
+            groups: [Group::load(&first.lanes), Group::load(&second.lanes)],
+            home: (home as u16) << 8,
+        }
     }
 
-    #[inline]
-    pub(in crate::raw) fn of_home(self, home: usize) -> LaneSet {
-        LaneSet::of(!self.0.matching(0) & self.0.matching(home as u8) >> 1)
+    #[inline(always)]
+    pub(in crate::raw) fn matching(self, tag: Tag) -> LaneSet {
+        self.within(self.home | u16::from(tag), 0)
     }
 
-    #[inline]
-    pub(in crate::raw) fn vacant(self) -> LaneSet {
-        LaneSet::of(self.0.matching(0))
+    /// The home's lanes whose tags are of `class`.
+    #[inline(always)]
+    pub(in crate::raw) fn of_class(self, class: TagClass) -> LaneSet {
+        let (first, last) = (class.bits.max(1), class.bits | !class.mask);
+        self.within(self.home | u16::from(first), last - first)
+    }
+
+    /// All that the home has.
+    #[inline(always)]
+    pub(in crate::raw) fn own(self) -> LaneSet {
+        self.of_class(TagClass::ANY)
+    }
+
+    /// The vacant lane nearest to `preferred` in the emptier bucket.
+    #[inline(always)]
+    pub(in crate::raw) fn best_vacancy(self, preferred: usize) -> Option<usize> {
+        let vacant = self.within(0, 0).bits();
+        // Counts the bits of both halves at once.
+        let twos = vacant - (vacant >> 1 & 0x5555_5555);
+        let fours = (twos & 0x3333_3333) + (twos >> 2 & 0x3333_3333);
+        let eights = (fours + (fours >> 4)) & 0x0F0F_0F0F;
+        let [in_first, _, in_second, _] = (eights + (eights >> 8)).to_le_bytes();
+        let choice = if in_second > in_first { SECOND_CHOICE } else { 0 };
+        let twice_over = Bits((vacant >> choice & 0xFFFF) * 0x1_0001);
+        Some(choice + twice_over.first_from(preferred)? % SECOND_CHOICE)
+    }
+
+    #[inline(always)]
+    fn within(self, low: u16, extra: u8) -> LaneSet {
+        LaneSet(Bits(pairs_within(self.groups, low, extra) & ALL_LANES))
     }
 }
 
-/// Some lanes of a bucket, as a bit for the tag byte of each.
+/// Some of the lanes of a home's two buckets, by number.
 #[derive(Clone, Copy, Default)]
 pub(in crate::raw) struct LaneSet(Bits);
 
 impl LaneSet {
     #[inline]
-    fn of(bytes: u32) -> Self {
-        Self(Bits(bytes & TAG_BYTES))
-    }
-
-    #[inline]
     pub(in crate::raw) fn len(self) -> usize {
         self.0.len()
     }
 
-    /// The first lane at or after `start`, going round the end.
     #[inline]
-    pub(in crate::raw) fn first_from(self, start: usize) -> Option<usize> {
-        Some(self.0.first_from(2 * start)? / 2)
+    pub(in crate::raw) fn bits(self) -> u32 {
+        self.0.0
     }
 }
 
@@ -161,7 +172,7 @@ impl Iterator for LaneSet {
 
     #[inline]
     fn next(&mut self) -> Option<usize> {
-        Some(self.0.next()? / 2)
+        self.0.next()
     }
 }
 
@@ -174,19 +185,32 @@ mod tests {
         for homes in 2..=SHARD_HOMES {
             let buckets = back_buckets(homes);
             for [first, second] in (0..homes).map(|home| choices(home, buckets)) {
-                assert!(first != second && first < buckets && second < buckets);
+                assert!(first != second && usize::from(first.max(second)) < buckets);
             }
         }
     }
 
     #[test]
     fn a_lane_answers_only_to_its_home_and_tag() {
-        let bucket = BackBucket::new();
-        assert!(bucket.try_take(3, 0, 9) && bucket.try_take(15, 9, 9) && !bucket.try_take(3, 5, 5));
-        let found = |home: usize, tag: Tag| bucket.lanes().matching(home, tag).collect::<Vec<_>>();
-        assert_eq!((found(0, 9), found(9, 9), found(9, 1)), (vec![3], vec![15], vec![]));
-        assert_eq!(bucket.lanes().of_home(0).collect::<Vec<_>>(), [3]);
-        bucket.give_up(3);
-        assert_eq!(bucket.lanes().vacant().len(), LANES - 1);
+        let [one, other] = [BackBucket::new(), BackBucket::new()];
+        assert!(one.try_take(3, 0, 9) && other.try_take(15, 9, 9) && !one.try_take(3, 5, 5));
+        let lanes = |home: usize| Lanes::of(home, [&one, &other]);
+        let found = |home: usize, tag: Tag| Vec::from_iter(lanes(home).matching(tag));
+        assert_eq!((found(0, 9), found(9, 9), found(9, 1)), (vec![3], vec![31], vec![]));
+        assert_eq!(Vec::from_iter(lanes(0).own()), [3]);
+        one.give_up(3);
+        assert_eq!(lanes(0).own().len(), 0);
+    }
+
+    #[test]
+    fn a_new_entry_goes_to_the_emptier_bucket_until_both_are_full() {
+        let buckets = [BackBucket::new(), BackBucket::new()];
+        let vacancy = || Lanes::of(7, buckets.each_ref()).best_vacancy(12);
+        for taken in 0..2 * LANES {
+            let number = vacancy().unwrap();
+            assert_eq!(number, taken % 2 * SECOND_CHOICE + (12 + taken / 2) % LANES);
+            assert!(buckets[number / SECOND_CHOICE].try_take(number % SECOND_CHOICE, 7, 1));
+        }
+        assert_eq!(vacancy(), None);
     }
 }

@@ -77,6 +77,11 @@ impl Bucket {
     }
 
     #[inline]
+    pub(in crate::raw) fn take_from_filter(&self, tag: Tag) {
+        self.edit(WORDS - 1, |word| word & !(u64::from(filter_bit(tag)) << 32));
+    }
+
+    #[inline]
     pub(in crate::raw) fn set_filter(&self, filter: u32) {
         self.edit(WORDS - 1, |word| word & 0xFFFF_FFFF | u64::from(filter) << 32);
     }

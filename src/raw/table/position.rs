@@ -34,6 +34,12 @@ pub(in crate::raw) struct TagClass {
 impl TagClass {
     pub(in crate::raw) const ANY: Self = Self { mask: 0, bits: 0 };
 
+    /// The tags that share a bit of the spill filter with `tag`.
+    #[inline]
+    pub(in crate::raw) fn near(tag: Tag) -> Self {
+        Self { mask: !7, bits: tag & !7 }
+    }
+
     /// Classes by the top `width` bits, at most five, which have each tag once. The first has `tag`.
     #[inline]
     pub(in crate::raw) fn all(width: u32, tag: Tag) -> impl Iterator<Item = Self> {
