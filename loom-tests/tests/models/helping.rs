@@ -24,6 +24,7 @@ fn lookups_end_a_resize_beside_a_removal() {
         .thread([remove(FAR)])
         .reaches("helped in passing")
         .preemptions(1, 2)
+        .stale_loads(2)
         .check();
 }
 
@@ -34,6 +35,7 @@ fn sparse() -> Model {
         .after([Call::invisible(|map: &Map| map.set_auto_shrink(true))])
         .reaches("shrink began by itself")
         .preemptions(1, 2)
+        .stale_loads(2)
 }
 
 #[test]
@@ -99,6 +101,7 @@ fn two_inserts_zero_one_shard() {
         .reaches("piece zeroed")
         .reaches("transfer")
         .preemptions(1, 2)
+        .stale_loads(2)
         .check();
 }
 

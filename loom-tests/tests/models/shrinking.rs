@@ -30,7 +30,7 @@ fn iteration_against_shrinking() {
         .after([insert(KEY, 1)])
         .reaches("walk filtered by hash")
         .preemptions(1, 2)
-        .stale_loads(3)
+        .stale_loads(2)
         .check();
 }
 

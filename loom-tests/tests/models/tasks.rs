@@ -44,7 +44,7 @@ fn reading_task_waits_for_a_thread() {
 
 #[test]
 fn writing_task_waits_for_a_reader_that_comes_back() {
-    one_key().thread([add_async(1)]).thread([get(KEY), get(KEY)]).check();
+    one_key().thread([add_async(1)]).thread([get(KEY), get(KEY)]).stale_loads(3).check();
 }
 
 #[test]

@@ -228,12 +228,12 @@ fn report_panics_at_once() {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
         std::panic::set_hook(Box::new(|panic| {
-            // The models of circles catch these, and fail in their own words.
-            if panic.to_string().contains("keys in a circle") {
-                return;
-            }
             let thread = std::thread::current();
-            let _ = writeln!(std::io::stderr(), "{} {panic}", thread.name().unwrap_or("a model"));
+            let model = thread.name().unwrap_or("a model");
+            // The models of circles catch these, and fail in their own words.
+            if !(model.starts_with("circles::") && panic.to_string().contains("keys in a circle")) {
+                let _ = writeln!(std::io::stderr(), "{model} {panic}");
+            }
         }));
     });
 }

@@ -4,6 +4,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
 
+#[derive(Default)]
 struct Signal(loom::sync::Notify);
 
 impl Wake for Signal {
@@ -22,7 +23,7 @@ pub struct Task<F: Future> {
 impl<F: Future> Task<F> {
     /// Polls `future` once.
     pub fn start(future: F) -> Self {
-        let signal = Arc::new(Signal(loom::sync::Notify::new()));
+        let signal = Arc::default();
         let mut task = Self { future: Box::pin(future), signal, progress: Poll::Pending };
         task.poll();
         task
@@ -39,11 +40,12 @@ impl<F: Future> Task<F> {
         }
     }
 
-    /// Polls once more, woken or not.
+    /// Polls once more, woken or not. The waker is new, so an earlier wake-up hides no lost one.
     pub fn poll(&mut self) {
         if self.progress.is_ready() {
             return;
         }
+        self.signal = Arc::default();
         let waker = Waker::from(self.signal.clone());
         self.progress = self.future.as_mut().poll(&mut Context::from_waker(&waker));
     }
