@@ -1,14 +1,17 @@
 //! Threads that race through growth and shrinking, with guards and iterators held.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::fmt::Debug;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::thread;
+use std::time::Duration;
 
 use iceberg_map::IcebergMap;
 
 use crate::support::calls::{Call, Effect};
 use crate::support::hashing::Hashing;
 use crate::support::holds::{Form, Hold};
-use crate::support::threads::{deadline, in_parallel, pause, while_repeating};
+use crate::support::threads::{Task, block_on, deadline, in_parallel, pause, while_repeating};
 use crate::support::{Map, contents, filled, sorted};
 
 const THREADS: u64 = 4;
@@ -103,6 +106,65 @@ fn counts_on_shared_keys_add_up_while_others_take_them_away() {
         };
         while_repeating(harvest, || in_parallel(THREADS, count));
         assert_eq!(taken.into_inner() + contents(&map).values().sum::<u64>(), THREADS * 50_000);
+    }
+}
+
+/// Holds some of three keys, in rising order, in any of the ways to wait. Returns what it added
+/// to the values, less what it took away.
+fn join_the_crowd(map: &Map, random: &mut fastrand::Rng) -> i64 {
+    let (mut held, mut balance) = (Vec::<Box<dyn Debug>>::new(), 0);
+    let limit = Duration::from_micros(random.u64(..200));
+    for key in 0..3 {
+        let (mut added, mut taken) = (None, None);
+        match random.u8(..14) {
+            0 => held.push(Box::new(map.get(&key))),
+            1 => held.push(Box::new(block_on(map.get_async(&key)))),
+            2 => held.push(Box::new(map.try_get_for(&key, limit))),
+            3 => held.push(Box::new(map.get_or_insert_with(key, || 0))),
+            4 => held.push(Box::new(map.entry(key))),
+            5 => held.push(Box::new(block_on(map.entry_async(key)))),
+            6 => added = Some(map.entry(key).or_default()),
+            7 => added = map.try_entry_for(key, limit).map(|entry| entry.or_default()),
+            8 => added = map.get_mut(&key),
+            9 => taken = map.remove(&key),
+            10 => taken = block_on(map.invalidate_async(&key)),
+            11 => {
+                let _cancelled = Task::started(map.entry_async(key));
+                thread::yield_now();
+            }
+            12 => {
+                let _never_polled = Task::started(map.get_mut_async(&key));
+                drop(map.get(&key));
+            }
+            _ => thread::yield_now(),
+        }
+        balance -= taken.map_or(0, |(_, value)| value as i64);
+        if let Some(mut value) = added {
+            (*value, balance) = (*value + 1, balance + 1);
+            held.push(if random.bool() { Box::new(value) } else { Box::new(value.downgrade()) });
+        }
+    }
+    balance
+}
+
+/// A lost wake-up hangs this, and a false alarm panics.
+#[test]
+fn every_kind_of_waiter_shares_a_few_keys_while_the_table_changes_size() {
+    let _deadline = deadline();
+    for hashing in [Hashing::Good, Hashing::Constant] {
+        let map = filled(hashing, 0);
+        let resize = |_| {
+            map.reserve(100);
+            pause();
+            map.shrink_to_fit();
+        };
+        let crowd = |thread: u64| {
+            let mut random = fastrand::Rng::with_seed(thread);
+            (0..3000).map(|_| join_the_crowd(&map, &mut random)).sum::<i64>()
+        };
+        let balance: i64 = while_repeating(resize, || in_parallel(8, crowd)).iter().sum();
+        assert_eq!(contents(&map).into_values().sum::<u64>() as i64, balance);
+        assert!((0..3).all(|key| map.try_entry(key).is_some()), "a lock or a line was left");
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use loom_tests::{Entry, OptimisticMap, Stats};
+use loom_tests::{Entry, OptimisticMap, PATHS_REACHED, Stats};
 
 use crate::harness::calls::{get, insert, remove, removing};
 use crate::harness::keys::{FAR, KEY, NEIGHBOURS, Unhashed, key};
@@ -16,7 +16,10 @@ const FULL: [u64; 5] = [KEY, NEIGHBOURS[1], NEIGHBOURS[2], key(2, 7), FAR];
 fn lookups_end_a_resize_beside_a_removal() {
     let look_up = |map: &Map| {
         (0..5).for_each(|_| assert!(map.contains_key(&KEY)));
-        assert_eq!(map.stats().frontyard.slots, 8, "the resize goes on");
+        assert!(
+            PATHS_REACHED.with_borrow(|paths| paths.contains("resize ended")),
+            "the resize goes on"
+        );
     };
     Model::new(2, &FULL)
         .after([insert(key(1, 8), 1)])
@@ -42,6 +45,7 @@ fn sparse() -> Model {
 fn reserved_room_outlasts_a_removal() {
     let reserve = |map: &Map| {
         map.reserve(3);
+        assert!(map.remove(&KEY).is_none());
         assert!(map.capacity() >= 3, "the room has gone");
     };
     sparse().thread([remove(FAR)]).thread([Call::invisible(reserve)]).check();

@@ -1,6 +1,6 @@
 //! Shrinking, and the epoch: a retired shard or directory is reused under a stale thread.
 
-use crate::harness::calls::{add, get, grow, insert, iterate, remove, shrink};
+use crate::harness::calls::{add, get, grow, insert, iterate, remove, shrink, sorted};
 use crate::harness::keys::{FAR, KEY};
 use crate::harness::{Call, Map, Model};
 
@@ -32,6 +32,16 @@ fn iteration_against_shrinking() {
         .preemptions(1, 2)
         .stale_loads(2)
         .check();
+}
+
+/// A sample finishes no resize, so it can meet a new home that has only one of its two old ones.
+#[test]
+fn sample_against_shrinking() {
+    let sample = Call::new(
+        |map: &Map| sorted(map.sample(2).map(|entry| (entry.key().get(), entry.get()))),
+        |plain| sorted(plain.clone()),
+    );
+    against_shrinking(sample).after([insert(KEY, 1)]).preemptions(1, 2).stale_loads(1).check();
 }
 
 #[test]

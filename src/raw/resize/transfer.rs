@@ -339,5 +339,6 @@ fn retire_shard<S: Slot>(core: &Core<S>, route: &Route<'_, S>) {
         core.resizing.store(false, Release);
         core.pool.set_resizing(false);
         table.set_next(None);
+        reached("resize ended");
     }
 }
