@@ -23,6 +23,7 @@ pub(in crate::raw) struct Circuit {
 
 impl Circuit {
     /// The order of memory, for a pass that users cannot watch.
+    #[inline]
     pub(in crate::raw) fn straight(stops: usize) -> Self {
         Self { stops, stride: 1, next: 0, left: stops }
     }
@@ -37,6 +38,7 @@ impl Circuit {
     }
 
     /// Those of the `turns` to come that exist.
+    #[inline]
     pub(in crate::raw) fn part(self, turns: Range<usize>) -> Self {
         let onward = self.next as u128 + turns.start as u128 * self.stride as u128;
         let next = onward.checked_rem(self.stops as u128).unwrap_or(0) as usize;

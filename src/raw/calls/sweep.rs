@@ -10,7 +10,7 @@ use std::ptr;
 use super::circuit::Circuit;
 use crate::raw::home::{Core, Route};
 use crate::raw::lock::Flag;
-use crate::raw::table::backyard::{BackBucket, LaneSet};
+use crate::raw::table::backyard::LaneSet;
 use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::SlotSet;
 use crate::raw::table::overflow::Node;
@@ -103,10 +103,11 @@ impl<S: Slot> Residents<S> {
         }
         all.front = tags.occupied();
         if tags.has_spilled() {
-            let own = |(number, back): (usize, &BackBucket)| {
-                (number, back.lanes().of_home(route.local_home()))
-            };
-            all.back = route.choices().map(|choices| choices.map(own)).unwrap_or_default();
+            if let Some([(first, one), (second, other)]) = route.choices() {
+                let home = route.local_home();
+                all.back =
+                    [(first, one.lanes().of_home(home)), (second, other.lanes().of_home(home))];
+            }
             if version.has(Flag::Listed) {
                 all.node = route.list().iter().next().map_or(ptr::null(), ptr::from_ref);
             }
@@ -120,6 +121,12 @@ impl<S: Slot> Residents<S> {
         let Self { front, back: [(_, one), (_, other)], node } = Self::of(route);
         let listed = if node.is_null() { 0 } else { route.list().iter().count() };
         front.len() + one.len() + other.len() + listed
+    }
+
+    /// Gives up those in the frontyard, for a caller that has a quicker way to them.
+    #[inline(always)]
+    pub(in crate::raw) fn take_front(&mut self) -> SlotSet {
+        std::mem::take(&mut self.front)
     }
 
     /// # Safety

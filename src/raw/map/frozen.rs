@@ -10,11 +10,12 @@ use std::ptr::NonNull;
 
 use super::RawMap;
 use crate::raw::calls::circuit::Circuit;
-use crate::raw::calls::sweep::Residents;
+use crate::raw::calls::sweep::{Residents, Sweep};
 use crate::raw::home::Route;
 use crate::raw::lock::Flag;
 use crate::raw::resize;
 use crate::raw::table::directory::Table;
+use crate::raw::table::frontyard::SlotSet;
 use crate::raw::table::pair::Pair;
 use crate::raw::table::position::{Position, Span};
 use crate::raw::table::slot::SlotRef;
@@ -36,19 +37,17 @@ unsafe impl<K: Send, V: Send> Send for Frozen<K, V> {}
 unsafe impl<K: Sync, V: Sync> Sync for Frozen<K, V> {}
 
 impl<K, V> Frozen<K, V> {
-    pub(crate) fn new(map: RawMap<K, V>, rehash: &impl Fn(&K) -> u64) -> Self {
+    pub(crate) fn new(mut map: RawMap<K, V>, rehash: &impl Fn(&K) -> u64) -> Self {
         map.root.get().into_iter().for_each(|core| resize::settle(core, || Span::ALL, rehash));
-        let frozen = Self::of_settled(map);
-        let mut slots = frozen.along(Circuit::straight(frozen.homes()));
-        if !std::iter::from_fn(|| slots.next_slot()).any(|slot| slot.state().is_reserved()) {
-            return frozen;
+        let has_reservation = map.root.get().is_some_and(|core| {
+            let mut sweep = Sweep::straight(Some(core));
+            // SAFETY: this function owns the map, and does not change it during the sweep.
+            std::iter::from_fn(|| unsafe { sweep.next(core) })
+                .any(|slot| slot.state().is_reserved())
+        });
+        if has_reservation {
+            map.compact(rehash);
         }
-        let mut map = frozen.map;
-        map.compact(rehash);
-        Self::of_settled(map)
-    }
-
-    fn of_settled(map: RawMap<K, V>) -> Self {
         let core = map.root.get();
         let table = core.map(|core| core.current());
         assert!(table.is_none_or(|table| {
@@ -89,7 +88,7 @@ impl<K, V> Frozen<K, V> {
     #[inline(always)]
     pub(crate) fn get(&self, hash: u64, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {
         let (table, position) = (self.table()?, Position::mix(hash, self.seed));
-        // SAFETY: `of_settled` saw a shard in every cell.
+        // SAFETY: `new` saw a shard in every cell.
         let route = unsafe { Route::of(0, table, position).unwrap_unchecked() };
         let tags = route.bucket().tags();
         let matches = tags.matching(position);
@@ -97,7 +96,7 @@ impl<K, V> Frozen<K, V> {
             // Where hits are the rule, the processor gets here before the tags arrive.
             route.prefetch_slots(position);
             // SAFETY: the slot has a tag, and the map is frozen while `self` is borrowed.
-            let entry = unsafe { lend(route.front_slot(index)) };
+            let entry = unsafe { lend(route.front_slot(index).pointer) };
             if is_key(entry.0) {
                 return Some(entry);
             }
@@ -113,7 +112,9 @@ impl<K, V> Frozen<K, V> {
     fn search(&self, position: Position, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {
         let route = Route::of(0, self.table()?, position)?;
         // SAFETY: it gets only slots that have a tag or a node, and the map is frozen.
-        let examine = |slot| Some(unsafe { lend(slot) }).filter(|(key, _)| is_key(key));
+        let examine = |slot: SlotRef<'_, _>| {
+            Some(unsafe { lend(slot.pointer) }).filter(|(key, _)| is_key(key))
+        };
         let mut in_front = route.bucket().tags().matching(position);
         if let Some(entry) = in_front.find_map(|index| examine(route.front_slot(index))) {
             return Some(entry);
@@ -129,32 +130,37 @@ impl<K, V> Frozen<K, V> {
     }
 
     /// The entries of the homes that a scan meets at these `turns`, of which it has [`Self::homes`].
+    #[inline]
     pub(crate) fn entries(&self, turns: Range<usize>) -> FrozenIter<'_, K, V> {
-        self.along(self.circuit.part(turns))
-    }
-
-    fn along(&self, circuit: Circuit) -> FrozenIter<'_, K, V> {
-        let (table, rest) = (self.table(), Residents::none());
-        FrozenIter { table, circuit, route: None, rest, _lends: PhantomData }
+        FrozenIter {
+            front: SlotSet::default(),
+            slots: NonNull::dangling(),
+            spilled: None,
+            table: self.table(),
+            circuit: self.circuit.part(turns),
+            _lends: PhantomData,
+        }
     }
 }
 
 /// # Safety
 /// The slot holds an entry, which nobody changes or moves during `'a`.
 #[inline(always)]
-unsafe fn lend<'a, K, V>(slot: SlotRef<'a, Pair<K, V>>) -> (&'a K, &'a V) {
+unsafe fn lend<'a, K, V>(slot: NonNull<Pair<K, V>>) -> (&'a K, &'a V) {
     // SAFETY: these are the caller's conditions.
-    unsafe { (slot.get().key.reading().0.as_ref(), slot.get().value.reading().0.as_ref()) }
+    unsafe { (slot.as_ref().key.reading().0.as_ref(), slot.as_ref().value.reading().0.as_ref()) }
 }
 
 /// A pass over some homes of a [`Frozen`] map.
 pub(crate) struct FrozenIter<'a, K, V> {
+    /// What is left of a home's frontyard, which begins at `slots`.
+    front: SlotSet,
+    slots: NonNull<Pair<K, V>>,
+    /// What is left of the same home in the other levels.
+    spilled: Option<(Route<'a, Pair<K, V>>, Residents<Pair<K, V>>)>,
     table: Option<&'a Table<Pair<K, V>>>,
-    /// The homes after that of `route`, all within the table.
+    /// The homes after that one, all within the table.
     circuit: Circuit,
-    route: Option<Route<'a, Pair<K, V>>>,
-    /// What is left of that home.
-    rest: Residents<Pair<K, V>>,
     _lends: PhantomData<(&'a K, &'a V)>,
 }
 
@@ -169,34 +175,36 @@ impl<K, V> Clone for FrozenIter<'_, K, V> {
     }
 }
 
-impl<'a, K, V> FrozenIter<'a, K, V> {
+impl<K, V> FrozenIter<'_, K, V> {
     #[inline(always)]
-    fn next_slot(&mut self) -> Option<SlotRef<'a, Pair<K, V>>> {
-        loop {
-            if let Some(slot) = self.next_in_home() {
-                return Some(slot);
-            }
-            self.enter_next_home()?;
-        }
+    fn next_in_front(&mut self) -> Option<NonNull<Pair<K, V>>> {
+        // SAFETY: a home's slots in the frontyard lie in a row, and the index is one of them.
+        self.front.next().map(|index| unsafe { self.slots.add(index) })
     }
 
-    #[inline(always)]
-    fn next_in_home(&mut self) -> Option<SlotRef<'a, Pair<K, V>>> {
-        // SAFETY: `rest` came from that home, and the map is frozen during `'a`.
-        unsafe { self.rest.next(self.route.as_ref()?) }
-    }
-
-    #[inline(always)]
-    fn enter_next_home(&mut self) -> Option<()> {
+    #[inline(never)]
+    fn next_elsewhere(&mut self) -> Option<NonNull<Pair<K, V>>> {
         let table = self.table?;
         // SAFETY: it gets only stops of the circuit, which are homes of the table.
         let route_to = |home| unsafe { Route::to(0, table, home) };
-        let route = route_to(self.circuit.next()?)?;
-        if let Some(upcoming) = self.circuit.upcoming().and_then(route_to) {
-            upcoming.prefetch_to_scan();
+        loop {
+            // SAFETY: `rest` came from that home, and the map is frozen while `self` lives.
+            let spilled =
+                self.spilled.as_mut().and_then(|(route, rest)| unsafe { rest.next(route) });
+            if let Some(slot) = spilled {
+                return Some(slot.pointer);
+            }
+            let route = route_to(self.circuit.next()?)?;
+            if let Some(upcoming) = self.circuit.upcoming().and_then(route_to) {
+                upcoming.prefetch_to_scan();
+            }
+            let mut rest = Residents::of(&route);
+            (self.front, self.slots) = (rest.take_front(), route.front_slot(0).pointer);
+            self.spilled = route.bucket().tags().has_spilled().then_some((route, rest));
+            if let Some(slot) = self.next_in_front() {
+                return Some(slot);
+            }
         }
-        (self.route, self.rest) = (Some(route), Residents::of(&route));
-        Some(())
     }
 }
 
@@ -205,7 +213,8 @@ impl<'a, K, V> Iterator for FrozenIter<'a, K, V> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
+        let slot = self.next_in_front().or_else(|| self.next_elsewhere())?;
         // SAFETY: the slot has a tag or a node, and the map is frozen during `'a`.
-        self.next_slot().map(|slot| unsafe { lend(slot) })
+        Some(unsafe { lend(slot) })
     }
 }
