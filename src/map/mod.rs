@@ -3,17 +3,24 @@
 mod asynchronous;
 mod batch;
 mod cache;
+mod columns;
 mod disjoint;
 mod entry;
 mod guard;
+mod guard_as_ref;
+#[cfg(feature = "serde")]
+mod guard_serde;
+mod intern;
 mod invalidate;
 mod iter;
 mod memory;
 mod nonblocking;
 mod read;
+mod read_only;
 mod removal;
 mod tasks;
 mod traits;
+mod try_insert;
 mod write;
 
 use std::hash::{BuildHasher, Hash, RandomState};
@@ -23,8 +30,12 @@ pub use entry::{Entry, OccupiedEntry, VacantEntry};
 pub use guard::{MappedRef, MappedRefMut, Ref, RefMut};
 pub use iter::{IntoIter, Iter, IterMut};
 pub use nonblocking::TryResult;
+#[cfg(feature = "rayon")]
+pub use read_only::rayon::ReadOnlyParIter;
+pub use read_only::{ReadOnlyIter, ReadOnlyView};
 pub use removal::{Drain, ExtractIf};
 pub use tasks::{IterAsync, IterMutAsync};
+pub use try_insert::OccupiedError;
 
 use crate::raw::RawMap;
 pub use crate::raw::{AnyThread, Owner, ThisThread};

@@ -8,11 +8,15 @@ mod bounded_waits;
 mod eviction;
 mod fairness;
 mod forgetting;
+mod guards;
+mod interning;
 mod invalidation;
 mod limits;
 mod memory;
 mod optimistic;
+mod owned_orders;
 mod promises;
+mod read_only;
 mod resizing;
 #[cfg(feature = "serde")]
 mod saving;

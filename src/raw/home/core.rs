@@ -12,6 +12,7 @@ use std::ptr;
 use super::route::Route;
 use super::stripes::Stripes;
 use crate::raw::lock::Waiters;
+use crate::raw::table::claims::Claims;
 use crate::raw::table::directory::Table;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::overflow::Node;
@@ -34,12 +35,16 @@ pub(in crate::raw) enum Shards {
 }
 
 /// What keeps a table from shrinking by itself.
+///
+/// It is packed to share two words with its mutex. One more would take the core to another
+/// cache line, and a map of one pair past a kibibyte.
 #[derive(Default)]
+#[repr(Rust, packed(4))]
 pub(in crate::raw) struct Promises {
     /// The user has reserved room until the count of insertions reaches this.
     pub(in crate::raw) until: u64,
     /// Calls that are making room now.
-    pub(in crate::raw) respites: usize,
+    pub(in crate::raw) respites: u32,
 }
 
 /// The fields that every call reads come first, and change only in a resize.
@@ -50,15 +55,16 @@ pub(in crate::raw) struct Core<S: Slot> {
     pub(in crate::raw) seed: u64,
     /// A hint that the current table has a next one.
     pub(in crate::raw) resizing: AtomicBool,
-    pub(in crate::raw) stripes: Stripes,
-    pub(in crate::raw) waiters: Waiters,
     /// Held to start or end a resize.
     pub(in crate::raw) resize_lock: Mutex<()>,
+    pub(in crate::raw) stripes: Stripes,
+    pub(in crate::raw) waiters: Waiters,
     /// It is locked before `resize_lock`.
     pub(in crate::raw) promises: Mutex<Promises>,
     /// While it is zero, lookups need not search their list for strays.
     pub(super) strays: Statistic,
     pub(in crate::raw) pool: Pool<S>,
+    pub(in crate::raw) claims: Claims,
 }
 
 impl<S: Slot> Core<S> {
@@ -75,6 +81,7 @@ impl<S: Slot> Core<S> {
             promises: Mutex::new(Promises::default()),
             strays: Statistic::new(0),
             pool: Pool::new(),
+            claims: Claims::new(),
         };
         let table = core.new_table(homes, Shards::Ahead { old: 0 })?;
         core.current.store(ptr::from_ref(table).cast_mut(), Relaxed);
@@ -169,6 +176,9 @@ impl<S: Slot> Core<S> {
 impl<S: Slot> Drop for Core<S> {
     fn drop(&mut self) {
         // SAFETY: the map is being dropped, and the pool, with its ledger, drops after this.
-        unsafe { self.stripes.free(&self.pool.ledger) };
+        unsafe {
+            self.stripes.free(&self.pool.ledger);
+            self.claims.free(&self.pool.ledger);
+        }
     }
 }

@@ -1,0 +1,220 @@
+//! A map that nobody can change, read with no lock and no version.
+//!
+//! Freezing ends any resize, and drops the keys of forgotten reservations. From then on there is
+//! one table, every home has a shard, and every tag stands for a key with a value. The key locks
+//! that remain belong to forgotten guards, and mean nothing. Strays are found through their nodes.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+use std::ptr::NonNull;
+
+use super::RawMap;
+use crate::raw::calls::circuit::Circuit;
+use crate::raw::calls::sweep::{Residents, Sweep};
+use crate::raw::home::Route;
+use crate::raw::lock::Flag;
+use crate::raw::resize;
+use crate::raw::table::directory::Table;
+use crate::raw::table::frontyard::SlotSet;
+use crate::raw::table::pair::Pair;
+use crate::raw::table::position::{Position, Span};
+use crate::raw::table::slot::SlotRef;
+
+/// It never lends out its map, as even a locking read may move entries.
+pub(crate) struct Frozen<K, V> {
+    map: RawMap<K, V>,
+    /// The map's table and seed, which saves each lookup a step.
+    table: Option<NonNull<Table<Pair<K, V>>>>,
+    seed: u64,
+    len: usize,
+    /// The order of its scans, over the homes of `table`.
+    circuit: Circuit,
+}
+
+// SAFETY: it owns its map, and `table` points into that.
+unsafe impl<K: Send, V: Send> Send for Frozen<K, V> {}
+// SAFETY: `&self` gives only `&K` and `&V`, and writes nothing.
+unsafe impl<K: Sync, V: Sync> Sync for Frozen<K, V> {}
+
+impl<K, V> Frozen<K, V> {
+    pub(crate) fn new(mut map: RawMap<K, V>, rehash: &impl Fn(&K) -> u64) -> Self {
+        map.root.get().into_iter().for_each(|core| resize::settle(core, || Span::ALL, rehash));
+        let has_reservation = map.root.get().is_some_and(|core| {
+            let mut sweep = Sweep::straight(Some(core));
+            // SAFETY: this function owns the map, and does not change it during the sweep.
+            std::iter::from_fn(|| unsafe { sweep.next(core) })
+                .any(|slot| slot.state().is_reserved())
+        });
+        if has_reservation {
+            map.compact(rehash);
+        }
+        let core = map.root.get();
+        let table = core.map(|core| core.current());
+        assert!(table.is_none_or(|table| {
+            table.next().is_none() && table.cells().iter().all(|cell| cell.shard().is_some())
+        }));
+        let circuit = table.map_or(Circuit::straight(0), |table| {
+            // SAFETY: it asks only about homes of the table.
+            let route = |home| unsafe { Route::to(0, table, home) };
+            Circuit::scattered(table, |home| route(home).map_or(0, |it| Residents::count(&it)))
+        });
+        let (table, seed) = (table.map(NonNull::from), core.map_or(0, |core| core.seed));
+        Self { table, seed, len: map.root.len(), circuit, map }
+    }
+
+    pub(crate) fn thaw(self) -> RawMap<K, V> {
+        self.map
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    pub(crate) fn capacity(&self) -> usize {
+        self.map.root.capacity()
+    }
+
+    pub(crate) fn homes(&self) -> usize {
+        self.table().map_or(0, |table| table.homes)
+    }
+
+    #[inline(always)]
+    fn table(&self) -> Option<&Table<Pair<K, V>>> {
+        // SAFETY: a table lives as long as its map.
+        self.table.map(|table| unsafe { table.as_ref() })
+    }
+
+    /// Examines the likeliest slot, which settles most lookups.
+    #[inline(always)]
+    pub(crate) fn get(&self, hash: u64, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {
+        let (table, position) = (self.table()?, Position::mix(hash, self.seed));
+        // SAFETY: `new` saw a shard in every cell.
+        let route = unsafe { Route::of(0, table, position).unwrap_unchecked() };
+        let tags = route.bucket().tags();
+        let matches = tags.matching(position);
+        if let Some(index) = matches.first_from(position.preferred_slot::<Pair<K, V>>()) {
+            // Where hits are the rule, the processor gets here before the tags arrive.
+            route.prefetch_slots(position);
+            // SAFETY: the slot has a tag, and the map is frozen while `self` is borrowed.
+            let entry = unsafe { lend(route.front_slot(index).pointer) };
+            if is_key(entry.0) {
+                return Some(entry);
+            }
+            if !matches.is_single() {
+                return self.search(position, is_key);
+            }
+        }
+        if tags.may_have_spilled(position) { self.search(position, is_key) } else { None }
+    }
+
+    /// Searches all three levels.
+    #[inline(never)]
+    fn search(&self, position: Position, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {
+        let route = Route::of(0, self.table()?, position)?;
+        // SAFETY: it gets only slots that have a tag or a node, and the map is frozen.
+        let examine = |slot: SlotRef<'_, _>| {
+            Some(unsafe { lend(slot.pointer) }).filter(|(key, _)| is_key(key))
+        };
+        let mut in_front = route.bucket().tags().matching(position);
+        if let Some(entry) = in_front.find_map(|index| examine(route.front_slot(index))) {
+            return Some(entry);
+        }
+        for (number, back) in route.choices().into_iter().flatten() {
+            let mut lanes = back.lanes().matching(route.local_home(), position.tag());
+            if let Some(entry) = lanes.find_map(|lane| examine(route.back_slot(number, lane))) {
+                return Some(entry);
+            }
+        }
+        let list = route.bucket().lock.version().has(Flag::Listed).then(|| route.list())?;
+        list.iter().filter(|node| node.position() == position).find_map(|node| examine(node.slot()))
+    }
+
+    /// The entries of the homes that a scan meets at these `turns`, of which it has [`Self::homes`].
+    #[inline]
+    pub(crate) fn entries(&self, turns: Range<usize>) -> FrozenIter<'_, K, V> {
+        FrozenIter {
+            front: SlotSet::default(),
+            slots: NonNull::dangling(),
+            spilled: None,
+            table: self.table(),
+            circuit: self.circuit.part(turns),
+            _lends: PhantomData,
+        }
+    }
+}
+
+/// # Safety
+/// The slot holds an entry, which nobody changes or moves during `'a`.
+#[inline(always)]
+unsafe fn lend<'a, K, V>(slot: NonNull<Pair<K, V>>) -> (&'a K, &'a V) {
+    // SAFETY: these are the caller's conditions.
+    unsafe { (slot.as_ref().key.reading().0.as_ref(), slot.as_ref().value.reading().0.as_ref()) }
+}
+
+/// A pass over some homes of a [`Frozen`] map.
+pub(crate) struct FrozenIter<'a, K, V> {
+    /// What is left of a home's frontyard, which begins at `slots`.
+    front: SlotSet,
+    slots: NonNull<Pair<K, V>>,
+    /// What is left of the same home in the other levels.
+    spilled: Option<(Route<'a, Pair<K, V>>, Residents<Pair<K, V>>)>,
+    table: Option<&'a Table<Pair<K, V>>>,
+    /// The homes after that one, all within the table.
+    circuit: Circuit,
+    _lends: PhantomData<(&'a K, &'a V)>,
+}
+
+// SAFETY: it can do only what `&Frozen` can.
+unsafe impl<K: Sync, V: Sync> Send for FrozenIter<'_, K, V> {}
+// SAFETY: the same.
+unsafe impl<K: Sync, V: Sync> Sync for FrozenIter<'_, K, V> {}
+
+impl<K, V> Clone for FrozenIter<'_, K, V> {
+    fn clone(&self) -> Self {
+        Self { ..*self }
+    }
+}
+
+impl<K, V> FrozenIter<'_, K, V> {
+    #[inline(always)]
+    fn next_in_front(&mut self) -> Option<NonNull<Pair<K, V>>> {
+        // SAFETY: a home's slots in the frontyard lie in a row, and the index is one of them.
+        self.front.next().map(|index| unsafe { self.slots.add(index) })
+    }
+
+    #[inline(never)]
+    fn next_elsewhere(&mut self) -> Option<NonNull<Pair<K, V>>> {
+        let table = self.table?;
+        // SAFETY: it gets only stops of the circuit, which are homes of the table.
+        let route_to = |home| unsafe { Route::to(0, table, home) };
+        loop {
+            // SAFETY: `rest` came from that home, and the map is frozen while `self` lives.
+            let spilled =
+                self.spilled.as_mut().and_then(|(route, rest)| unsafe { rest.next(route) });
+            if let Some(slot) = spilled {
+                return Some(slot.pointer);
+            }
+            let route = route_to(self.circuit.next()?)?;
+            if let Some(upcoming) = self.circuit.upcoming().and_then(route_to) {
+                upcoming.prefetch_to_scan();
+            }
+            let mut rest = Residents::of(&route);
+            (self.front, self.slots) = (rest.take_front(), route.front_slot(0).pointer);
+            self.spilled = route.bucket().tags().has_spilled().then_some((route, rest));
+            if let Some(slot) = self.next_in_front() {
+                return Some(slot);
+            }
+        }
+    }
+}
+
+impl<'a, K, V> Iterator for FrozenIter<'a, K, V> {
+    type Item = (&'a K, &'a V);
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        let slot = self.next_in_front().or_else(|| self.next_elsewhere())?;
+        // SAFETY: the slot has a tag or a node, and the map is frozen during `'a`.
+        Some(unsafe { lend(slot) })
+    }
+}
