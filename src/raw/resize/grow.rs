@@ -62,6 +62,8 @@ fn room_wanted<S: Slot>(core: &Core<S>, table: &Table<S>) -> Option<usize> {
 /// That is at most 1.8 times what `len` needs, so a constant hasher cannot run away with it.
 fn is_crowded<S: Slot>(core: &Core<S>, table: &Table<S>, len: usize) -> bool {
     let next_capacity = || geometry::standard_homes(table.capacity() + 1).map(geometry::capacity);
+    // A table's slack is no crowd.
+    let len = len.min(table.capacity());
     !MODELLED
         && core.spilled_to_lists() > len / 16
         && core.stripes.total(Change::Removed) > len as u64 / 4
