@@ -66,6 +66,15 @@ fn lookup_against_coming_home_from_the_backyard() {
         .check();
 }
 
+/// Both backyard entries have one bit of the filter, which must outlast the first to leave.
+#[test]
+fn lookup_against_a_removal_that_shares_its_filter_bit() {
+    Model::new(2, &[NEIGHBOURS[0], NEIGHBOURS[1], KEY, TWIN])
+        .thread([get(KEY)])
+        .thread([remove(TWIN)])
+        .check();
+}
+
 #[test]
 fn write_guard_against_coming_home_from_the_overflow() {
     Level::Overflow

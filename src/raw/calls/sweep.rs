@@ -119,6 +119,12 @@ impl<S: Slot> Residents<S> {
         front.len() + back.len() + listed
     }
 
+    /// Gives up those in the frontyard, for a caller that has a quicker way to them.
+    #[inline(always)]
+    pub(in crate::raw) fn take_front(&mut self) -> SlotSet {
+        std::mem::take(&mut self.front)
+    }
+
     /// # Safety
     /// There are none left, or these came from the home of `route`, which has not changed since.
     #[inline(always)]
