@@ -73,8 +73,8 @@
 //! ¹ If a writer is waiting, a thread that holds no guard queues behind it. One
 //! that holds a guard goes ahead, after a short pause at most, so reads nest. So does a scan.
 //!
-//! The closure of [`get_or_insert_ref`] holds its key's hash, for which only interning and
-//! [`invalidate`] and its kin wait.
+//! From a miss until its entry is in, [`get_or_insert_ref`] holds its key's hash, for which only
+//! interning and [`invalidate`] and its kin wait.
 //!
 //! A waiting thread spins briefly and then sleeps. The `_async` calls suspend
 //! the task instead, and the `try_` calls return. Any call may also wait a
@@ -140,7 +140,7 @@
 //! | Feature | Gives |
 //! |---|---|
 //! | `rayon` | Parallel iterators, `collect` and `par_extend` |
-//! | `serde` | A plain map, or a plain sequence for the set. A save shows one instant; `serde::streamed` holds one key at a time |
+//! | `serde` | A plain map, or a plain sequence for the set. A save locks every entry first; `serde::streamed` holds one key at a time |
 //! | `loom` | With `--cfg loom` too, the maps run on loom, so that your own models explore their calls |
 //!
 //! [`get`]: IcebergMap::get

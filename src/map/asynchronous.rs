@@ -23,8 +23,9 @@ pub type SendEntry<'a, K, V> = Entry<'a, K, V, AnyThread>;
 /// and no other waiter asleep. Tasks and threads stand in [one line](crate#who-goes-next) for a key.
 ///
 /// A future that is woken and then neither polled nor dropped does not lock its key: threads, and
-/// any call that comes later, pause briefly and go ahead. But tasks that were already asleep behind
-/// it can stay so until the key is next used. Drop a future that you will not poll.
+/// any call that comes later, pause briefly and go ahead. For calls that cannot wait, the pause is a
+/// run of "locked" answers, eight at first. But tasks that were already asleep behind it can stay so
+/// until the key is next used. Drop a future that you will not poll.
 ///
 /// A waker's `clone` must not use the map, as it runs under a bucket's lock.
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {

@@ -15,16 +15,17 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// A hit takes only a read lock, and makes no key. Of many threads that miss one key, one runs
     /// `make`, and the rest wait and then read its entry. If it panics, the next runs its own.
     ///
-    /// As there is no key yet, it is the key's *hash* that is held while `make` runs. Only
-    /// interning and the [`invalidate`](Self::invalidate) calls wait for that. So `make` may use
-    /// other maps, and other keys of this one unless their hash is equal. If another kind of call,
+    /// As there is no key yet, it is the key's *hash* that is held, from a miss until the entry is
+    /// in. Only interning and the [`invalidate`](Self::invalidate) calls wait for that. So `make` may
+    /// use other maps, and other keys of this one unless their hash is equal. If another kind of call,
     /// such as `insert`, adds the key meanwhile, its entry stays and the one from `make` is dropped.
+    /// The hash then stays held while this call waits for any write guard on that entry.
     ///
     /// It waits while another thread writes or has reserved the key, or interns one of equal hash.
     ///
     /// # Panics
-    /// If this thread does one of those. Also if the key from `make` is not equivalent to `key`,
-    /// or hashes differently; nothing is inserted then.
+    /// If this thread does one of those, or closes a circle of such waits. Also if the key from
+    /// `make` is not equivalent to `key`, or hashes differently; nothing is inserted then.
     ///
     /// ```
     /// # use iceberg_map::IcebergMap;
@@ -137,6 +138,14 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
                 Some(found) => {
                     drop(claim);
                     found
+                }
+                // A wait has already ended with the key gone. Only the claim can keep this call's place.
+                None if loads == Loads::Ignore => {
+                    reached("claim kept to wait");
+                    match raw::block(|turn| look(loads, turn)) {
+                        None => break claim,
+                        found => found,
+                    }
                 }
                 None => {
                     // The key's holder may want this hash for another key.

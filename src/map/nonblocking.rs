@@ -71,7 +71,8 @@ impl<G> TryResult<G> {
 
 /// A lookup briefly locks each key that it compares. These calls spin for a
 /// microsecond or two to outlast that, but if such a lookup is preempted they
-/// can report a key as locked that no guard holds.
+/// can report a key as locked that no guard holds. A key is also locked to them while it is
+/// [kept for a waiter](crate#who-goes-next) whose turn has come.
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// [`get`](Self::get), without waiting.
     ///
@@ -99,7 +100,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         self.try_get_mut_for(key, Duration::ZERO)
     }
 
-    /// [`entry`](Self::entry), without waiting. `None` means that the key is held or reserved.
+    /// [`entry`](Self::entry), without waiting. `None` means that the key is locked or reserved.
     ///
     /// ```
     /// # let map = iceberg_map::IcebergMap::<_, u32>::new();

@@ -3,44 +3,61 @@
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::task::Poll;
 
-use super::iter::Cursor;
 use super::{AnyThread, IcebergMap, Ref, RefMut, SendRef, SendRefMut};
-use crate::raw::{self, Occupied};
+use crate::raw::{self, Occupied, RawIter};
 
 /// A pass yields to its executor after this many entries, which is some microseconds of its own work.
 const ENTRIES_BETWEEN_YIELDS: u32 = 512;
 
 struct TaskCursor<'a, K, V, S> {
-    cursor: Cursor<'a, K, V, S>,
+    map: &'a IcebergMap<K, V, S>,
+    /// It is made at the first step, since even choosing where to start may move shards.
+    raw: Option<RawIter<'a, K, V>>,
     entries_since_yield: u32,
 }
 
-impl<'a, K: Hash, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
-    /// It comes before a key is locked, so that a cancelled step loses no entry.
-    async fn yield_if_due(&mut self) {
-        std::future::poll_fn(|context| {
-            self.entries_since_yield += 1;
-            if self.entries_since_yield <= ENTRIES_BETWEEN_YIELDS {
-                return Poll::Ready(());
-            }
+impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
+    /// Yields as is due, before a key is locked, so that a cancelled step loses no entry.
+    ///
+    /// A walk would move a whole shard wherever it met a resize. This goes ahead of it in steps.
+    async fn take_turns(&mut self) -> &mut RawIter<'a, K, V> {
+        let map = self.map;
+        while map.raw.root.step_if_resizing(&map.hasher) {
+            yield_now().await;
+        }
+        self.entries_since_yield += 1;
+        if self.entries_since_yield > ENTRIES_BETWEEN_YIELDS {
             self.entries_since_yield = 0;
-            context.waker().wake_by_ref();
-            Poll::Pending
-        })
-        .await;
+            yield_now().await;
+        }
+        self.raw()
+    }
+
+    fn raw(&mut self) -> &mut RawIter<'a, K, V> {
+        self.raw.get_or_insert_with(|| self.map.cursor(self.map.tour()).raw)
     }
 
     async fn read(&mut self) -> Option<SendRef<'a, K, V>> {
-        self.yield_if_due().await;
-        let Cursor { map, raw } = &mut self.cursor;
-        raw::until(|turn| raw.attempt_read(&map.rehash(), turn)).await.map(Ref)
+        let (map, walk) = (self.map, self.take_turns().await);
+        raw::until(|turn| walk.attempt_read(&map.rehash(), turn)).await.map(Ref)
     }
 
     async fn write(&mut self) -> Option<Occupied<'a, K, V, AnyThread>> {
-        self.yield_if_due().await;
-        let Cursor { map, raw } = &mut self.cursor;
-        raw::until(|turn| raw.attempt_write(&map.rehash(), turn)).await
+        let (map, walk) = (self.map, self.take_turns().await);
+        raw::until(|turn| walk.attempt_write(&map.rehash(), turn)).await
     }
+}
+
+/// Lets the executor run its other tasks once.
+fn yield_now() -> impl Future<Output = ()> {
+    let mut has_yielded = false;
+    std::future::poll_fn(move |context| {
+        if std::mem::replace(&mut has_yielded, true) {
+            return Poll::Ready(());
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    })
 }
 
 /// Read guards on a map's entries, from [`IcebergMap::iter_async`].
@@ -69,6 +86,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> IterMutAsync<'a, K, V, S> {
 
 /// These see the keys that [`iter`](Self::iter) would. They suspend the task while a key is held,
 /// as [`get_async`](Self::get_async) does, and yield to other tasks every few hundred entries.
+/// They first finish any resize that is under way, and yield after each step of it.
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// [`iter`](Self::iter), for a task.
     ///
@@ -116,13 +134,11 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         while let Some(mut entry) = entries.write().await {
             let (key, value) = entry.pair_mut();
             if !keep(key, value) {
-                entries.cursor.raw.remove(entry);
+                entries.raw().remove(entry);
             }
         }
         while self.raw.root.step_after_removals(&self.hasher) {
-            // A step moves about as many entries as a pass meets between two yields.
-            entries.entries_since_yield = ENTRIES_BETWEEN_YIELDS;
-            entries.yield_if_due().await;
+            yield_now().await;
         }
     }
 
@@ -140,6 +156,6 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     }
 
     fn task_cursor(&self) -> TaskCursor<'_, K, V, S> {
-        TaskCursor { cursor: self.cursor(self.tour()), entries_since_yield: 0 }
+        TaskCursor { map: self, raw: None, entries_since_yield: 0 }
     }
 }

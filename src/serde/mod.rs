@@ -4,7 +4,7 @@
 //! reads it: the last value wins.
 //!
 //! A collection's own `Serialize` gathers every entry first, so that it can give a length and shows
-//! one instant. [`streamed`] does neither, and keeps no writer waiting.
+//! their values at one instant. [`streamed`] does neither, and keeps no writer waiting.
 
 mod load;
 mod save;

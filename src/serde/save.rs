@@ -9,6 +9,8 @@ use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod, Ref};
 
 /// It read-locks every entry before it writes any, so it never shows half of a
 /// [`get_disjoint_mut`](IcebergMap::get_disjoint_mut). It releases each once that is written.
+/// Like an iterator, it may miss a key that is added while it gathers the locks. The promise does
+/// not cover what is moved to such a key.
 ///
 /// While it gathers the locks, it gives way to any thread that it might deadlock with.
 /// It waits and panics for a key as [`get`](IcebergMap::get) does.

@@ -80,14 +80,21 @@ fn a_waiter_gets_in_beside_a_caller_that_keeps_removing_and_adding_its_key() {
     }
 
     let _deadline = deadline();
-    for waiter in [Call::Get, Call::Remove, Call::Insert, Call::GetMutAsync, Call::EntryAsync] {
+    let turns_before_a = |wait: &(dyn Fn(&Map) + Sync)| {
         let map = &filled(Hashing::Good, 10);
         let take = || {
             map.insert(KEY, 1);
             Removes(Some(map.entry(KEY).insert_entry(2)))
         };
-        let turns = turns_before(take, || _ = waiter.apply(map, KEY, 1000));
+        turns_before(take, || wait(map))
+    };
+    for waiter in [Call::Get, Call::Remove, Call::Insert, Call::GetMutAsync, Call::EntryAsync] {
+        let turns = turns_before_a(&|map| _ = waiter.apply(map, KEY, 1000));
         assert!(turns <= MOST_TURNS, "{waiter:?} starved");
+    }
+    for _ in 0..10 {
+        let turns = turns_before_a(&|map| drop(map.get_or_insert_ref(&KEY, |&key| (key, 1000))));
+        assert!(turns <= MOST_TURNS, "interning starved");
     }
 }
 

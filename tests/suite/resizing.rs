@@ -2,7 +2,9 @@
 
 use std::cell::Cell;
 use std::hash::{BuildHasher, RandomState};
+use std::pin::pin;
 use std::sync::Barrier;
+use std::task::{Context, Waker};
 
 use iceberg_map::{IcebergMap, OptimisticMap, Stats};
 
@@ -140,6 +142,25 @@ fn a_step_moves_one_home_of_large_entries_and_the_resize_keeps_up() {
     }
     check!(IcebergMap::with_hasher(Counting::default()));
     check!(OptimisticMap::with_hasher(Counting::default()));
+}
+
+#[test]
+fn a_task_that_sweeps_a_growing_map_moves_one_batch_in_a_poll() {
+    let map = IcebergMap::with_capacity_and_hasher(8 * SHARD as usize, Counting::default());
+    let room = map.capacity();
+    (0u64..).take_while(|_| map.capacity() == room).for_each(|key| _ = map.insert(key, key));
+    let mut sweep = pin!(map.retain_async(|_, _| true));
+    let mut moved = Vec::new();
+    loop {
+        map.hasher().1.take();
+        let progress = sweep.as_mut().poll(&mut Context::from_waker(Waker::noop()));
+        moved.push(map.hasher().1.take());
+        if progress.is_ready() {
+            break;
+        }
+    }
+    assert!(moved.iter().all(|&keys| keys < 1200), "{moved:?}");
+    assert!(moved.iter().sum::<usize>() > room / 2);
 }
 
 #[test]

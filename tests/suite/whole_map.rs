@@ -32,6 +32,18 @@ fn an_unchanged_map_keeps_its_order_whatever_reads_it() {
 }
 
 #[test]
+fn a_map_that_grew_under_guards_keeps_its_order() {
+    for removed in 1..50 {
+        let map = filled(Hashing::Good, 200);
+        (0..removed).for_each(|key| assert!(map.remove(&key).is_some()));
+        let guards = Vec::from_iter(&map);
+        map.reserve(500);
+        drop(guards);
+        assert_eq!(order(&map), order(&map));
+    }
+}
+
+#[test]
 fn whole_map_calls_neither_hash_nor_compare() {
     let census = Census::default();
     let map = Map::with_capacity_and_hasher(5000, Hashing::Clumped);

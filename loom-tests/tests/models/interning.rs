@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use loom::sync::atomic::AtomicU64;
 
-use crate::harness::calls::{add, count, get, grow, insert, remove};
+use crate::harness::calls::{add, count, get, grow, insert, remove, remove_locked};
 use crate::harness::keys::{FAR, KEY, Level, TWIN, in_each_level};
 use crate::harness::task::block_on;
 use crate::harness::{Call, Map, Model};
@@ -130,6 +130,19 @@ fn against_a_lookup_and_a_removal() {
         .thread([intern(KEY, 1)])
         .thread([get(KEY), remove(KEY)])
         .preemptions(2, 2)
+        .check();
+}
+
+/// Its first wait ends with the key gone, and it then finds the key held again.
+#[test]
+fn against_a_writer_that_removes_the_key_twice() {
+    Level::Frontyard
+        .holding_key()
+        .thread([intern_or_lose(KEY, 1)])
+        .thread([remove_locked(KEY), insert(KEY, 2), remove_locked(KEY)])
+        .reaches("claim kept to wait")
+        .preemptions(3, 3)
+        .stale_loads(0)
         .check();
 }
 

@@ -178,6 +178,16 @@ impl<S: Slot> Root<S> {
         core.is_some_and(|core| resize::step_if_sparse(core, &rehash(hasher)))
     }
 
+    /// Takes a step if a resize is under way, and returns whether that found anything to do.
+    #[inline]
+    pub(crate) fn step_if_resizing(&self, hasher: &impl BuildHasher) -> bool
+    where
+        S::Key: Hash,
+    {
+        let core = self.get().filter(|core| core.resizing.load(Relaxed));
+        core.is_some_and(|core| resize::help(core, &rehash(hasher)))
+    }
+
     /// Now and then takes a step of a resize, for a call that adds no key and holds no bucket lock.
     #[inline(always)]
     pub(crate) fn help_in_passing(&self, hasher: &impl BuildHasher)

@@ -20,6 +20,7 @@ use crate::raw::home::{Core, Home, Route, Sighting, Sites};
 use crate::raw::lock::Loads;
 use crate::raw::resize;
 use crate::raw::table::directory::Table;
+use crate::raw::table::frontyard::Tags;
 use crate::raw::table::geometry;
 use crate::raw::table::overflow::Node;
 use crate::raw::table::position::{Position, Span, TagClass};
@@ -244,11 +245,20 @@ impl Tour {
         hash: &impl Fn(&S::Key) -> u64,
     ) -> usize {
         self.settle(core, stop, hash);
-        let tags = route_to(0, core.newest_table(), self.homes, stop).map(|it| it.bucket().tags());
-        tags.map_or(0, |tags| match tags.has_spilled() {
-            true => geometry::SLOTS + 1,
-            false => tags.occupied().len(),
-        })
+        let Some(route) = route_to(0, core.newest_table(), self.homes, stop) else { return 0 };
+        let mut tags = route.bucket().tags();
+        if self.settles && tags.has_spilled() && !tags.vacant().is_empty() {
+            tags = Self::tidied(core, Position::first_of(stop, self.homes));
+        }
+        if tags.has_spilled() { geometry::SLOTS + 1 } else { tags.occupied().len() }
+    }
+
+    /// A home's tags as a visit would leave them, so that the next tour finds it as full.
+    #[cold]
+    fn tidied<S: Slot>(core: &Core<S>, position: Position) -> Tags {
+        let mut home = core.lock_home(position);
+        home.tidy();
+        home.tags()
     }
 
     #[inline(always)]

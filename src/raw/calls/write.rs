@@ -9,11 +9,8 @@ use crate::raw::home::{Change, Core, Home, Search, Site};
 use crate::raw::lock::{Access, Attempt, Exclusive, Hold, Loads, Turn, block};
 use crate::raw::resize;
 use crate::raw::table::position::{Position, rehash};
-use crate::raw::table::slot::{Entry, Slot, SlotRef};
+use crate::raw::table::slot::{Entry, Slot};
 use crate::sync::Relaxed;
-
-/// The old value, or the pair if it could not go in.
-type Inserted<S> = Result<Option<<S as Slot>::Value>, Entry<S>>;
 
 impl<S: Slot<Key: Eq>> Root<S> {
     #[inline(always)]
@@ -52,31 +49,58 @@ impl<S: Slot<Key: Eq>> Root<S> {
         old
     }
 
-    /// Inserts or overwrites, or hands the pair back if that takes a wait or a step of a resize.
+    /// Inserts or overwrites in the frontyard, or hands the pair back.
     ///
-    /// The likeliest slot is dealt with here, and the rest of the home out of line.
+    /// It picks its slot before it locks, so that it seldom locks only to give up.
     #[inline(always)]
-    pub(crate) fn insert_quickly(&self, hash: u64, key: S::Key, value: S::Value) -> Inserted<S> {
+    pub(crate) fn insert_quickly(
+        &self,
+        hash: u64,
+        key: S::Key,
+        value: S::Value,
+    ) -> Result<Option<S::Value>, Entry<S>> {
         let Some(core) = self.get() else { return Err((key, value)) };
         let position = core.position(hash);
         let Some(sighting) = core.sight_to_write(position) else { return Err((key, value)) };
         let (route, preferred) = (sighting.route, position.preferred_slot::<S>());
         let tags = route.bucket().tags();
-        let Some(home) = sighting.try_lock() else { return Err((key, value)) };
-        if let Some(index) = tags.matching(position).first_from(preferred) {
+        let matches = tags.matching(position);
+        let vacancy = || {
+            let may_add = !tags.may_have_spilled(position) && !core.resizing.load(Relaxed);
+            may_add.then(|| tags.vacant().first_from(preferred))?
+        };
+        let suspect = match matches.first_from(preferred) {
+            Some(index) if route.front_slot(index).may_have(position) => Some(index),
+            Some(_) if !matches.is_single() => return Err((key, value)),
+            _ => None,
+        };
+        let (home, index) = if let Some(index) = suspect {
             let slot = route.front_slot(index);
-            if home.has_key(slot, position, &mut |other| *other == key) {
-                return overwrite(slot, key, value, home);
+            let Some(home) = sighting.try_lock() else { return Err((key, value)) };
+            if home.with_key(slot, |other| *other == key) {
+                if !slot.state().is_unused() {
+                    return Err((key, value));
+                }
+                // SAFETY: the home is locked and the key lock is free.
+                let old = unsafe { slot.get().replace_value(value) };
+                drop(home);
+                // Before the return, so that `old` is dropped if this panics.
+                drop(key);
+                return Ok(Some(old));
             }
-        } else if !tags.may_have_spilled(position) && !core.resizing.load(Relaxed) {
-            if let Some(index) = tags.vacant().first_from(preferred) {
-                home.bucket().fill(index, position.tag());
-                // SAFETY: the slot was vacant, and has just been taken.
-                unsafe { home.fill(route.front_slot(index), position, key, value) };
-                return Ok(None);
-            }
-        }
-        insert_anywhere(position, key, value, home.in_registers())
+            let Some(index) = matches.is_single().then(vacancy).flatten() else {
+                return Err((key, value));
+            };
+            (home, index)
+        } else {
+            let Some(index) = vacancy() else { return Err((key, value)) };
+            let Some(home) = sighting.try_lock() else { return Err((key, value)) };
+            (home, index)
+        };
+        home.bucket().fill(index, position.tag());
+        // SAFETY: the slot was vacant, and has just been taken.
+        unsafe { home.fill(route.front_slot(index), position, key, value) };
+        Ok(None)
     }
 
     /// Takes the key only to store it, so that a duplicate drops with no lock held.
@@ -133,7 +157,7 @@ impl<S: Slot> Root<S> {
         }
     }
 
-    /// Removes a key, unless that takes a wait. It is split as an insert is.
+    /// Removes from the likeliest slot of a home that has not spilled.
     #[inline(always)]
     fn remove_quickly<Q: Equivalent<S::Key> + ?Sized>(
         &self,
@@ -144,22 +168,22 @@ impl<S: Slot> Root<S> {
         let position = core.position(hash);
         let Some(sighting) = core.sight_to_write(position) else { return Search::Unsure };
         let tags = sighting.route.bucket().tags();
-        let likeliest = tags.matching(position).first_from(position.preferred_slot::<S>());
-        if likeliest.is_none() && !tags.may_have_spilled(position) {
+        if tags.has_spilled() {
+            return Search::Unsure;
+        }
+        let Some(index) = tags.matching(position).first_from(position.preferred_slot::<S>()) else {
             return sighting.absent();
-        }
+        };
+        let slot = sighting.route.front_slot(index);
         let Some(home) = sighting.try_lock() else { return Search::Unsure };
-        if let Some(index) = likeliest.filter(|_| !tags.has_spilled()) {
-            let slot = sighting.route.front_slot(index);
-            if home.with_key(slot, |other| key.equivalent(other)) && slot.state().is_unused() {
-                // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
-                let entry = unsafe { slot.get().take() };
-                home.bucket().empty(index);
-                core.stripes.count(Change::Removed);
-                return Search::Found(entry);
-            }
+        if !home.with_key(slot, |other| key.equivalent(other)) || !slot.state().is_unused() {
+            return Search::Unsure;
         }
-        remove_from_anywhere(position, key, home.in_registers())
+        // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
+        let entry = unsafe { slot.get().take() };
+        home.bucket().empty(index);
+        core.stripes.count(Change::Removed);
+        Search::Found(entry)
     }
 
     #[inline(never)]
@@ -209,67 +233,6 @@ impl<S: Slot> Root<S> {
         }
         Ok(Some(entry))
     }
-}
-
-// A home comes last among these arguments, so that a panic unlocks it before it drops the others.
-
-/// Gives the entry at `slot` a new value, unless somebody is using it.
-#[inline(always)]
-fn overwrite<S: Slot>(
-    slot: SlotRef<'_, S>,
-    key: S::Key,
-    value: S::Value,
-    home: Home<'_, S>,
-) -> Inserted<S> {
-    if !slot.state().is_unused() {
-        return Err((key, value));
-    }
-    // SAFETY: the home is locked and the key lock is free.
-    let old = unsafe { slot.get().replace_value(value) };
-    drop(home);
-    // Before the return, so that `old` is dropped if this panics.
-    drop(key);
-    Ok(Some(old))
-}
-
-/// Carries on with a quick insert, in all three levels.
-#[inline(never)]
-fn insert_anywhere<S: Slot<Key: Eq>>(
-    position: Position,
-    key: S::Key,
-    value: S::Value,
-    mut home: Home<'_, S>,
-) -> Inserted<S> {
-    home.prefetch_backyard_if_full(position);
-    match home.find(position, |other| *other == key) {
-        Some(site) => overwrite(home.slot(site), key, value, home),
-        None if resize::is_help_due(&home, position) => Err((key, value)),
-        None => {
-            home.add(position, key, value);
-            Ok(None)
-        }
-    }
-}
-
-/// Carries on with a quick removal, in all three levels.
-#[inline(never)]
-fn remove_from_anywhere<S: Slot, Q: Equivalent<S::Key> + ?Sized>(
-    position: Position,
-    key: &Q,
-    mut home: Home<'_, S>,
-) -> Search<Entry<S>> {
-    home.prefetch_backyard_if_full(position);
-    let Some(site) = home.find(position, |other| key.equivalent(other)) else {
-        return Search::Absent;
-    };
-    let slot = home.slot(site);
-    if !slot.state().is_unused() {
-        return Search::Unsure;
-    }
-    // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
-    let entry = unsafe { slot.get().take() };
-    home.remove(site);
-    Search::Found(entry)
 }
 
 #[inline]

@@ -1,12 +1,16 @@
 //! Read-locking every entry at once, beside threads that take several keys in orders of their own.
 //!
 //! It walks the map and keeps each lock. A key that it cannot get may belong to a thread that waits
-//! for one that it has. So it never waits long: it gives up the homes in which anyone waits, and
-//! comes back to those at the end. If the key still stays held, it gives up everything and waits
-//! as any reader does. Nothing is read until all is held, so what it shows is of one instant.
+//! for one that it has. So it waits in short spells, and after each gives up the homes in which anyone
+//! waits. It comes back to those in a later *round*. If the key stays held, it gives up everything and
+//! waits as any reader does.
+//!
+//! Nothing is read until all is held, so the values are those of one instant. Like any walk, it may
+//! miss a key that is added meanwhile.
 
 use std::collections::BTreeSet;
 use std::marker::PhantomData;
+use std::mem;
 use std::time::Duration;
 
 use super::{RawMap, ReadGuard};
@@ -18,19 +22,41 @@ use crate::raw::table::pair::Pair;
 use crate::raw::table::position::Position;
 use crate::sync::{MODELLED, reached};
 
-const FIRST_PATIENCE: Duration = Duration::from_micros(200);
-const MOST_PATIENCE: Duration = Duration::from_secs(10);
+/// The spells of waiting for one key, after which it gives up everything. They last 0.1 s or more.
+const MOST_SPELLS: u32 = if MODELLED { 1 } else { 24 };
 
-/// The bounded waits for one key, after which it gives up everything. The last is 0.1 s or more.
-const MOST_WAITS: u32 = if MODELLED { 1 } else { 11 };
+/// How long a spell lasts, and so how long a writer may wait for a key that has been gathered.
+///
+/// It grows only from round to round, so that threads which hold keys in turns cannot keep a save
+/// going round for ever, and a key that is merely held for long holds up no writer of another.
+struct Patience {
+    least: Duration,
+    /// In this round, a key has stayed held after a back-off.
+    met_long_hold: bool,
+}
+
+impl Patience {
+    const FIRST: Self = Self { least: Duration::from_micros(200), met_long_hold: false };
+
+    /// The length of the spell that follows `earlier` ones for the same key.
+    fn spell(&mut self, earlier: u32) -> Duration {
+        self.met_long_hold |= earlier > 0;
+        (self.least * (1 << earlier)).min(Duration::from_millis(5)).max(self.least)
+    }
+
+    fn begin_round(&mut self) {
+        // A wait that one back-off ends was a deadlock, which more patience would only prolong.
+        let more = if mem::take(&mut self.met_long_hold) { self.least } else { self.least / 16 };
+        self.least = (self.least + more).min(Duration::from_secs(10));
+    }
+}
 
 struct Gatherer<'a, K, V> {
     core: &'a Core<Pair<K, V>>,
     /// A group is a stop of the tour.
     holds: Bulk<'a>,
     given_up: BTreeSet<usize>,
-    /// It grows, so that threads which hold keys for long, in turns, cannot keep it going round.
-    patience: Duration,
+    patience: Patience,
 }
 
 impl<'a, K, V> Gatherer<'a, K, V> {
@@ -57,18 +83,16 @@ impl<'a, K, V> Gatherer<'a, K, V> {
         walk: &mut Walk<'a, Pair<K, V>>,
         rehash: &impl Fn(&K) -> u64,
     ) -> Option<Held<Pair<K, V>, Shared<'a>>> {
-        for waits in 1..=MOST_WAITS {
-            if let Some(held) = block_for(self.patience, |turn| walk.attempt_next(rehash, turn)) {
+        for earlier in 0..MOST_SPELLS {
+            let spell = self.patience.spell(earlier);
+            if let Some(held) = block_for(spell, |turn| walk.attempt_next(rehash, turn)) {
                 return held;
             }
-            let stops = self.holds.give_up(waits == MOST_WAITS);
+            let stops = self.holds.give_up(earlier + 1 == MOST_SPELLS);
             if !stops.is_empty() {
                 reached("save backed off");
             }
             self.given_up.extend(stops);
-            // A wait that one back-off ends was a deadlock, which more patience would only prolong.
-            let more = if waits == 1 { self.patience / 16 } else { self.patience };
-            self.patience = (self.patience + more).min(MOST_PATIENCE);
         }
         walk.next(rehash)
     }
@@ -89,10 +113,14 @@ impl<K, V> RawMap<K, V> {
         let len = self.root.len();
         let holds = Bulk::new(&core.waiters, len.min(tour.homes() + len / 20));
         let mut gatherer =
-            Gatherer { core, holds, given_up: BTreeSet::new(), patience: FIRST_PATIENCE };
+            Gatherer { core, holds, given_up: BTreeSet::new(), patience: Patience::FIRST };
         gatherer.gather(tour, rehash);
-        while let Some(stop) = gatherer.given_up.pop_first() {
-            gatherer.gather(tour.only(stop), rehash);
+        while !gatherer.given_up.is_empty() {
+            gatherer.patience.begin_round();
+            for stop in gatherer.given_up.clone() {
+                gatherer.given_up.remove(&stop);
+                gatherer.gather(tour.only(stop), rehash);
+            }
         }
         gatherer.holds.lend(|loans| {
             action(Snapshot { len: loans.remaining(), loans: Some(loans), _entries: PhantomData })
@@ -125,3 +153,21 @@ impl<'r, K, V> Iterator for Snapshot<'r, K, V> {
 }
 
 impl<K, V> ExactSizeIterator for Snapshot<'_, K, V> {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spells_stay_short_within_a_round_and_lengthen_from_round_to_round() {
+        let mut patience = Patience::FIRST;
+        for earlier in (0..100).flat_map(|_| 0..MOST_SPELLS) {
+            assert!(patience.spell(earlier) <= Duration::from_millis(5));
+        }
+        for _ in 0..10 {
+            patience.spell(1);
+            patience.begin_round();
+        }
+        assert_eq!(patience.spell(0), Patience::FIRST.least * 1024);
+    }
+}

@@ -26,7 +26,7 @@ pub(in crate::raw) use grow::{grow_a_little, is_help_due, reserve};
 pub(in crate::raw) use shrink::{
     Respite, shrink_a_little, shrink_if_sparse, shrink_to, step_if_sparse,
 };
-pub(in crate::raw) use step::{help_in_passing, is_due_in_passing};
+pub(in crate::raw) use step::{help, help_in_passing, is_due_in_passing};
 
 use crate::raw::home::{Core, Shards};
 use crate::raw::table::directory::Table;

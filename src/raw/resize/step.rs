@@ -68,12 +68,17 @@ pub(in crate::raw) fn help_in_passing<S: Slot<Key: Hash>>(
 #[cold]
 #[inline(never)]
 fn help_by_chance<S: Slot>(core: &Core<S>, hash: impl Fn(&S::Key) -> u64) {
-    let table = core.current();
-    if one_in(PASSERS_PER_STEP) && table.next().is_some() {
+    if one_in(PASSERS_PER_STEP) && help(core, &hash) {
         reached("helped in passing");
-        // This call needs no memory, so a shard that cannot be had is left to one that does.
-        let _ = take(core, table, &hash);
     }
+}
+
+/// Takes a step of any resize that is under way, and returns whether it found anything to do.
+#[cold]
+pub(in crate::raw) fn help<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) -> bool {
+    let table = core.current();
+    // This call needs no memory, so a shard that cannot be had is left to one that does.
+    table.next().is_some() && take(core, table, hash) == Ok(true)
 }
 
 /// Takes one step in the resize of `table`, and returns whether it found anything to do.
