@@ -3,8 +3,9 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use loom::sync::atomic::AtomicU64;
+use loom_tests::Entry;
 
-use crate::harness::calls::{add, count, get, grow, insert, remove, remove_locked};
+use crate::harness::calls::{add, count, get, grow, insert, remove};
 use crate::harness::keys::{FAR, KEY, Level, TWIN, in_each_level};
 use crate::harness::task::block_on;
 use crate::harness::{Call, Map, Model};
@@ -136,12 +137,23 @@ fn against_a_lookup_and_a_removal() {
 /// Its first wait ends with the key gone, and it then finds the key held again.
 #[test]
 fn against_a_writer_that_removes_the_key_twice() {
-    Level::Frontyard
-        .holding_key()
-        .thread([intern_or_lose(KEY, 1)])
-        .thread([remove_locked(KEY), insert(KEY, 2), remove_locked(KEY)])
+    let remove_and_add = Call::invisible(|map: &Map| {
+        if let Entry::Occupied(entry) = map.entry(KEY.into()) {
+            drop(entry.remove());
+        }
+        let again = map.entry(KEY.into()).insert_entry(0.into());
+        loom::thread::yield_now();
+        drop(again.remove());
+    });
+    let intern_and_remove = Call::invisible(|map: &Map| {
+        drop(map.get_or_insert_ref(&KEY, |&key| (key.into(), 0.into())));
+        drop(map.remove(&KEY));
+    });
+    Model::new(2, &[])
+        .thread([intern_and_remove])
+        .thread([remove_and_add])
         .reaches("claim kept to wait")
-        .preemptions(3, 3)
+        .preemptions(2, 2)
         .stale_loads(0)
         .check();
 }

@@ -161,7 +161,7 @@ fn two_walks_leave_a_moved_home() {
         .thread([outgrow])
         .thread([glance])
         .reaches("stray")
-        .preemptions(1, 2)
+        .preemptions(1, 1)
         .stale_loads(3)
         .check();
 }

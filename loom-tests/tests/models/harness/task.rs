@@ -2,14 +2,36 @@
 
 use std::pin::Pin;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Context, Poll, Wake, Waker};
 
-#[derive(Default)]
-struct Signal(loom::sync::Notify);
+use loom::sync::Notify;
+
+/// The waker of one poll.
+struct Signal {
+    /// Loom does not see it.
+    is_woken: AtomicBool,
+    /// One for the whole task: loom lets each wake once with no cause, so new ones would never end.
+    notify: Arc<Notify>,
+}
+
+impl Signal {
+    fn new(notify: Arc<Notify>) -> Arc<Self> {
+        Arc::new(Self { is_woken: false.into(), notify })
+    }
+
+    fn wait(&self) {
+        self.notify.wait();
+        while !self.is_woken.load(Relaxed) {
+            self.notify.wait();
+        }
+    }
+}
 
 impl Wake for Signal {
     fn wake(self: Arc<Self>) {
-        self.0.notify();
+        self.is_woken.store(true, Relaxed);
+        self.notify.notify();
     }
 }
 
@@ -23,7 +45,7 @@ pub struct Task<F: Future> {
 impl<F: Future> Task<F> {
     /// Polls `future` once.
     pub fn start(future: F) -> Self {
-        let signal = Arc::default();
+        let signal = Signal::new(Arc::default());
         let mut task = Self { future: Box::pin(future), signal, progress: Poll::Pending };
         task.poll();
         task
@@ -35,7 +57,7 @@ impl<F: Future> Task<F> {
             if let Poll::Ready(output) = self.progress {
                 return output;
             }
-            self.signal.0.wait();
+            self.signal.wait();
             self.poll();
         }
     }
@@ -45,7 +67,7 @@ impl<F: Future> Task<F> {
         if self.progress.is_ready() {
             return;
         }
-        self.signal = Arc::default();
+        self.signal = Signal::new(self.signal.notify.clone());
         let waker = Waker::from(self.signal.clone());
         self.progress = self.future.as_mut().poll(&mut Context::from_waker(&waker));
     }
