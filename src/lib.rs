@@ -157,7 +157,10 @@
 #![cfg(not(all(test, iceberg_map_models)))]
 #![deny(unsafe_code)]
 #![warn(missing_docs, missing_debug_implementations)]
-#![cfg_attr(iceberg_map_models, allow(clippy::modulo_one, reason = "the models have one lane"))]
+#![cfg_attr(
+    iceberg_map_models,
+    allow(clippy::modulo_one, clippy::unnecessary_min_or_max, reason = "the models shrink sizes")
+)]
 
 #[macro_use]
 mod macros;

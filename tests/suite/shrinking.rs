@@ -75,7 +75,8 @@ fn every_kind_of_removal_leaves_a_small_map() {
         |map, key| remove_entry(map.try_entry(key).unwrap()),
         |map, key| remove_entry(at_once(map.entry_async(key))),
     ];
-    let sweeps: [(u64, fn(&Map)); 6] = [
+    type Sweep = fn(&Map);
+    let sweeps: [(u64, Sweep); 6] = [
         (100, |map| map.retain(|key, _| *key < 100)),
         (100, |map| map.extract_if(|key, _| *key >= 100).for_each(drop)),
         (0, |map| map.clear()),

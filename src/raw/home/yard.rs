@@ -72,11 +72,8 @@ impl<'a, S: Slot> Yard<'a, S> {
     pub(in crate::raw) fn lane(&self, number: usize) -> Lane<'a, S> {
         let slot = self.slots.wrapping_add(self.slot_number(number));
         // SAFETY: it lies within an array, or within one that has been freed.
-        Lane {
-            bucket: self.bucket(number).0,
-            pointer: unsafe { NonNull::new_unchecked(slot) },
-            number,
-        }
+        let pointer = unsafe { NonNull::new_unchecked(slot) };
+        Lane { bucket: self.bucket(number).0, pointer, number }
     }
 
     /// Shows `examine` each of the home's lanes that has the tag of `position`, until it returns some.

@@ -111,8 +111,8 @@ impl<K, V> Frozen<K, V> {
     #[inline(never)]
     fn search(&self, position: Position, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {
         let route = Route::of(0, self.table()?, position)?;
-        // SAFETY: it gets only slots that have a tag or a node, and the map is frozen.
         let examine = |slot: SlotRef<'_, _>| {
+            // SAFETY: it gets only slots that have a tag or a node, and the map is frozen.
             Some(unsafe { lend(slot.pointer) }).filter(|(key, _)| is_key(key))
         };
         let mut in_front = route.bucket().tags().matching(position);
@@ -150,13 +150,15 @@ unsafe fn lend<'a, K, V>(slot: NonNull<Pair<K, V>>) -> (&'a K, &'a V) {
     unsafe { (slot.as_ref().key.reading().0.as_ref(), slot.as_ref().value.reading().0.as_ref()) }
 }
 
+type Spilled<'a, S> = (Route<'a, S>, Residents<S>);
+
 /// A pass over some homes of a [`Frozen`] map.
 pub(crate) struct FrozenIter<'a, K, V> {
     /// What is left of a home's frontyard, which begins at `slots`.
     front: SlotSet,
     slots: NonNull<Pair<K, V>>,
     /// What is left of the same home in the other levels.
-    spilled: Option<(Route<'a, Pair<K, V>>, Residents<Pair<K, V>>)>,
+    spilled: Option<Spilled<'a, Pair<K, V>>>,
     table: Option<&'a Table<Pair<K, V>>>,
     /// The homes after that one, all within the table.
     circuit: Circuit,
