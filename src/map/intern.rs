@@ -142,10 +142,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
                 // A wait has already ended with the key gone. Only the claim can keep this call's place.
                 None if loads == Loads::Ignore => {
                     reached("claim kept to wait");
-                    match raw::block(|turn| look(loads, turn)) {
-                        None => break claim,
-                        found => found,
-                    }
+                    let Some(found) = raw::block(|turn| look(loads, turn)) else { break claim };
+                    drop(claim);
+                    Some(found)
                 }
                 None => {
                     // The key's holder may want this hash for another key.

@@ -148,7 +148,11 @@ fn a_step_moves_one_home_of_large_entries_and_the_resize_keeps_up() {
 fn a_task_that_sweeps_a_growing_map_moves_one_batch_in_a_poll() {
     let map = IcebergMap::with_capacity_and_hasher(8 * SHARD as usize, Counting::default());
     let room = map.capacity();
-    (0u64..).take_while(|_| map.capacity() == room).for_each(|key| _ = map.insert(key, key));
+    (0u64..)
+        .take_while(|_| map.capacity() < room + room / 8)
+        .for_each(|key| _ = map.insert(key, key));
+    // This moves a few shards out of turn, so that some steps find nothing to do.
+    assert!(map.iter().next().is_some());
     let mut sweep = pin!(map.retain_async(|_, _| true));
     let mut moved = Vec::new();
     loop {
@@ -160,7 +164,7 @@ fn a_task_that_sweeps_a_growing_map_moves_one_batch_in_a_poll() {
         }
     }
     assert!(moved.iter().all(|&keys| keys < 1200), "{moved:?}");
-    assert!(moved.iter().sum::<usize>() > room / 2);
+    assert!(moved.iter().sum::<usize>() > room / 4);
 }
 
 #[test]

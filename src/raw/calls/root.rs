@@ -178,7 +178,7 @@ impl<S: Slot> Root<S> {
         core.is_some_and(|core| resize::step_if_sparse(core, &rehash(hasher)))
     }
 
-    /// Takes a step if a resize is under way, and returns whether that found anything to do.
+    /// Takes a step if a resize is under way, and returns whether there may be more.
     #[inline]
     pub(crate) fn step_if_resizing(&self, hasher: &impl BuildHasher) -> bool
     where

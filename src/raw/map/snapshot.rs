@@ -31,7 +31,7 @@ const MOST_SPELLS: u32 = if MODELLED { 1 } else { 24 };
 /// going round for ever, and a key that is merely held for long holds up no writer of another.
 struct Patience {
     least: Duration,
-    /// In this round, a key has stayed held after a back-off.
+    /// In this round, a key has stayed held for a whole spell after a back-off.
     met_long_hold: bool,
 }
 
@@ -40,7 +40,7 @@ impl Patience {
 
     /// The length of the spell that follows `earlier` ones for the same key.
     fn spell(&mut self, earlier: u32) -> Duration {
-        self.met_long_hold |= earlier > 0;
+        self.met_long_hold |= earlier > 1;
         (self.least * (1 << earlier)).min(Duration::from_millis(5)).max(self.least)
     }
 
@@ -165,9 +165,17 @@ mod tests {
             assert!(patience.spell(earlier) <= Duration::from_millis(5));
         }
         for _ in 0..10 {
-            patience.spell(1);
+            patience.spell(2);
             patience.begin_round();
         }
         assert_eq!(patience.spell(0), Patience::FIRST.least * 1024);
+    }
+
+    #[test]
+    fn a_wait_that_one_back_off_ends_lengthens_them_little() {
+        let mut patience = Patience::FIRST;
+        patience.spell(1);
+        patience.begin_round();
+        assert_eq!(patience.spell(0), Patience::FIRST.least * 17 / 16);
     }
 }

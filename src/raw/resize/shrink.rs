@@ -100,9 +100,8 @@ pub(in crate::raw) fn step_if_sparse<S: Slot>(
     core: &Core<S>,
     hash: &impl Fn(&S::Key) -> u64,
 ) -> bool {
-    let table = core.current();
-    match table.next() {
-        Some(_) => step::take(core, table, hash).is_ok(),
+    match core.current().next() {
+        Some(_) => step::help(core, hash),
         None => start_if_sparse(core, 0).unwrap_or(false),
     }
 }

@@ -15,7 +15,7 @@ use crate::raw::table::geometry::{SHARD_HOMES, SLOTS, shard_slots};
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::position::{Span, rehash};
 use crate::raw::table::slot::Slot;
-use crate::sync::{MODELLED, Relaxed, Statistic, reached};
+use crate::sync::{Backoff, MODELLED, Relaxed, Statistic, reached};
 
 /// The most homes in a batch, and the most bytes in their frontyard unless it is one home.
 const BATCH_HOMES: usize = if MODELLED { 1 } else { 32 };
@@ -73,12 +73,17 @@ fn help_by_chance<S: Slot>(core: &Core<S>, hash: impl Fn(&S::Key) -> u64) {
     }
 }
 
-/// Takes a step of any resize that is under way, and returns whether it found anything to do.
+/// Takes a step of any resize that is under way, or returns false if there is none or it cannot.
 #[cold]
 pub(in crate::raw) fn help<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) -> bool {
     let table = core.current();
     // This call needs no memory, so a shard that cannot be had is left to one that does.
-    table.next().is_some() && take(core, table, hash) == Ok(true)
+    let Some(Ok(worked)) = table.next().map(|_| take(core, table, hash)) else { return false };
+    if !worked {
+        // The caller may come straight back, while another thread has the last of the work.
+        Backoff::new().wait();
+    }
+    true
 }
 
 /// Takes one step in the resize of `table`, and returns whether it found anything to do.
