@@ -11,6 +11,15 @@ use crate::raw::table::slot::{Entry, Slot, SlotRef};
 /// A table that nobody else has yet, with the seed of its original.
 pub(in crate::raw) struct Mirror<'a, S: Slot>(&'a Core<S>);
 
+/// A home of the original, and the same home of its copy.
+pub(in crate::raw) struct Twin<'mirror, 'a, 'o, S: Slot> {
+    mirror: &'mirror mut Mirror<'a, S>,
+    original: Route<'o, S>,
+    /// `None` if the tables differ in size.
+    route: Option<Route<'a, S>>,
+    uncounted: u64,
+}
+
 impl<S: Slot> Root<S> {
     /// An empty table for the entries of `tour`. It has the same size, unless that is mostly unused.
     pub(in crate::raw) fn blank_copy(&self, tour: &Tour) -> Self {
@@ -31,46 +40,14 @@ impl<S: Slot> Root<S> {
 }
 
 impl<'a, S: Slot> Mirror<'a, S> {
-    /// Adds a copy of the entry that is being kept at `site` of `original`, a home of the original.
-    /// It hashes the key only if the tables differ in size, or another entry had the site before.
+    /// The way to add copies of the entries of `original`, a home of the original.
     #[inline(always)]
-    pub(in crate::raw) fn add<'o>(
-        &mut self,
-        (original, site): (&Route<'o, S>, Site<'o, S>),
-        (key, value): Entry<S>,
-        hash: &impl Fn(&S::Key) -> u64,
-    ) {
-        let Some(slot) = self.take_twin(original, site) else {
-            return self.add_at(self.0.position(hash(&key)), (key, value));
-        };
-        // SAFETY: the slot was vacant, and nobody else has this table.
-        unsafe { slot.get().put(key, value) };
-        if S::READ_UNLOCKED {
-            slot.lock.set_second_tag(original.slot(site).lock.second_tag());
-        }
-        self.0.stripes.count(Change::Inserted);
-    }
-
-    #[inline(always)]
-    fn take_twin<'o>(&self, original: &Route<'o, S>, site: Site<'o, S>) -> Option<SlotRef<'a, S>> {
-        let (table, tag) = (self.0.current(), original.tag(site));
-        if table.homes != original.table.homes {
-            return None;
-        }
-        // SAFETY: the home is one of a table of this size.
-        let route = unsafe { Route::to(0, table, original.home) }?;
-        match site {
-            Site::Front(index) if route.bucket().tag(index) == 0 => {
-                route.bucket().fill(index, tag);
-                Some(route.front_slot(index))
-            }
-            Site::Back(lane) => {
-                let twin = route.yard()?.try_take(lane.number, tag)?;
-                route.bucket().add_to_filter(tag);
-                Some(twin.slot())
-            }
-            _ => None,
-        }
+    pub(in crate::raw) fn twin_of<'o>(&mut self, original: Route<'o, S>) -> Twin<'_, 'a, 'o, S> {
+        let table = self.0.current();
+        let route = (table.homes == original.table.homes)
+            // SAFETY: the home is one of a table of this size.
+            .then(|| unsafe { Route::to(0, table, original.home) });
+        Twin { mirror: self, original, route: route.flatten(), uncounted: 0 }
     }
 
     #[inline(never)]
@@ -96,5 +73,51 @@ impl<'a, S: Slot> Mirror<'a, S> {
         if self.0.stripes.len() / 2 > self.0.capacity() {
             drop(resize::reserve(self.0, 0, hash).unwrap_or_else(|error| error.panic()));
         }
+    }
+}
+
+impl<'a, 'o, S: Slot> Twin<'_, 'a, 'o, S> {
+    /// Adds a copy of the entry that is being kept at `site` of the original.
+    /// It hashes the key only if the tables differ in size, or another entry had the site before.
+    #[inline(always)]
+    pub(in crate::raw) fn add(
+        &mut self,
+        site: Site<'o, S>,
+        (key, value): Entry<S>,
+        hash: &impl Fn(&S::Key) -> u64,
+    ) {
+        let Some(slot) = self.take(site) else {
+            return self.mirror.add_at(self.mirror.0.position(hash(&key)), (key, value));
+        };
+        // SAFETY: the slot was vacant, and nobody else has this table.
+        unsafe { slot.get().put(key, value) };
+        if S::READ_UNLOCKED {
+            slot.lock.set_second_tag(self.original.slot(site).lock.second_tag());
+        }
+        self.uncounted += 1;
+    }
+
+    #[inline(always)]
+    fn take(&self, site: Site<'o, S>) -> Option<SlotRef<'a, S>> {
+        let (route, tag) = (self.route.as_ref()?, self.original.tag(site));
+        match site {
+            Site::Front(index) if route.bucket().tag(index) == 0 => {
+                route.bucket().fill(index, tag);
+                Some(route.front_slot(index))
+            }
+            Site::Back(lane) => {
+                let twin = route.yard()?.try_take(lane.number, tag)?;
+                route.bucket().add_to_filter(tag);
+                Some(twin.slot())
+            }
+            _ => None,
+        }
+    }
+}
+
+impl<S: Slot> Drop for Twin<'_, '_, '_, S> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.mirror.0.stripes.count_many(Change::Inserted, self.uncounted);
     }
 }

@@ -12,7 +12,7 @@ use crate::raw::home::{Core, Held, Home, Route, Sighting, Site, Sites};
 use crate::raw::lock::{Attempt, Busy, Flag, Hold, KeyLock, Loads, Turn, Version, block};
 use crate::raw::table::geometry::SLOTS;
 use crate::raw::table::overflow::Node;
-use crate::raw::table::position::TagClass;
+use crate::raw::table::position::{Position, TagClass};
 use crate::raw::table::slot::{Slot, SlotRef};
 use crate::sync::reached;
 
@@ -33,6 +33,27 @@ struct Visit<'a, S: Slot> {
     first_site: u8,
     /// Pinned one by one, as nodes outlast their home's move.
     nodes: Vec<&'a Node<S>>,
+}
+
+/// Part of a visit, copied so that a loop can keep it in registers.
+pub(in crate::raw) struct Run<'visit, 'a, S: Slot> {
+    home: Sighting<'a, S>,
+    position: Position,
+    sites: Sites,
+    to_come: &'visit mut Sites,
+}
+
+impl<'a, S: Slot> Run<'_, 'a, S> {
+    /// Locks the next entry, and gives its index. It ends where anything is in the way.
+    #[inline(always)]
+    pub(in crate::raw) fn next<H: Hold<'a>>(&mut self) -> Option<(usize, Held<S, H>)> {
+        let mut rest = self.sites;
+        let index = rest.next().filter(|&number| number < SLOTS)?;
+        let slot = self.home.route.front_slot(index);
+        let hold = self.home.hold(slot, true)?;
+        (self.sites, *self.to_come) = (rest, rest);
+        Some((index, Held { slot: slot.pointer, hold, position: self.position }))
+    }
 }
 
 impl<'a, S: Slot> Walk<'a, S> {
@@ -75,17 +96,20 @@ impl<'a, S: Slot> Walk<'a, S> {
     ) -> B {
         while let Some(held) = self.next_slowly(hash) {
             state = step(state, held.in_registers());
-            let Some(visit) = self.visit.as_mut().filter(|it| it.first_site == 0) else { continue };
-            let (sighting, position, mut sites) =
-                (visit.sighting(), visit.route.position(), visit.sites);
-            while let Some(index) = sites.next().filter(|&number| number < SLOTS) {
-                let slot = sighting.route.front_slot(index);
-                let Some(hold) = sighting.hold(slot, true) else { break };
-                visit.sites = sites;
-                state = step(state, Held { slot: slot.pointer, hold, position });
+            let Some(mut run) = self.run() else { continue };
+            while let Some((_, held)) = run.next() {
+                state = step(state, held);
             }
         }
         state
+    }
+
+    /// What is left of its home's frontyard, if that is to come in the order of memory.
+    #[inline(always)]
+    pub(in crate::raw) fn run(&mut self) -> Option<Run<'_, 'a, S>> {
+        let visit = self.visit.as_mut().filter(|visit| visit.first_site == 0)?;
+        let (home, position) = (visit.sighting(), visit.route.position());
+        Some(Run { home, position, sites: visit.sites, to_come: &mut visit.sites })
     }
 
     /// Goes past the entry for which the last attempt was busy.

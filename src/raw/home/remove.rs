@@ -6,7 +6,7 @@ use super::locked::Home;
 use super::route::Site;
 use super::stripes::Change;
 use super::yard::Lane;
-use crate::raw::lock::{Exclusive, Flag, Vacated};
+use crate::raw::lock::{Exclusive, Flag, StrandedLine};
 use crate::raw::table::backyard::Lanes;
 use crate::raw::table::frontyard::filter_bit;
 use crate::raw::table::overflow::Node;
@@ -33,12 +33,13 @@ impl<'a, S: Slot> Home<'a, S> {
                 self.bucket().empty(index);
                 core.stripes.count_many(Change::Removed, counted.into());
             }
-            (vacated, _) => self.in_registers().vacate_slowly(site, vacated, counted),
+            (line, _) => self.in_registers().vacate_slowly(site, line, counted),
         }
     }
 
     #[inline(never)]
-    fn vacate_slowly(mut self, site: Site<'a, S>, vacated: Option<Vacated>, counted: bool) {
+    fn vacate_slowly(mut self, site: Site<'a, S>, line: Option<StrandedLine<'a>>, counted: bool) {
+        let vacated = line.map(StrandedLine::tell);
         if vacated.as_ref().is_some_and(|vacated| vacated.is_awaited) {
             self.guard.set(Flag::Awaited, true);
         }

@@ -248,9 +248,9 @@ impl<'a> Exclusive<'a> {
 
     /// Frees the lock of an entry that has gone, under its bucket lock.
     #[inline]
-    pub(in crate::raw) fn vacate(self) -> Option<Vacated> {
+    pub(in crate::raw) fn vacate(self) -> Option<StrandedLine<'a>> {
         let Self { lock, waiters } = *ManuallyDrop::new(self);
-        lock.vacate().0.then(|| Vacated::of(lock, waiters))
+        lock.vacate().0.then_some(StrandedLine { lock, waiters })
     }
 }
 
@@ -285,6 +285,13 @@ impl Drop for Exclusive<'_> {
     }
 }
 
+/// The line for an entry that has gone, which must be told before the bucket is unlocked.
+#[must_use]
+pub(in crate::raw) struct StrandedLine<'a> {
+    lock: &'a KeyLock,
+    waiters: &'a Waiters,
+}
+
 /// What became of the line for an entry that has gone. Drop it after the bucket lock.
 pub(in crate::raw) struct Vacated {
     /// Whether some are still in line, to add the key again.
@@ -292,11 +299,11 @@ pub(in crate::raw) struct Vacated {
     _wakeups: Wakeups,
 }
 
-impl Vacated {
+impl StrandedLine<'_> {
     #[cold]
-    fn of(lock: &KeyLock, waiters: &Waiters) -> Self {
+    pub(in crate::raw) fn tell(self) -> Vacated {
         let mut wakeups = Wakeups::default();
-        let is_awaited = waiters.lines.lock().vacated(lock, &mut wakeups);
-        Self { is_awaited, _wakeups: wakeups }
+        let is_awaited = self.waiters.lines.lock().vacated(self.lock, &mut wakeups);
+        Vacated { is_awaited, _wakeups: wakeups }
     }
 }

@@ -37,7 +37,7 @@ mod waiters;
 pub(super) use bucket::{BucketGuard, BucketLock, Flag, Version};
 #[cfg(feature = "serde")]
 pub(super) use bulk::{Bulk, Loans};
-pub(super) use hold::{Announcement, Exclusive, Hold, Shared, Vacated};
+pub(super) use hold::{Announcement, Exclusive, Hold, Shared, StrandedLine};
 pub(super) use key::{Access, KeyLock, State};
 pub(crate) use key::{Loads, Turn};
 pub(super) use owner::Owned;

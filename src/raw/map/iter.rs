@@ -4,7 +4,7 @@ use super::{Occupied, RawMap, ReadGuard};
 use crate::raw::calls::sample::Sample;
 use crate::raw::calls::tour::Tour;
 use crate::raw::calls::walk::Walk;
-use crate::raw::home::Held;
+use crate::raw::home::{Held, Site};
 use crate::raw::lock::{Attempt, Hold, Loads, Owner, Shared, ThisThread, Turn, glance};
 use crate::raw::table::pair::Pair;
 
@@ -42,13 +42,20 @@ impl<K, V> RawMap<K, V> {
         copy.root = self.root.blank_copy(&tour);
         if let Some((core, mut mirror)) = self.root.get().zip(copy.root.mirror()) {
             let mut walk = Walk::new(core, tour, Loads::Ignore);
+            let copy_of = |guard: &ReadGuard<'_, K, V, ThisThread>| {
+                (guard.pair().0.clone(), guard.pair().1.clone())
+            };
             while let Some(held) = walk.next::<Shared<'_>>(rehash) {
-                let (origin, position) = (walk.origin(held.hold.lock()), held.position);
-                let guard = ReadGuard::<_, _, ThisThread>::new(held);
-                let entry = (guard.pair().0.clone(), guard.pair().1.clone());
-                match origin {
-                    Some(origin) => mirror.add(origin, entry, rehash),
-                    None => mirror.add_listed(position, entry),
+                let Some((&home, site)) = walk.origin(held.hold.lock()) else {
+                    mirror.add_listed(held.position, copy_of(&ReadGuard::new(held)));
+                    continue;
+                };
+                // Each guard lasts to the end of its statement, and so keeps its entry's tag.
+                let mut twin = mirror.twin_of(home);
+                twin.add(site, copy_of(&ReadGuard::new(held)), rehash);
+                let Some(mut run) = walk.run() else { continue };
+                while let Some((index, held)) = run.next() {
+                    twin.add(Site::Front(index), copy_of(&ReadGuard::new(held)), rehash);
                 }
             }
             mirror.finish(rehash);

@@ -105,9 +105,11 @@ impl<K: Pod, V: Pod> RawOptimistic<K, V> {
         if let Some((core, mut mirror)) = self.root.get().zip(root.mirror()) {
             tour.find(core, rehash, |stop| {
                 let route = &stop.home.route;
+                let mut twin = mirror.twin_of(*route);
                 for site in stop.sites(rehash).map(|number| route.site(number)) {
-                    mirror.add((route, site), entry_at(route.slot(site)), rehash);
+                    twin.add(site, entry_at(route.slot(site)), rehash);
                 }
+                drop(twin);
                 stop.nodes().for_each(|it| mirror.add_listed(it.position(), entry_at(it.slot())));
                 None::<()>
             });
