@@ -30,8 +30,8 @@ use crate::sync::{self, Acquire, MODELLED, reached};
 /// The homes from which a tour picks its opening.
 const CANDIDATES: u64 = if MODELLED { 1 } else { 3 };
 
-/// How many stops ahead a tour starts to fetch.
-const LOOKAHEAD: usize = 3;
+/// A tour fetches spilled entries this many stops ahead, and the tags that name them twice as far.
+const LOOKAHEAD: usize = 2;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Tour {
@@ -374,9 +374,14 @@ impl Tour {
         if MODELLED || !self.settles || matches!(self.opening, Opening::Here { .. }) {
             return;
         }
-        let later = (0..LOOKAHEAD).fold(self.stop, |stop, _| self.after(stop));
-        if let Some(route) = route_to(0, here.table, self.homes, later) {
+        let onward = |stop| (0..LOOKAHEAD).fold(stop, |stop, _| self.after(stop));
+        let soon = onward(self.stop);
+        if let Some(route) = route_to(0, here.table, self.homes, onward(soon)) {
             route.prefetch_home(0, prefetch);
+            route.yard().iter().for_each(|yard| yard.prefetch_lanes(prefetch));
+        }
+        if let Some(route) = route_to(0, here.table, self.homes, soon) {
+            route.prefetch_spilled();
         }
     }
 }

@@ -6,6 +6,7 @@ use std::num::NonZeroU64;
 
 use super::locked::Home;
 use super::route::{Route, Site};
+use crate::raw::cpu::prefetch;
 use crate::raw::lock::KeyLock;
 use crate::raw::table::geometry::SLOTS;
 use crate::raw::table::position::{Tag, TagClass};
@@ -90,6 +91,16 @@ impl<'a, S: Slot> Route<'a, S> {
     pub(in crate::raw) fn site(&self, number: usize) -> Site<'a, S> {
         let Some(back) = number.checked_sub(FIRST_LANE) else { return Site::Front(number) };
         Site::Back(self.yard().expect("a home with such a site has a backyard").lane(back))
+    }
+
+    /// Starts to fetch the slots of the home's entries in the backyard.
+    #[inline(always)]
+    pub(in crate::raw) fn prefetch_spilled(&self) {
+        if self.bucket().tags().has_spilled() {
+            for number in Sites::in_backyard(self, TagClass::ANY) {
+                prefetch(self.slot(self.site(number)).pointer.as_ptr());
+            }
+        }
     }
 
     /// The site in either yard whose key lock is `lock`, whoever has it.
