@@ -11,12 +11,11 @@ use std::mem::{self, ManuallyDrop};
 use std::num::NonZeroU32;
 use std::ptr::NonNull;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
 
 use super::hold::{Hold, Shared};
 use super::key::KeyLock;
 use super::waiters::Waiters;
-use crate::sync::{Relaxed, per_thread};
+use crate::sync::{AtomicU32, Relaxed, per_thread};
 
 /// Holds on some of an array of up to 32 locks.
 struct Row {
@@ -107,9 +106,15 @@ impl<'a> Bulk<'a> {
         let (locks, count) = (NonNull::from(locks).cast(), hold.into_count());
         match self.rows.last_mut() {
             Some(row) if (row.locks, row.count, row.group) == (locks, count, group) => {
-                *row.held.get_mut() |= 1 << index;
+                row.held.store(row.held() | 1 << index, Relaxed);
             }
-            _ => self.rows.push(Row { locks, guarded, held: (1 << index).into(), group, count }),
+            _ => self.rows.push(Row {
+                locks,
+                guarded,
+                held: AtomicU32::new(1 << index),
+                group,
+                count,
+            }),
         }
     }
 
