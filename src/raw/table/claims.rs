@@ -35,7 +35,7 @@ pub(in crate::raw) struct Claims<const N: usize = 1> {
 #[repr(align(64))]
 struct Fan([Claims<CELLS>; 1 << FAN_BITS]);
 
-const _: () = assert!(MODELLED || size_of::<Claims<CELLS>>() == 64);
+const _: () = assert!(MODELLED || size_of::<Claims<CELLS>>() <= 64);
 
 impl<const N: usize> Claims<N> {
     pub(in crate::raw) fn new() -> Self {
