@@ -1,19 +1,21 @@
 //! Holding several keys at once.
 //!
-//! Keys have no order to lock them in, as hashes tie and entries move. So the
-//! call waits for one key while it holds none, and only tries the rest. If one
-//! is held, it releases everything and waits for that one instead.
+//! The call waits without limit for one key, while it holds none. It takes the rest in order of
+//! their [`Rank`], and gives each only some *patience*, as its holder may want a key that the call
+//! has. If that runs out, it releases everything and begins a new round with that key.
 //!
-//! Readers of two keys could keep it going round for ever. So from the second
-//! round on it also waits for the rest, for a time that doubles in each round.
+//! Patience starts at nothing and doubles, or readers of two keys could keep the call out for ever.
+//! But two calls that wait for each other stall for all of theirs, and would each double it. One of
+//! them must be waiting for a lower rank than it holds, so such a wait is far shorter and doubles nothing.
 
+use std::array;
 use std::hash::{BuildHasher, Hash};
 use std::time::Duration;
 
 use equivalent::Equivalent;
 
 use super::{IcebergMap, RefMut, ThisThread};
-use crate::raw::{Occupied, Turn, block_for};
+use crate::raw::{Occupied, Rank, Turn, block_for};
 use crate::sync::Backoff;
 
 /// A write lock on a key, if it is present.
@@ -22,7 +24,19 @@ type Locked<'a, K, V> = Option<Occupied<'a, K, V, ThisThread>>;
 const FIRST_PATIENCE: Duration = Duration::from_micros(200);
 const MOST_PATIENCE: Duration = Duration::from_secs(60);
 
+/// How many times shorter a wait is if it goes against the order of ranks.
+const HASTE: u32 = 16;
+
 const DUPLICATE: &str = "get_disjoint_mut was given the same key twice";
+
+/// What a call carries from round to round.
+struct Plan<const N: usize> {
+    hashes: [u64; N],
+    ranks: [Rank; N],
+    /// The key that ended the last round.
+    awaited: Option<usize>,
+    patience: Duration,
+}
 
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Write-locks several keys, all at once. An absent key gives `None`, and is not reserved.
@@ -52,47 +66,57 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     {
         assert!((0..N).all(|index| !keys[..index].contains(&keys[index])), "{DUPLICATE}");
         let hashes = keys.map(|key| self.hasher.hash_one(key));
-        let (mut awaited, mut patience, mut backoff) = (0, Duration::ZERO, Backoff::new());
+        let ranks = hashes.map(|hash| Rank::new(hash, 0));
+        let mut plan = Plan { hashes, ranks, awaited: None, patience: Duration::ZERO };
+        let mut backoff = Backoff::new();
         loop {
-            match self.lock_all(keys, hashes, awaited, patience) {
+            match self.lock_all(keys, &mut plan) {
                 Ok(entries) => return entries.map(|entry| Some(RefMut(entry?.into_guard()))),
-                Err(held) => awaited = held,
+                Err(held) => plan.awaited = Some(held),
             }
-            patience = (patience * 2).clamp(FIRST_PATIENCE, MOST_PATIENCE);
             // Two such calls could otherwise keep backing off in step.
             backoff.wait();
         }
     }
 
-    /// Waits for one key and tries the others, or returns the index of one that is held.
+    /// One round. It fails with the index of a key that stayed held.
     #[track_caller]
     fn lock_all<Q: Equivalent<K> + ?Sized, const N: usize>(
         &self,
         keys: [&Q; N],
-        hashes: [u64; N],
-        awaited: usize,
-        patience: Duration,
+        Plan { hashes, ranks, awaited, patience }: &mut Plan<N>,
     ) -> Result<[Locked<'_, K, V>; N], usize> {
         let mut entries = [const { None }; N];
-        if N > 0 {
-            entries[awaited] = self.raw.write(hashes[awaited], keys[awaited], &self.hasher);
-        }
-        for index in (0..N).filter(|&index| index != awaited) {
+        let mut order: [usize; N] = array::from_fn(|index| index);
+        order.sort_unstable_by_key(|&index| ranks[index]);
+        let Some(first) = awaited.or(order.first().copied()) else { return Ok(entries) };
+        entries[first] = self.raw.write(hashes[first], keys[first], &self.hasher);
+        for index in order.into_iter().filter(|&index| index != first) {
             let attempt = |turn| {
                 self.raw.attempt_write(hashes[index], |other| keys[index].equivalent(other), turn)
             };
-            match attempt(Turn::Newcomer).map_err(|busy| busy.address()) {
-                Ok(entry) => entries[index] = entry,
-                Err(held) => {
-                    // Keys that differ from each other may still be equivalent to one entry.
-                    assert!(
-                        entries.iter().flatten().all(|entry| Some(entry.address()) != held),
-                        "{DUPLICATE}"
-                    );
-                    let waited = block_for(patience, attempt);
-                    entries[index] = waited.ok_or(index)?;
+            let wanted = match attempt(Turn::Newcomer).map_err(|busy| busy.address()) {
+                Ok(entry) => {
+                    entries[index] = entry;
+                    continue;
                 }
+                Err(wanted) => wanted,
+            };
+            ranks[index] = Rank::new(hashes[index], wanted.unwrap_or(0));
+            let mut is_in_order = true;
+            for (held, entry) in entries.iter().enumerate() {
+                let Some(address) = entry.as_ref().map(Occupied::address) else { continue };
+                // Keys that differ from each other may still be equivalent to one entry.
+                assert!(Some(address) != wanted, "{DUPLICATE}");
+                ranks[held] = Rank::new(hashes[held], address);
+                is_in_order &= ranks[held] <= ranks[index];
             }
+            let limit = if is_in_order { *patience } else { *patience / HASTE };
+            let waited = block_for(limit, attempt);
+            if waited.is_none() && is_in_order {
+                *patience = (*patience * 2).clamp(FIRST_PATIENCE, MOST_PATIENCE);
+            }
+            entries[index] = waited.ok_or(index)?;
         }
         Ok(entries)
     }

@@ -35,3 +35,4 @@ pub(crate) use optimistic::{Copies, RawOptimistic};
 #[cfg(feature = "serde")]
 pub(crate) use table::geometry::capacity_within;
 pub(crate) use table::position::rehash;
+pub(crate) use table::rank::Rank;

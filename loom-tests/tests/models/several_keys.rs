@@ -26,9 +26,15 @@ fn two_values(homes: usize, second: u64) -> Model {
     Model::new(homes, &[KEY]).after([insert(second, 1)])
 }
 
+/// Both begin with the same key, so neither waits while it holds one.
 #[test]
 fn opposite_orders_do_not_deadlock() {
-    two_values(2, FAR).thread([swap(KEY, FAR)]).thread([swap(FAR, KEY)]).reaches("park").check();
+    two_values(2, FAR)
+        .thread([swap(KEY, FAR)])
+        .thread([swap(FAR, KEY)])
+        .reaches("park")
+        .avoids("bounded wait")
+        .check();
 }
 
 #[test]

@@ -15,6 +15,7 @@ pub(super) mod overflow;
 pub(super) mod pair;
 pub(super) mod pool;
 pub(super) mod position;
+pub(super) mod rank;
 pub(super) mod shard;
 pub(super) mod slot;
 pub(super) mod words;

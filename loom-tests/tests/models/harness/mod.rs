@@ -69,6 +69,7 @@ pub struct Model<M = Map> {
     prelude: Vec<Call<M>>,
     threads: Vec<Vec<Call<M>>>,
     paths: Vec<&'static str>,
+    avoided: Option<&'static str>,
     preemptions: [usize; 2],
     stale_loads: Option<usize>,
 }
@@ -83,6 +84,7 @@ impl<M: Subject> Model<M> {
             prelude,
             threads,
             paths,
+            avoided: None,
             preemptions: [2, 3],
             stale_loads,
         }
@@ -104,6 +106,11 @@ impl<M: Subject> Model<M> {
     pub fn reaches(mut self, path: &'static str) -> Self {
         self.paths.push(path);
         self
+    }
+
+    /// Names a path that no execution may take.
+    pub fn avoids(self, path: &'static str) -> Self {
+        Self { avoided: Some(path), ..self }
     }
 
     /// Replaces the bounds on preemptions in one execution, which are 2 and 3.
@@ -136,6 +143,9 @@ impl<M: Subject> Model<M> {
                 outcomes.insert(outcome);
                 paths.extend(PATHS_REACHED.take());
                 *executions += 1;
+                if let Some(path) = model.avoided {
+                    assert!(!paths.contains(path), "an execution took the path {path:?}");
+                }
             });
         }
         let (outcomes, paths, executions) = &*seen.lock().unwrap();
