@@ -4,9 +4,9 @@
 //! their [`Rank`], and gives each only some *patience*, as its holder may want a key that the call
 //! has. If that runs out, it releases everything and begins a new round with that key.
 //!
-//! Patience starts at nothing and doubles, or readers of two keys could keep the call out for ever.
-//! But two calls that wait for each other stall for all of theirs, and would each double it. One of
-//! them must be waiting for a lower rank than it holds, so such a wait is far shorter and doubles nothing.
+//! Patience starts at nothing and doubles, or each key's readers could keep the call out in turn.
+//! But two calls that wait for each other would stall for all of theirs, and double it. One of them
+//! must want a lower rank than it holds, so such a wait gets a fraction of its patience and doubles nothing.
 
 use std::array;
 use std::hash::{BuildHasher, Hash};
@@ -16,7 +16,7 @@ use equivalent::Equivalent;
 
 use super::{IcebergMap, RefMut, ThisThread};
 use crate::raw::{Occupied, Rank, Turn, block_for};
-use crate::sync::Backoff;
+use crate::sync::{Backoff, reached};
 
 /// A write lock on a key, if it is present.
 type Locked<'a, K, V> = Option<Occupied<'a, K, V, ThisThread>>;
@@ -43,6 +43,10 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     ///
     /// Calls that name the same keys in any order cannot deadlock, provided that
     /// their threads hold no other guard.
+    ///
+    /// It stands in one key's line at a time. So threads that each hold one of its keys while they
+    /// take another, some in each order and with no let-up, can keep it out. They then stall too,
+    /// for a time that doubles up to a minute. Have such readers take the keys in one order.
     ///
     /// # Panics
     /// If two of the keys are equal, or this thread holds one of them.
@@ -111,7 +115,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
                 ranks[held] = Rank::new(hashes[held], address);
                 is_in_order &= ranks[held] <= ranks[index];
             }
-            let limit = if is_in_order { *patience } else { *patience / HASTE };
+            let limit = if is_in_order {
+                *patience
+            } else {
+                reached("wait against the order");
+                *patience / HASTE
+            };
             let waited = block_for(limit, attempt);
             if waited.is_none() && is_in_order {
                 *patience = (*patience * 2).clamp(FIRST_PATIENCE, MOST_PATIENCE);

@@ -26,14 +26,27 @@ fn two_values(homes: usize, second: u64) -> Model {
     Model::new(homes, &[KEY]).after([insert(second, 1)])
 }
 
-/// Both begin with the same key, so neither waits while it holds one.
+/// Both begin with the same key, so neither holds one that the other needs first.
 #[test]
 fn opposite_orders_do_not_deadlock() {
     two_values(2, FAR)
         .thread([swap(KEY, FAR)])
         .thread([swap(FAR, KEY)])
         .reaches("park")
-        .avoids("bounded wait")
+        .avoids("wait against the order")
+        .check();
+}
+
+/// The reader makes a call begin again with the later key, and so meet the other head on.
+#[test]
+fn calls_that_each_hold_a_key_give_way() {
+    two_values(2, FAR)
+        .thread([swap(KEY, FAR)])
+        .thread([swap(FAR, KEY)])
+        .thread([get(FAR)])
+        .reaches("wait against the order")
+        .preemptions(2, 2)
+        .stale_loads(0)
         .check();
 }
 

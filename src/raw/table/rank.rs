@@ -3,7 +3,7 @@
 use super::position::Position;
 use crate::sync::MODELLED;
 
-/// A key's hash, and then the address of its lock, which stays put while anyone holds or awaits it.
+/// A key's hash, and then the address of its lock, which stays put while it is held or has a line.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Rank(u64, usize);
 
