@@ -195,7 +195,7 @@ pub use optimistic::OptimisticMap;
 pub use set::IcebergSet;
 pub use stats::{LevelStats, Stats};
 #[cfg(iceberg_map_models)]
-pub use sync::{PATHS_REACHED, STALE_LOADS_LEFT};
+pub use sync::{PATHS_REACHED, STALE_LOADS_LEFT, end_quarantine};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

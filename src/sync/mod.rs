@@ -8,9 +8,9 @@
 #[cfg_attr(not(any(iceberg_map_models, all(loom, feature = "loom"))), path = "native/mod.rs")]
 mod primitives;
 
-#[cfg(iceberg_map_models)]
-pub use primitives::STALE_LOADS_LEFT;
 pub(crate) use primitives::*;
+#[cfg(iceberg_map_models)]
+pub use primitives::{STALE_LOADS_LEFT, end_quarantine};
 pub(crate) use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
 /// False on WebAssembly without atomics, which has one thread, cannot park it, and may have no clock.

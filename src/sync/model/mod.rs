@@ -2,6 +2,8 @@
 
 mod atomic;
 mod cell;
+#[cfg(iceberg_map_models)]
+mod quarantine;
 mod wait;
 
 #[cfg(iceberg_map_models)]
@@ -10,8 +12,14 @@ pub(crate) use atomic::{
     AtomicBool, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize,
 };
 pub(crate) use cell::{Cell, Reading, Writing};
-pub(crate) use loom::alloc::{alloc, dealloc};
+pub(crate) use loom::alloc::alloc;
+#[cfg(not(iceberg_map_models))]
+pub(crate) use loom::alloc::dealloc;
 pub(crate) use loom::sync::atomic::fence;
+#[cfg(iceberg_map_models)]
+pub(crate) use quarantine::dealloc;
+#[cfg(iceberg_map_models)]
+pub use quarantine::end_quarantine;
 pub(crate) use wait::{Backoff, Bell, Deadline, Mutex};
 
 /// An atomic that is laid out as a `u64`.

@@ -20,7 +20,7 @@ use std::io::Write;
 use std::sync::{Arc, Mutex, Once};
 
 use depth::{Depth, Search};
-use loom_tests::{PATHS_REACHED, STALE_LOADS_LEFT};
+use loom_tests::{PATHS_REACHED, STALE_LOADS_LEFT, end_quarantine};
 pub use subject::{Map, Optimistic, Subject, narrow, wide};
 pub use tracked::Tracked;
 
@@ -187,6 +187,7 @@ impl<M: Subject> Model<M> {
         let keys = survivors.chain(&self.keys).copied().collect();
         let entries = Arc::into_inner(map).expect("the threads have ended").into_entries(&keys);
         tracked::assert_all_dropped();
+        end_quarantine();
         PATHS_REACHED.set(paths);
         Outcome { replies, entries }
     }

@@ -1,0 +1,26 @@
+//! Freed memory, kept until its execution ends.
+//!
+//! A stale load is told from a fresh one by its value. If an address were reused, that would
+//! depend on the allocator, and loom would replay its choices in an execution that had changed.
+
+use std::alloc::Layout;
+use std::cell::RefCell;
+
+std::thread_local! {
+    /// Loom runs all of a model's threads on one.
+    static FREED: RefCell<Vec<(*mut u8, Layout)>> = const { RefCell::new(Vec::new()) };
+}
+
+/// # Safety
+/// As for [`loom::alloc::dealloc`].
+pub(crate) unsafe fn dealloc(memory: *mut u8, layout: Layout) {
+    FREED.with_borrow_mut(|freed| freed.push((memory, layout)));
+}
+
+/// Each execution ends with this, or loom reports a leak.
+pub fn end_quarantine() {
+    for (memory, layout) in FREED.take() {
+        // SAFETY: the caller of `dealloc` gave it up, and it has now left the list.
+        unsafe { loom::alloc::dealloc(memory, layout) };
+    }
+}
