@@ -3,35 +3,47 @@
 use std::hash::{BuildHasher, Hash};
 use std::panic::{self, AssertUnwindSafe};
 
-use crate::raw::CHUNK;
+use crate::raw::{CHUNK, Root, Slot};
 
-/// Calls `look_up` with each key's index and hash, after `prefetch` has seen a chunk of hashes.
+/// Calls `look_up` with each key's index and hash. Unless the table is in the cache, it prefetches a chunk first.
 #[inline(always)]
-pub(crate) fn look_ahead<K: Hash>(
-    keys: &[K],
+pub(crate) fn look_ahead<S: Slot<Key: Hash>>(
+    root: &Root<S>,
+    keys: &[S::Key],
     hasher: &impl BuildHasher,
-    prefetch: impl Fn(&[u64]),
-    mut look_up: impl FnMut(usize, &K, u64),
+    mut look_up: impl FnMut(usize, &S::Key, u64),
 ) {
+    if root.fits_in_cache() {
+        return keys
+            .iter()
+            .enumerate()
+            .for_each(|(index, key)| look_up(index, key, hasher.hash_one(key)));
+    }
     let mut hashes = [0; CHUNK];
     for (number, chunk) in keys.chunks(CHUNK).enumerate() {
         hashes.iter_mut().zip(chunk).for_each(|(hash, key)| *hash = hasher.hash_one(key));
-        prefetch(&hashes[..chunk.len()]);
+        root.prefetch_lookups(&hashes[..chunk.len()]);
         for (offset, (key, hash)) in chunk.iter().zip(&hashes).enumerate() {
             look_up(number * CHUNK + offset, key, *hash);
         }
     }
 }
 
-/// Calls `insert` on each entry in order, after `prefetch` has seen a chunk of hashes.
+/// Calls `insert` on each entry in order, with the same prefetching.
 /// If the iterator or `Hash` panics, the earlier entries are still inserted.
 #[inline(always)]
-pub(crate) fn insert_ahead<K: Hash, V>(
-    mut entries: impl Iterator<Item = (K, V)>,
+pub(crate) fn insert_ahead<S: Slot<Key: Hash>>(
+    root: &Root<S>,
+    mut entries: impl Iterator<Item = (S::Key, S::Value)>,
     hasher: &impl BuildHasher,
-    prefetch: impl Fn(&[u64]),
-    insert: impl Fn(u64, K, V),
+    insert: impl Fn(u64, S::Key, S::Value),
 ) {
+    while root.fits_in_cache() {
+        for _ in 0..CHUNK {
+            let Some((key, value)) = entries.next() else { return };
+            insert(hasher.hash_one(&key), key, value);
+        }
+    }
     let mut chunk = Vec::with_capacity(entries.size_hint().0.min(CHUNK));
     let mut hashes = [0; CHUNK];
     loop {
@@ -42,7 +54,7 @@ pub(crate) fn insert_ahead<K: Hash, V>(
             }
         }));
         let was_last = chunk.len() < CHUNK;
-        prefetch(&hashes[..chunk.len()]);
+        root.prefetch_inserts(&hashes[..chunk.len()]);
         chunk.drain(..).zip(hashes).for_each(|((key, value), hash)| insert(hash, key, value));
         taken.unwrap_or_else(|payload| panic::resume_unwind(payload));
         if was_last {

@@ -19,17 +19,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(found, [Some('a'), None, Some('c')]);
     /// ```
     pub fn get_batch(&self, keys: &[K], mut visit: impl FnMut(usize, Option<&V>)) {
-        batch::look_ahead(
-            keys,
-            &self.hasher,
-            |hashes| self.raw.root.prefetch_lookups(hashes),
-            |index, key, hash| {
-                visit(
-                    index,
-                    self.raw.read(hash, key, &self.hasher).as_ref().map(|guard| guard.pair().1),
-                );
-            },
-        );
+        batch::look_ahead(&self.raw.root, keys, &self.hasher, |index, key, hash| {
+            visit(
+                index,
+                self.raw.read(hash, key, &self.hasher).as_ref().map(|guard| guard.pair().1),
+            );
+        });
     }
 
     /// Inserts each entry, in order, and drops the values that they replace.
@@ -45,9 +40,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     pub fn insert_batch(&self, entries: impl IntoIterator<Item = (K, V)>) {
         batch::insert_ahead(
+            &self.raw.root,
             entries.into_iter(),
             &self.hasher,
-            |hashes| self.raw.root.prefetch_inserts(hashes),
             |hash, key, value| {
                 self.raw.root.insert(hash, key, value, &self.hasher);
             },

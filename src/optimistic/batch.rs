@@ -18,12 +18,9 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(found, [Some(10), None, Some(30)]);
     /// ```
     pub fn get_batch(&self, keys: &[K], mut visit: impl FnMut(usize, Option<V>)) {
-        batch::look_ahead(
-            keys,
-            &self.hasher,
-            |hashes| self.raw.root.prefetch_lookups(hashes),
-            |index, key, hash| visit(index, self.raw.get(hash, key, &self.hasher)),
-        );
+        batch::look_ahead(&self.raw.root, keys, &self.hasher, |index, key, hash| {
+            visit(index, self.raw.get(hash, key, &self.hasher))
+        });
     }
 
     /// Inserts each entry, in order. On a large map this is faster than a loop of
@@ -36,9 +33,9 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     pub fn insert_batch(&self, entries: impl IntoIterator<Item = (K, V)>) {
         batch::insert_ahead(
+            &self.raw.root,
             entries.into_iter(),
             &self.hasher,
-            |hashes| self.raw.root.prefetch_inserts(hashes),
             |hash, key, value| _ = self.raw.root.insert(hash, key, value, &self.hasher),
         );
     }

@@ -21,6 +21,7 @@ mod resize;
 mod table;
 
 pub(crate) use calls::prefetch::CHUNK;
+pub(crate) use calls::root::Root;
 pub(crate) use calls::tour::Tour;
 pub(crate) use home::Search;
 #[cfg(feature = "rayon")]
@@ -36,3 +37,4 @@ pub(crate) use optimistic::{Copies, RawOptimistic};
 pub(crate) use table::geometry::capacity_within;
 pub(crate) use table::position::rehash;
 pub(crate) use table::rank::Rank;
+pub(crate) use table::slot::Slot;

@@ -102,6 +102,7 @@ fn crowding_grows_a_table_but_not_while_it_has_promised_room_and_not_without_end
     assert_eq!(map.capacity(), promised);
 
     let map = filled(Hashing::Clumped, 20_000);
+    map.shrink_to_fit();
     let before = map.capacity();
     churn(&map, 20_000..60_000);
     assert!((before + 1..=36_000).contains(&map.capacity()), "{}", map.capacity());

@@ -6,7 +6,7 @@ use std::task::{Context, Poll, Waker};
 use iceberg_map::{Entry, IcebergMap, OptimisticMap};
 
 use crate::support::allocator::measure;
-use crate::support::census::{Census, Event, Tracked, survive};
+use crate::support::census::{Census, Event, Rehashed, holds_below, survive};
 use crate::support::hashing::Hashing;
 use crate::support::threads::{deadline, in_parallel};
 use crate::support::{Map, contents, filled, identities};
@@ -24,7 +24,7 @@ fn at_once<T>(future: impl Future<Output = T>) -> T {
     }
 }
 
-fn remove_entry<T, O: iceberg_map::map::Owner>(entry: Entry<'_, T, T, O>) {
+fn remove_entry<K, V, O: iceberg_map::map::Owner>(entry: Entry<'_, K, V, O>) {
     let Entry::Occupied(entry) = entry else { panic!("the key is absent") };
     entry.remove();
 }
@@ -102,9 +102,9 @@ fn every_kind_of_removal_leaves_a_small_map() {
 #[test]
 fn shrinking_does_a_bounded_amount_of_work_in_any_one_removal() {
     let census = Census::default();
-    let map = census.filled(Hashing::Good, 60_000);
+    let map = census.filled_plainly(60_000);
     map.set_auto_shrink(true);
-    let hashes = |key| census.count(Event::Hash, || drop(map.remove(&census.item(key))));
+    let hashes = |key| census.count(Event::Hash, || drop(map.remove(&key)));
     let most = (0..60_000).map(hashes).max().unwrap();
     assert!((100..1000).contains(&most), "one removal hashed {most} keys");
 }
@@ -170,24 +170,24 @@ fn reserved_room_is_kept_until_it_is_used_or_given_up() {
 
 #[test]
 fn a_panic_in_hash_while_shrinking_removes_nothing() {
-    let removals: [fn(&Map<Tracked>, Tracked); 3] = [
+    let removals: [fn(&Rehashed, u64); 3] = [
         |map, key| _ = map.remove(&key).unwrap(),
         |map, key| _ = map.remove_if(&key, |_, _| true).unwrap(),
         |map, key| remove_entry(map.entry(key)),
     ];
     for remove in removals {
         let census = Census::default();
-        let map = census.filled(Hashing::Good, 1000);
+        let map = census.filled_plainly(1000);
         map.set_auto_shrink(true);
         let mut panics = 0;
         for key in (0..1000).rev() {
             census.panic_at(Event::Hash, 2);
-            let outcome = survive(|| remove(&map, census.item(key)));
+            let outcome = survive(|| remove(&map, key));
             census.disarm(Event::Hash);
             if outcome.is_none() {
                 panics += 1;
-                assert_eq!(contents(&map), identities(0..=key));
-                remove(&map, census.item(key));
+                assert!(holds_below(&map, key + 1));
+                remove(&map, key);
             }
         }
         assert!(panics >= 5, "{panics} panics");

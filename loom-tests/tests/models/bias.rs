@@ -55,3 +55,40 @@ fn bias_begins_against_a_write_guard() {
         .reaches("announced read")
         .check();
 }
+
+/// [`KEY`] is the third of its home, and so lies in the backyard.
+fn spilled() -> Model {
+    Model::new(4, &[NEIGHBOURS[0], NEIGHBOURS[2], KEY]).reaches("backyard")
+}
+
+#[test]
+fn announced_reader_in_the_backyard_against_overwrite() {
+    spilled()
+        .after([get(KEY)])
+        .thread([get(KEY)])
+        .thread([insert(KEY, 1)])
+        .reaches("announcement in the backyard")
+        .preemptions(2, 2)
+        .check();
+}
+
+#[test]
+fn announced_reader_in_the_backyard_against_coming_home() {
+    spilled()
+        .after([get(KEY)])
+        .thread([get(KEY)])
+        .thread([remove(NEIGHBOURS[0])])
+        .reaches("announcement in the backyard")
+        .preemptions(2, 2)
+        .check();
+}
+
+#[test]
+fn bias_begins_against_a_write_guard_in_the_backyard() {
+    spilled()
+        .thread([get(NEIGHBOURS[0]), get(KEY)])
+        .thread([add(KEY, 1)])
+        .reaches("announced read")
+        .preemptions(2, 2)
+        .check();
+}

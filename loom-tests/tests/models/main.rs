@@ -17,5 +17,6 @@ mod optimistic;
 mod saving;
 mod several_keys;
 mod shrinking;
+mod storage;
 mod tasks;
 mod transfer;

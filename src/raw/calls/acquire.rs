@@ -36,21 +36,16 @@ impl<'a, S: Slot, H: Hold<'a>, F: FnMut(&S::Key) -> bool> Reader<'a, S> for Lock
     type Found = Held<S, H>;
 
     #[inline(always)]
-    fn examine(
-        &mut self,
-        home: &Sighting<'a, S>,
-        slot: SlotRef<'a, S>,
-        in_front: bool,
-    ) -> Search<Held<S, H>> {
-        let Some(hold) = home.hold::<H>(slot, in_front) else { return Search::Unsure };
+    fn examine(&mut self, home: &Sighting<'a, S>, slot: SlotRef<'a, S>) -> Search<Held<S, H>> {
+        let Some(hold) = home.hold::<H>(slot) else { return Search::Unsure };
         // SAFETY: the handshake has shown that the slot holds an entry, whose key lock is held.
         if !unsafe { slot.get().with_key(&mut self.is_key) } {
             return Search::Absent;
         }
         // Nothing here panics, and with no clean-up to plan the hold stays in registers.
         let hold = ManuallyDrop::new(hold);
-        if in_front && hold.is_counted_read() {
-            home.core.note_counted_read(home.route.bucket());
+        if hold.is_counted_read() {
+            home.note_counted_read(self.position);
         }
         let hold = ManuallyDrop::into_inner(hold);
         Search::Found(Held { slot: slot.pointer, hold, position: self.position })
@@ -83,11 +78,14 @@ fn hold_slowly<'a, S: Slot<Key: Hash>, H: Hold<'a>, Q: Equivalent<S::Key> + ?Siz
     hasher: &impl BuildHasher,
 ) -> Option<Held<S, H>> {
     resize::help_in_passing(core, hasher);
-    block(|turn| attempt_hold(core, position, |other| key.equivalent(other), turn))
+    block(
+        #[inline(always)]
+        |turn| attempt_hold(core, position, |other| key.equivalent(other), turn),
+    )
 }
 
 /// One attempt to lock a key. A reserved key is absent.
-#[inline]
+#[inline(always)]
 pub(in crate::raw) fn attempt_hold<'a, S: Slot, H: Hold<'a>>(
     core: &'a Core<S>,
     position: Position,

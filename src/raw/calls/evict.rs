@@ -11,7 +11,7 @@ impl<S: Slot> Root<S> {
     /// Removes some entry that nobody holds or waits for, if there is one.
     #[inline]
     pub(crate) fn pop_unused(&self, hash: &impl Fn(&S::Key) -> u64) -> Option<Entry<S>> {
-        self.hasty_tour(hash).find(self.get()?, hash, |Stop { mut home, .. }| {
+        self.hasty_tour(hash).find(self.get()?, hash, |Stop { home, .. }| {
             let is_unused = |site: &Site<'_, S>| home.slot(*site).state().is_unused();
             // A spilled entry first, which leaves none to bring home.
             let in_yards = || home.sites(TagClass::ANY).rev().map(|number| home.route.site(number));

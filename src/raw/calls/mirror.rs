@@ -63,9 +63,10 @@ impl<'a, S: Slot> Mirror<'a, S> {
             return home.add(position, key, value);
         }
         // A lane that is vacant now may be the twin of a later entry's.
-        let site = home.enlist(self.0.spare_node(), position, None);
+        let node = self.0.spare_node();
+        home.enlist(node, position, None);
         // SAFETY: the node was just taken.
-        unsafe { home.fill(home.slot(site), position, key, value) };
+        unsafe { home.fill(node.own_slot(), position, key, value) };
     }
 
     /// Makes room for all that it was given, as the original may have grown meanwhile.
@@ -89,10 +90,18 @@ impl<'a, 'o, S: Slot> Twin<'_, 'a, 'o, S> {
         let Some(slot) = self.take(site) else {
             return self.mirror.add_at(self.mirror.0.position(hash(&key)), (key, value));
         };
-        // SAFETY: the slot was vacant, and nobody else has this table.
-        unsafe { slot.get().put(key, value) };
+        let source = self.original.slot(site);
+        // SAFETY: the slot was vacant, and nobody else has this table. The source is in a yard, and kept there.
+        unsafe {
+            slot.get().put(key, value);
+            let position = self.original.noted_position(source, || self.original.tag(site));
+            position
+                .zip(self.route)
+                .into_iter()
+                .for_each(|(at, twin)| twin.note_position(slot, at));
+        }
         if S::READ_UNLOCKED {
-            slot.lock.set_second_tag(self.original.slot(site).lock.second_tag());
+            slot.lock.set_second_tag(source.lock.second_tag());
         }
         self.uncounted += 1;
     }

@@ -9,7 +9,7 @@ use std::ptr;
 
 use super::root::Root;
 use crate::raw::cpu::{Bits, prefetch, prefetch_to_write};
-use crate::raw::home::Route;
+use crate::raw::home::{Core, Route};
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::Slot;
 use crate::sync::MODELLED;
@@ -21,6 +21,13 @@ pub(crate) const CHUNK: usize = 32;
 const CACHED_BYTES: usize = 1 << 20;
 
 impl<S: Slot> Root<S> {
+    /// Whether the table is so small that prefetching would only cost time.
+    #[inline]
+    pub(crate) fn fits_in_cache(&self) -> bool {
+        let bytes = |core: &Core<S>| core.current().capacity().saturating_mul(size_of::<S>() + 3);
+        MODELLED || self.get().map_or(0, bytes) < CACHED_BYTES
+    }
+
     /// Prepares to look up the keys with these hashes, of which there are at most a chunk.
     pub(crate) fn prefetch_lookups(&self, hashes: &[u64]) {
         self.prefetch::<false>(hashes);
@@ -33,10 +40,7 @@ impl<S: Slot> Root<S> {
 
     #[inline(always)]
     fn prefetch<const INSERTS: bool>(&self, hashes: &[u64]) {
-        let Some(core) = self.get().filter(|_| !MODELLED) else { return };
-        if core.current().capacity().saturating_mul(size_of::<S>() + 3) < CACHED_BYTES {
-            return;
-        }
+        let Some(core) = self.get() else { return };
         let fetch =
             |line: *const u8| if INSERTS { prefetch_to_write(line) } else { prefetch(line) };
         let mut keys: [Option<(Route<'_, S>, Position)>; CHUNK] = [None; CHUNK];

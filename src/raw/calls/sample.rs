@@ -65,13 +65,13 @@ impl<S: Slot> Root<S> {
 }
 
 impl Sample {
-    /// Has `read` take one entry, given its home, its slot and whether that is in the frontyard.
+    /// Has `read` take one entry, given its home and its slot.
     /// `None` means that picks are over, and that the tours have the rest.
     #[inline(always)]
     pub(in crate::raw) fn pick<'a, S: Slot, T>(
         &mut self,
         core: &'a Core<S>,
-        read: impl Fn(&Sighting<'a, S>, SlotRef<'a, S>, bool) -> Option<T>,
+        read: impl Fn(&Sighting<'a, S>, SlotRef<'a, S>) -> Option<T>,
     ) -> Option<T> {
         while self.picks > 0 {
             let Some(home) = self.tour.sight(core) else { break };
@@ -87,7 +87,7 @@ impl Sample {
                     .map(|it| route.slot(route.site(it))),
             };
             let found = match slot {
-                Some(slot) => read(&home, slot, number < SLOTS).map(Some),
+                Some(slot) => read(&home, slot).map(Some),
                 None => home.still_stands().then_some(None),
             };
             let Some(found) = found else { break };

@@ -50,7 +50,7 @@ impl<'a, S: Slot> Run<'_, 'a, S> {
         let mut rest = self.sites;
         let index = rest.next().filter(|&number| number < SLOTS)?;
         let slot = self.home.route.front_slot(index);
-        let hold = self.home.hold(slot, true)?;
+        let hold = self.home.hold(slot)?;
         (self.sites, *self.to_come) = (rest, rest);
         Some((index, Held { slot: slot.pointer, hold, position: self.position }))
     }
@@ -76,7 +76,7 @@ impl<'a, S: Slot> Walk<'a, S> {
     pub(in crate::raw) fn next_quickly<H: Hold<'a>>(&mut self) -> Option<Held<S, H>> {
         let visit = self.visit.as_mut()?;
         let index = visit.sites.first_from(visit.first_site).filter(|&number| number < SLOTS)?;
-        let held = visit.hold(visit.route.front_slot(index), true)?;
+        let held = visit.hold(visit.route.front_slot(index))?;
         visit.sites.remove(index);
         Some(held)
     }
@@ -223,8 +223,8 @@ impl<'a, S: Slot> Visit<'a, S> {
     }
 
     #[inline(always)]
-    fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a, S>, in_front: bool) -> Option<Held<S, H>> {
-        let hold = self.sighting().hold(slot, in_front)?;
+    fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a, S>) -> Option<Held<S, H>> {
+        let hold = self.sighting().hold(slot)?;
         Some(Held { slot: slot.pointer, hold, position: self.route.position() })
     }
 
@@ -237,7 +237,7 @@ impl<'a, S: Slot> Visit<'a, S> {
         loop {
             let (found, position) = if let Some(number) = self.sites.first_from(self.first_site) {
                 let site = self.route.site(number);
-                if let Some(held) = self.hold(self.route.slot(site), number < SLOTS) {
+                if let Some(held) = self.hold(self.route.slot(site)) {
                     self.pass_site();
                     return Ok(Some(held));
                 }

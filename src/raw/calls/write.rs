@@ -1,6 +1,7 @@
 //! Inserting, overwriting and removing under the bucket lock alone.
 
 use std::hash::{BuildHasher, Hash};
+use std::mem;
 
 use equivalent::Equivalent;
 
@@ -9,7 +10,7 @@ use crate::raw::home::{Change, Core, Home, Search, Site};
 use crate::raw::lock::{Access, Attempt, Exclusive, Hold, Loads, Turn, block};
 use crate::raw::resize;
 use crate::raw::table::position::{Position, rehash};
-use crate::raw::table::slot::{Entry, Slot};
+use crate::raw::table::slot::{Entry, Slot, SlotRef};
 use crate::sync::Relaxed;
 
 impl<S: Slot<Key: Eq>> Root<S> {
@@ -41,6 +42,24 @@ impl<S: Slot<Key: Eq>> Root<S> {
     where
         S::Key: Hash,
     {
+        let core = self.get_or_allocate();
+        let position = core.position(hash);
+        if let Some((home, tags)) = core.lock_plain(position) {
+            match home.find_by(tags, position, |other| *other == key).map(|site| home.slot(site)) {
+                Some(slot) if slot.state().is_unused() => {
+                    // SAFETY: it is an entry of this home, and its key lock is unused.
+                    return Some(unsafe { overwrite(home, slot, key, value) });
+                }
+                None if !resize::is_help_due(&home, position) => {
+                    if let Some(slot) = home.take_yard_slot(tags, position) {
+                        // SAFETY: the slot has just been taken.
+                        unsafe { home.fill(slot, position, key, value) };
+                        return None;
+                    }
+                }
+                _ => {}
+            }
+        }
         let (mut key, mut value) = (Some(key), Some(value));
         let rehash = rehash(hasher);
         let old = block(|turn| self.attempt_insert(hash, &mut key, &mut value, &rehash, turn));
@@ -81,12 +100,8 @@ impl<S: Slot<Key: Eq>> Root<S> {
                 if !slot.state().is_unused() {
                     return Err((key, value));
                 }
-                // SAFETY: the home is locked and the key lock is free.
-                let old = unsafe { slot.get().replace_value(value) };
-                drop(home);
-                // Before the return, so that `old` is dropped if this panics.
-                drop(key);
-                return Ok(Some(old));
+                // SAFETY: it is an entry of this home, and its key lock is unused.
+                return Ok(Some(unsafe { overwrite(home, slot, key, value) }));
             }
             let Some(index) = matches.is_single().then(vacancy).flatten() else {
                 return Err((key, value));
@@ -97,9 +112,9 @@ impl<S: Slot<Key: Eq>> Root<S> {
             let Some(home) = sighting.try_lock() else { return Err((key, value)) };
             (home, index)
         };
-        home.bucket().fill(index, position.tag());
-        // SAFETY: the slot was vacant, and has just been taken.
-        unsafe { home.fill(route.front_slot(index), position, key, value) };
+        let slot = home.take_front_slot(index, position);
+        // SAFETY: the slot has just been taken.
+        unsafe { home.fill(slot, position, key, value) };
         Ok(None)
     }
 
@@ -196,7 +211,19 @@ impl<S: Slot> Root<S> {
     where
         S::Key: Hash,
     {
-        self.help_in_passing(hasher);
+        let core = self.get()?;
+        resize::help_in_passing(core, hasher);
+        let position = core.position(hash);
+        if let Some((home, tags)) = core.lock_plain(position) {
+            let site = home.find_by(tags, position, |other| key.equivalent(other))?;
+            let slot = home.slot(site);
+            if slot.state().is_unused() {
+                // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
+                let entry = unsafe { slot.get().take() };
+                home.remove(site);
+                return Some(entry);
+            }
+        }
         block(|turn| self.attempt_remove(hash, |other| key.equivalent(other), Loads::Ignore, turn))
     }
 
@@ -210,7 +237,7 @@ impl<S: Slot> Root<S> {
     ) -> Attempt<'_, Option<Entry<S>>> {
         let Some(core) = self.get().filter(|_| turn != Turn::Missed) else { return Ok(None) };
         let position = core.position(hash);
-        let mut home = core.lock_to_write(position);
+        let home = core.lock_to_write(position);
         let Some(site) = home.find(position, is_key) else { return Ok(None) };
         let slot = home.slot(site);
         let state = slot.state();
@@ -235,6 +262,25 @@ impl<S: Slot> Root<S> {
     }
 }
 
+/// Replaces a value, unlocks the home, and drops the caller's copy of the key.
+///
+/// # Safety
+/// `slot` has an entry of `home`, and its key lock is unused.
+#[inline(always)]
+unsafe fn overwrite<S: Slot>(
+    home: Home<'_, S>,
+    slot: SlotRef<'_, S>,
+    key: S::Key,
+    value: S::Value,
+) -> S::Value {
+    // SAFETY: these are the caller's conditions.
+    let old = unsafe { slot.get().replace_value(value) };
+    drop(home);
+    // Before the return, so that `old` is dropped if this panics.
+    drop(key);
+    old
+}
+
 #[inline]
 pub(in crate::raw) fn unspent<T>(argument: &mut Option<T>) -> T {
     argument.take().expect("an attempt is not repeated once it has finished")
@@ -249,28 +295,18 @@ pub(in crate::raw) fn probe_to_insert<'a, S: Slot>(
     mut is_key: impl FnMut(&S::Key) -> bool,
     rehash: &impl Fn(&S::Key) -> u64,
 ) -> (Home<'a, S>, Option<Site<'a, S>>) {
-    let home = core.lock_to_write(position);
-    let site = home.find(position, &mut is_key);
-    let is_due = match site {
-        Some(_) => resize::is_due_in_passing(core),
-        None => resize::is_help_due(&home, position),
-    };
-    if !is_due {
-        return (home, site);
+    let mut may_help = true;
+    loop {
+        let home = core.lock_to_write(position);
+        let site = home.find(position, &mut is_key);
+        let is_due = || match site {
+            Some(_) => resize::is_due_in_passing(core),
+            None => resize::is_help_due(&home, position),
+        };
+        if !(mem::take(&mut may_help) && is_due()) {
+            return (home, site);
+        }
+        drop(home);
+        resize::grow_a_little(core, rehash);
     }
-    drop(home);
-    help_and_probe(core, position, is_key, rehash)
-}
-
-#[cold]
-fn help_and_probe<'a, S: Slot>(
-    core: &'a Core<S>,
-    position: Position,
-    is_key: impl FnMut(&S::Key) -> bool,
-    rehash: &impl Fn(&S::Key) -> u64,
-) -> (Home<'a, S>, Option<Site<'a, S>>) {
-    resize::grow_a_little(core, rehash);
-    let home = core.lock_home(position);
-    let site = home.find(position, is_key);
-    (home, site)
 }

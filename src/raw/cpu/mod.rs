@@ -23,3 +23,8 @@ use portable as backend;
 
 pub(super) use backend::{computed_once, prefetch, prefetch_to_write};
 pub(super) use group::{Bits, Group, pairs_within};
+
+/// Tells the compiler that this branch is seldom taken.
+#[cold]
+#[inline(always)]
+pub(super) fn rarely() {}

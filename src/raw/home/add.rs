@@ -1,7 +1,6 @@
 //! Adding an entry to a locked home, in the first level that has a slot for it.
 
 use super::locked::Home;
-use super::route::Site;
 use super::stripes::Change;
 use crate::raw::lock::Flag;
 use crate::raw::table::frontyard::{SlotSet, Tags};
@@ -12,7 +11,7 @@ use crate::sync::Relaxed;
 
 impl<'a, S: Slot> Home<'a, S> {
     /// Adds an entry whose key is absent.
-    #[inline]
+    #[inline(always)]
     pub(in crate::raw) fn add(&mut self, position: Position, key: S::Key, value: S::Value) {
         let core = self.core;
         let slot = self.take_slot(position, || core.spare_node());
@@ -42,71 +41,76 @@ impl<'a, S: Slot> Home<'a, S> {
         if self.guard.has(Flag::Pinned) { SlotSet::default() } else { tags.vacant() }
     }
 
-    /// Takes an empty slot of the frontyard. The caller fills it before unlocking.
+    /// Takes a vacant slot of the frontyard. The caller fills it before unlocking.
     #[inline(always)]
-    fn take_front_index(&self, position: Position) -> Option<usize> {
-        let index =
-            self.vacant_front_slots(self.tags()).first_from(position.preferred_slot::<S>())?;
+    pub(in crate::raw) fn take_front_slot(
+        &self,
+        index: usize,
+        position: Position,
+    ) -> SlotRef<'a, S> {
+        let slot = self.route.front_slot(index);
         self.bucket().fill(index, position.tag());
-        Some(index)
+        // SAFETY: the home is locked, and has just taken the slot.
+        unsafe { self.route.note_position(slot, position) };
+        slot
     }
 
-    /// Takes an empty slot of either yard. The caller fills it before unlocking.
-    pub(in crate::raw) fn take_site(&self, position: Position) -> Option<Site<'a, S>> {
-        self.take_front_index(position).map(Site::Front).or_else(|| self.take_back_site(position))
-    }
-
+    /// The same, in the backyard if that has one.
     #[inline(always)]
-    fn take_back_site(&self, position: Position) -> Option<Site<'a, S>> {
-        let lane = self.route.yard().filter(|_| !self.guard.has(Flag::Pinned))?.take(position)?;
+    fn take_back_slot(&self, position: Position) -> Option<SlotRef<'a, S>> {
+        let yard = self.route.yard().filter(|_| !self.guard.has(Flag::Pinned))?;
+        let slot = yard.take(position)?.slot();
         self.bucket().add_to_filter(position.tag());
-        Some(Site::Back(lane))
+        // SAFETY: the home is locked, and has just taken the slot.
+        unsafe { self.route.note_position(slot, position) };
+        Some(slot)
     }
 
-    /// Takes a slot in the first level that has any. The caller fills it before unlocking.
-    #[inline]
+    /// The same, in the first yard that has one. The frontyard's `tags` are as they stand.
+    #[inline(always)]
+    pub(in crate::raw) fn take_yard_slot(
+        &self,
+        tags: Tags,
+        position: Position,
+    ) -> Option<SlotRef<'a, S>> {
+        match self.vacant_front_slots(tags).first_from(position.preferred_slot::<S>()) {
+            Some(index) => Some(self.take_front_slot(index, position)),
+            None => self.take_back_slot(position),
+        }
+    }
+
+    /// The same, in the first level that has one.
+    #[inline(always)]
     pub(in crate::raw) fn take_slot(
         &mut self,
         position: Position,
         spare: impl FnOnce() -> &'a Node<S>,
     ) -> SlotRef<'a, S> {
-        match self.take_front_index(position) {
-            Some(index) => self.route.front_slot(index),
-            None => self.take_spill_slot(position, spare),
+        if let Some(slot) = self.take_yard_slot(self.tags(), position) {
+            return slot;
         }
-    }
-
-    /// Takes a slot outside the frontyard. The caller fills it before unlocking.
-    #[inline(never)]
-    pub(in crate::raw) fn take_spill_slot(
-        &mut self,
-        position: Position,
-        spare: impl FnOnce() -> &'a Node<S>,
-    ) -> SlotRef<'a, S> {
-        if let Some(site) = self.take_back_site(position) {
-            return self.slot(site);
-        }
-        let site = self.enlist(spare(), position, None);
-        self.slot(site)
+        let node = spare();
+        self.enlist(node, position, None);
+        node.own_slot()
     }
 
     /// Adds a spare node to the list.
-    #[cold]
+    #[inline(always)]
     pub(in crate::raw) fn enlist(
         &mut self,
         spare: &'a Node<S>,
         position: Position,
         stray: Option<Stray<S>>,
-    ) -> Site<'a, S> {
+    ) {
         if stray.is_some() {
             self.core.strays.fetch_add(1, Relaxed);
         }
         // SAFETY: the node is spare.
         unsafe { spare.enlist(position, stray) };
         self.link(spare);
-        Site::Listed(spare)
     }
 
+    #[inline(always)]
     pub(in crate::raw) fn link(&mut self, node: &'a Node<S>) {
         self.list().push(node);
         self.guard.set(Flag::Listed, true);

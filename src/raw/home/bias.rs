@@ -1,75 +1,112 @@
 //! Reads that write no shared cache line.
 //!
-//! Counting a reader in a key lock takes the bucket's line away from every
-//! other core. So a bucket that is being read gets *biased*, and its readers
-//! then use an `Announcement` of their own instead. The next thread to lock the
-//! bucket pays for that, by reading every thread's announcement.
+//! Counting a reader in a key lock takes that line away from every other core. So a home that
+//! is being read gets *biased*, and its readers then use an `Announcement` of their own instead.
+//! The next thread to lock the home pays for that, by reading every thread's announcement.
 //!
-//! So each thread paces itself. While no bias in the map ends, it biases ever
-//! more of the buckets that it reads. Once one does, it all but stops.
+//! A thread that has made a counted read biases that home in two cases:
+//!
+//! - Its last counted read was there too, and nobody has written since. The more popular a home
+//!   is, the sooner this happens, so no line stays hot. The thread then rests from this rule.
+//! - Its pause has run out. `pace` makes that short while biases pay for themselves.
 
 use std::cell::Cell;
+use std::ptr;
 
 use super::core::Core;
-use crate::raw::lock::Flag;
-use crate::raw::table::frontyard::Bucket;
+use super::locked::Home;
+use super::lookup::Sighting;
+use super::route::Route;
+use crate::raw::cpu::rarely;
+use crate::raw::lock::{Flag, KeyLock, State};
+use crate::raw::table::position::Position;
 use crate::raw::table::slot::Slot;
-use crate::sync::{MODELLED, per_thread};
+use crate::sync::{MODELLED, per_thread, reached};
 
-/// The most counted reads between two that bias their bucket, for each thread
-/// that uses the map. This bounds what a map with writers spends on ending biases.
-const LONGEST_PAUSE: u32 = if MODELLED { 0 } else { 256 };
+/// The counted reads after a try in which popularity starts no other.
+const REST: u32 = 128;
 
-per_thread! {
-    static READS_LEFT: Cell<u32> = Cell::new(0);
+/// What a thread remembers of its counted reads, in any map. It is only a hint.
+struct Reads {
+    pause_left: Cell<u32>,
+    /// Its rest is over once `pause_left` is down to this.
+    rested_at: Cell<u32>,
+    /// The last one's bucket and version, added.
+    last: Cell<usize>,
 }
 
 per_thread! {
-    /// What `READS_LEFT` last started from, and the map's count of ended biases at the time.
-    static PACE: Cell<(u32, usize)> = Cell::new((0, 0));
+    static READS: Reads =
+        Reads { pause_left: Cell::new(0), rested_at: Cell::new(0), last: Cell::new(0) };
+}
+
+impl<S: Slot> Sighting<'_, S> {
+    /// Notes a read of `position` that was counted in a key lock of this home.
+    #[inline(always)]
+    pub(in crate::raw) fn note_counted_read(&self, position: Position) {
+        let this =
+            ptr::from_ref(self.route.bucket()).addr().wrapping_add(self.seen.bits() as usize);
+        let is_popular = |reads: &Reads| {
+            reads.last.replace(this) == this && {
+                rarely();
+                reads.pause_left.get() <= reads.rested_at.get()
+            }
+        };
+        let is_paused =
+            |reads: &Reads| reads.pause_left.replace(reads.pause_left.get().wrapping_sub(1)) != 0;
+        if READS.try_with(is_paused).is_ok_and(|paused| !paused)
+            || READS.try_with(is_popular).unwrap_or(false)
+        {
+            self.core.try_bias(position);
+        }
+    }
 }
 
 impl<S: Slot> Core<S> {
-    /// Notes a read that was counted in a key lock of `bucket`.
-    #[inline]
-    pub(in crate::raw) fn note_counted_read(&self, bucket: &Bucket) {
-        if READS_LEFT.try_with(|left| left.replace(left.get().wrapping_sub(1))).ok() == Some(0) {
-            self.try_bias(bucket);
-        }
-    }
-
     #[cold]
-    fn try_bias(&self, bucket: &Bucket) {
-        let longest = LONGEST_PAUSE * self.stripes.announcements().len().max(2) as u32;
-        let (joined, ended) = (self.stripes.join_readers(), self.stripes.biases_ended());
-        let _ = PACE.try_with(|pace| {
-            let (last_pause, ended_before) = pace.get();
-            let pause = if joined && ended == ended_before {
-                last_pause - last_pause.div_ceil(8)
-            } else {
-                longest
-            };
-            pace.set((pause, ended));
-            READS_LEFT.try_with(|left| left.set(pause))
+    fn try_bias(&self, position: Position) {
+        let pause = self.stripes.pause_after_bias();
+        let _ = READS.try_with(|reads| {
+            reads.pause_left.set(if MODELLED { 0 } else { pause.unwrap_or(4 * REST) });
+            reads.rested_at.set(pause.map_or(0, |pause| pause.saturating_sub(REST)));
         });
-        if !joined || bucket.lock.version().has(Flag::Biased) {
+        let Some(route) = pause.and_then(|_| self.direct_route(position)) else { return };
+        let seen = route.bucket().lock.version();
+        if seen.has(Flag::Biased) {
             return;
         }
-        if let Some(mut guard) = bucket.lock.try_lock(&self.epoch) {
-            if bucket.key_locks.iter().all(|lock| lock.state().is_quiet()) {
-                guard.set(Flag::Biased, true);
-            }
+        let Some(mut guard) = route.bucket().lock.try_lock_as(seen, &self.epoch) else { return };
+        let all = |states: State, lock: &KeyLock| states.or(lock.state());
+        let in_front = || route.bucket().key_locks.iter().fold(State::UNUSED, all);
+        if self.is_valid(&route) && lane_locks(route).fold(in_front(), all).is_quiet() {
+            guard.set(Flag::Biased, true);
         }
     }
+}
 
-    /// Counts each reader that announced itself in `bucket`, whose lock the caller holds.
+impl<'a, S: Slot> Home<'a, S> {
+    /// Counts each reader that announced itself in a biased home, whose lock the caller holds.
     #[inline(never)]
-    pub(in crate::raw) fn count_announced_readers(&self, bucket: &Bucket) {
-        self.stripes.note_bias_ended();
-        for announcement in self.stripes.announcements() {
-            announcement.convert(&self.waiters, |address| {
-                Some(&bucket.key_locks[bucket.index_of(address)?])
+    pub(super) fn count_announced_readers(core: &'a Core<S>, route: Route<'a, S>) {
+        let in_backyard = |address: usize| {
+            let lock = lane_locks(route).find(|lock| lock.address() == address)?;
+            reached("announcement in the backyard");
+            Some(lock)
+        };
+        core.stripes.note_bias_ended();
+        for announcement in core.stripes.announcements() {
+            announcement.convert(&core.waiters, |address| match route.bucket().index_of(address) {
+                Some(index) => Some(&route.bucket().key_locks[index]),
+                None => in_backyard(address),
             });
         }
     }
+}
+
+/// The key locks of a locked home's entries in the backyard.
+#[inline(always)]
+fn lane_locks<'a, S: Slot>(route: Route<'a, S>) -> impl Iterator<Item = &'a KeyLock> {
+    let yard = route.bucket().has_spilled().then(|| route.yard()).flatten();
+    yard.into_iter()
+        .flat_map(|yard| yard.lanes().own().map(move |lane| yard.lane(lane).slot().lock))
 }

@@ -28,10 +28,8 @@ const STRIPED_HOMES: usize = if MODELLED { 4 } else { 64 };
 #[derive(Clone, Copy)]
 pub(in crate::raw) enum Shards {
     AsReached,
-    /// At once, but for those that a table of `old` shards will pass on as it moves.
-    Ahead {
-        old: usize,
-    },
+    /// At once, but for those that the old table will pass on as it moves.
+    Ahead,
 }
 
 /// What keeps a table from shrinking by itself.
@@ -83,16 +81,21 @@ impl<S: Slot> Core<S> {
             pool: Pool::new(),
             claims: Claims::new(),
         };
-        let table = core.new_table(homes, Shards::Ahead { old: 0 })?;
+        let table = core.new_table(homes, 0, Shards::Ahead)?;
         core.current.store(ptr::from_ref(table).cast_mut(), Relaxed);
         Ok(core)
     }
 
-    /// A directory for this map. If it fails, the map is as it was.
-    pub(in crate::raw) fn new_table(&self, homes: usize, shards: Shards) -> Fallible<&Table<S>> {
+    /// A directory to follow one of `old` shards. If it fails, the map is as it was.
+    pub(in crate::raw) fn new_table(
+        &self,
+        homes: usize,
+        old: usize,
+        shards: Shards,
+    ) -> Fallible<&Table<S>> {
         let table = match shards {
-            Shards::AsReached => self.pool.table(homes)?,
-            Shards::Ahead { old } => self.pool.stocked_table(homes, old)?,
+            Shards::AsReached => self.pool.table(homes, old)?,
+            Shards::Ahead => self.pool.stocked_table(homes, old)?,
         };
         if homes >= STRIPED_HOMES {
             self.stripes.spread(&self.pool.ledger);
@@ -114,7 +117,7 @@ impl<S: Slot> Core<S> {
 
     #[inline]
     pub(in crate::raw) fn position(&self, hash: u64) -> Position {
-        Position::mix(hash, self.seed)
+        S::position(hash, self.seed)
     }
 
     #[inline]

@@ -5,7 +5,6 @@ use std::ptr::{self, NonNull};
 use super::core::Core;
 use super::route::{Route, Site};
 use super::yard::Lane;
-use crate::raw::cpu::prefetch_to_write;
 use crate::raw::lock::{Access, Attempt, BucketGuard, Busy, Flag, Hold, KeyLock, Turn};
 use crate::raw::table::frontyard::{Bucket, Tags};
 use crate::raw::table::overflow::{List, Node};
@@ -49,8 +48,26 @@ impl<S: Slot> Core<S> {
     #[inline(always)]
     pub(in crate::raw) fn lock_to_write(&self, position: Position) -> Home<'_, S> {
         let home = self.try_lock_home(position).unwrap_or_else(|| self.lock_home(position));
-        home.prefetch_backyard_if_full(position);
+        if !MODELLED {
+            home.route.prefetch_backyard_if_full(home.tags(), position);
+        }
         home
+    }
+
+    /// The same with no wait, if the home is *plain*: it has no list, pin or line. It gives the tags too.
+    ///
+    /// The compiler then drops all that deals with those from what the caller does next.
+    #[inline(always)]
+    pub(in crate::raw) fn lock_plain(&self, position: Position) -> Option<(Home<'_, S>, Tags)> {
+        let route = self.direct_route(position)?;
+        let (seen, tags) = (route.bucket().lock.version(), route.bucket().tags());
+        if seen.has(Flag::Listed) || seen.has(Flag::Pinned) || seen.has(Flag::Awaited) {
+            return None;
+        }
+        route.prefetch_backyard_if_full(tags, position);
+        let guard = route.bucket().lock.try_lock_as(seen, &self.epoch)?;
+        self.is_valid(&route)
+            .then(|| (Home::new(self, route, guard.without_flags_but_bias()), tags))
     }
 
     #[inline(never)]
@@ -106,7 +123,7 @@ impl<'a, S: Slot> Home<'a, S> {
         mut guard: BucketGuard<'a>,
     ) -> Self {
         if guard.has(Flag::Biased) {
-            core.count_announced_readers(route.bucket());
+            Self::count_announced_readers(core, route.in_registers());
             guard.set(Flag::Biased, false);
         }
         if guard.has(Flag::Awaited) {
@@ -145,16 +162,9 @@ impl<'a, S: Slot> Home<'a, S> {
         self.route.slot(site)
     }
 
+    #[inline(always)]
     pub(in crate::raw) fn list(&self) -> List<'a, S> {
         self.route.list()
-    }
-
-    /// Starts to fetch what a write here is likely to need of the backyard.
-    #[inline(always)]
-    pub(in crate::raw) fn prefetch_backyard_if_full(&self, position: Position) {
-        if !MODELLED && self.tags().vacant().is_empty() {
-            self.route.prefetch_backyard(position, prefetch_to_write);
-        }
     }
 
     /// The nodes of the list, without a look at its head if there are none.
@@ -177,6 +187,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// Unlocks nothing: the waiter that receives this does.
+    #[inline(always)]
     pub(in crate::raw) fn busy(self, lock: &'a KeyLock, access: Access) -> Busy<'a> {
         Busy::new(self.guard, &self.core.waiters, Some(lock), access)
     }
@@ -188,6 +199,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// What [`Self::busy`] does, for such a caller.
+    #[inline(always)]
     pub(in crate::raw) fn busy_to_add(self, position: Position, access: Access) -> Busy<'a> {
         Busy::new(self.guard, &self.core.waiters, None, access).adding(position.0)
     }
@@ -228,26 +240,25 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     #[inline(always)]
-    pub(in crate::raw) fn find_in_front(
-        &self,
-        tags: Tags,
-        position: Position,
-        is_key: &mut impl FnMut(&S::Key) -> bool,
-    ) -> Option<usize> {
-        tags.matching(position).find(|&index| {
-            let slot = self.route.front_slot(index);
-            self.has_key(slot, position, is_key)
-        })
-    }
-
-    #[inline(always)]
     pub(in crate::raw) fn find(
         &self,
         position: Position,
+        is_key: impl FnMut(&S::Key) -> bool,
+    ) -> Option<Site<'a, S>> {
+        self.find_by(self.tags(), position, is_key)
+    }
+
+    /// The same, given its tags as they stand.
+    #[inline(always)]
+    pub(in crate::raw) fn find_by(
+        &self,
+        tags: Tags,
+        position: Position,
         mut is_key: impl FnMut(&S::Key) -> bool,
     ) -> Option<Site<'a, S>> {
-        let tags = self.tags();
-        match self.find_in_front(tags, position, &mut is_key) {
+        let has_key =
+            |&index: &usize| self.has_key(self.route.front_slot(index), position, &mut is_key);
+        match tags.matching(position).find(has_key) {
             Some(index) => Some(Site::Front(index)),
             None if tags.may_have_spilled(position) => self.find_spilled(position, &mut is_key),
             None => None,
@@ -267,17 +278,10 @@ impl<'a, S: Slot> Home<'a, S> {
                 return Some(Site::Back(lane));
             }
         }
-        self.guard.has(Flag::Listed).then(|| self.find_listed(position, is_key))?.map(Site::Listed)
-    }
-
-    #[cold]
-    fn find_listed(
-        &self,
-        position: Position,
-        is_key: &mut impl FnMut(&S::Key) -> bool,
-    ) -> Option<&'a Node<S>> {
-        let mut nodes = self.list().iter();
-        nodes.find(|node| node.position() == position && self.with_key(node.slot(), &mut *is_key))
+        let mut nodes = self.guard.has(Flag::Listed).then(|| self.list().iter())?;
+        nodes
+            .find(|node| node.position() == position && self.with_key(node.slot(), &mut *is_key))
+            .map(Site::Listed)
     }
 
     /// The site of the entry whose key lock is `lock`.

@@ -58,13 +58,11 @@ impl<'a, S: Slot> Sighting<'a, S> {
 
     /// Steps 2 and 3 of the handshake, for a slot that was occupied when the home was seen.
     #[inline(always)]
-    pub(in crate::raw) fn hold<H: Hold<'a>>(
-        &self,
-        slot: SlotRef<'a, S>,
-        in_front: bool,
-    ) -> Option<H> {
+    pub(in crate::raw) fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a, S>) -> Option<H> {
         let core = self.core;
-        let announced = (in_front && self.seen.has(Flag::Biased))
+        let announced = self
+            .seen
+            .has(Flag::Biased)
             .then(|| H::announce(slot.lock, &core.waiters, core.stripes.announcement()?));
         let hold = match announced {
             Some(Some(hold)) => hold,
@@ -90,8 +88,8 @@ impl<'a, S: Slot> Sighting<'a, S> {
     #[inline(always)]
     fn search<R: Reader<'a, S>>(&self, position: Position, reader: &mut R) -> Search<R::Found> {
         macro_rules! examine {
-            ($slot:expr, $in_front:expr) => {
-                match reader.examine(self, $slot, $in_front) {
+            ($slot:expr) => {
+                match reader.examine(self, $slot) {
                     Search::Absent => {}
                     outcome => return outcome,
                 }
@@ -104,7 +102,7 @@ impl<'a, S: Slot> Sighting<'a, S> {
         for index in tags.matching(position) {
             let slot = route.front_slot(index);
             if slot.may_have(position) {
-                examine!(slot, true);
+                examine!(slot);
             }
         }
         if !tags.may_have_spilled(position) {
@@ -114,7 +112,7 @@ impl<'a, S: Slot> Sighting<'a, S> {
             for number in yard.lanes().matching(position.tag()) {
                 let slot = yard.lane(number).slot();
                 if slot.may_have(position) {
-                    examine!(slot, false);
+                    examine!(slot);
                 }
             }
         }
@@ -126,7 +124,7 @@ impl<'a, S: Slot> Sighting<'a, S> {
             // so a list that changes cannot lead this astray for long.
             for node in route.list().iter() {
                 reached("unlocked list walk");
-                examine!(node.own_slot(), false);
+                examine!(node.own_slot());
             }
         }
         self.absent()
@@ -139,12 +137,7 @@ pub(in crate::raw) trait Reader<'a, S: Slot> {
 
     /// Looks at a slot that was occupied when `home` was seen. `Absent` means
     /// that it has another key, and `Unsure` that the home may have changed.
-    fn examine(
-        &mut self,
-        home: &Sighting<'a, S>,
-        slot: SlotRef<'a, S>,
-        in_front: bool,
-    ) -> Search<Self::Found>;
+    fn examine(&mut self, home: &Sighting<'a, S>, slot: SlotRef<'a, S>) -> Search<Self::Found>;
 }
 
 impl<S: Slot> Core<S> {
@@ -166,7 +159,7 @@ impl<S: Slot> Core<S> {
             }
             // Where hits are the rule, the processor gets here before the tags arrive.
             route.prefetch_slots(position);
-            match reader.examine(&home, slot, true) {
+            match reader.examine(&home, slot) {
                 // Past a second tag this is too rare to keep registers for.
                 Search::Absent if !S::READ_UNLOCKED && matches.is_single() => {}
                 Search::Found(found) => return Search::Found(found),

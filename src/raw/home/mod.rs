@@ -10,10 +10,12 @@ mod bias;
 mod core;
 mod locked;
 mod lookup;
+mod pace;
 mod remove;
 mod route;
 mod sites;
 mod stripes;
+mod stubs;
 mod yard;
 
 pub(super) use core::{Core, Shards};

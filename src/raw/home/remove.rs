@@ -17,9 +17,12 @@ use crate::sync::{Relaxed, reached};
 impl<'a, S: Slot> Home<'a, S> {
     /// Ends the removal of an entry that nobody held, and that has been taken out.
     #[inline(always)]
-    pub(in crate::raw) fn remove(&mut self, site: Site<'a, S>) {
-        self.give_up(site);
-        self.core.stripes.count(Change::Removed);
+    pub(in crate::raw) fn remove(self, site: Site<'a, S>) {
+        if self.give_up_plainly(site) {
+            self.core.stripes.count(Change::Removed);
+        } else {
+            self.in_registers().vacate_slowly(site, None, true);
+        }
     }
 
     /// Ends the removal of a held entry whose key has been taken out. A reservation was never `counted`.
@@ -52,22 +55,35 @@ impl<'a, S: Slot> Home<'a, S> {
     /// Gives up the slot of an entry that the caller has taken out.
     #[inline(always)]
     fn give_up(&mut self, site: Site<'a, S>) {
+        if self.give_up_plainly(site) {
+            return;
+        }
         match site {
-            Site::Front(index) => {
-                self.bucket().empty(index);
-                if !self.tags().has_spilled() || self.bring_one_home(index) {
-                    return;
-                }
+            Site::Front(_) => {}
+            Site::Back(lane) => lane.give_up(),
+            Site::Listed(node) => {
+                self.list().retain(|listed| !ptr::eq(listed, node), |node| self.core.delist(node));
             }
-            Site::Back(lane) => match self.route.yard().filter(|_| !self.guard.has(Flag::Listed)) {
-                Some(yard) => return self.leave_lane(lane, yard.lanes()),
-                None => lane.give_up(),
-            },
-            Site::Listed(node) => self.unlink(node),
         }
         // Nothing may move in a pinned home, which is tidied as its last pin goes.
         if !self.guard.has(Flag::Pinned) {
             self.tidy();
+        }
+    }
+
+    /// The same, or returns false if that takes a full `tidy`. It empties a front slot either way.
+    #[inline(always)]
+    fn give_up_plainly(&self, site: Site<'a, S>) -> bool {
+        match site {
+            Site::Front(index) => {
+                self.bucket().empty(index);
+                !self.bucket().has_spilled() || self.bring_one_home(index)
+            }
+            Site::Back(lane) => {
+                let yard = self.route.yard().filter(|_| !self.guard.has(Flag::Listed));
+                yard.map(|yard| self.leave_lane(lane, yard.lanes())).is_some()
+            }
+            Site::Listed(_) => false,
         }
     }
 
@@ -94,11 +110,6 @@ impl<'a, S: Slot> Home<'a, S> {
             self.bucket().take_from_filter(tag);
         }
         lane.give_up();
-    }
-
-    #[cold]
-    fn unlink(&self, node: &Node<S>) {
-        self.list().retain(|listed| !ptr::eq(listed, node), |node| self.core.delist(node));
     }
 
     /// Empties both yards without dropping anything, or returns false if an entry is in use.
@@ -165,7 +176,13 @@ impl<'a, S: Slot> Home<'a, S> {
         self.bucket().fill(index, lane.tag());
         reached("backyard entry came home");
         // SAFETY: this home's lock is held, the entry's key lock is unused, and the slot was vacant.
-        unsafe { lane.slot().move_to(self.route.front_slot(index)) };
+        unsafe {
+            let (from, to) = (lane.slot(), self.route.front_slot(index));
+            from.move_to(to);
+            if let Some(position) = self.route.noted_position(from, || lane.tag()) {
+                self.route.note_position(to, position);
+            }
+        }
         true
     }
 
@@ -183,9 +200,9 @@ impl<'a, S: Slot> Home<'a, S> {
         let mut has_vacancy = true;
         let stays = |node: &'a Node<S>| {
             if has_vacancy && node.is_movable() {
-                if let Some(site) = self.take_site(node.position()) {
+                if let Some(slot) = self.take_yard_slot(self.tags(), node.position()) {
                     // SAFETY: this home's lock is held, nobody uses the entry, and the slot was vacant.
-                    unsafe { node.slot().move_to(self.slot(site)) };
+                    unsafe { node.slot().move_to(slot) };
                     reached("listed entry came home");
                     return false;
                 }

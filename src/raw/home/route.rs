@@ -5,7 +5,7 @@ use std::ptr::{self, NonNull};
 use super::yard::{Lane, Yard};
 use crate::raw::cpu::{computed_once, prefetch, prefetch_to_write};
 use crate::raw::table::directory::Table;
-use crate::raw::table::frontyard::Bucket;
+use crate::raw::table::frontyard::{Bucket, Tags};
 use crate::raw::table::geometry::{SHARD_HOMES, SLOTS};
 use crate::raw::table::overflow::{List, Node};
 use crate::raw::table::position::{Position, Span};
@@ -34,9 +34,11 @@ pub(in crate::raw) struct Route<'a, S> {
     pub(in crate::raw) table: &'a Table<S>,
     /// The home's number in the table.
     pub(in crate::raw) home: usize,
+    /// A copy of the table's.
+    homes: usize,
     pub(in crate::raw) shard: Shard<S>,
     bucket: &'a Bucket,
-    slots: *mut S,
+    pub(super) slots: *mut S,
 }
 
 impl<S> Clone for Route<'_, S> {
@@ -54,6 +56,7 @@ impl<'a, S: Slot> Route<'a, S> {
     /// `home` is less than `table.homes`.
     #[inline(always)]
     pub(in crate::raw) unsafe fn to(epoch: u64, table: &'a Table<S>, home: usize) -> Option<Self> {
+        let homes = table.homes;
         // SAFETY: this is the caller's condition.
         let cell = unsafe { table.cell_of(home) };
         // Both loads come before the branch, where they can share an address.
@@ -61,7 +64,7 @@ impl<'a, S: Slot> Route<'a, S> {
         let shard = shard?;
         // SAFETY: a table's cells only ever hold shards of `shard_homes` homes.
         let bucket = computed_once(unsafe { shard.bucket(home % SHARD_HOMES) });
-        Some(Self { epoch, table, home, shard, bucket, slots })
+        Some(Self { epoch, table, home, homes, shard, bucket, slots })
     }
 
     /// `None` if the cell of the position's home is null.
@@ -80,8 +83,8 @@ impl<'a, S: Slot> Route<'a, S> {
 
     #[inline(always)]
     pub(super) fn in_registers(self) -> Self {
-        let Self { epoch, table, home, shard, bucket, slots } = self;
-        Self { epoch, table, home, shard, bucket, slots }
+        let Self { epoch, table, home, homes, shard, bucket, slots } = self;
+        Self { epoch, table, home, homes, shard, bucket, slots }
     }
 
     /// The home's number in its shard.
@@ -90,8 +93,9 @@ impl<'a, S: Slot> Route<'a, S> {
         self.home % SHARD_HOMES
     }
 
+    #[inline(always)]
     pub(in crate::raw) fn span(&self) -> Span {
-        Span::of_home(self.home, self.table.homes)
+        Span::of_home(self.home, self.homes)
     }
 
     /// A position at or very near the home's first, found with no division.
@@ -114,7 +118,7 @@ impl<'a, S: Slot> Route<'a, S> {
             Yard::new(self.shard.backyard_given(homes), slots, self.local_home())
         };
         // The first arm, which large tables take, is nearly all constants.
-        match self.table.homes {
+        match self.homes {
             SHARD_HOMES.. => in_shard_of(SHARD_HOMES),
             homes => in_shard_of(homes),
         }
@@ -143,6 +147,7 @@ impl<'a, S: Slot> Route<'a, S> {
         }
     }
 
+    #[inline(always)]
     pub(in crate::raw) fn list(&self) -> List<'a, S> {
         List::at(self.shard.list_head(self.local_home()))
     }
@@ -173,6 +178,14 @@ impl<'a, S: Slot> Route<'a, S> {
     pub(in crate::raw) fn prefetch_backyard(&self, position: Position, fetch: impl Fn(*const u8)) {
         if let Some(yard) = self.yard() {
             yard.prefetch(position, fetch);
+        }
+    }
+
+    /// Starts to fetch what a write is likely to need of the backyard.
+    #[inline(always)]
+    pub(in crate::raw) fn prefetch_backyard_if_full(&self, tags: Tags, position: Position) {
+        if tags.vacant().is_empty() {
+            self.prefetch_backyard(position, prefetch_to_write);
         }
     }
 

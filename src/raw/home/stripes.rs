@@ -12,17 +12,19 @@ use std::ptr::{self, NonNull};
 
 use crossbeam_utils::CachePadded;
 
+use super::pace::{Pace, Totals};
 use crate::raw::cpu::computed_once;
 use crate::raw::lock::Announcement;
 use crate::raw::table::ledger::Ledger;
 use crate::sync::{
-    self, Acquire, AtomicPtr, AtomicU64, AtomicUsize, EXCLUSIVE_INDICES, Relaxed, Release, SeqCst,
-    Statistic,
+    self, Acquire, AtomicPtr, AtomicU64, AtomicUsize, EXCLUSIVE_INDICES, MODELLED, Relaxed,
+    Release, SeqCst, Statistic,
 };
 
 const STRIPES: usize = EXCLUSIVE_INDICES;
 
 #[derive(Clone, Copy)]
+#[repr(u8)]
 pub(in crate::raw) enum Change {
     Inserted,
     Removed,
@@ -46,14 +48,12 @@ struct Stripe {
     shared: Tally,
     /// The next home to move in a resize, for the threads that go by this bookmark.
     bookmark: Statistic,
+    /// Counts may be lost, as it is only a hint.
+    biases_ended: Statistic,
+    pace: Pace,
 }
 
-#[repr(C)]
-struct Array {
-    stripes: [CachePadded<Stripe>; STRIPES],
-    /// It changes when a bias ends. Counts may be lost, as it is only a hint.
-    biases_ended: CachePadded<Statistic>,
-}
+type Array = [CachePadded<Stripe>; STRIPES];
 
 #[repr(C)]
 pub(in crate::raw) struct Stripes {
@@ -85,16 +85,13 @@ impl Stripes {
                 shared: Tally::new(),
                 announcement: Announcement::new(),
                 bookmark: Statistic::new(0),
+                biases_ended: Statistic::new(0),
+                pace: Pace::default(),
             }
             .into()
         };
         // SAFETY: the memory is fresh, and has the array's layout.
-        unsafe {
-            array.write(Array {
-                stripes: std::array::from_fn(stripe),
-                biases_ended: Statistic::new(0).into(),
-            })
-        };
+        unsafe { array.write(std::array::from_fn(stripe)) };
         self.array.store(array.as_ptr(), Release);
     }
 
@@ -137,14 +134,14 @@ impl Stripes {
     }
 
     /// The calling thread's stripe, which becomes active.
-    #[cold]
+    #[inline]
     fn join(&self) -> Option<&Stripe> {
         let array = self.array()?;
         let index = sync::thread_index() % STRIPES;
         if self.active.load(SeqCst) <= index {
             self.active.fetch_max(index + 1, SeqCst);
         }
-        Some(&array.stripes[index])
+        Some(&array[index])
     }
 
     #[inline(always)]
@@ -163,8 +160,9 @@ impl Stripes {
         }
     }
 
+    /// It cannot unwind, which lets its caller keep a locked home in registers.
     #[cold]
-    fn count_shared(&self, change: Change, entries: u64) {
+    extern "C" fn count_shared(&self, change: Change, entries: u64) {
         let tally = self.join().map_or(&self.base, |stripe| &stripe.shared);
         tally.0[change as usize].fetch_add(entries, Release);
     }
@@ -204,28 +202,31 @@ impl Stripes {
             .map(|stripe| computed_once(&stripe.announcement))
     }
 
-    /// Gives the calling thread an announcement, or returns false if the map has no stripes.
-    pub(in crate::raw) fn join_readers(&self) -> bool {
-        self.join().is_some()
+    /// Gives the calling thread an announcement, and the counted reads until its next try at a bias.
+    /// `None` means that it should bias nothing: the map has no stripes, or no other thread.
+    pub(super) fn pause_after_bias(&self) -> Option<u32> {
+        let (own, all) = (self.join()?, self.active());
+        let add = |sum: Totals, stripe: &CachePadded<Stripe>| Totals {
+            announced: sum.announced.wrapping_add(stripe.announcement.reads()),
+            ended: sum.ended.wrapping_add(stripe.biases_ended.load(Relaxed)),
+        };
+        let totals = || all.iter().fold(Totals::default(), add);
+        (MODELLED || all.len() > 1).then(|| own.pace.next_pause(all.len(), totals) as u32)
     }
 
     /// The calling thread's one of `count` bookmarks, if that is a choice and the map has stripes.
     pub(in crate::raw) fn bookmark(&self, count: usize) -> Option<&Statistic> {
         let array = self.array().filter(|_| count > 1)?;
-        Some(&array.stripes[sync::thread_index() % count.min(STRIPES)].bookmark)
+        Some(&array[sync::thread_index() % count.min(STRIPES)].bookmark)
     }
 
-    pub(in crate::raw) fn biases_ended(&self) -> usize {
-        self.array().map_or(0, |array| array.biases_ended.load(Relaxed))
-    }
-
-    pub(in crate::raw) fn note_bias_ended(&self) {
-        if let Some(Array { biases_ended, .. }) = self.array() {
+    pub(super) fn note_bias_ended(&self) {
+        if let Some(Stripe { biases_ended, .. }) = (!MODELLED).then(|| self.join()).flatten() {
             biases_ended.store(biases_ended.load(Relaxed).wrapping_add(1), Relaxed);
         }
     }
 
-    pub(in crate::raw) fn announcements(&self) -> impl ExactSizeIterator<Item = &Announcement> {
+    pub(in crate::raw) fn announcements(&self) -> impl Iterator<Item = &Announcement> {
         self.active().iter().map(|stripe| &stripe.announcement)
     }
 }

@@ -31,6 +31,11 @@ pub(in crate::raw) struct Version(u32);
 
 impl Version {
     #[inline]
+    pub(in crate::raw) fn bits(self) -> u32 {
+        self.0
+    }
+
+    #[inline]
     pub(in crate::raw) fn is_locked(self) -> bool {
         self.0 & LOCKED != 0
     }
@@ -126,6 +131,13 @@ impl BucketGuard<'_> {
     #[inline]
     pub(in crate::raw) fn set(&mut self, flag: Flag, on: bool) {
         self.word = if on { self.word | flag as u32 } else { self.word & !(flag as u32) };
+    }
+
+    /// Shows the compiler that a guard has no flag, but perhaps `Biased`.
+    #[inline(always)]
+    pub(in crate::raw) fn without_flags_but_bias(mut self) -> Self {
+        self.word &= !(VERSION_STEP - 1) | Flag::Biased as u32;
+        self
     }
 
     /// The version that dropping this guard will publish.

@@ -1,11 +1,12 @@
 //! Holds on a key lock, which release it as they drop.
 
 use std::mem::ManuallyDrop;
+use std::ptr;
 
 use super::key::{Access, KeyLock, Refusal, Turn};
 use super::line::Wakeups;
 use super::waiters::Waiters;
-use crate::sync::{AcqRel, Acquire, AtomicUsize, Backoff, Relaxed, SeqCst, reached};
+use crate::sync::{AcqRel, Acquire, AtomicUsize, Backoff, Relaxed, SeqCst, Statistic, reached};
 
 /// A read or a write lock on one key.
 pub(in crate::raw) trait Hold<'a>: Sized {
@@ -14,7 +15,7 @@ pub(in crate::raw) trait Hold<'a>: Sized {
     /// Step 2 of the handshake. It fails if anyone waits.
     fn take_quickly(lock: &'a KeyLock, waiters: &'a Waiters) -> Option<Self>;
 
-    /// Step 2 of the handshake in a biased bucket, which only a reader can take.
+    /// Step 2 of the handshake in a biased home, which only a reader can take.
     fn announce(_: &'a KeyLock, _: &'a Waiters, _: &'a Announcement) -> Option<Self> {
         None
     }
@@ -43,10 +44,13 @@ pub(in crate::raw) trait Hold<'a>: Sized {
 /// itself in that lock. Each thread has its own, so such a read writes no
 /// shared cache line.
 ///
-/// It counts only in a biased bucket. A bucket is biased while none of its key
+/// It counts only in a biased home. A home is biased while none of its key
 /// locks has a writer or a waiter, and whoever locks it first turns each
 /// announcement there into a count and ends the bias.
-pub(in crate::raw) struct Announcement(AtomicUsize);
+pub(in crate::raw) struct Announcement {
+    word: AtomicUsize,
+    reads: Statistic,
+}
 
 const SILENT: usize = 0;
 /// The reader is counted in its key lock.
@@ -58,20 +62,25 @@ const COUNT_BITS: usize = 2;
 
 impl Announcement {
     pub(in crate::raw) fn new() -> Self {
-        Self(AtomicUsize::new(SILENT))
+        Self { word: AtomicUsize::new(SILENT), reads: Statistic::new(0) }
+    }
+
+    /// How many reads it has named, wrapping round.
+    pub(in crate::raw) fn reads(&self) -> usize {
+        self.reads.load(Relaxed)
     }
 
     /// Counts the announced reader in its lock, if `find` knows the address.
-    /// The caller holds the lock of the biased bucket that `find` searches.
+    /// The caller holds the lock of the biased home that `find` searches.
     pub(in crate::raw) fn convert<'a>(
         &self,
         waiters: &'a Waiters,
         find: impl FnOnce(usize) -> Option<&'a KeyLock>,
     ) {
-        let address = self.0.load(SeqCst);
-        let Some(lock) = find(address) else { return };
+        let address = self.word.load(SeqCst);
+        let Some(lock) = (address > SPILLED).then(|| find(address)).flatten() else { return };
         let hold = Shared::beside_reader(lock, waiters);
-        if self.0.compare_exchange(address, hold.count, AcqRel, Acquire).is_ok() {
+        if self.word.compare_exchange(address, hold.mark.addr(), AcqRel, Acquire).is_ok() {
             // The reader releases it.
             std::mem::forget(hold);
             reached("announcement converted");
@@ -83,12 +92,28 @@ impl Announcement {
 pub(in crate::raw) struct Shared<'a> {
     lock: &'a KeyLock,
     waiters: &'a Waiters,
-    announcement: Option<&'a Announcement>,
-    /// Where it is counted, if it is not announced. An enum here costs the hot path its registers.
-    count: usize,
+    /// Its announcement, or a number that says where it is counted and has a low bit set.
+    /// An enum here costs the hot path its registers.
+    mark: *const Announcement,
 }
 
+// SAFETY: the pointer stands for a `&'a Announcement`, or for nothing.
+unsafe impl Send for Shared<'_> {}
+// SAFETY: as above.
+unsafe impl Sync for Shared<'_> {}
+
 impl<'a> Shared<'a> {
+    #[inline(always)]
+    fn counted(lock: &'a KeyLock, waiters: &'a Waiters, count: usize) -> Self {
+        Self { lock, waiters, mark: ptr::without_provenance(count) }
+    }
+
+    #[inline(always)]
+    fn announcement(&self) -> Option<&'a Announcement> {
+        // SAFETY: only `announce` makes a mark without these bits, from such a reference.
+        (self.mark.addr() & (COUNTED | SPILLED) == 0).then(|| unsafe { &*self.mark })
+    }
+
     /// Another read lock on the same key. It passes any waiting writer, who must wait for `self`.
     pub(in crate::raw) fn another(&self) -> Self {
         Self::beside_reader(self.lock, self.waiters).noted_if_late()
@@ -97,14 +122,16 @@ impl<'a> Shared<'a> {
     /// Keeps the lock, as a word that says where it is counted.
     #[inline]
     pub(super) fn into_count(self) -> usize {
-        ManuallyDrop::new(if self.announcement.is_some() { self.another() } else { self }).count
+        ManuallyDrop::new(if self.announcement().is_some() { self.another() } else { self })
+            .mark
+            .addr()
     }
 
     /// # Safety
     /// `count` came from [`Self::into_count`] on a hold of `lock`, and is used this once.
     #[inline]
     pub(super) unsafe fn from_count(lock: &'a KeyLock, waiters: &'a Waiters, count: usize) -> Self {
-        Self { lock, waiters, announcement: None, count }
+        Self::counted(lock, waiters, count)
     }
 
     /// Takes a read lock where any writer can only be passing.
@@ -124,13 +151,13 @@ impl<'a> Shared<'a> {
             Err(Refusal::Full) => waiters.add_spilled_reader(lock, turn).map(|()| SPILLED).ok()?,
             Err(Refusal::Busy) => return None,
         };
-        Some(Self { lock, waiters, announcement: None, count })
+        Some(Self::counted(lock, waiters, count))
     }
 
     fn noted_if_late(mut self) -> Self {
         if self.lock.state().is_queued() {
             let round = self.waiters.lines.lock().add_late_reader(self.lock);
-            self.count |= round.map_or(0, round_bits);
+            self.mark = self.mark.map_addr(|count| count | round.map_or(0, round_bits));
         }
         self
     }
@@ -145,25 +172,26 @@ impl<'a> Hold<'a> for Shared<'a> {
 
     #[inline]
     fn take_quickly(lock: &'a KeyLock, waiters: &'a Waiters) -> Option<Self> {
-        lock.try_read_quickly().then(|| Self { lock, waiters, announcement: None, count: COUNTED })
+        lock.try_read_quickly().then(|| Self::counted(lock, waiters, COUNTED))
     }
 
     #[inline]
-    fn announce(lock: &'a KeyLock, waiters: &'a Waiters, word: &'a Announcement) -> Option<Self> {
-        word.0.compare_exchange(SILENT, lock.address(), SeqCst, Relaxed).ok()?;
+    fn announce(lock: &'a KeyLock, waiters: &'a Waiters, own: &'a Announcement) -> Option<Self> {
+        own.word.compare_exchange(SILENT, lock.address(), SeqCst, Relaxed).ok()?;
+        own.reads.store(own.reads().wrapping_add(1), Relaxed);
         reached("announced read");
-        Some(Self { lock, waiters, announcement: Some(word), count: COUNTED })
+        Some(Self { lock, waiters, mark: own })
     }
 
     #[inline(always)]
     fn in_registers(self) -> Self {
-        let Self { lock, waiters, announcement, count } = *ManuallyDrop::new(self);
-        Self { lock, waiters, announcement, count }
+        let Self { lock, waiters, mark } = *ManuallyDrop::new(self);
+        Self { lock, waiters, mark }
     }
 
     #[inline]
     fn is_counted_read(&self) -> bool {
-        self.announcement.is_none()
+        self.mark.addr() == COUNTED
     }
 
     fn take(lock: &'a KeyLock, waiters: &'a Waiters, turn: Turn) -> Option<Self> {
@@ -185,15 +213,17 @@ impl Drop for Shared<'_> {
     #[inline(always)]
     fn drop(&mut self) {
         let (lock, waiters) = (self.lock, self.waiters);
-        match self.announcement {
-            Some(word) => {
-                let count = word.0.swap(SILENT, AcqRel);
+        if self.mark.addr() == COUNTED {
+            return waiters.wake_if(lock.release_read(), lock);
+        }
+        match self.announcement() {
+            Some(own) => {
+                let count = own.word.swap(SILENT, AcqRel);
                 if count <= SPILLED {
                     release(lock, waiters, count);
                 }
             }
-            None if self.count == COUNTED => waiters.wake_if(lock.release_read(), lock),
-            None => release(lock, waiters, self.count),
+            None => release(lock, waiters, self.mark.addr()),
         }
     }
 }
@@ -241,7 +271,7 @@ impl<'a> Exclusive<'a> {
     #[inline]
     pub(in crate::raw) fn downgrade(self) -> Shared<'a> {
         let Self { lock, waiters } = *ManuallyDrop::new(self);
-        let hold = Shared { lock, waiters, announcement: None, count: COUNTED };
+        let hold = Shared::counted(lock, waiters, COUNTED);
         waiters.wake_if(lock.downgrade(), lock);
         hold
     }

@@ -65,6 +65,12 @@ impl State {
         self.0 == 0
     }
 
+    /// A state that is unused, or quiet, only if both are. It means nothing else.
+    #[inline]
+    pub(in crate::raw) fn or(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
     #[inline]
     pub(in crate::raw) fn is_free(self) -> bool {
         self.0 & HOLDERS == 0

@@ -18,7 +18,7 @@ use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::SlotSet;
 use crate::raw::table::pair::Pair;
 use crate::raw::table::position::{Position, Span};
-use crate::raw::table::slot::SlotRef;
+use crate::raw::table::slot::{Slot, SlotRef};
 
 /// It never lends out its map, as even a locking read may move entries.
 pub(crate) struct Frozen<K, V> {
@@ -87,7 +87,7 @@ impl<K, V> Frozen<K, V> {
     /// Examines the likeliest slot, which settles most lookups.
     #[inline(always)]
     pub(crate) fn get(&self, hash: u64, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {
-        let (table, position) = (self.table()?, Position::mix(hash, self.seed));
+        let (table, position) = (self.table()?, Pair::<K, V>::position(hash, self.seed));
         // SAFETY: `new` saw a shard in every cell.
         let route = unsafe { Route::of(0, table, position).unwrap_unchecked() };
         let tags = route.bucket().tags();

@@ -25,8 +25,8 @@ impl<K, V> RawMap<K, V> {
     /// Read-locks an entry of `sample`, if that takes no wait and no walk.
     #[inline]
     pub(crate) fn pick(&self, sample: &mut Sample) -> Option<ReadGuard<'_, K, V, ThisThread>> {
-        let held = sample.pick(self.root.get()?, |home, slot, in_front| {
-            let hold = home.hold(slot, in_front)?;
+        let held = sample.pick(self.root.get()?, |home, slot| {
+            let hold = home.hold(slot)?;
             Some(Held { slot: slot.pointer, hold, position: home.route.position() })
         });
         held.map(ReadGuard::new)

@@ -74,7 +74,7 @@ impl<K: Pod, V: Pod> Copies<K, V> {
     #[inline]
     pub(crate) fn remove_if_unchanged(&self, map: &RawOptimistic<K, V>, entry: &(K, V)) -> bool {
         let Some(core) = map.root.get().filter(|_| self.site != LISTED) else { return false };
-        let Some(mut home) = core.try_lock_home(self.position) else { return false };
+        let Some(home) = core.try_lock_home(self.position) else { return false };
         if !home.has_site(self.site.into()) {
             return false;
         }
@@ -93,7 +93,7 @@ impl<K: Pod, V: Pod> RawOptimistic<K, V> {
     /// Copies an entry of `sample`, if that takes no lock.
     #[inline]
     pub(crate) fn pick(&self, sample: &mut Sample) -> Option<(K, V)> {
-        sample.pick(self.root.get()?, |home, slot, _| {
+        sample.pick(self.root.get()?, |home, slot| {
             Some(entry_at(slot)).filter(|_| home.still_stands())
         })
     }

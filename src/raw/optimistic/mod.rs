@@ -41,7 +41,6 @@ impl<'a, K: Pod + Eq, V: Pod> Reader<'a, Words<K, V>> for Copier<'_, K> {
         &mut self,
         home: &Sighting<'a, Words<K, V>>,
         slot: SlotRef<'a, Words<K, V>>,
-        _: bool,
     ) -> Search<V> {
         let (key, value) = entry_at(slot);
         if !home.still_stands() {

@@ -14,7 +14,7 @@ use crate::sync::{MODELLED, Relaxed};
 /// Whether the insert of a new key here should first call [`grow_a_little`].
 ///
 /// Only a sample of the inserts into full homes does. The key's own bits pick the sample.
-#[inline]
+#[inline(always)]
 pub(in crate::raw) fn is_help_due<S: Slot>(home: &Home<'_, S>, position: Position) -> bool {
     let one_in = |inserts: usize| position.spare_bits() & (inserts - 1) == 0;
     if home.guard.has(Flag::Listed) {
@@ -33,8 +33,7 @@ pub(in crate::raw) fn is_help_due<S: Slot>(home: &Home<'_, S>, position: Positio
 pub(in crate::raw) fn grow_a_little<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) {
     let table = core.current();
     if table.next().is_none() {
-        let Some(room) = room_wanted(core, table) else { return };
-        let homes = geometry::standard_homes(room).ok_or(CapacityOverflow);
+        let Some(homes) = homes_wanted(core, table) else { return };
         homes
             .and_then(|homes| start(core, table, homes, Shards::AsReached))
             .unwrap_or_else(|error| error.abort());
@@ -46,16 +45,19 @@ pub(in crate::raw) fn grow_a_little<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::
     }
 }
 
-/// The entries that the next table should take, if `table` is overfull or crowded.
-fn room_wanted<S: Slot>(core: &Core<S>, table: &Table<S>) -> Option<usize> {
+/// The size of the next table, if `table` is overfull or crowded.
+fn homes_wanted<S: Slot>(core: &Core<S>, table: &Table<S>) -> Option<Fallible<usize>> {
     let (len, capacity) = (core.stripes.len_at_least(), table.capacity());
     // Reserved keys are not in `len`, but they do fill lists.
     let load = len.max(core.pool.nodes_in_use());
     let has_removals = || core.stripes.total(Change::Removed) > 0;
     if load >= capacity && load - capacity >= geometry::slack(table.homes, has_removals) {
-        return Some(load.saturating_add(load / 8 + 1));
+        return Some(
+            geometry::grown_homes(load.saturating_add(load / 8 + 1)).ok_or(CapacityOverflow),
+        );
     }
-    is_crowded(core, table, len).then(|| capacity + 1)
+    is_crowded(core, table, len)
+        .then(|| geometry::standard_homes(capacity + 1).ok_or(CapacityOverflow))
 }
 
 /// Whether evictions have left so many entries in lists that the next size is worth its memory.
@@ -88,6 +90,6 @@ pub(in crate::raw) fn reserve<'a, S: Slot>(
         if table.capacity() >= entries {
             return Ok(respite);
         }
-        start(core, table, homes, Shards::Ahead { old: table.cells().len() })?;
+        start(core, table, homes, Shards::Ahead)?;
     }
 }

@@ -73,8 +73,8 @@ fn move_shards<S: Slot>(
 fn start<S: Slot>(core: &Core<S>, table: &Table<S>, homes: usize, shards: Shards) -> Fallible<()> {
     let _only_starter = core.resize_lock.lock();
     if ptr::eq(table, core.current()) && table.next().is_none() && homes != table.homes {
-        let next = core.new_table(homes, shards)?;
-        core.pool.set_resizing(true);
+        let next = core.new_table(homes, table.cells().len(), shards)?;
+        core.pool.begin_resize(table, next);
         core.resizing.store(true, Release);
         table.set_next(Some(next));
     }

@@ -155,16 +155,14 @@ fn zero_a_piece<S: Slot>(
         return Ok(false);
     }
     let Some(next) = table.next() else { return Ok(false) };
-    let homes = homes();
-    let [first, last] = [homes.start, homes.end - 1].map(|home| Span::of_home(home, table.homes));
-    let cells = &next.cells()[next.shards_of(Span { last: last.last, ..first })];
+    let cells = &next.cells()[next.shards_of(Span::of_homes(homes(), table.homes))];
     let Some(cell) = cells.iter().find(|cell| cell.shard().is_none()) else { return Ok(false) };
     // No home is locked, so the resize could end, and the cell be empty because its shard has
     // moved on. This lock prevents that, and makes threads take turns at one shard.
     let _still_resizing = core.resize_lock.lock();
     if table.next().is_some_and(|still| ptr::eq(still, next)) {
         reached("piece zeroed");
-        core.pool.fill_by_piece(cell, next.shard_homes(), piece)?;
+        core.pool.fill_by_piece(cell, next, piece)?;
     }
     Ok(true)
 }

@@ -3,7 +3,7 @@
 //! The mover holds the old home's lock throughout, and the lock of one new
 //! home at a time. Nobody else holds two bucket locks, so this cannot deadlock.
 //!
-//! 1. It hashes the home's keys and allocates. If either fails, nothing has changed.
+//! 1. It allocates, and hashes the home's keys unless they have stubs. If either fails, nothing has changed.
 //! 2. It moves each entry. One that a guard, a waiter or an iterator needs stays
 //!    where it is, as a stray, and its new home lists a node that points to it.
 //! 3. It marks the old home as moved, which sends every later call onward.
@@ -16,8 +16,8 @@ use std::ops::Range;
 use std::ptr::{self, NonNull};
 
 use crate::raw::cpu::{Group, prefetch_to_write};
-use crate::raw::home::{Core, FIRST_LANE, Home, Route};
-use crate::raw::lock::Flag;
+use crate::raw::home::{Core, FIRST_LANE, Home, Route, Site};
+use crate::raw::lock::{Flag, State};
 use crate::raw::table::directory::Table;
 use crate::raw::table::geometry::{SHARD_HOMES, SLOTS};
 use crate::raw::table::ledger::Fallible;
@@ -43,11 +43,28 @@ impl<S> Clone for Leaver<S> {
 
 impl<S> Copy for Leaver<S> {}
 
+impl<S: Slot> Leaver<S> {
+    /// # Safety
+    /// As for [`Slot::move_to`].
+    #[inline(always)]
+    unsafe fn move_to(self, target: SlotRef<'_, S>) {
+        // SAFETY: this is the caller's condition.
+        unsafe { self.slot.as_ref().move_to(target.get()) };
+        target.mark(self.position);
+    }
+}
+
+/// The position of an entry of `home` whose `Hash` has changed its answer. It must stay within the home's.
+#[cold]
+fn stand_in(home: usize, homes: usize) -> Position {
+    Position::first_of(home, homes)
+}
+
 /// What is in a home that is about to move, by index.
 struct Manifest {
     waiting: u64,
-    /// The entries that a guard, a waiter or an iterator needs where they are.
-    held: u64,
+    /// False if no guard, waiter or iterator needs any of them where it is.
+    may_be_held: bool,
     /// The low byte of each entry's new home, to be matched as tags are.
     bound_for: [Group; 2],
 }
@@ -55,6 +72,13 @@ struct Manifest {
 /// Some entries of the home that is moving, as a bit for each index.
 #[derive(Clone, Copy)]
 struct Leavers(u64);
+
+impl Leavers {
+    #[inline]
+    fn peek(mut self) -> Option<usize> {
+        self.next()
+    }
+}
 
 impl Iterator for Leavers {
     type Item = usize;
@@ -119,24 +143,27 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
             homes.end <= table.homes && homes.start / SHARD_HOMES == (homes.end - 1) / SHARD_HOMES
         );
         let mut closed = Closed { core: self.core, last: None, count: 0 };
-        for number in homes {
-            if let Some((old, next)) = self.lock_unmoved(table, number) {
-                closed.last = Some(self.move_home(old, next)?);
-                closed.count += 1;
+        for number in homes.clone() {
+            let Some((old, next)) = self.lock_unmoved(table, number) else { continue };
+            // Once is enough: the resize cannot end until the closed homes are counted out.
+            if closed.count == 0 {
+                let span = Span::of_homes(number..homes.end, table.homes);
+                for cell in &next.cells()[next.shards_of(span)] {
+                    self.core.pool.fill(cell, next)?;
+                }
             }
+            closed.last = Some(self.move_home(old, next)?);
+            closed.count += 1;
         }
         Ok(closed.count > 0)
     }
 
+    #[inline(always)]
     fn move_home(&mut self, old: Home<'a, S>, next: &'a Table<S>) -> Fallible<Route<'a, S>> {
         old.route.prefetch_home(2, prefetch_to_write);
-        let span = old.route.span();
-        for cell in &next.cells()[next.shards_of(span)] {
-            self.core.pool.fill(cell, next.shard_homes())?;
-        }
-        self.move_yards(&old, span, next)?;
+        self.move_yards(&old, next)?;
         if old.guard.has(Flag::Listed) {
-            self.move_list(&old, next);
+            self.move_list(old.list(), next);
         }
         let Home { route, guard, .. } = old;
         if guard.has(Flag::Pinned) {
@@ -176,16 +203,16 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
         Home::new(self.core, route, guard)
     }
 
-    fn move_yards(&mut self, old: &Home<'a, S>, span: Span, next: &'a Table<S>) -> Fallible<()> {
-        let Manifest { mut waiting, held, bound_for } = self.take_manifest(old, span, next);
+    #[inline(always)]
+    fn move_yards(&mut self, old: &Home<'a, S>, next: &'a Table<S>) -> Fallible<()> {
+        let Manifest { mut waiting, may_be_held, bound_for } = self.take_manifest(old, next);
         self.set_aside(waiting)?;
-        if held != 0 {
-            self.leave_behind(old, Leavers(held), next);
-            waiting ^= held;
+        if may_be_held {
+            waiting = self.leave_held_behind(old, Leavers(waiting), next);
         }
-        let bytes_suffice = span.last.home(next.homes) - span.first.home(next.homes) <= 0xFF;
+        let bytes_suffice = next.homes >> 7 < old.route.table.homes;
         while let Some(first) = Leavers(waiting).next() {
-            let mut new = self.lock_new(next, self.leavers[first].position);
+            let new = self.lock_new(next, self.leavers[first].position);
             new.route.prefetch_home(2, prefetch_to_write);
             let [low, high] =
                 bound_for.map(|homes| u64::from(homes.matching(new.route.home as u8)));
@@ -198,69 +225,94 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
                     .for_each(|index| leaving ^= 1 << index);
             }
             waiting ^= leaving;
-            self.deliver(Leavers(leaving), &mut new);
+            let surplus = self.deliver(Leavers(leaving), &new);
+            if surplus.0 != 0 {
+                self.spill(surplus, new.in_registers());
+            }
         }
         Ok(())
     }
 
-    /// Hashes the entries of both yards, and changes nothing in the table.
+    /// Finds the positions of the entries of both yards, and changes nothing in the table.
     #[inline(always)]
-    fn take_manifest(&mut self, old: &Home<'a, S>, span: Span, next: &Table<S>) -> Manifest {
-        let (seed, homes, tags) = (self.core.seed, next.homes, old.tags());
-        let (mut waiting, mut held, mut bound_for) = (0, 0, [[0; 32]; 2]);
-        let mut note = |index: usize, slot: SlotRef<'a, S>| {
+    fn take_manifest(&mut self, old: &Home<'a, S>, next: &Table<S>) -> Manifest {
+        let (route, tags, hash, seed) = (old.route, old.tags(), self.hash, self.core.seed);
+        let (old_homes, new_homes) = (route.table.homes, next.homes);
+        let (mut states, mut bound_for) = (State::UNUSED, [[0; 32]; 2]);
+        let mut note = |index: usize, site: Site<'a, S>| {
+            let slot = route.slot(site);
             // SAFETY: this is an entry of the old home, whose lock is held.
-            let hash = unsafe { slot.get().with_key(self.hash) };
-            let position = span.confine(Position::mix(hash, seed));
-            self.leavers[index] = Leaver { position, slot: slot.pointer };
-            bound_for.as_flattened_mut()[index] = position.home(homes) as u8;
-            waiting |= 1 << index;
-            if !slot.state().is_unused() {
-                held |= 1 << index;
+            let mut position = unsafe {
+                let noted = route.noted_position(slot, || route.tag(site));
+                noted.unwrap_or_else(|| Position::mix(slot.get().with_key(hash), seed))
+            };
+            if !S::HAS_STUB && position.home(old_homes) != route.home {
+                position = stand_in(route.home, old_homes);
             }
+            self.leavers[index] = Leaver { position, slot: slot.pointer };
+            bound_for.as_flattened_mut()[index] = position.home(new_homes) as u8;
+            states = states.or(slot.state());
         };
-        tags.occupied().for_each(|index| note(index, old.route.front_slot(index)));
-        if let Some(yard) = tags.has_spilled().then(|| old.route.yard()).flatten() {
-            yard.lanes().own().for_each(|lane| note(FIRST_LANE + lane, yard.lane(lane).slot()));
+        let mut waiting = u64::from(tags.occupied().bits());
+        tags.occupied().for_each(|index| note(index, Site::Front(index)));
+        if let Some(yard) = tags.has_spilled().then(|| route.yard()).flatten() {
+            let lanes = yard.lanes().own();
+            waiting |= u64::from(lanes.bits()) << FIRST_LANE;
+            lanes.for_each(|lane| note(FIRST_LANE + lane, Site::Back(yard.lane(lane))));
         }
-        if old.guard.has(Flag::Pinned) {
-            held = waiting;
-        }
-        Manifest { waiting, held, bound_for: bound_for.map(Group::from) }
+        let may_be_held = !states.is_unused() || old.guard.has(Flag::Pinned);
+        Manifest { waiting, may_be_held, bound_for: bound_for.map(Group::from) }
     }
 
-    /// Moves the entries in `leavers`, which nobody holds, to their new home.
+    /// Moves entries that nobody holds to the frontyard of their new home, and returns those that do not fit.
     #[inline(always)]
-    fn deliver(&mut self, mut leavers: Leavers, new: &mut Home<'a, S>) {
+    fn deliver(&self, mut leavers: Leavers, new: &Home<'a, S>) -> Leavers {
         let route = new.route;
         let mut vacant = new.vacant_front_slots(new.tags());
         let mut new_tags = [0; 32];
-        let carry = |entry: Leaver<S>, slot: SlotRef<'a, S>| {
-            // SAFETY: both homes are locked, the entry's key lock is unused, and the slot is empty.
-            unsafe { entry.slot.as_ref().move_to(slot.get()) };
-            slot.mark(entry.position);
-        };
-        while !vacant.is_empty() {
-            let Some(entry) = leavers.next().map(|index| self.leavers[index]) else { break };
+        while let Some(entry) = leavers.peek().map(|index| self.leavers[index]) {
             let Some(index) = vacant.first_from(entry.position.preferred_slot::<S>()) else {
                 break;
             };
+            leavers.next();
             vacant.remove(index);
             new_tags[index] = entry.position.tag();
-            carry(entry, route.front_slot(index));
-        }
-        for index in leavers {
-            let entry = self.leavers[index];
-            carry(entry, new.take_spill_slot(entry.position, || self.spare()));
+            let slot = route.front_slot(index);
+            // SAFETY: both homes are locked, the entry's key lock is unused, and the slot was vacant.
+            unsafe {
+                route.note_position(slot, entry.position);
+                entry.move_to(slot);
+            }
         }
         route.bucket().fill_all(new_tags.into());
+        leavers
     }
 
-    /// Makes strays of the entries in `leavers`.
-    #[cold]
-    fn leave_behind(&mut self, old: &Home<'a, S>, leavers: Leavers, next: &'a Table<S>) {
-        let (shard, home) = (old.route.shard, old.route.local_home() as u16);
+    /// Moves the rest to its other levels.
+    #[inline(never)]
+    fn spill(&mut self, leavers: Leavers, mut new: Home<'a, S>) {
         for index in leavers {
+            let entry = self.leavers[index];
+            // SAFETY: as in `deliver`.
+            unsafe { entry.move_to(new.take_slot(entry.position, || self.spare())) };
+        }
+    }
+
+    /// Makes strays of the entries that a guard, a waiter or an iterator needs, and returns the others.
+    #[cold]
+    fn leave_held_behind(
+        &mut self,
+        old: &Home<'a, S>,
+        leavers: Leavers,
+        next: &'a Table<S>,
+    ) -> u64 {
+        let (shard, home) = (old.route.shard, old.route.local_home() as u16);
+        let mut free = 0;
+        for index in leavers {
+            if !old.guard.has(Flag::Pinned) && old.slot(old.route.site(index)).state().is_unused() {
+                free |= 1 << index;
+                continue;
+            }
             let number = match index.checked_sub(FIRST_LANE).zip(old.route.yard()) {
                 Some((lane, yard)) => shard.homes() * SLOTS + yard.slot_number(lane),
                 None => old.route.front_number(index),
@@ -271,17 +323,19 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
             reached("stray");
             new.enlist(self.spare(), position, Some(Stray { shard, home, number: number as u16 }));
         }
+        free
     }
 
     /// Each node knows its position, so this runs no user code and allocates nothing.
     #[cold]
-    fn move_list(&self, old: &Home<'a, S>, next: &'a Table<S>) {
-        while let Some(node) = old.list().pop() {
+    fn move_list(&self, list: List<'a, S>, next: &'a Table<S>) {
+        while let Some(node) = list.pop() {
             let mut new = self.lock_new(next, node.position());
-            match node.is_movable().then(|| new.take_site(node.position())).flatten() {
-                Some(site) => {
+            let take = || new.take_yard_slot(new.tags(), node.position());
+            match node.is_movable().then(take).flatten() {
+                Some(slot) => {
                     // SAFETY: both homes are locked, nobody uses the entry, and the slot is empty.
-                    unsafe { node.slot().move_to(new.slot(site)) };
+                    unsafe { node.slot().move_to(slot) };
                     self.core.delist(node);
                 }
                 None => new.link(node),
@@ -328,7 +382,7 @@ fn retire_shard<S: Slot>(core: &Core<S>, route: &Route<'_, S>) {
         core.current.store(ptr::from_ref(next).cast_mut(), Release);
         core.epoch.fetch_add(1, Release);
         core.resizing.store(false, Release);
-        core.pool.set_resizing(false);
+        core.pool.end_resize(next);
         table.set_next(None);
         reached("resize ended");
     }

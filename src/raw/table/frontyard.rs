@@ -49,6 +49,11 @@ impl Bucket {
         Tags(Group::load(&self.tags))
     }
 
+    #[inline]
+    pub(in crate::raw) fn has_spilled(&self) -> bool {
+        self.tags[WORDS - 1].load(Relaxed) >> 32 != 0
+    }
+
     /// The tag of one slot, or zero if that is vacant.
     #[inline]
     pub(in crate::raw) fn tag(&self, index: usize) -> Tag {

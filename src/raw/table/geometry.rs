@@ -25,6 +25,7 @@ pub(in crate::raw) const fn back_buckets(homes: usize) -> usize {
 }
 
 /// Slots in both yards of a shard.
+#[inline]
 pub(in crate::raw) fn shard_slots(homes: usize) -> usize {
     homes * SLOTS + back_buckets(homes) * LANES
 }
@@ -72,6 +73,17 @@ pub(in crate::raw) fn standard_homes(entries: usize) -> Option<usize> {
     let doubled = homes.checked_next_power_of_two()?;
     let between = doubled / 4 * 3;
     Some(if between >= homes && between > 2 * SHARD_HOMES { between } else { doubled })
+}
+
+/// A table that inserts have filled doubles until it has this many shards.
+///
+/// Doubling halves the moves of each entry, and costs a fifth more memory: at most 800 kB for `u64` pairs.
+const DOUBLING_SHARDS: usize = if MODELLED { 2 } else { 16 };
+
+/// The standard table that inserts grow into, to hold `entries`.
+pub(in crate::raw) fn grown_homes(entries: usize) -> Option<usize> {
+    let homes = standard_homes(entries)?;
+    Some(if homes < DOUBLING_SHARDS * SHARD_HOMES { homes.next_power_of_two() } else { homes })
 }
 
 /// A step that meets each of `homes` once, and spreads any run of them evenly.
@@ -127,5 +139,12 @@ mod tests {
         let next = |homes: &usize| standard_homes(capacity(*homes) + 1);
         let sizes: Vec<usize> = std::iter::successors(Some(64), next).take(8).collect();
         assert_eq!(sizes, [64, 128, 256, 512, 768, 1024, 1536, 2048]);
+    }
+
+    #[test]
+    fn inserts_double_only_a_small_table() {
+        let next = |homes: &usize| grown_homes(capacity(*homes) + 1);
+        let sizes = std::iter::successors(Some(SHARD_HOMES), next).map(|homes| homes / SHARD_HOMES);
+        assert_eq!(Vec::from_iter(sizes.take(8)), [1, 2, 4, 8, 16, 24, 32, 48]);
     }
 }

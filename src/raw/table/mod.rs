@@ -17,5 +17,6 @@ pub(super) mod pool;
 pub(super) mod position;
 pub(super) mod rank;
 pub(super) mod shard;
+pub(super) mod slab;
 pub(super) mod slot;
 pub(super) mod words;

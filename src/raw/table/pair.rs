@@ -10,12 +10,23 @@ pub(crate) struct Pair<K, V> {
     pub(in crate::raw) value: Cell<V>,
 }
 
+/// A guess at whether hashing a `K` follows a pointer. Either answer gives a correct map.
+///
+/// Such a key owns memory or, like `&str`, is a wide reference, whose one spare bit pattern is null.
+const fn is_dear_to_hash<K>() -> bool {
+    let size = size_of::<K>();
+    let has_one_spare = size_of::<Option<K>>() == size && size_of::<Option<Option<K>>>() > size;
+    let is_wide_reference = size == size_of::<&str>() && align_of::<K>() == align_of::<&str>();
+    size > 0 && (std::mem::needs_drop::<K>() || is_wide_reference && has_one_spare)
+}
+
 // SAFETY: a prepared cell is valid while empty, and drops nothing.
 unsafe impl<K, V> Slot for Pair<K, V> {
     type Key = K;
     type Value = V;
 
     const READ_UNLOCKED: bool = false;
+    const HAS_STUB: bool = is_dear_to_hash::<K>();
 
     #[inline]
     unsafe fn prepare(slot: *mut Self) {
@@ -96,5 +107,21 @@ impl<T> Cell<T> {
         let ((from, _reading), (to, _writing)) = (self.writing(), target.writing());
         // SAFETY: the caller has both cells to itself, and they are distinct.
         unsafe { from.copy_to_nonoverlapping(to, 1) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+
+    #[test]
+    fn keys_behind_a_pointer_get_stubs_and_plain_ones_do_not() {
+        assert!(is_dear_to_hash::<String>() && is_dear_to_hash::<Arc<str>>());
+        assert!(is_dear_to_hash::<&str>() && is_dear_to_hash::<(u32, Vec<u8>)>());
+        assert!(!is_dear_to_hash::<u64>() && !is_dear_to_hash::<std::num::NonZeroU64>());
+        assert!(!is_dear_to_hash::<(u64, u64)>() && !is_dear_to_hash::<(u64, bool)>());
+        assert!(!is_dear_to_hash::<[u8; 16]>() && !is_dear_to_hash::<()>());
     }
 }

@@ -11,12 +11,19 @@ use super::geometry::SHARD_HOMES;
 use super::ledger::{self, Fallible, Ledger};
 use super::overflow::{Link, List, Node};
 use super::shard::{Header, Shard};
+use super::slab::Advice;
 use super::slot::Slot;
 use crate::TryReserveError::CapacityOverflow;
-use crate::sync::{AtomicPtr, Mutex, Relaxed, Statistic, reached};
+use crate::sync::{AtomicPtr, MODELLED, Mutex, Relaxed, Statistic, reached};
 
 /// Spare shards that keep their slots while a resize is about to want them.
 const WARM_SHARDS: usize = 2;
+
+/// Whether such slots are cut from slabs. A table of larger ones is resident only where it has
+/// entries, and huge pages would end that.
+const fn suits_slabs<S>() -> bool {
+    MODELLED || size_of::<S>() <= 128 && align_of::<S>() <= 64
+}
 
 pub(in crate::raw) struct Pool<S: Slot> {
     pub(in crate::raw) ledger: Ledger,
@@ -35,6 +42,9 @@ struct Stock<S> {
     warm: ShardStack<S>,
     bare: ShardStack<S>,
     resizing: bool,
+    /// Whether the last resize to begin was a growth. Until a shrink, no slab is going to be
+    /// freed, so slots in one are kept for reuse. After it, any that were reused would keep their slab.
+    growing: bool,
 }
 
 struct ShardStack<S>(AtomicPtr<Header<S>>);
@@ -58,12 +68,31 @@ impl<S: Slot> ShardStack<S> {
         }
     }
 
-    fn has_at_least(&self, count: usize) -> bool {
+    fn iter(&self) -> impl Iterator<Item = Shard<S>> {
         let follow = |link: &AtomicPtr<Header<S>>| Shard::from_pointer(link.load(Relaxed));
-        std::iter::successors(follow(&self.0), |shard| follow(&shard.header().next_spare))
-            .take(count)
-            .count()
-            == count
+        std::iter::successors(follow(&self.0), move |shard| follow(&shard.header().next_spare))
+    }
+}
+
+impl<S: Slot> Stock<S> {
+    fn tables<'a>(&self) -> impl Iterator<Item = &'a Table<S>> + use<'a, S>
+    where
+        S: 'a,
+    {
+        // SAFETY: each link is null or points to a table that lives as long as the pool.
+        let follow = |table: *mut Table<S>| unsafe { table.as_ref() };
+        std::iter::successors(follow(self.tables), move |table| follow(table.next_owned))
+    }
+
+    /// Whether a spare shard keeps its slots, given whether there is room among the warm ones.
+    fn keeps_slots(&self, shard: Shard<S>, has_room: impl FnOnce() -> bool) -> bool {
+        match shard.has_slots_in_slab() {
+            _ if S::READ_UNLOCKED => true,
+            true => self.growing,
+            // A smaller table has planned slabs for all its slots.
+            false if !self.growing && suits_slabs::<S>() => false,
+            false => self.resizing && shard.homes() == SHARD_HOMES && has_room(),
+        }
     }
 }
 
@@ -77,6 +106,7 @@ impl<S: Slot> Pool<S> {
             warm: ShardStack(AtomicPtr::new(ptr::null_mut())),
             bare: ShardStack(AtomicPtr::new(ptr::null_mut())),
             resizing: false,
+            growing: false,
         };
         Self {
             ledger: Ledger::new(),
@@ -86,19 +116,33 @@ impl<S: Slot> Pool<S> {
         }
     }
 
-    /// A directory with no shards. The caller is the only thread starting a
-    /// resize, and `homes` is not the size of the table in use.
-    pub(in crate::raw) fn table(&self, homes: usize) -> Fallible<&Table<S>> {
+    /// A directory with no shards, to follow one of `old` shards. The caller is the
+    /// only thread starting a resize, and `homes` is not the size of the table in use.
+    pub(in crate::raw) fn table(&self, homes: usize, old: usize) -> Fallible<&Table<S>> {
+        self.planned_table(homes, old, Advice::OnceTouched)
+    }
+
+    /// The same. `passed_on` old shards will be reused, unless it is smaller than that.
+    fn planned_table(&self, homes: usize, passed_on: usize, advice: Advice) -> Fallible<&Table<S>> {
         let mut stock = self.stock.lock();
-        // SAFETY: each link is null or points to a table that this pool owns.
-        let follow = |table: *mut Table<S>| unsafe { table.as_ref() };
-        let mut owned =
-            std::iter::successors(follow(stock.tables), |table| follow(table.next_owned));
-        if let Some(table) = owned.find(|table| table.homes == homes) {
-            return Ok(table);
+        let largest = stock.tables().map(|table| table.cells().len()).max().unwrap_or(0);
+        let table = match stock.tables().find(|table| table.homes == homes) {
+            Some(table) => table,
+            None => {
+                stock.tables = Table::new(homes, stock.tables, &self.ledger)?.as_ptr();
+                stock.tables().next().expect("it was just allocated")
+            }
+        };
+        if let Some(supply) = table.supply() {
+            let (shards, warm) = (table.cells().len(), stock.warm.iter().count());
+            let fresh =
+                shards.checked_sub(passed_on).map_or(shards, |more| more.saturating_sub(warm));
+            supply.metadata.plan(shards.saturating_sub(largest + warm), advice);
+            if suits_slabs::<S>() {
+                supply.slots.plan(fresh, advice);
+            }
         }
-        stock.tables = Table::new(homes, stock.tables, &self.ledger)?.as_ptr();
-        Ok(follow(stock.tables).expect("it was just allocated"))
+        Ok(table)
     }
 
     /// The same, with every shard but those that a smaller table of `old` shards will pass on.
@@ -111,12 +155,14 @@ impl<S: Slot> Pool<S> {
             let bytes = Shard::<S>::bytes(SHARD_HOMES)?.checked_mul(new - old.saturating_sub(1));
             ledger::probe(bytes.ok_or(CapacityOverflow)?)?;
         }
-        let table = self.table(homes)?;
+        let table = self.planned_table(homes, old.saturating_sub(1), Advice::AtOnce)?;
         let source = |shard: usize| shard as u128 * old as u128 / new as u128;
         let stocked = (0..new)
             .filter(|&shard| shard == 0 || source(shard) == source(shard - 1))
-            .try_for_each(|shard| self.fill(&table.cells()[shard], table.shard_homes()));
+            .try_for_each(|shard| self.fill(&table.cells()[shard], table));
+        self.close_supply(table);
         if stocked.is_err() {
+            self.stock.lock().growing = false;
             for (cell, shard) in table.cells().iter().filter_map(|cell| Some((cell, cell.shard()?)))
             {
                 cell.clear();
@@ -126,10 +172,10 @@ impl<S: Slot> Pool<S> {
         stocked.map(|()| table)
     }
 
-    /// Gives `cell` an empty shard of `homes`, unless it has one.
+    /// Gives a cell of `table` an empty shard, unless it has one.
     #[inline]
-    pub(in crate::raw) fn fill(&self, cell: &ShardCell<S>, homes: usize) -> Fallible<()> {
-        if cell.shard().is_some() { Ok(()) } else { self.fill_by_piece(cell, homes, usize::MAX) }
+    pub(in crate::raw) fn fill(&self, cell: &ShardCell<S>, table: &Table<S>) -> Fallible<()> {
+        if cell.shard().is_some() { Ok(()) } else { self.fill_by_piece(cell, table, usize::MAX) }
     }
 
     /// Prepares up to `piece` slots of a shard. It goes to `cell` if that makes it ready,
@@ -138,11 +184,11 @@ impl<S: Slot> Pool<S> {
     pub(in crate::raw) fn fill_by_piece(
         &self,
         cell: &ShardCell<S>,
-        homes: usize,
+        table: &Table<S>,
         piece: usize,
     ) -> Fallible<()> {
-        let shard = self.unused_shard(homes)?;
-        let opened = shard.open(&self.ledger, piece);
+        let shard = self.unused_shard(table)?;
+        let opened = shard.open(table.supply(), &self.ledger, piece);
         let stock = self.stock.lock();
         if opened == Ok(true) && cell.shard().is_none() {
             cell.install(shard);
@@ -152,7 +198,8 @@ impl<S: Slot> Pool<S> {
         opened.map(drop)
     }
 
-    fn unused_shard(&self, homes: usize) -> Fallible<Shard<S>> {
+    fn unused_shard(&self, table: &Table<S>) -> Fallible<Shard<S>> {
+        let homes = table.shard_homes();
         let fits = |shard: Shard<S>| shard.homes() == homes;
         let stock = self.stock.lock();
         let spare = stock.warm.take(fits).or_else(|| stock.bare.take(fits));
@@ -162,7 +209,7 @@ impl<S: Slot> Pool<S> {
             reached("shard reused");
             return Ok(shard);
         }
-        let shard = Shard::new(homes, &self.ledger)?;
+        let shard = Shard::new(homes, table.supply(), &self.ledger)?;
         let mut stock = self.stock.lock();
         shard.header().next_owned.store(stock.shards, Relaxed);
         stock.shards = shard.pointer();
@@ -177,9 +224,7 @@ impl<S: Slot> Pool<S> {
     }
 
     fn shelve(&self, stock: &Stock<S>, shard: Shard<S>) {
-        let wanted_soon =
-            stock.resizing && shard.homes() == SHARD_HOMES && !stock.warm.has_at_least(WARM_SHARDS);
-        if S::READ_UNLOCKED || wanted_soon {
+        if stock.keeps_slots(shard, || stock.warm.iter().nth(WARM_SHARDS - 1).is_none()) {
             stock.warm.push(shard);
         } else {
             // SAFETY: the shard has no users.
@@ -188,12 +233,26 @@ impl<S: Slot> Pool<S> {
         }
     }
 
-    /// Says whether a resize is under way. Once none is, spare slots are freed.
-    pub(in crate::raw) fn set_resizing(&self, resizing: bool) {
+    pub(in crate::raw) fn begin_resize(&self, old: &Table<S>, new: &Table<S>) {
         let mut stock = self.stock.lock();
-        stock.resizing = resizing;
-        while let Some(shard) = stock.warm.take(|_| !resizing && !S::READ_UNLOCKED) {
-            self.shelve(&stock, shard);
+        (stock.resizing, stock.growing) = (true, new.homes > old.homes);
+        self.free_unwanted_slots(&stock);
+    }
+
+    pub(in crate::raw) fn end_resize(&self, new: &Table<S>) {
+        self.close_supply(new);
+        let mut stock = self.stock.lock();
+        stock.resizing = false;
+        self.free_unwanted_slots(&stock);
+    }
+
+    fn close_supply(&self, table: &Table<S>) {
+        table.supply().into_iter().for_each(|supply| supply.close(&self.ledger));
+    }
+
+    fn free_unwanted_slots(&self, stock: &Stock<S>) {
+        while let Some(shard) = stock.warm.take(|shard| !stock.keeps_slots(shard, || true)) {
+            self.shelve(stock, shard);
         }
     }
 

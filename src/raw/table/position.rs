@@ -1,6 +1,7 @@
 //! Where a key lies in the map's hash space.
 
 use std::hash::{BuildHasher, Hash};
+use std::ops::Range;
 
 use super::geometry::{LANES, SLOTS};
 use crate::sync::{self, MODELLED};
@@ -74,6 +75,19 @@ impl Position {
         const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
         let product = u128::from(hash) * u128::from(seed);
         Self(((product >> 64) as u64 ^ product as u64).wrapping_mul(ODD))
+    }
+
+    /// The position that has these top bits and this tag, and no other bits of its own.
+    #[inline]
+    pub(in crate::raw) fn from_stub(stub: u32, tag: Tag) -> Self {
+        let second = stub as u8;
+        Self(u64::from(stub) << 32 | u64::from(u32::from_le_bytes([tag, second, second ^ tag, 0])))
+    }
+
+    /// Its top bits, which are enough to choose a home and a slot.
+    #[inline]
+    pub(in crate::raw) fn stub(self) -> u32 {
+        (self.0 >> 32) as u32
     }
 
     #[inline]
@@ -152,21 +166,19 @@ pub(in crate::raw) struct Span {
 impl Span {
     pub(in crate::raw) const ALL: Self = Self { first: Position::FIRST, last: Position::LAST };
 
+    /// The positions of a run of homes, which is not empty, in a table of `homes`.
+    pub(in crate::raw) fn of_homes(run: Range<usize>, homes: usize) -> Self {
+        let end = Position::first_of(run.end, homes);
+        Self { first: Position::first_of(run.start, homes), last: Position(end.0.wrapping_sub(1)) }
+    }
+
     /// The positions that belong to `home` in a table of `homes`.
     pub(in crate::raw) fn of_home(home: usize, homes: usize) -> Self {
-        let end = Position::first_of(home + 1, homes);
-        Self { first: Position::first_of(home, homes), last: Position(end.0.wrapping_sub(1)) }
+        Self::of_homes(home..home + 1, homes)
     }
 
     pub(in crate::raw) fn contains(self, position: Position) -> bool {
         self.first <= position && position <= self.last
-    }
-
-    /// `position`, or the span's first if it lies outside, which takes a `Hash` that changes its answer.
-    #[inline]
-    pub(in crate::raw) fn confine(self, position: Position) -> Position {
-        let inside = position.0.wrapping_sub(self.first.0) <= self.last.0 - self.first.0;
-        if inside { position } else { self.first }
     }
 
     /// What is left of this span beyond `position`.

@@ -1,12 +1,12 @@
 //! A shard: a run of homes with its own backyard and list heads.
 //!
-//! It is two allocations. The *metadata* lasts as long as the map and may be
+//! It is two pieces of memory. The *metadata* lasts as long as the map and may be
 //! reused, so a thread with a stale pointer can always read it and lock it:
 //!
 //! ```text
 //! | header | front buckets | back buckets | list heads | pin counts |
 //! ```
-//! The *slots*, frontyard then backyard, can be freed once the shard is out of
+//! The *slots*, frontyard then backyard and then any stubs, can be freed once the shard is out of
 //! use, as nobody touches a slot before validating a lock on it.
 
 use std::alloc::Layout;
@@ -16,18 +16,20 @@ use super::backyard::BackBucket;
 use super::frontyard::Bucket;
 use super::geometry::{LANES, SLOTS, back_buckets, shard_slots};
 use super::ledger::{self, Fallible, Ledger};
-use super::slot::{Slot, SlotRef};
-use crate::sync::{
-    AcqRel, Acquire, AtomicPtr, AtomicU16, AtomicUsize, Relaxed, Release, Statistic, fence,
-};
+use super::slab::{Piece, Slab, Supply};
+use super::slot::{Slot, SlotRef, Stub};
+use crate::sync::{AcqRel, Acquire, AtomicPtr, AtomicU16, AtomicUsize, Relaxed, Release, fence};
 
 #[repr(align(64))]
 pub(in crate::raw) struct Header<S> {
-    homes: usize,
+    homes: u16,
+    /// How many slots are prepared. It is all of them in a shard that is in use.
+    prepared: Private<u32>,
     /// Null while the shard is spare and its slots are freed.
     slots: AtomicPtr<S>,
-    /// How many of them are prepared. It is all of them in a shard that is in use.
-    prepared: Statistic,
+    /// Where the metadata and the slots were cut from, if anywhere.
+    own_slab: Option<NonNull<Slab>>,
+    slots_slab: Private<Option<NonNull<Slab>>>,
     /// Homes that have not moved to the next table.
     unmoved: AtomicUsize,
     /// One for its table, one for each stray, and one for each moved home that is still pinned.
@@ -35,6 +37,9 @@ pub(in crate::raw) struct Header<S> {
     pub(in crate::raw) next_spare: AtomicPtr<Self>,
     pub(in crate::raw) next_owned: AtomicPtr<Self>,
 }
+
+/// A field for whichever thread has the shard to itself.
+type Private<T> = std::cell::Cell<T>;
 
 /// A pointer to a shard's metadata. Whoever has one also borrows its map, so it is always valid.
 pub(in crate::raw) struct Shard<S>(NonNull<Header<S>>);
@@ -73,8 +78,17 @@ impl<S: Slot> Shard<S> {
 
     fn slots_layout(homes: usize) -> Fallible<Layout> {
         // Aligned to a cache line, so that a key's preferred slots share one.
-        let slots = ledger::array::<S>(shard_slots(homes))?;
-        slots.align_to(64).map_err(|_| crate::TryReserveError::CapacityOverflow)
+        let slots = ledger::array::<S>(shard_slots(homes))?.align_to(64);
+        let stubs = ledger::array::<Stub>(if S::HAS_STUB { shard_slots(homes) } else { 0 })?;
+        let both = slots.and_then(|slots| slots.extend(stubs));
+        both.map(|(layout, _)| layout).map_err(|_| crate::TryReserveError::CapacityOverflow)
+    }
+
+    /// The first stub of a shard of `homes`, given its slots.
+    #[inline(always)]
+    pub(in crate::raw) fn stubs(slots: *mut S, homes: usize) -> *mut Stub {
+        let offset = (shard_slots(homes) * size_of::<S>()).next_multiple_of(align_of::<Stub>());
+        slots.wrapping_byte_add(offset).cast()
     }
 
     /// The bytes of a shard with its slots.
@@ -83,15 +97,18 @@ impl<S: Slot> Shard<S> {
     }
 
     /// Allocates the metadata of an empty shard.
-    pub(in crate::raw) fn new(homes: usize, ledger: &Ledger) -> Fallible<Self> {
-        let shard = Self(ledger.allocate(Self::layout(homes))?);
+    pub(super) fn new(homes: usize, supply: Option<&Supply>, ledger: &Ledger) -> Fallible<Self> {
+        let piece = Piece::new(Self::layout(homes), supply.map(|it| &it.metadata), ledger)?;
+        let shard = Self(piece.memory.cast());
         let offsets = Self::offsets(homes);
         // SAFETY: the parts lie in falling order of alignment, within the layout.
         unsafe {
             shard.0.write(Header {
-                homes,
+                homes: homes as u16,
+                prepared: Private::new(0),
                 slots: AtomicPtr::new(ptr::null_mut()),
-                prepared: Statistic::new(0),
+                own_slab: piece.slab,
+                slots_slab: Private::new(None),
                 unmoved: AtomicUsize::new(0),
                 users: AtomicUsize::new(0),
                 next_spare: AtomicPtr::new(ptr::null_mut()),
@@ -111,17 +128,30 @@ impl<S: Slot> Shard<S> {
 
     /// Prepares up to `most` slots of a new or spare shard, and returns whether it is now
     /// ready for a table. The caller has it to itself.
-    pub(in crate::raw) fn open(self, ledger: &Ledger, most: usize) -> Fallible<bool> {
+    pub(super) fn open(
+        self,
+        supply: Option<&Supply>,
+        ledger: &Ledger,
+        most: usize,
+    ) -> Fallible<bool> {
         let (header, homes) = (self.header(), self.homes());
         if self.slots().is_null() {
-            let slots = ledger.allocate::<S>(Self::slots_layout(homes)?)?.as_ptr();
-            header.slots.store(slots, Relaxed);
+            let layout = Self::slots_layout(homes)?;
+            let piece = Piece::new(layout, supply.map(|it| &it.slots), ledger)?;
+            let slots = if layout.size() == 0 { NonNull::dangling() } else { piece.memory.cast() };
+            header.slots.store(slots.as_ptr(), Relaxed);
+            header.slots_slab.set(piece.slab);
         }
-        let (slots, first) = (self.slots(), header.prepared.load(Relaxed));
+        let (slots, first) = (self.slots(), header.prepared.get() as usize);
         let end = first.saturating_add(most).min(shard_slots(homes));
-        // SAFETY: each index is within the array, and no table has had these slots, so nobody reads them.
-        (first..end).for_each(|slot| unsafe { S::prepare(slots.add(slot)) });
-        header.prepared.store(end, Relaxed);
+        // SAFETY: each index is within the arrays, and no table has had these slots, so nobody reads them.
+        (first..end).for_each(|slot| unsafe {
+            S::prepare(slots.add(slot));
+            if S::HAS_STUB {
+                Stub::prepare(Self::stubs(slots, homes).add(slot));
+            }
+        });
+        header.prepared.set(end as u32);
         header.unmoved.store(homes, Relaxed);
         header.users.store(1, Relaxed);
         Ok(end == shard_slots(homes))
@@ -146,11 +176,12 @@ impl<S: Slot> Shard<S> {
             return;
         };
         let layout = Self::slots_layout(self.homes()).expect("these slots were allocated");
-        let prepared = self.header().prepared.swap(0, Relaxed);
+        let prepared = self.header().prepared.take() as usize;
         // SAFETY: `open` allocated them and prepared these, and nobody holds a lock that lets them use one.
         unsafe {
             (0..prepared).for_each(|slot| slots.add(slot).as_ref().discard());
-            ledger.free(slots, layout);
+            Piece { memory: slots.cast(), slab: self.header().slots_slab.take() }
+                .free(layout, ledger);
         }
     }
 
@@ -160,7 +191,8 @@ impl<S: Slot> Shard<S> {
         // SAFETY: nobody can reach the shard, and `new` allocated it with this layout.
         unsafe {
             self.free_slots(ledger);
-            ledger.free(self.0, Self::layout(self.homes()));
+            let piece = Piece { memory: self.0.cast(), slab: self.header().own_slab };
+            piece.free(Self::layout(self.homes()), ledger);
         }
     }
 
@@ -194,7 +226,12 @@ impl<S: Slot> Shard<S> {
 
     #[inline]
     pub(in crate::raw) fn homes(self) -> usize {
-        self.header().homes
+        self.header().homes.into()
+    }
+
+    /// Whether the slots of a shard that the caller has to itself are part of a slab.
+    pub(super) fn has_slots_in_slab(self) -> bool {
+        self.header().slots_slab.get().is_some()
     }
 
     pub(in crate::raw) fn slots(self) -> *mut S {

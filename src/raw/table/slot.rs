@@ -4,6 +4,7 @@ use std::ptr::NonNull;
 
 use super::position::Position;
 use crate::raw::lock::{KeyLock, State};
+use crate::sync::Cell;
 
 /// Storage for one entry. The table knows whether it is occupied; the slot does not.
 ///
@@ -16,6 +17,16 @@ pub(crate) unsafe trait Slot: Sized {
     /// Whether readers hold no lock. If so, slots must last as long as the map,
     /// and each key lock's byte is a second tag.
     const READ_UNLOCKED: bool;
+
+    /// Whether each slot of a yard has a *stub* of its entry's position, so that a move need not hash.
+    const HAS_STUB: bool = false;
+
+    /// The position of a hash. Where there are stubs, its stub and its tag are all of it.
+    #[inline(always)]
+    fn position(hash: u64, seed: u64) -> Position {
+        let mixed = Position::mix(hash, seed);
+        if Self::HAS_STUB { Position::from_stub(mixed.stub(), mixed.tag()) } else { mixed }
+    }
 
     /// Makes fresh memory an empty slot.
     ///
@@ -50,6 +61,9 @@ pub(crate) unsafe trait Slot: Sized {
     /// This slot holds an entry, `target` is empty, and the caller may change both.
     unsafe fn move_to(&self, target: &Self);
 }
+
+/// The top of an entry's position. It is written as the slot is taken, and guarded as the tag is.
+pub(in crate::raw) type Stub = Cell<u32>;
 
 pub(in crate::raw) type Entry<S> = (<S as Slot>::Key, <S as Slot>::Value);
 

@@ -1,10 +1,12 @@
 //! The primitives of an ordinary build.
 
 mod cell;
+mod pages;
 mod thread;
 mod wait;
 
 pub(crate) use cell::{Cell, Reading, Writing};
+pub(crate) use pages::{HUGE_PAGE, ask_for_huge_pages, take_huge_pages};
 pub(crate) use parking_lot::Mutex;
 pub(crate) use std::alloc::{alloc, dealloc};
 pub(crate) use std::sync::atomic::{

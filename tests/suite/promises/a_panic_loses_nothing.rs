@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::thread;
 
 use crate::support::calls::Call;
-use crate::support::census::{Census, Event, Tracked, survive};
+use crate::support::census::{Census, Event, Tracked, holds_below, survive};
 use crate::support::hashing::Hashing;
 use crate::support::holds::Hold;
 use crate::support::sweeps::Sweep;
@@ -135,15 +135,32 @@ fn in_any_whole_map_call() {
 }
 
 #[test]
+fn in_a_resize_that_hashes() {
+    for n in (0..700).step_by(7) {
+        let census = Census::default();
+        let map = census.filled_plainly(220);
+        census.panic_at(Event::Hash, n);
+        let resize = || {
+            let _held = map.get_mut(&3);
+            map.reserve(1000);
+            map.try_reserve(20_000).unwrap();
+            map.shrink_to_fit();
+        };
+        assert!(panics(&census, resize) || n > 600);
+        census.disarm(Event::Hash);
+        assert!(holds_below(&map, 220));
+        resize();
+        assert!(holds_below(&map, 220));
+        drop(map);
+        assert_eq!(census.alive(), 0);
+    }
+}
+
+#[test]
 fn in_a_call_that_changes_no_entry() {
     type Action = fn(&Census, &mut Map<Tracked>);
     let _deadline = deadline();
-    let actions: [Action; 7] = [
-        |_, map| map.reserve(1000),
-        |_, map| {
-            map.try_reserve(20_000).unwrap();
-            map.shrink_to_fit();
-        },
+    let actions: [Action; 5] = [
         |_, map| map.compact(),
         |_, map| assert!(*map == map.clone()),
         |census, map| {

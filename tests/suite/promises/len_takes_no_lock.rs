@@ -27,9 +27,9 @@ fn it_waits_for_no_guard_and_counts_no_reservation() {
 fn it_waits_for_no_bucket_lock_and_no_resize() {
     let _deadline = deadline();
     // The thread stops in a comparison under a bucket lock, or in the hashing of a transfer.
-    for (event, n, len) in [(Event::Eq, 0, 10), (Event::Hash, 5, 11)] {
+    for (event, n) in [(Event::Eq, 0), (Event::Hash, 5)] {
         let census = Census::default();
-        let map = census.filled(Hashing::Constant, 10);
+        let (compared, moved) = (census.filled(Hashing::Constant, 10), census.filled_plainly(10));
         let ((entered, is_inside), (release, released)) = (mpsc::channel(), mpsc::channel::<()>());
         census.at(event, n, move || {
             entered.send(()).unwrap();
@@ -38,11 +38,12 @@ fn it_waits_for_no_bucket_lock_and_no_resize() {
         thread::scope(|scope| {
             let _release = release;
             scope.spawn(|| {
-                map.insert(census.item(10), census.item(10));
-                map.reserve(1000);
+                compared.insert(census.item(9), census.item(9));
+                moved.reserve(1000);
             });
             is_inside.recv().unwrap();
-            assert_eq!((map.len(), map.is_empty()), (len, false));
+            assert_eq!((compared.len(), compared.is_empty()), (10, false));
+            assert_eq!((moved.len(), moved.is_empty()), (10, false));
         });
     }
 }

@@ -1,12 +1,14 @@
 //! Keys and values that count what is done to them, and panic on request.
 
 use std::fmt::{self, Debug};
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use super::hashing::Hashing;
+use iceberg_map::IcebergMap;
+
+use super::hashing::{Digest, Hashing};
 use super::{Item, Map};
 
 /// A kind of user code that the map runs.
@@ -63,6 +65,13 @@ impl Census {
         map
     }
 
+    /// The same with plain keys, which a resize must hash. The hasher notes each.
+    pub fn filled_plainly(&self, len: u64) -> Rehashed {
+        let map = Rehashed::with_hasher(self.clone());
+        (0..len).for_each(|key| assert!(map.insert(key, self.item(key)).is_none()));
+        map
+    }
+
     pub fn alive(&self) -> usize {
         self.0.alive.lock().unwrap().iter().filter(|alive| **alive).count()
     }
@@ -105,6 +114,22 @@ impl Census {
     fn counter(&self, event: Event) -> &Counter {
         &self.0.counters[event as usize]
     }
+}
+
+pub type Rehashed = IcebergMap<u64, Tracked, Census>;
+
+impl BuildHasher for Census {
+    type Hasher = Digest;
+
+    fn build_hasher(&self) -> Digest {
+        self.note(Event::Hash);
+        Hashing::Good.build_hasher()
+    }
+}
+
+/// Whether a map at rest has the keys below `len`, each with its own value and no lock, and no others.
+pub fn holds_below(map: &Rehashed, len: u64) -> bool {
+    map.len() as u64 == len && (0..len).all(|key| map.try_get_mut(&key).unwrap().number == key)
 }
 
 /// The result of `action`, or `None` if an injected panic ended it. Any other panic goes on.

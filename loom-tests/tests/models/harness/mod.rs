@@ -21,7 +21,7 @@ use std::sync::{Arc, Mutex, Once};
 
 use depth::{Depth, Search};
 use loom_tests::{PATHS_REACHED, STALE_LOADS_LEFT, end_quarantine};
-pub use subject::{Map, Optimistic, Subject, narrow, wide};
+pub use subject::{Map, Optimistic, Subject, Unstubbed, narrow, wide};
 pub use tracked::Tracked;
 
 /// The sequential map.

@@ -1,6 +1,8 @@
 //! How the harness builds a map, and inspects it after a race.
 
+use std::borrow::Borrow;
 use std::collections::BTreeSet;
+use std::hash::Hash;
 
 use loom_tests::{IcebergMap, OptimisticMap, Stats, TryResult};
 
@@ -8,6 +10,8 @@ use super::keys::Unhashed;
 use super::{INITIAL, Plain, Tracked};
 
 pub type Map = IcebergMap<Tracked, Tracked, Unhashed>;
+/// Its keys are cheap to hash.
+pub type Unstubbed = IcebergMap<u64, Tracked, Unhashed>;
 pub type Optimistic = OptimisticMap<u64, [u64; 2], Unhashed>;
 
 /// A value of two words, so that a copy could be torn.
@@ -34,7 +38,9 @@ fn capacity(homes: usize) -> usize {
     homes * 5 / 2
 }
 
-impl Subject for Map {
+impl<K: From<u64> + Borrow<u64> + Hash + Eq + 'static> Subject
+    for IcebergMap<K, Tracked, Unhashed>
+{
     fn holding(homes: usize, keys: &[u64]) -> Self {
         let map = Self::with_capacity_and_hasher(capacity(homes), Unhashed::new());
         keys.iter().for_each(|&key| drop(map.insert(key.into(), INITIAL.into())));
@@ -55,7 +61,8 @@ impl Subject for Map {
             }
         };
         let (found, len) = (keys.iter().filter_map(look_up).collect(), self.len());
-        agreed(found, len, self.into_iter().map(|(key, value)| (key.get(), value.get())).collect())
+        let stored = self.into_iter().map(|(key, value)| (*key.borrow(), value.get()));
+        agreed(found, len, stored.collect())
     }
 }
 

@@ -1,0 +1,49 @@
+//! Stubs: enough of each entry's position that it can move with no call to `Hash`.
+//!
+//! They cost four bytes a slot, so only keys that are dear to hash have them. They lie in an array
+//! of their own, which lookups never read. A node needs none, as it has its whole position.
+
+use super::route::Route;
+use crate::raw::table::position::{Position, Tag};
+use crate::raw::table::shard::Shard;
+use crate::raw::table::slot::{Slot, SlotRef, Stub};
+
+impl<'a, S: Slot> Route<'a, S> {
+    /// # Safety
+    /// `S` has stubs, and `slot` is in a yard of this home, whose shard is in use.
+    #[inline(always)]
+    unsafe fn stub(&self, slot: SlotRef<'a, S>) -> &'a Stub {
+        // SAFETY: the shard has a prepared stub for each slot, and such slots are not empty types.
+        unsafe {
+            let number = slot.pointer.as_ptr().offset_from(self.slots);
+            &*Shard::stubs(self.slots, self.table.shard_homes()).offset(number)
+        }
+    }
+
+    /// Notes the position of the entry that a slot is about to get, if there are stubs.
+    ///
+    /// # Safety
+    /// The caller has just taken `slot`, in a yard of this home, and has the home to itself.
+    #[inline(always)]
+    pub(in crate::raw) unsafe fn note_position(&self, slot: SlotRef<'a, S>, position: Position) {
+        if S::HAS_STUB {
+            // SAFETY: these are the caller's conditions.
+            unsafe { self.stub(slot).put(position.stub()) };
+        }
+    }
+
+    /// The position of the entry in `slot`, if there are stubs.
+    ///
+    /// # Safety
+    /// The entry is in a yard of this home, and its lock or a pin keeps it there.
+    #[inline(always)]
+    pub(in crate::raw) unsafe fn noted_position(
+        &self,
+        slot: SlotRef<'a, S>,
+        tag: impl FnOnce() -> Tag,
+    ) -> Option<Position> {
+        // SAFETY: the stub was written as the slot was taken, and is not while the entry stays.
+        S::HAS_STUB
+            .then(|| Position::from_stub(unsafe { self.stub(slot).reading().0.read() }, tag()))
+    }
+}
