@@ -68,12 +68,14 @@ impl StartBarrier {
 pub struct Timing {
     pub laps: usize,
     pub elapsed: Duration,
+    /// The time that it took to build what the laps worked on, which `elapsed` leaves out.
+    pub building: Duration,
 }
 
 /// Runs laps on one set of threads until `at_least` has passed, and always one.
 ///
 /// In each lap every thread calls `work` on one result of `build`, which then goes to `finish`.
-/// Only what `work` passes to [`Lane::time`] is on the clock.
+/// The clock covers what `work` passes to [`Lane::time`] and, separately, `build`.
 pub fn race<T: Send + Sync>(
     threads: usize,
     at_least: Duration,
@@ -99,7 +101,11 @@ pub fn race<T: Send + Sync>(
         let began = Instant::now();
         let mut timing = Timing::default();
         while timing.laps == 0 || began.elapsed() < at_least {
-            let shared = Arc::new(build());
+            allocator::settle();
+            let start = Instant::now();
+            let built = hint::black_box(build());
+            timing.building += start.elapsed();
+            let shared = Arc::new(built);
             for (send_lap, _) in &helpers {
                 send_lap.send(shared.clone()).expect("a thread failed");
             }
@@ -159,6 +165,15 @@ mod tests {
             |count| visits.push(count.into_inner()),
         );
         assert_eq!(visits, vec![3; timing.laps]);
+    }
+
+    #[test]
+    fn building_is_timed_apart_from_the_work_and_finishing_is_not_timed() {
+        let (nap, began) = (Duration::from_millis(5), Instant::now());
+        let sleep = || thread::sleep(nap);
+        let timing = race(1, Duration::ZERO, sleep, |(), lane| lane.time(sleep), |()| sleep());
+        assert!(timing.building >= nap && timing.elapsed >= nap);
+        assert!(timing.building + timing.elapsed + nap <= began.elapsed());
     }
 
     #[test]

@@ -22,7 +22,7 @@ pub fn iterate<K: Key>(map: &impl Map<K>, keys: &[K], threads: usize) -> f64 {
     millions_per_second(timing.laps * threads * keys.len(), timing.elapsed)
 }
 
-/// The threads share out `words`, and count them into an empty map.
+/// The threads share out `words`, and count them into an empty map, whose making is on the clock.
 pub struct CountSlice<'a, K> {
     pub words: &'a [K],
     pub threads: usize,
@@ -44,7 +44,7 @@ impl<K: Key> Job<K> for CountSlice<'_, K> {
             },
             |counts| assert_eq!(counts.total(), words.len() as u64, "a count was lost"),
         );
-        millions_per_second(timing.laps * words.len(), timing.elapsed)
+        millions_per_second(timing.laps * words.len(), timing.building + timing.elapsed)
     }
 }
 

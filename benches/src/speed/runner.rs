@@ -41,6 +41,8 @@ fn insert_share<K: Key, M: Map<K>>(
 }
 
 /// A slice of parallel inserts into fresh maps, as many as fit. Gives millions of calls a second.
+///
+/// Making a map is on the clock, since some touch their pages then and others later. Dropping it is not.
 pub struct BuildSlice<'a, K> {
     pub keys: &'a [K],
     pub threads: usize,
@@ -65,7 +67,7 @@ impl<K: Key> Job<K> for BuildSlice<'_, K> {
             },
             |map| assert_eq!(map.count(), keys.len()),
         );
-        millions_per_second(timing.laps * keys.len(), timing.elapsed)
+        millions_per_second(timing.laps * keys.len(), timing.building + timing.elapsed)
     }
 }
 
