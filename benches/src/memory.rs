@@ -9,10 +9,14 @@ use std::ops::Range;
 use crate::allocator::{counting, usage};
 use crate::contender::{Contender, Job, Map};
 use crate::keys::Key;
-use crate::statistics::mean;
+use crate::statistics::{mean, spread};
 
 /// A table's load swings with its size, so the means are taken over this many sizes.
 const SIZES: usize = 24;
+
+/// Small maps span this many doublings, below the least of those sizes.
+const SMALL_DOUBLINGS: usize = 6;
+const SMALL_SIZES: usize = 16 * SMALL_DOUBLINGS;
 
 /// Bytes an entry at one size.
 #[derive(Clone, Copy, Debug)]
@@ -33,10 +37,12 @@ pub struct Footprint {
     pub empty_bytes: isize,
     pub one_key_bytes: isize,
     pub samples: Vec<Sample>,
+    /// The mean bytes an entry of a grown map, over the [`small_range`].
+    pub small_mean: f64,
 }
 
 impl Footprint {
-    /// Measures `contender` at sizes from a tenth of `largest` up to it.
+    /// Measures `contender` at sizes from a tenth of `largest` up to it, and at small ones below.
     pub fn measure(contender: Contender, largest: usize) -> Self {
         contender.run(Weigh { contender, largest })
     }
@@ -60,6 +66,18 @@ fn sizes(largest: usize) -> [usize; SIZES] {
         let exponent = step as f64 / (SIZES - 1) as f64 - 1.0;
         (largest as f64 * 10_f64.powf(exponent)).round().max(1.0) as usize
     })
+}
+
+/// The sizes that count as small beside `largest`: from 1/640 of it to a tenth.
+pub fn small_range(largest: usize) -> Range<usize> {
+    largest.div_ceil(10 << SMALL_DOUBLINGS)..largest.div_ceil(10)
+}
+
+/// Sizes spread evenly in the logarithm over the [`small_range`].
+fn small_sizes(largest: usize) -> Vec<usize> {
+    let doublings = SMALL_DOUBLINGS as f64;
+    let centre = largest as f64 / 10.0 / (doublings / 2.0).exp2();
+    spread(centre, doublings, SMALL_SIZES)
 }
 
 fn insert(map: &impl Map<u64>, indices: Range<usize>) {
@@ -93,14 +111,17 @@ impl Job<u64> for Weigh {
         let sizes = sizes(self.largest);
         let presized = sizes.map(|keys| bytes_holding(keys, || M::with_capacity(keys)));
         // Growth comes last, because it is what leaves tables to be freed late.
-        let grown = counting(|| {
+        let small_sizes = small_sizes(self.largest);
+        let (small_total, grown) = counting(|| {
             let map = black_box(Box::new(M::new()));
             let mut held = 0;
-            sizes.map(|keys| {
+            let mut grow_to = |keys| {
                 insert(&*map, held..keys);
                 held = keys;
                 usage()
-            })
+            };
+            let small = small_sizes.iter().map(|&keys| grow_to(keys).live as f64 / keys as f64);
+            (small.sum::<f64>(), sizes.map(grow_to))
         });
 
         let samples = sizes.into_iter().enumerate().map(|(step, keys)| Sample {
@@ -114,6 +135,7 @@ impl Job<u64> for Weigh {
             empty_bytes,
             one_key_bytes,
             samples: samples.collect(),
+            small_mean: small_total / SMALL_SIZES as f64,
         }
     }
 }
@@ -131,9 +153,18 @@ mod tests {
     }
 
     #[test]
+    fn small_sizes_fall_equally_into_each_doubling_of_their_range() {
+        let Range { start, end } = small_range(5_000_000);
+        assert_eq!((start, end), (7813, 500_000));
+        let doublings = small_sizes(5_000_000).into_iter().map(|keys| (keys / start).ilog2());
+        assert!(doublings.eq((0..6).flat_map(|doubling| [doubling; 16])));
+    }
+
+    #[test]
     fn every_entry_costs_at_least_its_pair() {
         let footprint = Footprint::measure(Contender::Dashmap, 2000);
         assert!(footprint.one_key_bytes >= footprint.empty_bytes + 16);
+        assert!(footprint.small_mean >= 16.0);
         for sample in footprint.samples {
             assert!(sample.presized >= 16.0 && sample.grown >= 16.0);
             assert!(sample.peak >= sample.grown);

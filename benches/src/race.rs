@@ -1,6 +1,7 @@
 //! Starts threads together, and times them from the first start to the last end.
 
 use std::num::NonZero;
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
@@ -130,9 +131,18 @@ pub fn one_lap(threads: usize, work: impl Fn(Lane<'_>) -> Span + Sync) -> Durati
 
 /// Gives each of `count` runners a turn in each round, in rotating order.
 /// Returns the results by runner, then by round.
-pub fn interleave<R>(count: usize, rounds: usize, mut turn: impl FnMut(usize) -> R) -> Vec<Vec<R>> {
+pub fn interleave<R>(count: usize, rounds: usize, turn: impl FnMut(usize) -> R) -> Vec<Vec<R>> {
+    interleave_rounds(count, 0..rounds, turn)
+}
+
+/// As [`interleave`], but going on with the rotation where earlier rounds left it.
+pub fn interleave_rounds<R>(
+    count: usize,
+    rounds: Range<usize>,
+    mut turn: impl FnMut(usize) -> R,
+) -> Vec<Vec<R>> {
     let mut results: Vec<Vec<R>> = (0..count).map(|_| Vec::new()).collect();
-    for round in 0..rounds {
+    for round in rounds {
         for runner in (0..count).map(|place| (round + place) % count) {
             results[runner].push(turn(runner));
         }
@@ -190,5 +200,6 @@ mod tests {
         let mut turns = 0..;
         let results = interleave(3, 2, |_| turns.next().unwrap());
         assert_eq!(results, [[0, 5], [1, 3], [2, 4]]);
+        assert_eq!(interleave_rounds(3, 2..3, |_| turns.next().unwrap()), [[7], [8], [6]]);
     }
 }

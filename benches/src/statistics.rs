@@ -19,6 +19,14 @@ pub fn geometric_mean(values: &[f64]) -> f64 {
     mean(&logarithms).exp()
 }
 
+/// The middles of `count` parts, equal in the logarithm, of a span of `doublings` around `centre`.
+///
+/// A table's load repeats with each doubling, so over whole doublings these favour no load.
+pub fn spread(centre: f64, doublings: f64, count: usize) -> Vec<usize> {
+    let exponent = |part: usize| doublings * ((part as f64 + 0.5) / count as f64 - 0.5);
+    (0..count).map(|part| (centre * exponent(part).exp2()).round().max(1.0) as usize).collect()
+}
+
 /// The median of the per-round ratios of `ours` to the best peer, or `None` with no peers.
 ///
 /// Each slice holds one speed for each round. The best peer is the one that gives the lowest
@@ -53,6 +61,13 @@ mod tests {
     fn geometric_mean_cancels_a_doubling_with_a_halving() {
         assert!((geometric_mean(&[2.0, 0.5]) - 1.0).abs() < 1e-12);
         assert!((geometric_mean(&[1.0, 3.0, 9.0]) - 3.0).abs() < 1e-12);
+    }
+
+    #[test]
+    fn sizes_are_spread_evenly_around_their_centre() {
+        assert_eq!(spread(1e6, 1.0, 3), [793_701, 1_000_000, 1_259_921]);
+        assert_eq!(spread(1e6, 1.0, 1), [1_000_000]);
+        assert_eq!(spread(1.0, 6.0, 3), [1, 1, 4]);
     }
 
     #[test]

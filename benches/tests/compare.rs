@@ -28,7 +28,7 @@ fn compare(arguments: &str, docs: &Path) -> Output {
 fn tables_and_plots_reach_the_docs_and_the_prose_stays() {
     let page = "Before.\n<!-- compare:calls -->\nstale\n<!-- /compare:calls -->\nAfter.\n";
     let docs = folder_with_page("written", page);
-    let run = compare("--extras=strings", &docs);
+    let run = compare("--extras=strings --sizes=1", &docs);
     assert!(run.status.success(), "{}", String::from_utf8_lossy(&run.stderr));
 
     let page = fs::read_to_string(docs.join("figures.md")).unwrap();
@@ -48,11 +48,48 @@ fn tables_and_plots_reach_the_docs_and_the_prose_stays() {
     let (_, sweeps) = rest.split_once("### Sweeps").unwrap();
     let has = |text| sweeps.contains(text);
     assert!(has("`sample(1)`") && has("save as JSON") && !has("NaN") && !has(" inf"), "{sweeps}");
-    for plot in
-        ["speed-iceberg", "calls-optimistic", "throughput-2k", "memory-grown", "insert-latency"]
-    {
+    let with_leapfrog = page.split("### ").filter(|table| table.contains("leapfrog"));
+    let titles = with_leapfrog.map(|table| table.split_once(" `").unwrap().0);
+    let expected = ["Memory: 200 to 2k", "Memory of small maps: 4 to 200", "Speed: 2k"];
+    assert_eq!(Vec::from_iter(titles), expected);
+    for plot in [
+        "speed-iceberg",
+        "speed-optimistic-leapfrog",
+        "calls-optimistic",
+        "throughput-2k",
+        "memory-grown",
+        "insert-latency",
+    ] {
         assert!(docs.join(format!("plots/{plot}.svg")).is_file(), "{plot} was not drawn");
     }
+}
+
+#[test]
+fn each_run_covers_three_sizes_and_one_table_sums_them_up() {
+    let arguments = "--workloads=chain --contenders=iceberg,optimistic,leapfrog --runs=2";
+    let run = compare(arguments, &folder_with_page("runs", ""));
+    let progress = String::from_utf8(run.stderr).unwrap();
+    let steps = progress.lines().filter_map(|line| Some(line.split_once(": run ")?.1));
+    let sizes = |run| [1587, 2000, 2520].map(|keys| format!("{run} of 2, {keys} keys, chain"));
+    assert_eq!(Vec::from_iter(steps), [1, 2].map(sizes).concat());
+
+    let report = String::from_utf8(run.stdout).unwrap();
+    assert!(report.starts_with("### Speed: around 2k "), "{report}");
+    let [row] = Vec::from_iter(report.lines().filter(|line| line.starts_with("| chain")))[..]
+    else {
+        panic!("{report}");
+    };
+    let has_ratio = row.split('|').skip(5).take(3).map(|ratio| ratio.trim() != "-");
+    assert!(has_ratio.eq([false, false, true]), "only one ratio counts leapfrog: {report}");
+}
+
+#[test]
+fn a_section_that_takes_none_of_the_contenders_keeps_its_old_tables() {
+    let page = "<!-- compare:calls -->\nold speeds\n<!-- /compare:calls -->\n";
+    let docs = folder_with_page("skipped", page);
+    let run = compare("--sections=calls --contenders=leapfrog", &docs);
+    assert!(run.status.success() && run.stdout.is_empty());
+    assert_eq!(fs::read_to_string(docs.join("figures.md")).unwrap(), page);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The maps that are compared, behind one trait.
 
+mod leapfrog;
 mod ours;
 mod peers;
 
@@ -61,12 +62,16 @@ pub trait Job<K: Key> {
     fn run<M: Map<K>>(self) -> Self::Output;
 }
 
-/// A key type, and whether `OptimisticMap` can hold it.
+/// A key type, and whether the maps of plain data can hold it.
 pub trait Entrant: Key {
     const IS_PLAIN: bool = false;
 
     fn run_optimistic<J: Job<Self>>(_: J) -> J::Output {
         panic!("`OptimisticMap` holds only plain data")
+    }
+
+    fn run_leapfrog<J: Job<Self>>(_: J) -> J::Output {
+        panic!("leapfrog holds only plain data")
     }
 }
 
@@ -77,6 +82,10 @@ impl Entrant for u64 {
 
     fn run_optimistic<J: Job<Self>>(job: J) -> J::Output {
         job.run::<ours::Optimistic>()
+    }
+
+    fn run_leapfrog<J: Job<Self>>(job: J) -> J::Output {
+        job.run::<leapfrog::Leapfrog>()
     }
 }
 
@@ -91,6 +100,8 @@ pub enum Contender {
     Dashmap256,
     Papaya,
     Scc,
+    /// Plain keys only; a peer of optimistic alone
+    Leapfrog,
 }
 
 impl Contender {
@@ -101,7 +112,7 @@ impl Contender {
 
     /// Whether this map can hold keys of type `K`.
     pub fn takes<K: Entrant>(self) -> bool {
-        self != Self::Optimistic || K::IS_PLAIN
+        !matches!(self, Self::Optimistic | Self::Leapfrog) || K::IS_PLAIN
     }
 
     /// Runs `job` with this contender's map type. Panics unless it [`takes`](Self::takes) the keys.
@@ -113,6 +124,7 @@ impl Contender {
             Self::Dashmap256 => job.run::<peers::Dashmap<K, true>>(),
             Self::Papaya => job.run::<papaya::HashMap<K, u64, K::Hasher>>(),
             Self::Scc => job.run::<scc::HashMap<K, u64, K::Hasher>>(),
+            Self::Leapfrog => K::run_leapfrog(job),
         }
     }
 }

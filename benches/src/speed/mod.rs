@@ -2,119 +2,73 @@
 //!
 //! A shared machine's speed can swing twofold within a minute, so only ratios taken close together
 //! mean anything. In each round every contender runs for one short slice, in rotating order, and
-//! a cell's ratio is the median over the rounds.
+//! the ratio at one size is the median over the rounds.
+//!
+//! Tables are fuller at some sizes than at others, so a run takes the geometric mean over several
+//! sizes across one doubling. A cell is the median over the runs.
 
 mod calls;
 mod outside;
 mod results;
 mod runner;
 mod script;
+mod trial;
 mod workload;
 
-pub use results::{Cell, Rounds, Speeds};
+pub use results::{Cell, Rating, Speeds};
 pub use workload::Workload;
 
-use rand::SeedableRng;
-use rayon::ThreadPoolBuilder;
-
-use crate::contender::{Contender, Entrant, Job};
-use crate::keys::{self, Key, Random, Zipf};
-use crate::race::interleave;
-use calls::{CollectSlice, Collects, CountSlice};
-use outside::BustleRun;
-use runner::{BuildSlice, Grow, GrownMap, Player};
-use script::Script;
-
-/// Counting draws this many words for each key that it could draw.
-const WORDS_PER_KEY: usize = 2;
+use crate::contender::{Contender, Entrant};
+use crate::statistics::spread;
+use trial::Trial;
 
 /// What to measure.
 #[derive(Clone, Copy)]
 pub struct Plan<'a> {
     pub contenders: &'a [Contender],
     pub workloads: &'a [Workload],
+    /// The middle size.
     pub keys: usize,
+    /// How many sizes a run spreads across one doubling.
+    pub sizes: usize,
+    pub runs: usize,
     pub threads: usize,
-    /// `None` is ten rounds, or fewer where building one map outlasts a slice.
+    /// Rounds at each size. `None` is five, or fewer where building one map outlasts a slice.
     pub rounds: Option<usize>,
 }
 
+/// What is about to be measured.
+pub struct Step {
+    /// Counts from zero.
+    pub run: usize,
+    pub keys: usize,
+    pub workload: Workload,
+}
+
 impl Plan<'_> {
-    /// Measures each workload with keys of type `K`, telling `progress` as it begins.
-    pub fn measure<K: Entrant>(&self, progress: impl Fn(Workload)) -> Speeds {
-        let keys = &keys::first::<K>(self.keys)[..];
-        let threads = self.threads;
+    /// Measures each workload with keys of type `K`, telling `progress` as each step begins.
+    pub fn measure<K: Entrant>(&self, progress: impl Fn(Step)) -> Speeds {
         let mut workloads = self.workloads.to_vec();
         workloads.sort_unstable();
+        let empty_cell = |&workload| Cell { workload, runs: vec![Vec::new(); self.runs] };
+        let mut cells = Vec::from_iter(workloads.iter().map(empty_cell));
 
-        let mut grown = None;
-        let cells = workloads.into_iter().map(|workload| {
-            progress(workload);
-            if workload.builds_maps() {
-                grown = None;
-                return self.on_fresh_maps(workload, keys);
+        for run in 0..self.runs {
+            for (place, keys) in spread(self.keys as f64, 1.0, self.sizes).into_iter().enumerate() {
+                let trial = Trial { plan: *self, keys, number: run * self.sizes + place };
+                let heats = trial
+                    .measure::<K>(&workloads, |workload| progress(Step { run, keys, workload }));
+                cells.iter_mut().zip(heats).for_each(|(cell, heat)| cell.runs[run].push(heat));
             }
-            let grow = |contender: &Contender| contender.run(Grow { keys, threads });
-            let maps =
-                grown.get_or_insert_with(|| Vec::from_iter(self.contenders.iter().map(grow)));
-            self.on_grown_maps(workload, keys, maps)
-        });
-        Speeds { keys: keys.len(), threads, cells: cells.collect() }
-    }
-
-    fn on_grown_maps<K: Key>(&self, workload: Workload, keys: &[K], maps: &[GrownMap<K>]) -> Cell {
-        let threads = self.threads;
-        if workload == Workload::Iterate {
-            return self.cell(workload, |turn| maps[turn].iterate(keys, threads));
         }
-        let scripts: Vec<_> =
-            (0..threads).map(|thread| Script::new(workload, keys.len(), thread, threads)).collect();
-        let mut players: Vec<_> = maps.iter().map(|map| Player::new(map, &scripts)).collect();
-        self.cell(workload, |turn| players[turn].slice())
+        Speeds { keys: self.keys, sizes: self.sizes, threads: self.threads, cells }
     }
 
-    fn on_fresh_maps<K: Entrant>(&self, workload: Workload, keys: &[K]) -> Cell {
-        let threads = self.threads;
-        match (workload, workload.mix()) {
-            (_, Some(mix)) => {
-                self.cell_of::<K, _>(workload, || BustleRun { mix, capacity: keys.len(), threads })
-            }
-            (Workload::Count, _) => {
-                let (zipf, mut random) = (Zipf::new(keys.len()), Random::seed_from_u64(0));
-                let draw = |_| K::nth(zipf.sample(&mut random));
-                let words = &Vec::from_iter((0..WORDS_PER_KEY * keys.len()).map(draw));
-                self.cell_of(workload, || CountSlice { words, threads })
-            }
-            (Workload::Collect, _) => {
-                let pool =
-                    &ThreadPoolBuilder::new().num_threads(threads).build().expect("threads start");
-                let able = self.contenders.iter().copied().filter(|map| map.run::<K, _>(Collects));
-                let plan = Plan { contenders: &Vec::from_iter(able), ..*self };
-                plan.cell_of(workload, || CollectSlice { keys, pool })
-            }
-            _ => self.cell_of(workload, || BuildSlice { keys, threads, workload }),
-        }
-    }
-
-    fn cell_of<K: Entrant, J: Job<K, Output = f64>>(
-        &self,
-        workload: Workload,
-        slice: impl Fn() -> J,
-    ) -> Cell {
-        self.cell(workload, |turn| self.contenders[turn].run(slice()))
-    }
-
-    fn cell(&self, workload: Workload, slice: impl FnMut(usize) -> f64) -> Cell {
-        let rounds = self.rounds.unwrap_or(match self.keys {
-            5_000_000.. if workload.builds_maps() => 3,
-            500_000.. if workload.builds_maps() => 5,
-            _ => 10,
-        });
-        let rounds = interleave(self.contenders.len(), rounds, slice)
-            .into_iter()
-            .zip(self.contenders)
-            .map(|(mops, &contender)| Rounds { contender, mops })
-            .collect();
-        Cell { workload, rounds }
+    fn rounds_of(&self, workload: Workload) -> usize {
+        self.rounds.unwrap_or(match self.keys {
+            5_000_000.. if workload.builds_maps() => 1,
+            500_000.. if workload.builds_maps() => 3,
+            _ => 5,
+        })
     }
 }

@@ -29,7 +29,9 @@ impl<K: Key> Script<K> {
         let first_absent = present + thread * length;
         let (keys, inserts) = (first_absent..first_absent + length)
             .map(|absent| match workload {
-                Workload::Hit | Workload::BatchHit => (rng.random_range(0..present), false),
+                Workload::Hit | Workload::Chain | Workload::BatchHit => {
+                    (rng.random_range(0..present), false)
+                }
                 Workload::Miss => (absent, false),
                 Workload::HotKey => (present / 2, false),
                 Workload::ReadMostly => (zipf.sample(&mut rng), rng.random_ratio(1, 20)),
@@ -61,6 +63,7 @@ impl<K: Key> Script<K> {
             for (keys, inserts) in batches {
                 match self.workload {
                     Workload::Hit | Workload::HotKey => hit(map, keys),
+                    Workload::Chain => chain(map, keys),
                     Workload::Miss => miss(map, keys),
                     Workload::ReadMostly | Workload::HalfWrites => mix(map, keys, inserts, copies),
                     Workload::Churn => churn(map, keys, copies),
@@ -85,6 +88,21 @@ fn hit<K: Key>(map: &impl Map<K>, keys: &[K]) {
     for key in keys {
         assert!(map.get(key) == Some(key.value()), "a present key was lost");
     }
+}
+
+/// Each key's index takes in the error of the last value, so no lookup can start before the last ends.
+///
+/// The errors are all zero. They are checked after the loop, because a check within it would tell
+/// the compiler so, and let it cut the chain.
+#[inline(never)]
+fn chain<K: Key>(map: &impl Map<K>, keys: &[K]) {
+    let (mut error, mut all_errors) = (0, 0);
+    for index in 0..keys.len() {
+        let key = keys.get(index ^ error as usize).expect("a value was wrong");
+        error = map.get(key).expect("a present key was lost") ^ key.value();
+        all_errors |= error;
+    }
+    assert!(all_errors == 0, "a value was wrong");
 }
 
 #[inline(never)]
@@ -147,6 +165,15 @@ mod tests {
             let overwrites = inserts.iter().filter(|&&insert| insert).count();
             assert!((overwrites as f64 / inserts.len() as f64 - expected).abs() < 0.005);
         }
+    }
+
+    #[test]
+    #[should_panic(expected = "a value was wrong")]
+    fn a_chain_notices_a_value_that_only_sends_it_to_another_key() {
+        let keys = crate::keys::first::<u64>(4);
+        let map = iceberg_map::IcebergMap::from_iter(keys.iter().map(|&key| (key, key.value())));
+        map.insert(keys[0], keys[0].value() ^ 1);
+        chain(&map, &keys);
     }
 
     #[test]

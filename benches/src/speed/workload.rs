@@ -14,6 +14,8 @@ pub enum Workload {
     Miss,
     /// Every thread reads one key (outside the score)
     HotKey,
+    /// As hit, but each key depends on the last value read (outside the score)
+    Chain,
     /// Zipf-distributed keys, one overwrite in twenty
     #[value(name = "95:5")]
     ReadMostly,

@@ -17,9 +17,9 @@ use benches::allocator::CountingAllocator;
 use benches::contender::{Contender, Entrant};
 use benches::duels::{self, Duel, interning, read_only};
 use benches::markdown::Table;
-use benches::memory::Footprint;
+use benches::memory::{self, Footprint};
 use benches::pauses;
-use benches::speed::{Plan, Speeds};
+use benches::speed::{Plan, Speeds, Step};
 use clap::Parser;
 
 use docs::Docs;
@@ -30,7 +30,7 @@ use report::short;
 #[global_allocator]
 static ALLOCATOR: CountingAllocator = CountingAllocator;
 
-/// The default for extras, bustle, interning and pauses.
+/// The default for bustle, interning and pauses.
 const FEW_ROUNDS: usize = 5;
 
 const SWEEP_ROUNDS: usize = 3;
@@ -74,6 +74,13 @@ impl<'a> Comparison<'a> {
 
     fn run(mut self) -> Outcome {
         for section in self.options.sections()? {
+            if self.options.contenders(section).is_empty() {
+                self.progress(
+                    &section.to_string(),
+                    "skipped, since it takes none of the contenders",
+                );
+                continue;
+            }
             let sizes = self.options.keys(section);
             match section {
                 Section::Memory => sizes.iter().try_for_each(|&keys| self.memory(keys))?,
@@ -113,10 +120,15 @@ impl<'a> Comparison<'a> {
             thread::spawn(move || Footprint::measure(contender, keys))
         };
         // Each thread has its own count and nothing is timed, so they can all run at once.
-        let threads: Vec<_> = self.options.contenders().into_iter().map(weigh).collect();
+        let threads: Vec<_> =
+            self.options.contenders(Section::Memory).into_iter().map(weigh).collect();
         let footprints: Vec<_> =
             threads.into_iter().map(|thread| thread.join().expect("a thread failed")).collect();
         self.print(&title, report::memory(&footprints))?;
+        let small = memory::small_range(keys);
+        let (least, most) = (short(small.start), short(small.end));
+        let title = format!("Memory of small maps: {least} to {most} `u64` pairs");
+        self.print(&title, report::small_memory(&footprints))?;
         self.draw(|| plots::memory(&footprints))
     }
 
@@ -128,7 +140,7 @@ impl<'a> Comparison<'a> {
                 runs.push(self.speed::<u64>(section, U64_KEYS, keys, threads)?);
             }
         }
-        let contenders = self.options.contenders();
+        let contenders = self.options.contenders(section);
         match section {
             Section::Speed => self.draw(|| plots::throughput(&contenders, &runs))?,
             Section::Bustle => return Ok(()),
@@ -163,20 +175,29 @@ impl<'a> Comparison<'a> {
         let (heading, default_rounds) = match section {
             Section::Calls => ("Calls: ", None),
             Section::Bustle => ("bustle: room for ", Some(FEW_ROUNDS)),
-            Section::Extras => ("Speed: ", Some(FEW_ROUNDS)),
             _ => ("Speed: ", None),
         };
-        let title = format!("{heading}{} {kind}, {}", short(keys), report::threads(threads));
-        let mut contenders = self.options.contenders();
+        let (sizes, runs) = match section {
+            // It rounds every size up to a power of two.
+            Section::Bustle => (1, 1),
+            _ => (self.options.sizes, self.options.runs),
+        };
+        let size = report::around(keys, sizes);
+        let title = format!("{heading}{size} {kind}, {}", report::threads(threads));
+        let mut contenders = self.options.contenders(section);
         contenders.retain(|map| map.takes::<K>());
         let plan = Plan {
             contenders: &contenders,
             workloads: &self.options.workloads(section),
             keys,
+            sizes,
+            runs,
             threads,
             rounds: self.options.rounds.or(default_rounds),
         };
-        let speeds = plan.measure::<K>(|workload| self.progress(&title, workload));
+        let speeds = plan.measure::<K>(|Step { run, keys, workload }| {
+            self.progress(&title, format!("run {} of {runs}, {keys} keys, {workload}", run + 1));
+        });
         self.print(&title, report::speed(plan.contenders, &speeds))?;
         Ok(speeds)
     }
@@ -184,9 +205,10 @@ impl<'a> Comparison<'a> {
     fn pauses(&mut self, keys: usize) -> Outcome {
         let title = format!("Pauses: growing to {} keys on one thread", short(keys));
         let runs = self.options.rounds.unwrap_or(FEW_ROUNDS);
-        let measured = pauses::measure(&self.options.contenders(), keys, runs, |runner| {
-            self.progress(&title, report::runner_name(runner));
-        });
+        let measured =
+            pauses::measure(&self.options.contenders(Section::Pauses), keys, runs, |runner| {
+                self.progress(&title, report::runner_name(runner));
+            });
         self.print(&title, report::pauses(&measured))?;
         self.draw(|| plots::pauses(&measured, keys))
     }
@@ -199,13 +221,17 @@ impl<'a> Comparison<'a> {
             return Ok(());
         }
         self.progress(&title, "building, then counting");
-        let table = callgrind::table(&self.options.named_contenders(), sizes, self.options.rounds)?;
+        let table = callgrind::table(
+            &self.options.named_contenders(Section::Instructions),
+            sizes,
+            self.options.rounds,
+        )?;
         Ok(self.print(&title, table)?)
     }
 
     fn sweeps(&mut self, keys: usize) -> Outcome {
         let title = format!("Sweeps: {} `u64` pairs, std's hasher, 1 thread", short(keys));
-        let mut ours = self.options.contenders();
+        let mut ours = self.options.contenders(Section::Sweeps);
         ours.retain(|map| map.is_ours());
         if ours.is_empty() {
             self.progress(&title, "skipped, since no map of ours is a contender");
@@ -232,7 +258,7 @@ impl<'a> Comparison<'a> {
         sides: &[&str],
         measure: fn(duels::Plan) -> Vec<Duel>,
     ) -> Outcome {
-        if !self.options.contenders().contains(&Contender::Iceberg) {
+        if !self.options.has_contender(Contender::Iceberg) {
             self.progress(heading, "skipped, since iceberg is not a contender");
             return Ok(());
         }

@@ -13,7 +13,7 @@ use clap::{Parser, ValueEnum};
 pub enum Section {
     /// Bytes an entry
     Memory,
-    /// The seven scored workloads, and one hot key
+    /// The seven scored workloads, one hot key, and a chain of lookups
     Speed,
     /// Batches, iteration, counting and rayon's collect
     Calls,
@@ -43,6 +43,12 @@ impl Section {
             Self::Memory | Self::Pauses | Self::Instructions | Self::Sweeps => false,
             Self::Interning | Self::ReadOnly => false,
         }
+    }
+
+    /// leapfrog is raced only for speed and memory. It has no batch call, `entry` or `collect`,
+    /// and its threads spin through a resize, which is ruinous when they outnumber the cores.
+    fn takes(self, contender: Contender) -> bool {
+        contender != Contender::Leapfrog || matches!(self, Self::Speed | Self::Memory)
     }
 
     fn has_workloads(self) -> bool {
@@ -101,14 +107,24 @@ pub struct Options {
 
     /// Map sizes [default: 20k,1M,10M for speed, calls and read-only, 20k,1M for interning, 2M for bustle, 1M for extras and sweeps, 5M for memory, 10M for pauses, 45k,50k,57k,72k for instructions]
     ///
-    /// Memory is averaged over sizes from a tenth of the given one up to it.
+    /// Memory is averaged over sizes from a tenth of the given one up to it, and for small maps from 1/640 to a tenth.
     /// bustle rounds its size up to a power of two. Instructions are averaged over the given sizes.
     #[arg(long, value_delimiter = ',', value_parser = count)]
     keys: Vec<usize>,
 
-    /// Turns for each map [default: 10 for speed, calls and read-only, 5 for bustle, extras, interning and pauses, 2 for instructions, 3 for sweeps]
+    /// Sizes that each cell of speed, calls and extras is the geometric mean over
     ///
-    /// Under speed and calls, workloads that build maps default to 5 from 500k keys, and to 3 from 5M.
+    /// They are spread across one doubling, centred on the size from --keys. 1 is that size alone.
+    #[arg(long, value_parser = count, default_value = "3")]
+    pub sizes: usize,
+
+    /// Times to measure speed, calls and extras; each cell is the median over the runs
+    #[arg(long, value_parser = count, default_value = "1")]
+    pub runs: usize,
+
+    /// Turns for each map at each size [default: 5, but 10 for read-only, 2 for instructions, 3 for sweeps]
+    ///
+    /// Under speed, calls and extras, workloads that build maps default to 3 from 500k keys, and to 1 from 5M.
     #[arg(long, value_parser = count)]
     pub rounds: Option<usize>,
 
@@ -136,13 +152,17 @@ impl Options {
         }
     }
 
-    pub fn contenders(&self) -> Vec<Contender> {
-        chosen_or_all(&self.contenders)
+    pub fn contenders(&self, section: Section) -> Vec<Contender> {
+        chosen_or_all(&self.contenders).into_iter().filter(|&map| section.takes(map)).collect()
+    }
+
+    pub fn has_contender(&self, contender: Contender) -> bool {
+        chosen_or_all(&self.contenders).contains(&contender)
     }
 
     /// Those that the command line names, which may be none.
-    pub fn named_contenders(&self) -> Vec<Contender> {
-        self.contenders().into_iter().filter(|map| self.contenders.contains(map)).collect()
+    pub fn named_contenders(&self, section: Section) -> Vec<Contender> {
+        self.contenders(section).into_iter().filter(|map| self.contenders.contains(map)).collect()
     }
 
     pub fn workloads(&self, section: Section) -> Vec<Workload> {

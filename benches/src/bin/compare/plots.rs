@@ -7,20 +7,20 @@ use benches::contender::Contender;
 use benches::memory::{Footprint, Sample};
 use benches::pauses::{PERCENTILES, Pauses};
 use benches::plot::{Axis, BarChart, LineChart, Series};
-use benches::speed::{Cell, Speeds, Workload};
+use benches::speed::{Cell, Rating, Speeds, Workload};
 
-use crate::report::{runner_name, short, threads};
+use crate::report::{around, runner_name, short, threads};
 
 /// Each plot's file name, without its extension, and its text.
 pub type Plots = Result<Vec<(String, String)>, Box<dyn Error>>;
 
-/// For each map of ours that met a peer, its ratio in every cell: a group for each workload.
+/// For each rating in which our map met a peer, its ratio in every cell: a group for each workload.
 pub fn ratios(section: &str, contenders: &[Contender], runs: &[Speeds]) -> Plots {
     let mut plots = Vec::new();
-    for &map in contenders.iter().filter(|map| map.is_ours()) {
+    for rating @ Rating { map, with_leapfrog } in Rating::all(contenders) {
         let rated = |run: &Speeds| -> (Vec<String>, Vec<f64>) {
-            let rate = |cell: &Cell| Some((cell.workload.to_string(), cell.ratio(map)?));
-            let score = run.score(map).map(|score| ("score".to_owned(), score));
+            let rate = |cell: &Cell| Some((cell.workload.to_string(), cell.ratio(rating)?));
+            let score = run.score(rating).map(|score| ("score".to_owned(), score));
             run.cells.iter().filter_map(rate).chain(score).unzip()
         };
         let Some((groups, _)) = runs.first().map(rated).filter(|(groups, _)| !groups.is_empty())
@@ -28,16 +28,18 @@ pub fn ratios(section: &str, contenders: &[Contender], runs: &[Speeds]) -> Plots
             continue;
         };
         let series = |run: &Speeds| Series {
-            name: format!("{} keys, {}", short(run.keys), threads(run.threads)),
+            name: format!("{} keys, {}", around(run.keys, run.sizes), threads(run.threads)),
             values: rated(run).1,
         };
+        let (aside, suffix) =
+            if with_leapfrog { (", with leapfrog", "-leapfrog") } else { ("", "") };
         let chart = BarChart {
-            title: &format!("The {map} map against the best peer in each cell"),
+            title: &format!("The {map} map against the best peer in each cell{aside}"),
             groups: &Vec::from_iter(groups.iter().map(String::as_str)),
             y: Axis::ratio("times the best peer's speed (below 1 loses)"),
             series: runs.iter().map(series).collect(),
         };
-        plots.push((format!("{section}-{map}"), chart.to_svg()?));
+        plots.push((format!("{section}-{map}{suffix}"), chart.to_svg()?));
     }
     Ok(plots)
 }
@@ -53,10 +55,14 @@ pub fn throughput(contenders: &[Contender], runs: &[Speeds]) -> Plots {
         }
         let series = |&map: &Contender| Series {
             name: map.to_string(),
-            values: cells().filter_map(|cell| Some(cell.of(map)?.median())).collect(),
+            values: cells().filter_map(|cell| cell.mops(map)).collect(),
         };
         let chart = BarChart {
-            title: &format!("Throughput at {} keys, {}", short(run.keys), threads(run.threads)),
+            title: &format!(
+                "Throughput at {} keys, {}",
+                around(run.keys, run.sizes),
+                threads(run.threads)
+            ),
             groups: &Vec::from_iter(groups.iter().map(String::as_str)),
             y: Axis::linear("millions of calls a second"),
             series: contenders.iter().map(series).collect(),

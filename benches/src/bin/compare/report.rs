@@ -7,7 +7,7 @@ use benches::duels::Duel;
 use benches::markdown::Table;
 use benches::memory::Footprint;
 use benches::pauses::{PERCENTILES, Pauses};
-use benches::speed::Speeds;
+use benches::speed::{Rating, Speeds};
 
 /// A count as it would be typed on the command line.
 pub fn short(count: usize) -> String {
@@ -16,6 +16,16 @@ pub fn short(count: usize) -> String {
         (_, 0) => format!("{}k", count / 1_000),
         _ => count.to_string(),
     }
+}
+
+/// The size of a cell that covers this many `sizes`.
+pub fn around(keys: usize, sizes: usize) -> String {
+    format!("{}{}", if sizes == 1 { "" } else { "around " }, short(keys))
+}
+
+/// What a rating's ratios are to.
+fn rival(rating: Rating) -> &'static str {
+    if rating.with_leapfrog { "best with leapfrog" } else { "best peer" }
 }
 
 pub fn threads(count: usize) -> String {
@@ -28,23 +38,24 @@ pub fn runner_name(contender: Option<Contender>) -> String {
 
 /// Each contender's speed in each cell, then the ratios and score of each map of ours.
 pub fn speed(contenders: &[Contender], speeds: &Speeds) -> Table {
-    let ours = || contenders.iter().copied().filter(|map| map.is_ours());
+    let ratings = Rating::all(contenders);
+    let ratings = || ratings.iter().copied();
     let figure = |ratio: Option<f64>| ratio.map_or("-".to_owned(), |ratio| format!("{ratio:.2}"));
 
     let names = contenders.iter().map(Contender::to_string);
-    let ratio_names = ours().map(|map| format!("{map} / best peer"));
+    let ratio_names = ratings().map(|rating| format!("{} / {}", rating.map, rival(rating)));
     let mut table = Table::new("Mops/s", names.chain(ratio_names));
     for cell in &speeds.cells {
         let mops = contenders
             .iter()
-            .map(|&map| cell.of(map).map_or("-".to_owned(), |run| format!("{:.1}", run.median())));
-        let ratios = ours().map(|map| figure(cell.ratio(map)));
+            .map(|&map| cell.mops(map).map_or("-".to_owned(), |mops| format!("{mops:.1}")));
+        let ratios = ratings().map(|rating| figure(cell.ratio(rating)));
         table.row(&cell.workload.to_string(), mops.chain(ratios));
     }
-    if ours().any(|map| speeds.score(map).is_some()) {
+    if ratings().any(|rating| speeds.score(rating).is_some()) {
         let blanks = contenders.iter().map(|_| String::new());
-        let scores = ours().map(|map| figure(speeds.score(map)));
-        table.row("score (without hot-key)", blanks.chain(scores));
+        let scores = ratings().map(|rating| figure(speeds.score(rating)));
+        table.row("score (without hot-key, chain)", blanks.chain(scores));
     }
     table
 }
@@ -73,6 +84,14 @@ pub fn memory(footprints: &[Footprint]) -> Table {
             footprint.one_key_bytes.to_string(),
         ];
         table.row(&footprint.contender.to_string(), figures);
+    }
+    table
+}
+
+pub fn small_memory(footprints: &[Footprint]) -> Table {
+    let mut table = Table::new("Bytes", ["grown / entry".to_owned()]);
+    for footprint in footprints {
+        table.row(&footprint.contender.to_string(), [format!("{:.2}", footprint.small_mean)]);
     }
     table
 }
