@@ -68,7 +68,10 @@ fn single_calls(criterion: &mut Criterion) {
     for size in [20_000, 1_000_000] {
         let keys = keys::first(2 * size);
         let (present, absent) = keys.split_at(size);
-        for &contender in Contender::value_variants() {
+        // leapfrog is a peer only in the speed and memory tables.
+        for &contender in
+            Contender::value_variants().iter().filter(|&&map| map != Contender::Leapfrog)
+        {
             contender.run(Calls { criterion, contender, present, absent });
         }
     }

@@ -84,6 +84,16 @@ fn each_run_covers_three_sizes_and_one_table_sums_them_up() {
 }
 
 #[test]
+fn leapfrog_resizes_a_small_map_on_one_thread_only() {
+    let arguments = "--workloads=hit,churn,grow --contenders=leapfrog --sizes=1 --threads=1,2";
+    let run = compare(arguments, &folder_with_page("leapfrog", ""));
+    assert!(run.status.success(), "{}", String::from_utf8_lossy(&run.stderr));
+    let report = String::from_utf8(run.stdout).unwrap();
+    let (one, two) = report.split_once("2 threads").unwrap();
+    assert_eq!([one, two].map(|table| table.matches(" - |").count()), [0, 2], "{report}");
+}
+
+#[test]
 fn a_section_that_takes_none_of_the_contenders_keeps_its_old_tables() {
     let page = "<!-- compare:calls -->\nold speeds\n<!-- /compare:calls -->\n";
     let docs = folder_with_page("skipped", page);

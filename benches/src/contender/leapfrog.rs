@@ -2,6 +2,9 @@
 //!
 //! It reserves the two largest values, and any key whose hash is zero. Those values belong to the
 //! keys 0 and 1, which are not among those measured, and such a hash has a chance of one in 2^64.
+//!
+//! In version 0.3.3, a resize that several threads share can lose entries or crash: about once in
+//! some thousands of small maps grown on two threads, and within seconds under their churn.
 
 use ::leapfrog::LeapMap;
 

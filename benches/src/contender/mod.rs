@@ -115,6 +115,11 @@ impl Contender {
         !matches!(self, Self::Optimistic | Self::Leapfrog) || K::IS_PLAIN
     }
 
+    /// Whether it is sound for several threads to write while this map resizes.
+    pub fn resizes_safely(self) -> bool {
+        self != Self::Leapfrog
+    }
+
     /// Runs `job` with this contender's map type. Panics unless it [`takes`](Self::takes) the keys.
     pub fn run<K: Entrant, J: Job<K>>(self, job: J) -> J::Output {
         match self {

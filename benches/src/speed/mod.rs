@@ -64,6 +64,14 @@ impl Plan<'_> {
         Speeds { keys: self.keys, sizes: self.sizes, threads: self.threads, cells }
     }
 
+    /// A map that does not resize safely sits out the cells that would have it resize thousands of
+    /// times on several threads. Large maps resize seldom enough to take the risk.
+    fn races(&self, contender: Contender, workload: Workload) -> bool {
+        let resizes_often =
+            matches!(workload, Workload::Churn | Workload::Grow) && self.keys < 500_000;
+        contender.resizes_safely() || self.threads == 1 || !resizes_often
+    }
+
     fn rounds_of(&self, workload: Workload) -> usize {
         self.rounds.unwrap_or(match self.keys {
             5_000_000.. if workload.builds_maps() => 1,

@@ -37,18 +37,29 @@ impl Trial<'_> {
         let mut grown = None;
         let heats = workloads.iter().map(|&workload| {
             progress(workload);
+            let races = |contender| self.plan.races(contender, workload);
+            let racers = Vec::from_iter(contenders.iter().copied().filter(|&map| races(map)));
+            let trial = self.among(&racers);
             if workload.builds_maps() {
                 grown = None;
-                return self.on_fresh_maps(workload, keys);
+                return trial.on_fresh_maps(workload, keys);
             }
-            let grow = |contender: &Contender| contender.run(Grow { keys, threads });
+            let grow = |&contender: &Contender| {
+                let threads = if contender.resizes_safely() { threads } else { 1 };
+                (contender, contender.run(Grow { keys, threads }))
+            };
             let maps = grown.get_or_insert_with(|| Vec::from_iter(contenders.iter().map(grow)));
-            self.on_grown_maps(workload, keys, maps)
+            let maps = maps.iter().filter_map(|(contender, map)| races(*contender).then_some(map));
+            trial.on_grown_maps(workload, keys, &Vec::from_iter(maps))
         });
         heats.collect()
     }
 
-    fn on_grown_maps<K: Key>(&self, workload: Workload, keys: &[K], maps: &[GrownMap<K>]) -> Heat {
+    fn among<'a>(&'a self, contenders: &'a [Contender]) -> Trial<'a> {
+        Trial { plan: Plan { contenders, ..self.plan }, ..*self }
+    }
+
+    fn on_grown_maps<K: Key>(&self, workload: Workload, keys: &[K], maps: &[&GrownMap<K>]) -> Heat {
         let threads = self.plan.threads;
         if workload == Workload::Iterate {
             return self.heat(workload, |turn| maps[turn].iterate(keys, threads));
@@ -76,8 +87,7 @@ impl Trial<'_> {
                     &ThreadPoolBuilder::new().num_threads(threads).build().expect("threads start");
                 let able =
                     self.plan.contenders.iter().copied().filter(|map| map.run::<K, _>(Collects));
-                let plan = Plan { contenders: &Vec::from_iter(able), ..self.plan };
-                Trial { plan, ..*self }.heat_of(workload, || CollectSlice { keys, pool })
+                self.among(&Vec::from_iter(able)).heat_of(workload, || CollectSlice { keys, pool })
             }
             _ => self.heat_of(workload, || BuildSlice { keys, threads, workload }),
         }

@@ -44,19 +44,20 @@ pub fn ratios(section: &str, contenders: &[Contender], runs: &[Speeds]) -> Plots
     Ok(plots)
 }
 
-/// Every contender in the scored cells: a plot for each size, at the first thread count.
+/// Every contender that ran all the scored cells: a plot for each size, at the first thread count.
 pub fn throughput(contenders: &[Contender], runs: &[Speeds]) -> Plots {
     let mut plots = Vec::new();
     for run in runs.iter().filter(|run| run.threads == runs[0].threads) {
         let cells = || run.cells.iter().filter(|cell| Workload::SCORED.contains(&cell.workload));
         let groups = Vec::from_iter(cells().map(|cell| cell.workload.to_string()));
-        if groups.is_empty() {
+        let series = |&map: &Contender| {
+            let values = cells().map(|cell| cell.mops(map)).collect::<Option<_>>()?;
+            Some(Series { name: map.to_string(), values })
+        };
+        let series = Vec::from_iter(contenders.iter().filter_map(series));
+        if groups.is_empty() || series.is_empty() {
             continue;
         }
-        let series = |&map: &Contender| Series {
-            name: map.to_string(),
-            values: cells().filter_map(|cell| cell.mops(map)).collect(),
-        };
         let chart = BarChart {
             title: &format!(
                 "Throughput at {} keys, {}",
@@ -65,7 +66,7 @@ pub fn throughput(contenders: &[Contender], runs: &[Speeds]) -> Plots {
             ),
             groups: &Vec::from_iter(groups.iter().map(String::as_str)),
             y: Axis::linear("millions of calls a second"),
-            series: contenders.iter().map(series).collect(),
+            series,
         };
         plots.push((format!("throughput-{}", short(run.keys)), chart.to_svg()?));
     }
