@@ -24,7 +24,10 @@ use crate::raw::table::slot::Slot;
 use crate::sync::{MODELLED, per_thread, reached};
 
 /// The counted reads after a try in which popularity starts no other.
-const REST: u32 = 128;
+const REST: u32 = 32;
+
+/// The pause in a map where nothing is to be biased, which may change.
+const IDLE_PAUSE: u32 = 512;
 
 /// What a thread remembers of its counted reads, in any map. It is only a hint.
 struct Reads {
@@ -67,7 +70,7 @@ impl<S: Slot> Core<S> {
     fn try_bias(&self, position: Position) {
         let pause = self.stripes.pause_after_bias();
         let _ = READS.try_with(|reads| {
-            reads.pause_left.set(if MODELLED { 0 } else { pause.unwrap_or(4 * REST) });
+            reads.pause_left.set(if MODELLED { 0 } else { pause.unwrap_or(IDLE_PAUSE) });
             reads.rested_at.set(pause.map_or(0, |pause| pause.saturating_sub(REST)));
         });
         let Some(route) = pause.and_then(|_| self.direct_route(position)) else { return };

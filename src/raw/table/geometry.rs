@@ -77,8 +77,8 @@ pub(in crate::raw) fn standard_homes(entries: usize) -> Option<usize> {
 
 /// A table that inserts have filled doubles until it has this many shards.
 ///
-/// Doubling halves the moves of each entry, and costs a fifth more memory: at most 800 kB for `u64` pairs.
-const DOUBLING_SHARDS: usize = if MODELLED { 2 } else { 16 };
+/// Doubling halves the moves of each entry, and costs a fifth more memory: at most 300 kB for `u64` pairs.
+const DOUBLING_SHARDS: usize = if MODELLED { 2 } else { 8 };
 
 /// The standard table that inserts grow into, to hold `entries`.
 pub(in crate::raw) fn grown_homes(entries: usize) -> Option<usize> {
@@ -145,6 +145,6 @@ mod tests {
     fn inserts_double_only_a_small_table() {
         let next = |homes: &usize| grown_homes(capacity(*homes) + 1);
         let sizes = std::iter::successors(Some(SHARD_HOMES), next).map(|homes| homes / SHARD_HOMES);
-        assert_eq!(Vec::from_iter(sizes.take(8)), [1, 2, 4, 8, 16, 24, 32, 48]);
+        assert_eq!(Vec::from_iter(sizes.take(8)), [1, 2, 4, 8, 12, 16, 24, 32]);
     }
 }
