@@ -136,7 +136,7 @@ fn a_step_moves_one_home_of_large_entries_and_the_resize_keeps_up() {
                 assert!(hashed <= 1 + 28 + 32, "one insert hashed {hashed} keys");
             }
             let stats = map.stats();
-            assert!(!is_resizing(stats, map.capacity()) && stats.shards == 4, "{stats:?}");
+            assert!(!is_resizing(stats, map.capacity()) && stats.shards > 2, "{stats:?}");
             assert!(stats.overflow.slots < map.len() / 20, "{stats:?}");
         };
     }

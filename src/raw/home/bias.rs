@@ -18,9 +18,10 @@ use super::locked::Home;
 use super::lookup::Sighting;
 use super::route::Route;
 use crate::raw::cpu::rarely;
-use crate::raw::lock::{Flag, KeyLock, State};
+use crate::raw::lock::{Flag, Hold, KeyLock, State};
+use crate::raw::table::geometry::SLOTS;
 use crate::raw::table::position::Position;
-use crate::raw::table::slot::Slot;
+use crate::raw::table::slot::{Slot, SlotRef};
 use crate::sync::{MODELLED, per_thread, reached};
 
 /// The counted reads after a try in which popularity starts no other.
@@ -43,7 +44,20 @@ per_thread! {
         Reads { pause_left: Cell::new(0), rested_at: Cell::new(0), last: Cell::new(0) };
 }
 
-impl<S: Slot> Sighting<'_, S> {
+impl<'a, S: Slot> Sighting<'a, S> {
+    /// Step 2 of the handshake in a biased home, if the thread's announcement is free.
+    #[inline(always)]
+    pub(super) fn announce<H: Hold<'a>>(&self, slot: SlotRef<'a, S>) -> Option<H> {
+        let own = self.core.stripes.announcement()?;
+        let hold = H::announce(slot.lock, &self.core.waiters, own)?;
+        // A store in every read would slow it by a fifth, so a bucket's first slot stands for all.
+        if slot.lock.address() % 32 == 0 {
+            rarely();
+            own.add_reads(SLOTS);
+        }
+        Some(hold)
+    }
+
     /// Notes a read of `position` that was counted in a key lock of this home.
     #[inline(always)]
     pub(in crate::raw) fn note_counted_read(&self, position: Position) {

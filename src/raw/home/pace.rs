@@ -19,9 +19,9 @@ pub(super) struct Totals {
 }
 
 /// The announced reads that pay for one bias among `threads`. Whoever ends it reads a line of
-/// each thread's, while any of them may be waiting for the home.
+/// each thread's, while any of them may be waiting for the home. The rest is instructions.
 fn cost(threads: usize) -> usize {
-    6 + threads + threads * threads / 8
+    24 + threads + threads * threads / 8
 }
 
 /// One thread's pace in one map. Threads that share one only blur it.
@@ -76,9 +76,9 @@ mod tests {
     #[test]
     fn the_pause_follows_what_a_bias_is_worth_among_so_many_threads() {
         let (pace, mut totals) = (Pace::default(), Totals::default());
-        assert_eq!(settled_pause(&pace, &mut totals, 2, 1), 512);
-        assert_eq!(settled_pause(&pace, &mut totals, 2, 20), 0);
-        assert_eq!(settled_pause(&pace, &mut totals, 64, 100), 64 * 582);
+        assert_eq!(settled_pause(&pace, &mut totals, 2, 10), 64 * 26);
+        assert_eq!(settled_pause(&pace, &mut totals, 2, 100), 0);
+        assert_eq!(settled_pause(&pace, &mut totals, 64, 100), 64 * 600);
         assert_eq!(settled_pause(&pace, &mut totals, 64, 1000), 0);
     }
 }

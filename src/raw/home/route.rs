@@ -171,6 +171,12 @@ impl<'a, S: Slot> Route<'a, S> {
     pub(in crate::raw) fn prefetch_to_write(&self, position: Position) {
         prefetch_to_write(self.bucket());
         prefetch_to_write(self.preferred_slots(position));
+        if S::HAS_STUB {
+            let stubs = Shard::stubs(self.slots, self.homes.min(SHARD_HOMES));
+            prefetch_to_write(
+                stubs.wrapping_add(self.front_number(position.preferred_slot::<S>())),
+            );
+        }
     }
 
     /// Calls `fetch` on the home's backyard buckets and the key's preferred slots in them.

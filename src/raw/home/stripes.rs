@@ -203,7 +203,7 @@ impl Stripes {
     }
 
     /// Gives the calling thread an announcement, and the counted reads until its next try at a bias.
-    /// `None` means that it should bias nothing: the map has no stripes, or no other thread.
+    /// `None` means that the map has no stripes.
     pub(super) fn pause_after_bias(&self) -> Option<u32> {
         let (own, all) = (self.join()?, self.active());
         let add = |sum: Totals, stripe: &CachePadded<Stripe>| Totals {
@@ -211,7 +211,7 @@ impl Stripes {
             ended: sum.ended.wrapping_add(stripe.biases_ended.load(Relaxed)),
         };
         let totals = || all.iter().fold(Totals::default(), add);
-        (MODELLED || all.len() > 1).then(|| own.pace.next_pause(all.len(), totals) as u32)
+        Some(own.pace.next_pause(all.len(), totals) as u32)
     }
 
     /// The calling thread's one of `count` bookmarks, if that is a choice and the map has stripes.

@@ -52,9 +52,9 @@ fn homes_wanted<S: Slot>(core: &Core<S>, table: &Table<S>) -> Option<Fallible<us
     let load = len.max(core.pool.nodes_in_use());
     let has_removals = || core.stripes.total(Change::Removed) > 0;
     if load >= capacity && load - capacity >= geometry::slack(table.homes, has_removals) {
-        return Some(
-            geometry::grown_homes(load.saturating_add(load / 8 + 1)).ok_or(CapacityOverflow),
-        );
+        // A map that must keep every old table cannot spare the memory to double.
+        let size = if S::READ_UNLOCKED { geometry::standard_homes } else { geometry::grown_homes };
+        return Some(size(load.saturating_add(load / 8 + 1)).ok_or(CapacityOverflow));
     }
     is_crowded(core, table, len)
         .then(|| geometry::standard_homes(capacity + 1).ok_or(CapacityOverflow))

@@ -239,26 +239,33 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
         let (route, tags, hash, seed) = (old.route, old.tags(), self.hash, self.core.seed);
         let (old_homes, new_homes) = (route.table.homes, next.homes);
         let (mut states, mut bound_for) = (State::UNUSED, [[0; 32]; 2]);
-        let mut note = |index: usize, site: Site<'a, S>| {
-            let slot = route.slot(site);
-            // SAFETY: this is an entry of the old home, whose lock is held.
-            let mut position = unsafe {
-                let noted = route.noted_position(slot, || route.tag(site));
-                noted.unwrap_or_else(|| Position::mix(slot.get().with_key(hash), seed))
-            };
-            if !S::HAS_STUB && position.home(old_homes) != route.home {
-                position = stand_in(route.home, old_homes);
-            }
-            self.leavers[index] = Leaver { position, slot: slot.pointer };
-            bound_for.as_flattened_mut()[index] = position.home(new_homes) as u8;
-            states = states.or(slot.state());
-        };
+        let mut note = std::convert::identity(
+            #[inline(always)]
+            |index: usize, site: Site<'a, S>| {
+                let slot = route.slot(site);
+                // SAFETY: this is an entry of the old home, whose lock is held.
+                let mut position = unsafe {
+                    let noted = route.noted_position(slot, || route.tag(site));
+                    noted.unwrap_or_else(|| Position::mix(slot.get().with_key(hash), seed))
+                };
+                if !S::HAS_STUB && position.home(old_homes) != route.home {
+                    position = stand_in(route.home, old_homes);
+                }
+                self.leavers[index] = Leaver { position, slot: slot.pointer };
+                bound_for.as_flattened_mut()[index] = position.home(new_homes) as u8;
+                states = states.or(slot.state());
+            },
+        );
         let mut waiting = u64::from(tags.occupied().bits());
-        tags.occupied().for_each(|index| note(index, Site::Front(index)));
+        for index in tags.occupied() {
+            note(index, Site::Front(index));
+        }
         if let Some(yard) = tags.has_spilled().then(|| route.yard()).flatten() {
             let lanes = yard.lanes().own();
             waiting |= u64::from(lanes.bits()) << FIRST_LANE;
-            lanes.for_each(|lane| note(FIRST_LANE + lane, Site::Back(yard.lane(lane))));
+            for lane in lanes {
+                note(FIRST_LANE + lane, Site::Back(yard.lane(lane)));
+            }
         }
         let may_be_held = !states.is_unused() || old.guard.has(Flag::Pinned);
         Manifest { waiting, may_be_held, bound_for: bound_for.map(Group::from) }
