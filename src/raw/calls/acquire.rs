@@ -39,7 +39,9 @@ impl<'a, S: Slot, H: Hold<'a>, F: FnMut(&S::Key) -> bool> Reader<'a, S> for Lock
     fn examine(&mut self, home: &Sighting<'a, S>, slot: SlotRef<'a, S>) -> Search<Held<S, H>> {
         let Some(hold) = home.hold::<H>(slot) else { return Search::Unsure };
         // SAFETY: the handshake has shown that the slot holds an entry, whose key lock is held.
-        if !unsafe { slot.get().with_key(&mut self.is_key) } {
+        if !unsafe {
+            home.route.stub_allows(slot, self.position) && slot.get().with_key(&mut self.is_key)
+        } {
             return Search::Absent;
         }
         // Nothing here panics, and with no clean-up to plan the hold stays in registers.

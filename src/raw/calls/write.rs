@@ -96,7 +96,7 @@ impl<S: Slot<Key: Eq>> Root<S> {
         let (home, index) = if let Some(index) = suspect {
             let slot = route.front_slot(index);
             let Some(home) = sighting.try_lock() else { return Err((key, value)) };
-            if home.with_key(slot, |other| *other == key) {
+            if home.has_key(slot, position, |other| *other == key) {
                 if !slot.state().is_unused() {
                     return Err((key, value));
                 }

@@ -234,9 +234,12 @@ impl<'a, S: Slot> Home<'a, S> {
         &self,
         slot: SlotRef<'a, S>,
         position: Position,
-        is_key: &mut impl FnMut(&S::Key) -> bool,
+        is_key: impl FnOnce(&S::Key) -> bool,
     ) -> bool {
-        slot.may_have(position) && self.with_key(slot, is_key)
+        // SAFETY: callers pass the slot of an entry in a yard of this home, whose lock is held.
+        slot.may_have(position)
+            && unsafe { self.route.stub_allows(slot, position) }
+            && self.with_key(slot, is_key)
     }
 
     #[inline(always)]
@@ -272,8 +275,9 @@ impl<'a, S: Slot> Home<'a, S> {
         is_key: &mut impl FnMut(&S::Key) -> bool,
     ) -> Option<Site<'a, S>> {
         if let Some(yard) = self.route.yard() {
-            let if_key =
-                |lane: Lane<'a, S>| self.has_key(lane.slot(), position, is_key).then_some(lane);
+            let if_key = |lane: Lane<'a, S>| {
+                self.has_key(lane.slot(), position, &mut *is_key).then_some(lane)
+            };
             if let Some(lane) = yard.find(position, if_key) {
                 return Some(Site::Back(lane));
             }

@@ -32,6 +32,20 @@ impl<'a, S: Slot> Route<'a, S> {
         }
     }
 
+    /// False if its stub rules out that the entry in `slot` has `position`. That spares `Eq` its cache misses.
+    ///
+    /// # Safety
+    /// The entry is in a yard of this home, and the home's lock or its own keeps it there.
+    #[inline(always)]
+    pub(in crate::raw) unsafe fn stub_allows(
+        &self,
+        slot: SlotRef<'a, S>,
+        position: Position,
+    ) -> bool {
+        // SAFETY: as in `noted_position`.
+        !S::HAS_STUB || unsafe { self.stub(slot).reading().0.read() } == position.stub()
+    }
+
     /// The position of the entry in `slot`, if there are stubs.
     ///
     /// # Safety
