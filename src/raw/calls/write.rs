@@ -85,7 +85,7 @@ impl<S: Slot<Key: Eq>> Root<S> {
         let tags = route.bucket().tags();
         let matches = tags.matching(position);
         let vacancy = || {
-            let may_add = !tags.may_have_spilled(position) && !core.resizing.load(Relaxed);
+            let may_add = !tags.has_spilled() && !core.resizing.load(Relaxed);
             may_add.then(|| tags.vacant().first_from(preferred))?
         };
         let suspect = match matches.first_from(preferred) {
