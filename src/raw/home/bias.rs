@@ -16,19 +16,16 @@ use std::ptr;
 use super::core::Core;
 use super::locked::Home;
 use super::lookup::Sighting;
+use super::pace::Pause;
 use super::route::Route;
 use crate::raw::cpu::rarely;
-use crate::raw::lock::{Flag, Hold, KeyLock, State};
-use crate::raw::table::geometry::SLOTS;
+use crate::raw::lock::{Flag, KeyLock, State};
 use crate::raw::table::position::Position;
-use crate::raw::table::slot::{Slot, SlotRef};
+use crate::raw::table::slot::Slot;
 use crate::sync::{MODELLED, per_thread, reached};
 
-/// The counted reads after a try in which popularity starts no other.
-const REST: u32 = 32;
-
 /// The pause in a map where nothing is to be biased, which may change.
-const IDLE_PAUSE: u32 = 512;
+const IDLE_PAUSE: Pause = Pause { length: 512, rest: 512 };
 
 /// What a thread remembers of its counted reads, in any map. It is only a hint.
 struct Reads {
@@ -44,20 +41,7 @@ per_thread! {
         Reads { pause_left: Cell::new(0), rested_at: Cell::new(0), last: Cell::new(0) };
 }
 
-impl<'a, S: Slot> Sighting<'a, S> {
-    /// Step 2 of the handshake in a biased home, if the thread's announcement is free.
-    #[inline(always)]
-    pub(super) fn announce<H: Hold<'a>>(&self, slot: SlotRef<'a, S>) -> Option<H> {
-        let own = self.core.stripes.announcement()?;
-        let hold = H::announce(slot.lock, &self.core.waiters, own)?;
-        // A store in every read would slow it by a fifth, so a bucket's first slot stands for all.
-        if slot.lock.address() % 32 == 0 {
-            rarely();
-            own.add_reads(SLOTS);
-        }
-        Some(hold)
-    }
-
+impl<S: Slot> Sighting<'_, S> {
     /// Notes a read of `position` that was counted in a key lock of this home.
     #[inline(always)]
     pub(in crate::raw) fn note_counted_read(&self, position: Position) {
@@ -84,8 +68,9 @@ impl<S: Slot> Core<S> {
     fn try_bias(&self, position: Position) {
         let pause = self.stripes.pause_after_bias();
         let _ = READS.try_with(|reads| {
-            reads.pause_left.set(if MODELLED { 0 } else { pause.unwrap_or(IDLE_PAUSE) });
-            reads.rested_at.set(pause.map_or(0, |pause| pause.saturating_sub(REST)));
+            let Pause { length, rest } = pause.unwrap_or(IDLE_PAUSE);
+            reads.pause_left.set(if MODELLED { 0 } else { length });
+            reads.rested_at.set(length.saturating_sub(rest));
         });
         let Some(route) = pause.and_then(|_| self.direct_route(position)) else { return };
         let seen = route.bucket().lock.version();

@@ -60,7 +60,10 @@ impl<'a, S: Slot> Sighting<'a, S> {
     #[inline(always)]
     pub(in crate::raw) fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a, S>) -> Option<H> {
         let core = self.core;
-        let announced = self.seen.has(Flag::Biased).then(|| self.announce::<H>(slot));
+        let announced = self
+            .seen
+            .has(Flag::Biased)
+            .then(|| H::announce(slot.lock, &core.waiters, core.stripes.announcement()?));
         let hold = match announced {
             Some(Some(hold)) => hold,
             // Announced readers are not in the key lock, so a writer must end the bias first.

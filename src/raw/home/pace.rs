@@ -11,6 +11,21 @@ const TRIES_PER_REVIEW: usize = 8;
 /// The longest pause, in counted reads, as a multiple of what a bias costs.
 const LONGEST_PAUSE: usize = 64;
 
+/// The counted reads until a thread's next try at a bias.
+#[derive(Clone, Copy)]
+pub(super) struct Pause {
+    pub(super) length: u32,
+    /// For this many of them, not even a popular home starts one.
+    pub(super) rest: u32,
+}
+
+impl Pause {
+    /// The more threads there are, the more a hot line costs, so the shorter the rest.
+    pub(super) fn among(threads: usize, length: usize) -> Self {
+        Self { length: length as u32, rest: (1536 / threads.max(1)) as u32 }
+    }
+}
+
 /// Counts for the whole map. They wrap, and may miss some.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Totals {
@@ -21,7 +36,7 @@ pub(super) struct Totals {
 /// The announced reads that pay for one bias among `threads`. Whoever ends it reads a line of
 /// each thread's, while any of them may be waiting for the home. The rest is instructions.
 fn cost(threads: usize) -> usize {
-    24 + threads + threads * threads / 8
+    6 + threads + threads * threads / 8
 }
 
 /// One thread's pace in one map. Threads that share one only blur it.
@@ -76,9 +91,9 @@ mod tests {
     #[test]
     fn the_pause_follows_what_a_bias_is_worth_among_so_many_threads() {
         let (pace, mut totals) = (Pace::default(), Totals::default());
-        assert_eq!(settled_pause(&pace, &mut totals, 2, 10), 64 * 26);
-        assert_eq!(settled_pause(&pace, &mut totals, 2, 100), 0);
-        assert_eq!(settled_pause(&pace, &mut totals, 64, 100), 64 * 600);
+        assert_eq!(settled_pause(&pace, &mut totals, 2, 1), 64 * 8);
+        assert_eq!(settled_pause(&pace, &mut totals, 2, 20), 0);
+        assert_eq!(settled_pause(&pace, &mut totals, 64, 100), 64 * 582);
         assert_eq!(settled_pause(&pace, &mut totals, 64, 1000), 0);
     }
 }

@@ -65,13 +65,8 @@ impl Announcement {
         Self { word: AtomicUsize::new(SILENT), reads: Statistic::new(0) }
     }
 
-    #[inline(always)]
-    pub(in crate::raw) fn add_reads(&self, reads: usize) {
-        self.reads.store(self.reads().wrapping_add(reads), Relaxed);
-    }
-
-    /// About how many reads it has named, wrapping round.
-    #[inline(always)]
+    /// How many reads it has named, wrapping round.
+    #[inline]
     pub(in crate::raw) fn reads(&self) -> usize {
         self.reads.load(Relaxed)
     }
@@ -184,6 +179,7 @@ impl<'a> Hold<'a> for Shared<'a> {
     #[inline]
     fn announce(lock: &'a KeyLock, waiters: &'a Waiters, own: &'a Announcement) -> Option<Self> {
         own.word.compare_exchange(SILENT, lock.address(), SeqCst, Relaxed).ok()?;
+        own.reads.store(own.reads().wrapping_add(1), Relaxed);
         reached("announced read");
         Some(Self { lock, waiters, mark: own })
     }

@@ -11,6 +11,7 @@
 //! Until step 3, calls for these keys still come to the old home, and wait for
 //! its lock. So a key is never missing, and never in two places.
 
+use std::convert::identity;
 use std::num::NonZeroU64;
 use std::ops::Range;
 use std::ptr::{self, NonNull};
@@ -239,7 +240,8 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
         let (route, tags, hash, seed) = (old.route, old.tags(), self.hash, self.core.seed);
         let (old_homes, new_homes) = (route.table.homes, next.homes);
         let (mut states, mut bound_for) = (State::UNUSED, [[0; 32]; 2]);
-        let mut note = std::convert::identity(
+        // Only an argument can have the attribute.
+        let mut note = identity(
             #[inline(always)]
             |index: usize, site: Site<'a, S>| {
                 let slot = route.slot(site);
