@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::{AnyThread, Entry, IcebergMap, Ref, RefMut};
-use crate::raw::{self, Entered, Loads, ReadGuard, Shrinker};
+use crate::raw::{self, Entered, Loads, Occupied, ReadGuard, Shrinker};
 
 /// A [`Ref`] that is `Send`, and can be held across an `.await`.
 ///
@@ -46,9 +46,11 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     ) -> Option<SendRef<'_, K, V>> {
         self.raw.root.help_in_passing(&self.hasher);
         let hash = self.hasher.hash_one(key);
-        raw::until(|turn| self.raw.attempt_read(hash, |other| key.equivalent(other), turn))
-            .await
-            .map(Ref)
+        raw::until(|turn| {
+            self.raw.attempt_lock(hash, |other| key.equivalent(other), Loads::Ignore, turn)
+        })
+        .await
+        .map(Ref)
     }
 
     /// [`get_mut`](Self::get_mut), for a task.
@@ -67,10 +69,11 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     ) -> Option<SendRefMut<'_, K, V>> {
         self.raw.root.help_in_passing(&self.hasher);
         let hash = self.hasher.hash_one(key);
-        let entry =
-            raw::until(|turn| self.raw.attempt_write(hash, |other| key.equivalent(other), turn))
-                .await?;
-        Some(RefMut(entry.into_guard()))
+        let entry = raw::until(|turn| {
+            self.raw.attempt_lock(hash, |other| key.equivalent(other), Loads::Ignore, turn)
+        })
+        .await?;
+        Some(RefMut(Occupied::into_guard(entry)))
     }
 
     /// [`insert`](Self::insert), for a task. If it is cancelled, nothing was inserted.
@@ -127,7 +130,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         let hash = self.hasher.hash_one(&key);
         let mut key = Some(key);
         let entered =
-            raw::until(|turn| self.raw.attempt_entry(hash, &mut key, &self.rehash(), turn)).await;
+            raw::until(|turn| self.raw.attempt_enter(hash, &mut key, &self.rehash(), turn)).await;
         drop(key);
         Entry::new(entered, Shrinker::NONE)
     }
@@ -200,10 +203,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     ) -> Entered<'_, ReadGuard<'_, K, V, AnyThread>, K, V, AnyThread> {
         let hash = self.hasher.hash_one(&key);
         let mut key = Some(key);
-        let entered = raw::until(|turn| {
-            self.raw.attempt_read_or_reserve(hash, &mut key, &self.rehash(), turn)
-        })
-        .await;
+        let entered =
+            raw::until(|turn| self.raw.attempt_enter(hash, &mut key, &self.rehash(), turn)).await;
         drop(key);
         entered
     }

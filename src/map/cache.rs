@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::hash::{BuildHasher, Hash};
 
 use super::{IcebergMap, Ref};
-use crate::raw::{self, Entered, Search};
+use crate::raw::Entered;
 
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Read-locks a key, first inserting what `init` returns if it is absent.
@@ -50,17 +50,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: K,
         init: impl FnOnce() -> Result<V, E>,
     ) -> Result<Ref<'_, K, V>, E> {
-        let hash = self.hasher.hash_one(&key);
-        if let Search::Found(guard) = self.raw.read_quickly(hash, |other| *other == key) {
-            drop((key, init));
-            return Ok(Ref(guard));
-        }
-        let mut key = Some(key);
-        let entered = raw::block(|turn| {
-            self.raw.attempt_read_or_reserve(hash, &mut key, &self.rehash(), turn)
-        });
-        drop(key);
-        match entered {
+        match self.raw.enter(self.hasher.hash_one(&key), key, &self.hasher) {
             Entered::Present(guard) => {
                 drop(init);
                 Ok(Ref(guard))

@@ -15,7 +15,7 @@ use std::time::Duration;
 use equivalent::Equivalent;
 
 use super::{IcebergMap, RefMut, ThisThread};
-use crate::raw::{Occupied, Rank, Turn, block_for};
+use crate::raw::{Loads, Occupied, Rank, Turn, block_for};
 use crate::sync::{Backoff, reached};
 
 /// A write lock on a key, if it is present.
@@ -97,7 +97,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         entries[first] = self.raw.write(hashes[first], keys[first], &self.hasher);
         for index in order.into_iter().filter(|&index| index != first) {
             let attempt = |turn| {
-                self.raw.attempt_write(hashes[index], |other| keys[index].equivalent(other), turn)
+                self.raw.attempt_lock(
+                    hashes[index],
+                    |other| keys[index].equivalent(other),
+                    Loads::Ignore,
+                    turn,
+                )
             };
             let wanted = match attempt(Turn::Newcomer).map_err(|busy| busy.address()) {
                 Ok(entry) => {

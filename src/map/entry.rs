@@ -6,7 +6,7 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::{IcebergMap, Owner, RefMut, ThisThread};
-use crate::raw::{self, Entered, Occupied, Reserved, Search, Shrinker};
+use crate::raw::{Entered, Occupied, Reserved, Shrinker};
 
 /// One key, write-locked if it is present and reserved if it is not.
 ///
@@ -78,14 +78,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[inline]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
-        let hash = self.hasher.hash_one(&key);
-        let entered = match self.raw.write_quickly(hash, |other| *other == key) {
-            Search::Found(entry) => {
-                drop(key);
-                Entered::Present(entry)
-            }
-            _ => self.entry_slowly(hash, key),
-        };
+        let entered = self.raw.enter(self.hasher.hash_one(&key), key, &self.hasher);
         Entry::new(entered, Shrinker::of(self))
     }
 
@@ -107,22 +100,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         let hash = self.hasher.hash_one(key);
         let entered = match self.raw.write(hash, key, &self.hasher) {
             Some(entry) => Entered::Present(entry),
-            None => self.entry_slowly(hash, key.to_owned()),
+            None => self.raw.enter_slowly(hash, key.to_owned(), &self.hasher),
         };
         Entry::new(entered, Shrinker::of(self))
-    }
-
-    #[inline(never)]
-    fn entry_slowly(
-        &self,
-        hash: u64,
-        key: K,
-    ) -> Entered<'_, Occupied<'_, K, V, ThisThread>, K, V, ThisThread> {
-        let mut key = Some(key);
-        let entered =
-            raw::block(|turn| self.raw.attempt_entry(hash, &mut key, &self.rehash(), turn));
-        drop(key);
-        entered
     }
 }
 

@@ -127,9 +127,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         query: &'q Q,
         make: impl FnOnce(&'q Q) -> Result<(K, V), E>,
     ) -> Result<Ref<'_, K, V>, E> {
-        let look = |loads, turn| {
-            self.raw.attempt_read_loaded(hash, |other| query.equivalent(other), loads, turn)
-        };
+        let look =
+            |loads, turn| self.raw.attempt_lock(hash, |other| query.equivalent(other), loads, turn);
         let mut loads = Loads::Await;
         let claim = loop {
             let claim = self.raw.root.claim(hash);

@@ -15,12 +15,12 @@ pub(crate) struct Cursor<'a, K, V, S> {
 impl<'a, K: Hash, V, S: BuildHasher> Cursor<'a, K, V, S> {
     #[inline(always)]
     pub(crate) fn read<O: Owner>(&mut self) -> Option<Ref<'a, K, V, O>> {
-        self.raw.read(&self.map.rehash()).map(Ref)
+        self.raw.next(&self.map.rehash()).map(Ref)
     }
 
     #[inline(always)]
     pub(crate) fn write<O: Owner>(&mut self) -> Option<Occupied<'a, K, V, O>> {
-        self.raw.write(&self.map.rehash())
+        self.raw.next(&self.map.rehash())
     }
 }
 
@@ -118,7 +118,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Iter<'a, K, V, S> {
 
     #[inline]
     fn fold<B, F: FnMut(B, Self::Item) -> B>(mut self, state: B, mut step: F) -> B {
-        self.0.raw.fold_read(&self.0.map.rehash(), state, |state, guard| step(state, Ref(guard)))
+        self.0.raw.fold(&self.0.map.rehash(), state, |state, guard| step(state, Ref(guard)))
     }
 }
 
@@ -133,7 +133,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for IterMut<'a, K, V, S> {
     #[inline]
     fn fold<B, F: FnMut(B, Self::Item) -> B>(mut self, state: B, mut step: F) -> B {
         let step = |state, entry: Occupied<'a, K, V, _>| step(state, RefMut(entry.into_guard()));
-        self.0.raw.fold_write(&self.0.map.rehash(), state, step)
+        self.0.raw.fold(&self.0.map.rehash(), state, step)
     }
 }
 

@@ -61,6 +61,7 @@ impl<K, V, S> IcebergMap<K, V, S> {
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Grows the map, now, so that it takes `additional` more entries.
     /// Other threads carry on meanwhile, and it waits for no guard.
+    /// A large table's memory becomes resident, as with [`with_capacity`](Self::with_capacity).
     ///
     /// # Panics
     /// If that much memory cannot be had.
@@ -97,8 +98,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Other threads carry on meanwhile, and it waits for no guard.
     ///
     /// The old table's metadata, about 3 bytes a slot, is kept for the map's
-    /// next growth, as readers may still be looking at it. An entry that is
-    /// locked keeps its old shard until a later call.
+    /// next growth, as readers may still be looking at it. An entry that is locked keeps
+    /// its old shard until a later call, and in a large table the block of up to 16 MiB that has it.
+    /// Such blocks go only as they empty, so both tables may be held for a moment.
     ///
     /// ```
     /// # use iceberg_map::IcebergMap;

@@ -78,6 +78,9 @@ impl<K, V> IcebergMap<K, V> {
 
     /// Makes an empty map that takes `capacity` entries without growing.
     ///
+    /// On Linux, a table of over 3 MiB asks for huge pages and touches them now, so that no insert
+    /// waits for one. Its memory is then resident at once, unless an entry is over 128 bytes.
+    ///
     /// # Panics
     /// If that much memory cannot be had.
     ///

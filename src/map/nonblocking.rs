@@ -6,7 +6,7 @@ use std::time::Duration;
 use equivalent::Equivalent;
 
 use super::{Entry, IcebergMap, Ref, RefMut};
-use crate::raw::{self, Shrinker};
+use crate::raw::{self, Loads, Occupied, Shrinker};
 
 /// The outcome of [`try_get`](IcebergMap::try_get) or [`try_get_mut`](IcebergMap::try_get_mut).
 ///
@@ -132,7 +132,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         self.raw.root.help_in_passing(&self.hasher);
         let hash = self.hasher.hash_one(key);
         let outcome = raw::block_for(limit, |turn| {
-            self.raw.attempt_read(hash, |other| key.equivalent(other), turn)
+            self.raw.attempt_lock(hash, |other| key.equivalent(other), Loads::Ignore, turn)
         });
         TryResult::new(outcome.map(|found| found.map(Ref)))
     }
@@ -155,9 +155,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         self.raw.root.help_in_passing(&self.hasher);
         let hash = self.hasher.hash_one(key);
         let outcome = raw::block_for(limit, |turn| {
-            self.raw.attempt_write(hash, |other| key.equivalent(other), turn)
+            self.raw.attempt_lock(hash, |other| key.equivalent(other), Loads::Ignore, turn)
         });
-        TryResult::new(outcome.map(|found| found.map(|entry| RefMut(entry.into_guard()))))
+        TryResult::new(outcome.map(|found| found.map(Occupied::into_guard).map(RefMut)))
     }
 
     /// [`entry`](Self::entry), with a bounded wait. `None` means that the key stayed held or reserved.
@@ -172,7 +172,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         let hash = self.hasher.hash_one(&key);
         let mut key = Some(key);
         let entered = raw::block_for(limit, |turn| {
-            self.raw.attempt_entry(hash, &mut key, &self.rehash(), turn)
+            self.raw.attempt_enter(hash, &mut key, &self.rehash(), turn)
         });
         drop(key);
         entered.map(|entered| Entry::new(entered, Shrinker::of(self)))

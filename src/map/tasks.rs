@@ -39,12 +39,12 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
 
     async fn read(&mut self) -> Option<SendRef<'a, K, V>> {
         let (map, walk) = (self.map, self.take_turns().await);
-        raw::until(|turn| walk.attempt_read(&map.rehash(), turn)).await.map(Ref)
+        raw::until(|turn| walk.attempt_next(&map.rehash(), turn)).await.map(Ref)
     }
 
     async fn write(&mut self) -> Option<Occupied<'a, K, V, AnyThread>> {
         let (map, walk) = (self.map, self.take_turns().await);
-        raw::until(|turn| walk.attempt_write(&map.rehash(), turn)).await
+        raw::until(|turn| walk.attempt_next(&map.rehash(), turn)).await
     }
 }
 

@@ -23,7 +23,6 @@ mod table;
 pub(crate) use calls::prefetch::CHUNK;
 pub(crate) use calls::root::Root;
 pub(crate) use calls::tour::Tour;
-pub(crate) use home::Search;
 #[cfg(feature = "rayon")]
 pub(crate) use lock::Scanning;
 pub use lock::{AnyThread, Owner, ThisThread};

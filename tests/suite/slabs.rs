@@ -72,6 +72,20 @@ fn a_shrink_frees_every_old_slab_once_no_guard_keeps_one() {
 }
 
 #[test]
+fn a_slab_that_a_guard_kept_through_a_shrink_and_a_growth_is_freed() {
+    let map = Map::with_capacity_and_hasher(LEN as usize, Hashing::Good);
+    map.insert_batch((0..1000).map(|key| (key, key)));
+    let guard = map.get(&7).unwrap();
+    map.shrink_to_fit();
+    map.insert_batch((1000..20_000).map(|key| (key, key)));
+    drop(guard);
+    map.shrink_to_fit();
+    // The old metadata is 3 MiB, and the slab 8.
+    assert!(map.stats().bytes < 6 << 20, "{:?}", map.stats());
+    assert!(holds_exactly(&map, 20_000));
+}
+
+#[test]
 fn a_refused_request_costs_at_most_the_reserve_and_leaves_no_slots() {
     let mut failures = 0;
     for (first, last) in (0..8).flat_map(|first| [(first, first), (first, usize::MAX)]) {

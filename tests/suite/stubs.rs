@@ -47,3 +47,17 @@ fn a_reserved_key_and_a_stray_get_stubs() {
     map.shrink_to_fit();
     resize_unhashed(&census, &map, 0..500);
 }
+
+#[test]
+fn a_chance_match_of_a_tag_is_settled_without_eq() {
+    let census = Census::default();
+    let map = census.filled(Hashing::Good, 7000);
+    let miss_and_add = || {
+        for key in (7000..14_000).map(|key| census.item(key)) {
+            assert!(map.get(&key).is_none() && map.get_mut(&key).is_none());
+            assert!(map.insert(key, census.item(0)).is_none());
+        }
+    };
+    // Tags alone would leave one in ten. Two keys share a whole position once in millions.
+    assert!(census.count(Event::Eq, miss_and_add) < 10);
+}

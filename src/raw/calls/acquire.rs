@@ -12,7 +12,7 @@ use std::mem::ManuallyDrop;
 use equivalent::Equivalent;
 
 use crate::raw::home::{Core, Held, Reader, Search, Sighting};
-use crate::raw::lock::{Attempt, Hold, Turn, block};
+use crate::raw::lock::{Attempt, Hold, Loads, Turn, block};
 use crate::raw::resize;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Slot, SlotRef};
@@ -39,6 +39,7 @@ impl<'a, S: Slot, H: Hold<'a>, F: FnMut(&S::Key) -> bool> Reader<'a, S> for Lock
     fn examine(&mut self, home: &Sighting<'a, S>, slot: SlotRef<'a, S>) -> Search<Held<S, H>> {
         let Some(hold) = home.hold::<H>(slot) else { return Search::Unsure };
         // SAFETY: the handshake has shown that the slot holds an entry, whose key lock is held.
+        // It is in a yard, as only readers that take no lock are shown a list.
         if !unsafe {
             home.route.stub_allows(slot, self.position) && slot.get().with_key(&mut self.is_key)
         } {
@@ -82,16 +83,17 @@ fn hold_slowly<'a, S: Slot<Key: Hash>, H: Hold<'a>, Q: Equivalent<S::Key> + ?Siz
     resize::help_in_passing(core, hasher);
     block(
         #[inline(always)]
-        |turn| attempt_hold(core, position, |other| key.equivalent(other), turn),
+        |turn| attempt_hold(core, position, |other| key.equivalent(other), Loads::Ignore, turn),
     )
 }
 
-/// One attempt to lock a key. A reserved key is absent.
+/// One attempt to lock a key.
 #[inline(always)]
 pub(in crate::raw) fn attempt_hold<'a, S: Slot, H: Hold<'a>>(
     core: &'a Core<S>,
     position: Position,
     mut is_key: impl FnMut(&S::Key) -> bool,
+    loads: Loads,
     turn: Turn,
 ) -> Attempt<'a, Option<Held<S, H>>> {
     if turn == Turn::Missed {
@@ -106,7 +108,7 @@ pub(in crate::raw) fn attempt_hold<'a, S: Slot, H: Hold<'a>>(
     let mut home = core.lock_home(position);
     home.collect_strays();
     match home.find(position, is_key).map(|site| home.slot(site)) {
-        Some(slot) if !slot.state().is_reserved() => home.hold(slot, position, turn).map(Some),
+        Some(slot) if !loads.hides(slot.state()) => home.hold(slot, position, turn).map(Some),
         _ => Ok(None),
     }
 }

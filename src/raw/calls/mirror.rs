@@ -80,8 +80,11 @@ impl<'a, S: Slot> Mirror<'a, S> {
 impl<'a, 'o, S: Slot> Twin<'_, 'a, 'o, S> {
     /// Adds a copy of the entry that is being kept at `site` of the original.
     /// It hashes the key only if the tables differ in size, or another entry had the site before.
+    ///
+    /// # Safety
+    /// The caller holds that entry's key lock or its home's lock, which keeps its tag and its stub.
     #[inline(always)]
-    pub(in crate::raw) fn add(
+    pub(in crate::raw) unsafe fn add(
         &mut self,
         site: Site<'o, S>,
         (key, value): Entry<S>,

@@ -21,17 +21,6 @@ pub(crate) enum Search<T> {
     Unsure,
 }
 
-impl<T> Search<T> {
-    #[inline]
-    pub(in crate::raw) fn map<U>(self, change: impl FnOnce(T) -> U) -> Search<U> {
-        match self {
-            Self::Found(found) => Search::Found(change(found)),
-            Self::Absent => Search::Absent,
-            Self::Unsure => Search::Unsure,
-        }
-    }
-}
-
 /// A home, as a search saw it.
 pub(in crate::raw) struct Sighting<'a, S: Slot> {
     pub(in crate::raw) core: &'a Core<S>,

@@ -1,7 +1,9 @@
 //! Stubs: enough of each entry's position that it can move with no call to `Hash`.
 //!
 //! They cost four bytes a slot, so only keys that are dear to hash have them. They lie in an array
-//! of their own, which lookups never read. A node needs none, as it has its whole position.
+//! of their own. A node needs none, as it has its whole position.
+//!
+//! A stub also tells nearly every chance match of a tag from the key, before `Eq` follows a pointer.
 
 use super::route::Route;
 use crate::raw::table::position::{Position, Tag};

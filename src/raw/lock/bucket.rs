@@ -133,7 +133,8 @@ impl BucketGuard<'_> {
         self.word = if on { self.word | flag as u32 } else { self.word & !(flag as u32) };
     }
 
-    /// Shows the compiler that a guard has no flag, but perhaps `Biased`.
+    /// Shows the compiler that a guard has no flag but perhaps `Biased`. The caller has
+    /// checked that, as this would clear any other.
     #[inline(always)]
     pub(in crate::raw) fn without_flags_but_bias(mut self) -> Self {
         self.word &= !(VERSION_STEP - 1) | Flag::Biased as u32;

@@ -13,7 +13,15 @@ pub(in crate::raw) trait Hold<'a>: Sized {
     const ACCESS: Access;
 
     /// Step 2 of the handshake. It fails if anyone waits.
-    fn take_quickly(lock: &'a KeyLock, waiters: &'a Waiters) -> Option<Self>;
+    #[inline(always)]
+    fn take_quickly(lock: &'a KeyLock, waiters: &'a Waiters) -> Option<Self> {
+        // SAFETY: the lock has just been taken so.
+        lock.take_quickly(Self::ACCESS).then(|| unsafe { Self::adopt(lock, waiters) })
+    }
+
+    /// # Safety
+    /// The caller has taken `lock` itself for this access, and no hold will release that but this.
+    unsafe fn adopt(lock: &'a KeyLock, waiters: &'a Waiters) -> Self;
 
     /// Step 2 of the handshake in a biased home, which only a reader can take.
     fn announce(_: &'a KeyLock, _: &'a Waiters, _: &'a Announcement) -> Option<Self> {
@@ -172,8 +180,8 @@ impl<'a> Hold<'a> for Shared<'a> {
     const ACCESS: Access = Access::Read;
 
     #[inline]
-    fn take_quickly(lock: &'a KeyLock, waiters: &'a Waiters) -> Option<Self> {
-        lock.try_read_quickly().then(|| Self::counted(lock, waiters, COUNTED))
+    unsafe fn adopt(lock: &'a KeyLock, waiters: &'a Waiters) -> Self {
+        Self::counted(lock, waiters, COUNTED)
     }
 
     #[inline]
@@ -289,8 +297,8 @@ impl<'a> Hold<'a> for Exclusive<'a> {
     const ACCESS: Access = Access::Write;
 
     #[inline]
-    fn take_quickly(lock: &'a KeyLock, waiters: &'a Waiters) -> Option<Self> {
-        lock.try_write_quickly().then(|| Self { lock, waiters })
+    unsafe fn adopt(lock: &'a KeyLock, waiters: &'a Waiters) -> Self {
+        Self { lock, waiters }
     }
 
     #[inline]

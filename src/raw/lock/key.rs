@@ -152,17 +152,17 @@ impl KeyLock {
         self.0.store(tag, Relaxed);
     }
 
-    /// Counts a reader in, if there is room and nobody writes or waits.
-    #[inline]
-    pub(super) fn try_read_quickly(&self) -> bool {
-        let state = self.0.load(Relaxed);
-        state < MOST_READERS && self.0.compare_exchange(state, state + 1, SeqCst, Relaxed).is_ok()
-    }
-
-    /// Takes the write lock, if nobody holds it or waits.
-    #[inline]
-    pub(super) fn try_write_quickly(&self) -> bool {
-        self.0.compare_exchange(0, WRITTEN, SeqCst, Relaxed).is_ok()
+    /// Counts a reader in or takes the write lock, if there is room and nobody waits.
+    #[inline(always)]
+    pub(super) fn take_quickly(&self, access: Access) -> bool {
+        let change = |from: u8, to: u8| self.0.compare_exchange(from, to, SeqCst, Relaxed).is_ok();
+        match access {
+            Access::Read => {
+                let state = self.0.load(Relaxed);
+                state < MOST_READERS && change(state, state + 1)
+            }
+            Access::Write => change(0, WRITTEN),
+        }
     }
 
     /// Counts a reader in. Only the side table, `for_spill`, may take the last count.

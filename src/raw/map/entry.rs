@@ -1,14 +1,18 @@
 //! Write locks that can add or remove their entry.
 
+use std::hash::{BuildHasher, Hash};
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
-use super::{RawMap, ReadGuard, WriteGuard};
+use super::{Guard, RawMap, WriteGuard};
+use crate::raw::calls::acquire::Locker;
 use crate::raw::calls::write::{probe_to_insert, unspent};
-use crate::raw::home::{Change, Core, Held, Home, Site};
-use crate::raw::lock::{AnyThread, Attempt, Exclusive, Hold, KeyLock, Owned, Owner, Turn};
+use crate::raw::home::{Change, Core, Held, Home, Search, Site};
+use crate::raw::lock::{
+    AnyThread, Attempt, Exclusive, Hold, KeyLock, Owned, Owner, ThisThread, Turn, block,
+};
 use crate::raw::table::pair::Pair;
-use crate::raw::table::position::{Position, Span};
+use crate::raw::table::position::{Position, Span, rehash};
 
 /// A slot with a key in it, under a write lock or a reservation.
 struct Claimed<'a, K, V, O: Owner> {
@@ -190,50 +194,67 @@ pub(crate) enum Entered<'a, G, K, V, O: Owner> {
     Reserved(Reserved<'a, K, V, O>),
 }
 
-type EnterAttempt<'a, G, K, V, O> = Attempt<'a, Entered<'a, G, K, V, O>>;
-
 impl<K: Eq, V> RawMap<K, V> {
-    /// Write-locks a key, or takes `key` and reserves it.
-    pub(crate) fn attempt_entry<O: Owner>(
-        &self,
+    /// Locks a key or reserves it, waiting if it must.
+    #[inline(always)]
+    pub(crate) fn enter<'a, G: Guard<'a, K, V>>(
+        &'a self,
         hash: u64,
-        key: &mut Option<K>,
-        rehash: &impl Fn(&K) -> u64,
-        turn: Turn,
-    ) -> EnterAttempt<'_, Occupied<'_, K, V, O>, K, V, O> {
-        self.attempt_enter(hash, key, rehash, turn, Occupied::new)
+        key: K,
+        hasher: &impl BuildHasher,
+    ) -> Entered<'a, G, K, V, ThisThread>
+    where
+        K: Hash,
+    {
+        if let Some(core) = self.root.get() {
+            let position = core.position(hash);
+            let outcome = core
+                .search_quickly(position, &mut Locker::new(position, |other: &K| *other == key));
+            if let Search::Found(held) = outcome {
+                let guard = G::of(core, held);
+                // Before the return, so that the guard is dropped if this panics.
+                drop(key);
+                return Entered::Present(guard);
+            }
+        }
+        self.enter_slowly(hash, key, hasher)
     }
 
-    /// Read-locks a key, or takes `key` and reserves it.
-    pub(crate) fn attempt_read_or_reserve<O: Owner>(
-        &self,
+    /// The same, for a key that is likely to be absent or held.
+    #[inline(never)]
+    pub(crate) fn enter_slowly<'a, G: Guard<'a, K, V>>(
+        &'a self,
         hash: u64,
-        key: &mut Option<K>,
-        rehash: &impl Fn(&K) -> u64,
-        turn: Turn,
-    ) -> EnterAttempt<'_, ReadGuard<'_, K, V, O>, K, V, O> {
-        self.attempt_enter(hash, key, rehash, turn, |_, held| ReadGuard::new(held))
+        key: K,
+        hasher: &impl BuildHasher,
+    ) -> Entered<'a, G, K, V, ThisThread>
+    where
+        K: Hash,
+    {
+        let mut key = Some(key);
+        let entered = block(|turn| self.attempt_enter(hash, &mut key, &rehash(hasher), turn));
+        drop(key);
+        entered
     }
 
-    #[inline]
-    fn attempt_enter<'a, H: Hold<'a>, G, O: Owner>(
+    /// One attempt at that. It takes `key` only to reserve it.
+    pub(crate) fn attempt_enter<'a, G: Guard<'a, K, V>, O: Owner>(
         &'a self,
         hash: u64,
         key: &mut Option<K>,
         rehash: &impl Fn(&K) -> u64,
         turn: Turn,
-        guard: impl FnOnce(&'a Core<Pair<K, V>>, Held<Pair<K, V>, H>) -> G,
-    ) -> EnterAttempt<'a, G, K, V, O> {
+    ) -> Attempt<'a, Entered<'a, G, K, V, O>> {
         let core = self.root.get_or_allocate();
         let position = core.position(hash);
         let (mut home, site) =
             probe_to_insert(core, position, |other| key.as_ref() == Some(other), rehash);
         if let Some(slot) = site.map(|site| home.slot(site)) {
             let held = home.hold(slot, position, turn).map_err(|busy| busy.adding(position.0))?;
-            return Ok(Entered::Present(guard(core, held)));
+            return Ok(Entered::Present(G::of(core, held)));
         }
         if home.is_awaited(turn) {
-            return Err(home.busy_to_add(position, H::ACCESS));
+            return Err(home.busy_to_add(position, G::Hold::ACCESS));
         }
         let key = unspent(key);
         let slot = home.take_slot(position, || core.spare_node());

@@ -1,6 +1,6 @@
 //! A walk that yields guards.
 
-use super::{Occupied, RawMap, ReadGuard};
+use super::{Guard, Occupied, RawMap, ReadGuard};
 use crate::raw::calls::sample::Sample;
 use crate::raw::calls::tour::Tour;
 use crate::raw::calls::walk::Walk;
@@ -50,12 +50,13 @@ impl<K, V> RawMap<K, V> {
                     mirror.add_listed(held.position, copy_of(&ReadGuard::new(held)));
                     continue;
                 };
-                // Each guard lasts to the end of its statement, and so keeps its entry's tag.
                 let mut twin = mirror.twin_of(home);
-                twin.add(site, copy_of(&ReadGuard::new(held)), rehash);
+                // SAFETY: the guard lasts to the end of the statement.
+                unsafe { twin.add(site, copy_of(&ReadGuard::new(held)), rehash) };
                 let Some(mut run) = walk.run() else { continue };
                 while let Some((index, held)) = run.next() {
-                    twin.add(Site::Front(index), copy_of(&ReadGuard::new(held)), rehash);
+                    // SAFETY: as above.
+                    unsafe { twin.add(Site::Front(index), copy_of(&ReadGuard::new(held)), rehash) };
                 }
             }
             mirror.finish(rehash);
@@ -66,61 +67,30 @@ impl<K, V> RawMap<K, V> {
 
 impl<'a, K, V> RawIter<'a, K, V> {
     #[inline(always)]
-    pub(crate) fn read<O: Owner>(
-        &mut self,
-        rehash: &impl Fn(&K) -> u64,
-    ) -> Option<ReadGuard<'a, K, V, O>> {
-        Some(ReadGuard::new(self.0.as_mut()?.next(rehash)?))
-    }
-
-    #[inline(always)]
-    pub(crate) fn write<O: Owner>(
-        &mut self,
-        rehash: &impl Fn(&K) -> u64,
-    ) -> Option<Occupied<'a, K, V, O>> {
+    pub(crate) fn next<G: Guard<'a, K, V>>(&mut self, rehash: &impl Fn(&K) -> u64) -> Option<G> {
         let walk = self.0.as_mut()?;
-        Some(Occupied::new(walk.core, walk.next(rehash)?))
+        Some(G::of(walk.core, walk.next(rehash)?))
     }
 
     #[inline(always)]
-    pub(crate) fn fold_read<O: Owner, B>(
+    pub(crate) fn fold<G: Guard<'a, K, V>, B>(
         &mut self,
         rehash: &impl Fn(&K) -> u64,
         state: B,
-        mut step: impl FnMut(B, ReadGuard<'a, K, V, O>) -> B,
-    ) -> B {
-        let Some(walk) = &mut self.0 else { return state };
-        walk.fold(rehash, state, |state, held| step(state, ReadGuard::new(held)))
-    }
-
-    #[inline(always)]
-    pub(crate) fn fold_write<O: Owner, B>(
-        &mut self,
-        rehash: &impl Fn(&K) -> u64,
-        state: B,
-        mut step: impl FnMut(B, Occupied<'a, K, V, O>) -> B,
+        mut step: impl FnMut(B, G) -> B,
     ) -> B {
         let Some(walk) = &mut self.0 else { return state };
         let core = walk.core;
-        walk.fold(rehash, state, |state, held| step(state, Occupied::new(core, held)))
+        walk.fold(rehash, state, |state, held| step(state, G::of(core, held)))
     }
 
-    pub(crate) fn attempt_read<O: Owner>(
+    pub(crate) fn attempt_next<G: Guard<'a, K, V>>(
         &mut self,
         rehash: &impl Fn(&K) -> u64,
         turn: Turn,
-    ) -> Attempt<'a, Option<ReadGuard<'a, K, V, O>>> {
+    ) -> Attempt<'a, Option<G>> {
         let Some(walk) = &mut self.0 else { return Ok(None) };
-        Ok(walk.attempt_next(rehash, turn)?.map(ReadGuard::new))
-    }
-
-    pub(crate) fn attempt_write<O: Owner>(
-        &mut self,
-        rehash: &impl Fn(&K) -> u64,
-        turn: Turn,
-    ) -> Attempt<'a, Option<Occupied<'a, K, V, O>>> {
-        let Some(walk) = &mut self.0 else { return Ok(None) };
-        Ok(walk.attempt_next(rehash, turn)?.map(|held| Occupied::new(walk.core, held)))
+        Ok(walk.attempt_next(rehash, turn)?.map(|held| G::of(walk.core, held)))
     }
 
     /// Reads the next entry with no wait. The inner `None` is an entry that is held for writing.
@@ -128,7 +98,7 @@ impl<'a, K, V> RawIter<'a, K, V> {
         &mut self,
         rehash: &impl Fn(&K) -> u64,
     ) -> Option<Option<ReadGuard<'a, K, V, ThisThread>>> {
-        let Some(guard) = glance(|turn| self.attempt_read(rehash, turn)) else {
+        let Some(guard) = glance(|turn| self.attempt_next(rehash, turn)) else {
             self.0.as_mut()?.skip();
             return Some(None);
         };

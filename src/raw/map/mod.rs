@@ -6,6 +6,8 @@
 //! siblings to repeat. One whose name ends in `quickly` is the inlined common
 //! case, and leaves the rest to the attempt.
 
+#![allow(private_bounds, reason = "callers choose a guard by its type, and cannot make one")]
+
 mod entry;
 mod frozen;
 mod guard;
@@ -30,12 +32,37 @@ pub(crate) use shrinker::{Shrink, Shrinker};
 
 use crate::raw::calls::acquire::{self, Locker};
 use crate::raw::calls::root::Root;
-use crate::raw::home::Search;
-use crate::raw::lock::{Attempt, Owner, Shared, ThisThread, Turn};
+use crate::raw::home::{Core, Held, Search};
+use crate::raw::lock::{Attempt, Exclusive, Hold, Loads, Owner, Shared, ThisThread, Turn};
 use crate::raw::resize;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::pair::Pair;
 use crate::sync::const_fn;
+
+/// What a call makes of the key lock that it takes: a [`ReadGuard`] or an [`Occupied`].
+trait Guard<'a, K, V> {
+    type Hold: Hold<'a>;
+
+    fn of(core: &'a Core<Pair<K, V>>, held: Held<Pair<K, V>, Self::Hold>) -> Self;
+}
+
+impl<'a, K, V, O: Owner> Guard<'a, K, V> for ReadGuard<'a, K, V, O> {
+    type Hold = Shared<'a>;
+
+    #[inline(always)]
+    fn of(_: &'a Core<Pair<K, V>>, held: Held<Pair<K, V>, Shared<'a>>) -> Self {
+        Self::new(held)
+    }
+}
+
+impl<'a, K, V, O: Owner> Guard<'a, K, V> for Occupied<'a, K, V, O> {
+    type Hold = Exclusive<'a>;
+
+    #[inline(always)]
+    fn of(core: &'a Core<Pair<K, V>>, held: Held<Pair<K, V>, Exclusive<'a>>) -> Self {
+        Self::new(core, held)
+    }
+}
 
 pub(crate) struct RawMap<K, V> {
     pub(crate) root: Root<Pair<K, V>>,
@@ -88,48 +115,17 @@ impl<K, V> RawMap<K, V> {
         Some(Occupied::new(core, acquire::hold(core, core.position(hash), key, hasher)?))
     }
 
-    #[inline(always)]
-    pub(crate) fn read_quickly<O: Owner>(
-        &self,
+    #[inline]
+    pub(crate) fn attempt_lock<'a, G: Guard<'a, K, V>>(
+        &'a self,
         hash: u64,
         is_key: impl FnMut(&K) -> bool,
-    ) -> Search<ReadGuard<'_, K, V, O>> {
-        let Some(core) = self.root.get() else { return Search::Absent };
-        let position = core.position(hash);
-        core.search_quickly(position, &mut Locker::new(position, is_key)).map(ReadGuard::new)
-    }
-
-    pub(crate) fn attempt_read<O: Owner>(
-        &self,
-        hash: u64,
-        is_key: impl FnMut(&K) -> bool,
+        loads: Loads,
         turn: Turn,
-    ) -> Attempt<'_, Option<ReadGuard<'_, K, V, O>>> {
+    ) -> Attempt<'a, Option<G>> {
         let Some(core) = self.root.get() else { return Ok(None) };
-        Ok(acquire::attempt_hold(core, core.position(hash), is_key, turn)?.map(ReadGuard::new))
-    }
-
-    #[inline(always)]
-    pub(crate) fn write_quickly<O: Owner>(
-        &self,
-        hash: u64,
-        is_key: impl FnMut(&K) -> bool,
-    ) -> Search<Occupied<'_, K, V, O>> {
-        let Some(core) = self.root.get() else { return Search::Absent };
-        let position = core.position(hash);
-        core.search_quickly(position, &mut Locker::new(position, is_key))
-            .map(|held| Occupied::new(core, held))
-    }
-
-    pub(crate) fn attempt_write<O: Owner>(
-        &self,
-        hash: u64,
-        is_key: impl FnMut(&K) -> bool,
-        turn: Turn,
-    ) -> Attempt<'_, Option<Occupied<'_, K, V, O>>> {
-        let Some(core) = self.root.get() else { return Ok(None) };
-        Ok(acquire::attempt_hold(core, core.position(hash), is_key, turn)?
-            .map(|held| Occupied::new(core, held)))
+        let held = acquire::attempt_hold(core, core.position(hash), is_key, loads, turn)?;
+        Ok(held.map(|held| G::of(core, held)))
     }
 
     /// Never waits for a key lock: a key that is held is compared under its bucket lock.

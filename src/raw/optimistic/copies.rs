@@ -107,7 +107,8 @@ impl<K: Pod, V: Pod> RawOptimistic<K, V> {
                 let route = &stop.home.route;
                 let mut twin = mirror.twin_of(*route);
                 for site in stop.sites(rehash).map(|number| route.site(number)) {
-                    twin.add(site, entry_at(route.slot(site)), rehash);
+                    // SAFETY: the stop has its home locked.
+                    unsafe { twin.add(site, entry_at(route.slot(site)), rehash) };
                 }
                 drop(twin);
                 stop.nodes().for_each(|it| mirror.add_listed(it.position(), entry_at(it.slot())));

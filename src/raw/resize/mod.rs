@@ -4,7 +4,7 @@
 //!
 //! A resize gives the current table a next one, of any size. Homes then move,
 //! roughly in order (see `transfer`). New shards are allocated as they are reached, and
-//! old ones are reused as they empty, so there are never two copies of the
+//! a growth reuses old ones as they empty, so it never holds two copies of the
 //! table. When the last old shard has gone, the next table becomes current.
 //!
 //! `grow` and `shrink` say when one starts. No thread owns it: now and then a call

@@ -42,9 +42,10 @@ struct Stock<S> {
     warm: ShardStack<S>,
     bare: ShardStack<S>,
     resizing: bool,
-    /// Whether the last resize to begin was a growth. Until a shrink, no slab is going to be
-    /// freed, so slots in one are kept for reuse. After it, any that were reused would keep their slab.
+    /// Whether the last resize to begin was a growth, and no reserve has failed since.
     growing: bool,
+    /// Counts shrinks, wrapping round. Each shard notes the era in which it was last taken.
+    era: u16,
 }
 
 struct ShardStack<S>(AtomicPtr<Header<S>>);
@@ -88,8 +89,9 @@ impl<S: Slot> Stock<S> {
     fn keeps_slots(&self, shard: Shard<S>, has_room: impl FnOnce() -> bool) -> bool {
         match shard.has_slots_in_slab() {
             _ if S::READ_UNLOCKED => true,
-            true => self.growing,
-            // A smaller table has planned slabs for all its slots.
+            // A growth frees no slab, so it reuses every piece. One from before a shrink would keep a whole slab.
+            true => self.growing && shard.header().era.get() == self.era,
+            // A shrink plans fresh slots for all its shards.
             false if !self.growing && suits_slabs::<S>() => false,
             false => self.resizing && shard.homes() == SHARD_HOMES && has_room(),
         }
@@ -107,6 +109,7 @@ impl<S: Slot> Pool<S> {
             bare: ShardStack(AtomicPtr::new(ptr::null_mut())),
             resizing: false,
             growing: false,
+            era: 0,
         };
         Self {
             ledger: Ledger::new(),
@@ -203,13 +206,16 @@ impl<S: Slot> Pool<S> {
         let fits = |shard: Shard<S>| shard.homes() == homes;
         let stock = self.stock.lock();
         let spare = stock.warm.take(fits).or_else(|| stock.bare.take(fits));
+        let era = stock.era;
         drop(stock);
         if let Some(shard) = spare {
+            shard.header().era.set(era);
             shard.wipe();
             reached("shard reused");
             return Ok(shard);
         }
         let shard = Shard::new(homes, table.supply(), &self.ledger)?;
+        shard.header().era.set(era);
         let mut stock = self.stock.lock();
         shard.header().next_owned.store(stock.shards, Relaxed);
         stock.shards = shard.pointer();
@@ -236,6 +242,7 @@ impl<S: Slot> Pool<S> {
     pub(in crate::raw) fn begin_resize(&self, old: &Table<S>, new: &Table<S>) {
         let mut stock = self.stock.lock();
         (stock.resizing, stock.growing) = (true, new.homes > old.homes);
+        stock.era = stock.era.wrapping_add((!stock.growing).into());
         self.free_unwanted_slots(&stock);
     }
 

@@ -80,8 +80,9 @@ impl Position {
     /// The position that has these top bits and this tag, and no other bits of its own.
     #[inline]
     pub(in crate::raw) fn from_stub(stub: u32, tag: Tag) -> Self {
-        let second = stub as u8;
-        Self(u64::from(stub) << 32 | u64::from(u32::from_le_bytes([tag, second, second ^ tag, 0])))
+        // In a vast table the whole stub goes on choosing a home, so the tag is mixed in.
+        let (slot, spare) = (stub as u8 ^ tag, stub as u8 ^ tag.rotate_left(3));
+        Self(u64::from(stub) << 32 | u64::from(u32::from_le_bytes([tag, slot, spare, 0])))
     }
 
     /// Its top bits, which are enough to choose a home and a slot.
@@ -118,7 +119,7 @@ impl Position {
         (self.0 >> 8) as u8
     }
 
-    /// Eight bits that the home, the tags and the slot do not depend on.
+    /// Eight bits that are as good as random among the keys of a home.
     #[inline]
     pub(in crate::raw) fn spare_bits(self) -> usize {
         usize::from((self.0 >> 16) as u8)

@@ -23,6 +23,8 @@ use crate::sync::{AcqRel, Acquire, AtomicPtr, AtomicU16, AtomicUsize, Relaxed, R
 #[repr(align(64))]
 pub(in crate::raw) struct Header<S> {
     homes: u16,
+    /// The pool's, when it last gave the shard out.
+    pub(super) era: Private<u16>,
     /// How many slots are prepared. It is all of them in a shard that is in use.
     prepared: Private<u32>,
     /// Null while the shard is spare and its slots are freed.
@@ -105,6 +107,7 @@ impl<S: Slot> Shard<S> {
         unsafe {
             shard.0.write(Header {
                 homes: homes as u16,
+                era: Private::new(0),
                 prepared: Private::new(0),
                 slots: AtomicPtr::new(ptr::null_mut()),
                 own_slab: piece.slab,
