@@ -61,7 +61,7 @@ impl<K, V, S> IcebergMap<K, V, S> {
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Grows the map, now, so that it takes `additional` more entries.
     /// Other threads carry on meanwhile, and it waits for no guard.
-    /// A large table's memory becomes resident, as with [`with_capacity`](Self::with_capacity).
+    /// A large table takes its huge pages now, as in [`with_capacity`](Self::with_capacity).
     ///
     /// # Panics
     /// If that much memory cannot be had.

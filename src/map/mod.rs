@@ -78,8 +78,8 @@ impl<K, V> IcebergMap<K, V> {
 
     /// Makes an empty map that takes `capacity` entries without growing.
     ///
-    /// On Linux, a table of over 3 MiB asks for huge pages and touches them now, so that no insert
-    /// waits for one. Its memory is then resident at once, unless an entry is over 128 bytes.
+    /// On Linux, a large table of small entries asks for huge pages and touches them now, so that no
+    /// insert waits for one. If the kernel gives them, most of its memory is resident at once.
     ///
     /// # Panics
     /// If that much memory cannot be had.

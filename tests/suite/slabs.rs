@@ -79,10 +79,23 @@ fn a_slab_that_a_guard_kept_through_a_shrink_and_a_growth_is_freed() {
     map.shrink_to_fit();
     map.insert_batch((1000..20_000).map(|key| (key, key)));
     drop(guard);
-    map.shrink_to_fit();
+    assert!(holds_exactly(&map, 20_000));
     // The old metadata is 3 MiB, and the slab 8.
     assert!(map.stats().bytes < 6 << 20, "{:?}", map.stats());
-    assert!(holds_exactly(&map, 20_000));
+}
+
+#[test]
+fn shrink_to_fit_frees_the_slabs_that_guards_kept_through_a_growth() {
+    let map = Map::with_capacity_and_hasher(LEN as usize, Hashing::Good);
+    map.insert_batch((0..LEN).map(|key| (key, key)));
+    let guards = Vec::from_iter((0..2000).map(|key| map.get(&key)));
+    map.insert_batch((LEN..LEN / 4 * 5).map(|key| (key, key)));
+    drop(guards);
+    map.shrink_to_fit();
+    let stats = map.stats();
+    // Slots are 16 bytes, and the metadata of both tables under 6 more.
+    assert!(stats.bytes < 22 * (stats.frontyard.slots + stats.backyard.slots), "{stats:?}");
+    assert!(holds_exactly(&map, LEN / 4 * 5));
 }
 
 #[test]

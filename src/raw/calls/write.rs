@@ -96,7 +96,8 @@ impl<S: Slot<Key: Eq>> Root<S> {
         let (home, index) = if let Some(index) = suspect {
             let slot = route.front_slot(index);
             let Some(home) = sighting.try_lock() else { return Err((key, value)) };
-            if home.has_key(slot, position, |other| *other == key) {
+            // SAFETY: the slot had a tag, and the home is as it was then.
+            if unsafe { home.has_key(slot, position, |other| *other == key) } {
                 if !slot.state().is_unused() {
                     return Err((key, value));
                 }

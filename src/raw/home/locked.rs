@@ -229,17 +229,18 @@ impl<'a, S: Slot> Home<'a, S> {
         unsafe { slot.get().with_key(action) }
     }
 
+    /// # Safety
+    /// `slot` has an entry of this home, and is in a yard.
     #[inline(always)]
-    pub(in crate::raw) fn has_key(
+    pub(in crate::raw) unsafe fn has_key(
         &self,
         slot: SlotRef<'a, S>,
         position: Position,
         is_key: impl FnOnce(&S::Key) -> bool,
     ) -> bool {
-        // SAFETY: callers pass the slot of an entry in a yard of this home, whose lock is held.
-        slot.may_have(position)
-            && unsafe { self.route.stub_allows(slot, position) }
-            && self.with_key(slot, is_key)
+        // SAFETY: this is the caller's condition, and the home is locked.
+        let stub_allows = || unsafe { self.route.stub_allows(slot, position) };
+        slot.may_have(position) && stub_allows() && self.with_key(slot, is_key)
     }
 
     #[inline(always)]
@@ -259,8 +260,10 @@ impl<'a, S: Slot> Home<'a, S> {
         position: Position,
         mut is_key: impl FnMut(&S::Key) -> bool,
     ) -> Option<Site<'a, S>> {
-        let has_key =
-            |&index: &usize| self.has_key(self.route.front_slot(index), position, &mut is_key);
+        // SAFETY: a slot with a tag has an entry.
+        let has_key = |&index: &usize| unsafe {
+            self.has_key(self.route.front_slot(index), position, &mut is_key)
+        };
         match tags.matching(position).find(has_key) {
             Some(index) => Some(Site::Front(index)),
             None if tags.may_have_spilled(position) => self.find_spilled(position, &mut is_key),
@@ -275,7 +278,8 @@ impl<'a, S: Slot> Home<'a, S> {
         is_key: &mut impl FnMut(&S::Key) -> bool,
     ) -> Option<Site<'a, S>> {
         if let Some(yard) = self.route.yard() {
-            let if_key = |lane: Lane<'a, S>| {
+            // SAFETY: the yard shows only lanes that this home has.
+            let if_key = |lane: Lane<'a, S>| unsafe {
                 self.has_key(lane.slot(), position, &mut *is_key).then_some(lane)
             };
             if let Some(lane) = yard.find(position, if_key) {

@@ -11,6 +11,14 @@ const TRIES_PER_REVIEW: usize = 8;
 /// The longest pause, in counted reads, as a multiple of what a bias costs.
 const LONGEST_PAUSE: usize = 64;
 
+/// Why a thread tries to bias a home.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Cause {
+    /// Its pause has run out.
+    Due,
+    Popular,
+}
+
 /// The counted reads until a thread's next try at a bias.
 #[derive(Clone, Copy)]
 pub(super) struct Pause {
@@ -34,7 +42,7 @@ pub(super) struct Totals {
 }
 
 /// The announced reads that pay for one bias among `threads`. Whoever ends it reads a line of
-/// each thread's, while any of them may be waiting for the home. The rest is instructions.
+/// each thread's, while any of them may be waiting for the home. The constant is for instructions.
 fn cost(threads: usize) -> usize {
     6 + threads + threads * threads / 8
 }
@@ -51,7 +59,12 @@ pub(super) struct Pace {
 
 impl Pace {
     /// Notes a try to bias a home, and gives the counted reads until the next.
-    pub(super) fn next_pause(&self, threads: usize, totals: impl FnOnce() -> Totals) -> usize {
+    pub(super) fn next_pause(
+        &self,
+        cause: Cause,
+        threads: usize,
+        totals: impl FnOnce() -> Totals,
+    ) -> usize {
         let replace = |cell: &Statistic, new: usize| {
             let old = cell.load(Relaxed);
             cell.store(new, Relaxed);
@@ -59,8 +72,9 @@ impl Pace {
         };
         let (tries, pause) = (self.tries.load(Relaxed).wrapping_add(1), self.pause.load(Relaxed));
         self.tries.store(tries, Relaxed);
-        // Long pauses are reviewed each time, or they would outlast their cause by far.
-        if tries % TRIES_PER_REVIEW != 0 && pause < TRIES_PER_REVIEW * cost(threads) {
+        // Each long pause is reviewed as it runs out, or they would far outlast their reason.
+        let was_long = cause == Cause::Due && pause >= TRIES_PER_REVIEW * cost(threads);
+        if tries % TRIES_PER_REVIEW != 0 && !was_long {
             return pause;
         }
         let now = totals();
@@ -83,7 +97,7 @@ mod tests {
     fn settled_pause(pace: &Pace, totals: &mut Totals, threads: usize, reads: usize) -> usize {
         let try_once = |_| {
             *totals = Totals { announced: totals.announced + reads, ended: totals.ended + 1 };
-            pace.next_pause(threads, || *totals)
+            pace.next_pause(Cause::Due, threads, || *totals)
         };
         (0..200).map(try_once).fold(0, |_, pause| pause)
     }

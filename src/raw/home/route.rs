@@ -164,6 +164,7 @@ impl<'a, S: Slot> Route<'a, S> {
     pub(in crate::raw) fn prefetch_slots(&self, position: Position) {
         prefetch(self.preferred_slots(position));
         prefetch(self.preferred_slots(position).wrapping_byte_add(64));
+        self.prefetch_stubs(position);
     }
 
     /// Starts to fetch the bucket and the key's preferred slots, so that the two misses overlap.
@@ -171,11 +172,15 @@ impl<'a, S: Slot> Route<'a, S> {
     pub(in crate::raw) fn prefetch_to_write(&self, position: Position) {
         prefetch_to_write(self.bucket());
         prefetch_to_write(self.preferred_slots(position));
+        self.prefetch_stubs(position);
+    }
+
+    /// Only to read, as most writes leave a stub as it is.
+    #[inline(always)]
+    fn prefetch_stubs(&self, position: Position) {
         if S::HAS_STUB {
             let stubs = Shard::stubs(self.slots, self.homes.min(SHARD_HOMES));
-            prefetch_to_write(
-                stubs.wrapping_add(self.front_number(position.preferred_slot::<S>())),
-            );
+            prefetch(stubs.wrapping_add(self.front_number(position.preferred_slot::<S>())));
         }
     }
 

@@ -12,7 +12,7 @@ use std::ptr::{self, NonNull};
 
 use crossbeam_utils::CachePadded;
 
-use super::pace::{Pace, Pause, Totals};
+use super::pace::{Cause, Pace, Pause, Totals};
 use crate::raw::cpu::computed_once;
 use crate::raw::lock::Announcement;
 use crate::raw::table::ledger::Ledger;
@@ -204,14 +204,14 @@ impl Stripes {
 
     /// Gives the calling thread an announcement, and the counted reads until its next try at a bias.
     /// `None` means that the map has no stripes.
-    pub(super) fn pause_after_bias(&self) -> Option<Pause> {
+    pub(super) fn pause_after_bias(&self, cause: Cause) -> Option<Pause> {
         let (own, all) = (self.join()?, self.active());
         let add = |sum: Totals, stripe: &CachePadded<Stripe>| Totals {
             announced: sum.announced.wrapping_add(stripe.announcement.reads()),
             ended: sum.ended.wrapping_add(stripe.biases_ended.load(Relaxed)),
         };
         let totals = || all.iter().fold(Totals::default(), add);
-        Some(Pause::among(all.len(), own.pace.next_pause(all.len(), totals)))
+        Some(Pause::among(all.len(), own.pace.next_pause(cause, all.len(), totals)))
     }
 
     /// The calling thread's one of `count` bookmarks, if that is a choice and the map has stripes.

@@ -51,7 +51,7 @@ impl<'a, S: Slot> Route<'a, S> {
     /// The position of the entry in `slot`, if there are stubs.
     ///
     /// # Safety
-    /// The entry is in a yard of this home, and its lock or a pin keeps it there.
+    /// The entry is in a yard of this home, and the home's lock or its own keeps it there.
     #[inline(always)]
     pub(in crate::raw) unsafe fn noted_position(
         &self,

@@ -3,8 +3,7 @@
 //! It may touch every folder beside it, and is what `IcebergMap` stands on.
 //!
 //! A function that takes a [`Turn`] is one attempt, for `block` and its
-//! siblings to repeat. One whose name ends in `quickly` is the inlined common
-//! case, and leaves the rest to the attempt.
+//! siblings to repeat.
 
 #![allow(private_bounds, reason = "callers choose a guard by its type, and cannot make one")]
 

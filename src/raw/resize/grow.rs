@@ -52,7 +52,7 @@ fn homes_wanted<S: Slot>(core: &Core<S>, table: &Table<S>) -> Option<Fallible<us
     let load = len.max(core.pool.nodes_in_use());
     let has_removals = || core.stripes.total(Change::Removed) > 0;
     if load >= capacity && load - capacity >= geometry::slack(table.homes, has_removals) {
-        // A map that must keep every old table cannot spare the memory to double.
+        // A map that must keep its old slots cannot spare the memory to double.
         let size = if S::READ_UNLOCKED { geometry::standard_homes } else { geometry::grown_homes };
         return Some(size(load.saturating_add(load / 8 + 1)).ok_or(CapacityOverflow));
     }

@@ -67,6 +67,7 @@ pub(in crate::raw) fn shrink_to<S: Slot>(
     let finish = || finish(core, hash, false);
     finish().and_then(|()| begin()).and_then(|()| finish()).unwrap_or_else(|error| error.abort());
     collect_strays(core);
+    core.pool.free_spare_slots();
 }
 
 /// Does one removal's share of shrinking. If memory is short, that waits for a later call.

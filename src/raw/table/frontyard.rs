@@ -167,7 +167,7 @@ impl Tags {
     #[inline]
     pub(in crate::raw) fn may_have_spilled(self, position: Position) -> bool {
         // This is `filter_bit`, in the top half of the word.
-        self.0.0[WORDS - 1] >> ((position.0 / 8 | 32) % 64) & 1 != 0
+        self.0.0[WORDS - 1] >> (32 + position.0 / 8 % 32) & 1 != 0
     }
 
     #[inline]

@@ -75,7 +75,7 @@ pub(in crate::raw) fn standard_homes(entries: usize) -> Option<usize> {
     Some(if between >= homes && between > 2 * SHARD_HOMES { between } else { doubled })
 }
 
-/// A table that inserts have filled doubles until it has this many shards.
+/// A table that inserts have filled doubles until it has this many shards, unless it must keep its old slots.
 ///
 /// Doubling halves the moves of each entry, and costs a fifth more memory: at most 300 kB for `u64` pairs.
 const DOUBLING_SHARDS: usize = if MODELLED { 2 } else { 8 };

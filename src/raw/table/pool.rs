@@ -42,7 +42,7 @@ struct Stock<S> {
     warm: ShardStack<S>,
     bare: ShardStack<S>,
     resizing: bool,
-    /// Whether the last resize to begin was a growth, and no reserve has failed since.
+    /// Whether the last resize to begin was a growth, and spare slots are still wanted for the next.
     growing: bool,
     /// Counts shrinks, wrapping round. Each shard notes the era in which it was last taken.
     era: u16,
@@ -250,6 +250,13 @@ impl<S: Slot> Pool<S> {
         self.close_supply(new);
         let mut stock = self.stock.lock();
         stock.resizing = false;
+        self.free_unwanted_slots(&stock);
+    }
+
+    /// Frees the slots that were kept for a next growth, unless a resize is under way.
+    pub(in crate::raw) fn free_spare_slots(&self) {
+        let mut stock = self.stock.lock();
+        stock.growing &= stock.resizing;
         self.free_unwanted_slots(&stock);
     }
 

@@ -85,7 +85,7 @@ impl Position {
         Self(u64::from(stub) << 32 | u64::from(u32::from_le_bytes([tag, slot, spare, 0])))
     }
 
-    /// Its top bits, which are enough to choose a home and a slot.
+    /// Its top bits, which with its tag are enough to choose a home and a slot.
     #[inline]
     pub(in crate::raw) fn stub(self) -> u32 {
         (self.0 >> 32) as u32

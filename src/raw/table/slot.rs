@@ -62,7 +62,7 @@ pub(crate) unsafe trait Slot: Sized {
     unsafe fn move_to(&self, target: &Self);
 }
 
-/// The top of an entry's position. It is written as the slot is taken, and guarded as the tag is.
+/// The top of an entry's position. It is written as the slot is taken, and guarded as the key is.
 pub(in crate::raw) type Stub = Cell<u32>;
 
 pub(in crate::raw) type Entry<S> = (<S as Slot>::Key, <S as Slot>::Value);
