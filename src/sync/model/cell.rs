@@ -36,14 +36,24 @@ impl<T> Cell<T> {
 
     #[track_caller]
     pub(crate) fn reading(&self) -> (NonNull<T>, Reading) {
-        (NonNull::from(&self.data).cast(), Reading::of(NonNull::from(&self.tracker)))
+        (self.data(), Reading::of(NonNull::from(&self.tracker)))
     }
 
     #[track_caller]
     pub(crate) fn writing(&self) -> (NonNull<T>, Writing) {
         let writing =
             Writing { tracker: NonNull::from(&self.tracker), access: self.tracker.get_mut() };
-        (NonNull::from(&self.data).cast(), writing)
+        (self.data(), writing)
+    }
+
+    #[track_caller]
+    fn data(&self) -> NonNull<T> {
+        #[cfg(iceberg_map_models)]
+        assert!(
+            !super::quarantine::holds(std::ptr::from_ref(self).addr()),
+            "a freed slot was used"
+        );
+        NonNull::from(&self.data).cast()
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! A stale load is told from a fresh one by its value. If an address were reused, that would
 //! depend on the allocator, and loom would replay its choices in an execution that had changed.
+//! It also shows a use of a cell that has been freed, which loom would not notice.
 
 use std::alloc::Layout;
 use std::cell::RefCell;
@@ -15,6 +16,12 @@ std::thread_local! {
 /// As for [`loom::alloc::dealloc`].
 pub(crate) unsafe fn dealloc(memory: *mut u8, layout: Layout) {
     FREED.with_borrow_mut(|freed| freed.push((memory, layout)));
+}
+
+pub(super) fn holds(address: usize) -> bool {
+    let has =
+        |(memory, layout): &(*mut u8, Layout)| address.wrapping_sub(memory.addr()) < layout.size();
+    FREED.with_borrow(|freed| freed.iter().any(has))
 }
 
 /// Each execution ends with this, or loom reports a leak.
