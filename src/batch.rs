@@ -6,6 +6,7 @@ use std::panic::{self, AssertUnwindSafe};
 use crate::raw::{CHUNK, Root, Slot};
 
 /// Calls `look_up` with each key's index and hash. Unless the table is in the cache, it prefetches a chunk first.
+/// It has a loop for each case, so callers mark their closure to be inlined.
 #[inline(always)]
 pub(crate) fn look_ahead<S: Slot<Key: Hash>>(
     root: &Root<S>,
@@ -14,10 +15,10 @@ pub(crate) fn look_ahead<S: Slot<Key: Hash>>(
     mut look_up: impl FnMut(usize, &S::Key, u64),
 ) {
     if root.fits_in_cache() {
-        return keys
-            .iter()
-            .enumerate()
-            .for_each(|(index, key)| look_up(index, key, hasher.hash_one(key)));
+        for (index, key) in keys.iter().enumerate() {
+            look_up(index, key, hasher.hash_one(key));
+        }
+        return;
     }
     let mut hashes = [0; CHUNK];
     for (number, chunk) in keys.chunks(CHUNK).enumerate() {
@@ -55,7 +56,9 @@ pub(crate) fn insert_ahead<S: Slot<Key: Hash>>(
         }));
         let was_last = chunk.len() < CHUNK;
         root.prefetch_inserts(&hashes[..chunk.len()]);
-        chunk.drain(..).zip(hashes).for_each(|((key, value), hash)| insert(hash, key, value));
+        for ((key, value), hash) in chunk.drain(..).zip(hashes) {
+            insert(hash, key, value);
+        }
         taken.unwrap_or_else(|payload| panic::resume_unwind(payload));
         if was_last {
             return;

@@ -19,12 +19,18 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(found, [Some('a'), None, Some('c')]);
     /// ```
     pub fn get_batch(&self, keys: &[K], mut visit: impl FnMut(usize, Option<&V>)) {
-        batch::look_ahead(&self.raw.root, keys, &self.hasher, |index, key, hash| {
-            visit(
-                index,
-                self.raw.read(hash, key, &self.hasher).as_ref().map(|guard| guard.pair().1),
-            );
-        });
+        batch::look_ahead(
+            &self.raw.root,
+            keys,
+            &self.hasher,
+            #[inline(always)]
+            |index, key, hash| {
+                visit(
+                    index,
+                    self.raw.read(hash, key, &self.hasher).as_ref().map(|guard| guard.pair().1),
+                );
+            },
+        );
     }
 
     /// Inserts each entry, in order, and drops the values that they replace.
@@ -43,6 +49,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             &self.raw.root,
             entries.into_iter(),
             &self.hasher,
+            #[inline(always)]
             |hash, key, value| {
                 self.raw.root.insert(hash, key, value, &self.hasher);
             },

@@ -18,9 +18,13 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(found, [Some(10), None, Some(30)]);
     /// ```
     pub fn get_batch(&self, keys: &[K], mut visit: impl FnMut(usize, Option<V>)) {
-        batch::look_ahead(&self.raw.root, keys, &self.hasher, |index, key, hash| {
-            visit(index, self.raw.get(hash, key, &self.hasher))
-        });
+        batch::look_ahead(
+            &self.raw.root,
+            keys,
+            &self.hasher,
+            #[inline(always)]
+            |index, key, hash| visit(index, self.raw.get(hash, key, &self.hasher)),
+        );
     }
 
     /// Inserts each entry, in order. On a large map this is faster than a loop of
@@ -36,6 +40,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
             &self.raw.root,
             entries.into_iter(),
             &self.hasher,
+            #[inline(always)]
             |hash, key, value| _ = self.raw.root.insert(hash, key, value, &self.hasher),
         );
     }
