@@ -135,9 +135,15 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
     /// ```
     pub fn insert_batch(&self, keys: impl IntoIterator<Item = K>) {
         let entries = keys.into_iter().map(|key| (key, ()));
-        crate::batch::insert_ahead(&self.0.raw.root, entries, &self.0.hasher, |hash, key, ()| {
-            self.insert_hashed(hash, key);
-        });
+        crate::batch::insert_ahead(
+            &self.0.raw.root,
+            entries,
+            &self.0.hasher,
+            #[inline(always)]
+            |hash, key, ()| {
+                self.insert_hashed(hash, key);
+            },
+        );
     }
 
     pub(crate) fn expect(&self, incoming: usize) {

@@ -128,7 +128,7 @@ impl BuildHasher for Counting {
 #[test]
 fn a_step_moves_one_home_of_large_entries_and_the_resize_keeps_up() {
     macro_rules! check {
-        ($map:expr) => {
+        ($map:expr, $shards:literal) => {
             let map = $map;
             for key in 0..2 * SHARD + SHARD / 4 {
                 map.insert(key, [0u8; 2048]);
@@ -136,12 +136,12 @@ fn a_step_moves_one_home_of_large_entries_and_the_resize_keeps_up() {
                 assert!(hashed <= 1 + 28 + 32, "one insert hashed {hashed} keys");
             }
             let stats = map.stats();
-            assert!(!is_resizing(stats, map.capacity()) && stats.shards > 2, "{stats:?}");
+            assert!(!is_resizing(stats, map.capacity()) && stats.shards == $shards, "{stats:?}");
             assert!(stats.overflow.slots < map.len() / 20, "{stats:?}");
         };
     }
-    check!(IcebergMap::with_hasher(Counting::default()));
-    check!(OptimisticMap::with_hasher(Counting::default()));
+    check!(IcebergMap::with_hasher(Counting::default()), 4);
+    check!(OptimisticMap::with_hasher(Counting::default()), 3);
 }
 
 #[test]
