@@ -7,7 +7,7 @@ use crate::raw::{CHUNK, Root, Slot};
 
 /// Calls `look_up` with each key's index and hash. Unless the table is in the cache, it prefetches a chunk first.
 /// It has a loop for each case, so callers mark their closure to be inlined.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(crate) fn look_ahead<S: Slot<Key: Hash>>(
     root: &Root<S>,
     keys: &[S::Key],
@@ -32,7 +32,7 @@ pub(crate) fn look_ahead<S: Slot<Key: Hash>>(
 
 /// Calls `insert` on each entry in order, with the same prefetching.
 /// If the iterator or `Hash` panics, the earlier entries are still inserted.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(crate) fn insert_ahead<S: Slot<Key: Hash>>(
     root: &Root<S>,
     mut entries: impl Iterator<Item = (S::Key, S::Value)>,
@@ -45,6 +45,17 @@ pub(crate) fn insert_ahead<S: Slot<Key: Hash>>(
             insert(hasher.hash_one(&key), key, value);
         }
     }
+    insert_in_chunks(root, entries, hasher, insert);
+}
+
+/// The part of [`insert_ahead`] for a table that is too large for the cache.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+fn insert_in_chunks<S: Slot<Key: Hash>>(
+    root: &Root<S>,
+    mut entries: impl Iterator<Item = (S::Key, S::Value)>,
+    hasher: &impl BuildHasher,
+    insert: impl Fn(u64, S::Key, S::Value),
+) {
     let mut chunk = Vec::with_capacity(entries.size_hint().0.min(CHUNK));
     let mut hashes = [0; CHUNK];
     loop {

@@ -37,10 +37,11 @@ impl Tabulation {
     constructors!("Tabulation");
 
     fn draw(random: &mut Random) -> Self {
-        Self {
-            point: Point::draw(random),
-            tables: Arc::new(std::array::from_fn(|_| std::array::from_fn(|_| random.word()))),
-        }
+        let point = Point::draw(random);
+        // Filled on the heap, as a debug build would copy each array through the stack many times.
+        let mut tables = vec![[0; 256]; 8];
+        tables.as_flattened_mut().fill_with(|| random.word());
+        Self { point, tables: Arc::<[_]>::from(tables).try_into().expect("there are eight tables") }
     }
 
     #[inline]

@@ -23,7 +23,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             &self.raw.root,
             keys,
             &self.hasher,
-            #[inline(always)]
+            #[cfg_attr(not(iceberg_map_debug), inline(always))]
             |index, key, hash| {
                 visit(
                     index,
@@ -49,7 +49,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             &self.raw.root,
             entries.into_iter(),
             &self.hasher,
-            #[inline(always)]
+            #[cfg_attr(not(iceberg_map_debug), inline(always))]
             |hash, key, value| {
                 self.raw.root.insert(hash, key, value, &self.hasher);
             },

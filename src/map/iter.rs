@@ -13,12 +13,12 @@ pub(crate) struct Cursor<'a, K, V, S> {
 }
 
 impl<'a, K: Hash, V, S: BuildHasher> Cursor<'a, K, V, S> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn read<O: Owner>(&mut self) -> Option<Ref<'a, K, V, O>> {
         self.raw.next(&self.map.rehash()).map(Ref)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn write<O: Owner>(&mut self) -> Option<Occupied<'a, K, V, O>> {
         self.raw.next(&self.map.rehash())
     }
@@ -111,7 +111,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
 impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Iter<'a, K, V, S> {
     type Item = Ref<'a, K, V>;
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn next(&mut self) -> Option<Self::Item> {
         self.0.read()
     }
@@ -125,7 +125,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Iter<'a, K, V, S> {
 impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for IterMut<'a, K, V, S> {
     type Item = RefMut<'a, K, V>;
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn next(&mut self) -> Option<Self::Item> {
         self.0.write().map(|entry| RefMut(entry.into_guard()))
     }

@@ -20,7 +20,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(map.insert("a", 1), None);
     /// assert_eq!(map.insert("a", 2), Some(1));
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
         self.raw.root.insert(self.hasher.hash_one(&key), key, value, &self.hasher)
     }

@@ -22,7 +22,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
             &self.raw.root,
             keys,
             &self.hasher,
-            #[inline(always)]
+            #[cfg_attr(not(iceberg_map_debug), inline(always))]
             |index, key, hash| visit(index, self.raw.get(hash, key, &self.hasher)),
         );
     }
@@ -40,7 +40,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
             &self.raw.root,
             entries.into_iter(),
             &self.hasher,
-            #[inline(always)]
+            #[cfg_attr(not(iceberg_map_debug), inline(always))]
             |hash, key, value| _ = self.raw.root.insert(hash, key, value, &self.hasher),
         );
     }

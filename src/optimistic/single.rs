@@ -13,7 +13,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// let map = iceberg_map::OptimisticMap::from([(1, [2, 3])]);
     /// assert_eq!((map.get(&1), map.get(&2)), (Some([2, 3]), None));
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn get(&self, key: &K) -> Option<V> {
         self.raw.get(self.hasher.hash_one(key), key, &self.hasher)
     }
@@ -35,7 +35,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(map.insert(1, 10), None);
     /// assert_eq!(map.insert(1, 20), Some(10));
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
         self.raw.root.insert(self.hasher.hash_one(key), key, value, &self.hasher)
     }

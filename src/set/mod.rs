@@ -139,7 +139,7 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
             &self.0.raw.root,
             entries,
             &self.0.hasher,
-            #[inline(always)]
+            #[cfg_attr(not(iceberg_map_debug), inline(always))]
             |hash, key, ()| {
                 self.insert_hashed(hash, key);
             },

@@ -27,7 +27,7 @@ pub(crate) fn unique_id() -> u64 {
 pub(crate) type Statistic = std::sync::atomic::AtomicUsize;
 
 /// Names a path that a model may want to prove it took. In any other build it is nothing.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(crate) fn reached(_path: &'static str) {
     #[cfg(iceberg_map_models)]
     PATHS_REACHED.with_borrow_mut(|paths| paths.insert(_path));

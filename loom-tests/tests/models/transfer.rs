@@ -98,6 +98,7 @@ fn shard_that_a_thread_leaves_is_moved_by_another() {
         .thread(inserts.chain([Call::invisible(has_grown)]))
         .reaches("shard taken up again")
         .preemptions(0, 0)
+        .stale_loads(2)
         .check();
 }
 

@@ -48,7 +48,7 @@ impl<K, V, S> ReadOnlyView<K, V, S> {
 impl<'a, K, V> Iterator for ReadOnlyIter<'a, K, V> {
     type Item = (&'a K, &'a V);
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn next(&mut self) -> Option<Self::Item> {
         self.entries.next().inspect(|_| self.remaining -= 1)
     }

@@ -26,7 +26,7 @@ pub(in crate::raw) struct Locker<H, F> {
 }
 
 impl<H, F> Locker<H, F> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn new(position: Position, is_key: F) -> Self {
         Self { position, is_key, _hold: PhantomData }
     }
@@ -35,7 +35,7 @@ impl<H, F> Locker<H, F> {
 impl<'a, S: Slot, H: Hold<'a>, F: FnMut(&S::Key) -> bool> Reader<'a, S> for Locker<H, F> {
     type Found = Held<S, H>;
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn examine(&mut self, home: &Sighting<'a, S>, slot: SlotRef<'a, S>) -> Search<Held<S, H>> {
         let Some(hold) = home.hold::<H>(slot) else { return Search::Unsure };
         // SAFETY: the handshake has shown that the slot holds an entry, whose key lock is held.
@@ -56,7 +56,7 @@ impl<'a, S: Slot, H: Hold<'a>, F: FnMut(&S::Key) -> bool> Reader<'a, S> for Lock
 }
 
 /// Locks a key, waiting if it must.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn hold<'a, S: Slot<Key: Hash>, H: Hold<'a>, Q: Equivalent<S::Key> + ?Sized>(
     core: &'a Core<S>,
     position: Position,
@@ -82,13 +82,13 @@ fn hold_slowly<'a, S: Slot<Key: Hash>, H: Hold<'a>, Q: Equivalent<S::Key> + ?Siz
 ) -> Option<Held<S, H>> {
     resize::help_in_passing(core, hasher);
     block(
-        #[inline(always)]
+        #[cfg_attr(not(iceberg_map_debug), inline(always))]
         |turn| attempt_hold(core, position, |other| key.equivalent(other), Loads::Ignore, turn),
     )
 }
 
 /// One attempt to lock a key.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn attempt_hold<'a, S: Slot, H: Hold<'a>>(
     core: &'a Core<S>,
     position: Position,

@@ -46,13 +46,13 @@ impl Circuit {
     }
 
     /// A stop that comes soon, if it is worth fetching.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn upcoming(&self) -> Option<usize> {
         let later = || (1..LOOKAHEAD).fold(self.next, |stop, _| self.after(stop));
         (self.left >= LOOKAHEAD && self.stride > 1).then(later)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn after(&self, stop: usize) -> usize {
         let next = stop + self.stride;
         if next >= self.stops { next - self.stops } else { next }
@@ -62,7 +62,7 @@ impl Circuit {
 impl Iterator for Circuit {
     type Item = usize;
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn next(&mut self) -> Option<usize> {
         self.left = self.left.checked_sub(1)?;
         let stop = self.next;

@@ -41,7 +41,7 @@ impl<S: Slot> Root<S> {
 
 impl<'a, S: Slot> Mirror<'a, S> {
     /// The way to add copies of the entries of `original`, a home of the original.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn twin_of<'o>(&mut self, original: Route<'o, S>) -> Twin<'_, 'a, 'o, S> {
         let table = self.0.current();
         let route = (table.homes == original.table.homes)
@@ -83,7 +83,7 @@ impl<'a, 'o, S: Slot> Twin<'_, 'a, 'o, S> {
     ///
     /// # Safety
     /// The caller holds that entry's key lock or its home's lock, which keeps its tag and its stub.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn add(
         &mut self,
         site: Site<'o, S>,
@@ -109,7 +109,7 @@ impl<'a, 'o, S: Slot> Twin<'_, 'a, 'o, S> {
         self.uncounted += 1;
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn take(&self, site: Site<'o, S>) -> Option<SlotRef<'a, S>> {
         let (route, tag) = (self.route.as_ref()?, self.original.tag(site));
         match site {
@@ -128,7 +128,7 @@ impl<'a, 'o, S: Slot> Twin<'_, 'a, 'o, S> {
 }
 
 impl<S: Slot> Drop for Twin<'_, '_, '_, S> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn drop(&mut self) {
         self.mirror.0.stripes.count_many(Change::Inserted, self.uncounted);
     }

@@ -38,7 +38,7 @@ impl<S: Slot> Root<S> {
         self.prefetch::<true>(hashes);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn prefetch<const INSERTS: bool>(&self, hashes: &[u64]) {
         let Some(core) = self.get() else { return };
         let fetch =

@@ -51,18 +51,17 @@ impl<S: Slot> Root<S> {
     }
 
     pub(super) fn allocate_seeded(&self, homes: usize, seed: u64) -> Fallible<&Core<S>> {
-        let core = Core::new(homes, seed)?;
         let memory = ledger::allocate(Layout::new::<Core<S>>())?;
+        let install =
+            || self.core.compare_exchange(ptr::null_mut(), memory.as_ptr(), AcqRel, Acquire);
         // SAFETY: the memory is fresh and has a core's layout. It is freed only if it was never shared.
         unsafe {
-            memory.write(core);
-            if self
-                .core
-                .compare_exchange(ptr::null_mut(), memory.as_ptr(), AcqRel, Acquire)
-                .is_err()
-            {
+            memory.write(Core::new(seed));
+            let opened = memory.as_ref().open(homes);
+            if opened.is_err() || install().is_err() {
                 Self::free(memory);
             }
+            opened?;
         }
         Ok(self.get().expect("a core was just installed"))
     }
@@ -140,14 +139,14 @@ impl<S: Slot> Root<S> {
         self.auto_shrink.store(on.into(), Relaxed);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn auto_shrinks(&self) -> bool {
         !S::READ_UNLOCKED && self.auto_shrink.load(Relaxed) != 0
     }
 
     /// Does one removal's share of shrinking, if that is switched on. It runs the user's
     /// `Hash`, so it comes before the removal: a panic then leaves the entry in the map.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn before_removal(&self, hasher: &impl BuildHasher)
     where
         S::Key: Hash,
@@ -189,7 +188,7 @@ impl<S: Slot> Root<S> {
     }
 
     /// Now and then takes a step of a resize, for a call that adds no key and holds no bucket lock.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn help_in_passing(&self, hasher: &impl BuildHasher)
     where
         S::Key: Hash,

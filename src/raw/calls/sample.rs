@@ -67,7 +67,7 @@ impl<S: Slot> Root<S> {
 impl Sample {
     /// Has `read` take one entry, given its home and its slot.
     /// `None` means that picks are over, and that the tours have the rest.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn pick<'a, S: Slot, T>(
         &mut self,
         core: &'a Core<S>,

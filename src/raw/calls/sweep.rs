@@ -88,13 +88,13 @@ impl<S> Clone for Residents<S> {
 impl<S> Copy for Residents<S> {}
 
 impl<S: Slot> Residents<S> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn none() -> Self {
         Self { front: SlotSet::default(), back: Default::default(), node: ptr::null() }
     }
 
     /// All that a home has, which is none if it has moved.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn of(route: &Route<'_, S>) -> Self {
         let (version, tags) = (route.bucket().lock.version(), route.bucket().tags());
         let mut all = Self::none();
@@ -120,14 +120,14 @@ impl<S: Slot> Residents<S> {
     }
 
     /// Gives up those in the frontyard, for a caller that has a quicker way to them.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn take_front(&mut self) -> SlotSet {
         std::mem::take(&mut self.front)
     }
 
     /// # Safety
     /// There are none left, or these came from the home of `route`, which has not changed since.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn next<'a>(
         &mut self,
         route: &Route<'a, S>,

@@ -168,14 +168,14 @@ impl Tour {
     }
 
     /// The way to the stop that it is about to meet, if that is a home of the current table.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn sight<'a, S: Slot>(&self, core: &'a Core<S>) -> Option<Sighting<'a, S>> {
         let route = route_to(core.epoch.load(Acquire), core.current(), self.homes, self.stop)?;
         Some(Sighting::of(core, route))
     }
 
     /// Leaves out that stop, which is not its last.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn pass(&mut self) {
         (self.stop, self.left) = (self.after(self.stop), self.left - 1);
     }
@@ -216,7 +216,7 @@ impl Tour {
         (u128::from(turn) * self.stride as u128 % self.homes as u128) as usize
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn after(&self, stop: usize) -> usize {
         let next = stop + self.stride;
         if next >= self.homes { next - self.homes } else { next }
@@ -237,7 +237,7 @@ impl Tour {
     }
 
     /// A hint of how many entries a stop has. All homes that have spilled count alike.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn fullness<S: Slot>(
         &self,
         core: &Core<S>,
@@ -261,7 +261,7 @@ impl Tour {
         home.tags()
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn settle<S: Slot>(&self, core: &Core<S>, stop: usize, hash: &impl Fn(&S::Key) -> u64) {
         if self.settles {
             resize::settle(core, || Span::of_home(stop, self.homes), hash);
@@ -279,7 +279,7 @@ impl Tour {
     }
 
     /// Goes to the next stop, or returns false if there is none.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn advance<S: Slot>(&mut self, core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) -> bool {
         let Some(left) = self.left.checked_sub(1) else { return false };
         let mut next = self.after(self.stop);
@@ -298,7 +298,7 @@ impl Tour {
 
     /// Shows `enter` each home that may have entries, until it returns some. It runs the user's
     /// `Hash`, as `enter` may, and if either panics the tour is where it was.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn find<'a, S: Slot, R>(
         &mut self,
         core: &'a Core<S>,
@@ -341,7 +341,7 @@ impl Tour {
     }
 
     /// Passes empty stops with no lock, and locks the next if it is one home of the current table.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn lock_whole_stop<'a, S: Slot>(
         &mut self,
         core: &'a Core<S>,
@@ -369,7 +369,7 @@ impl Tour {
     }
 
     /// The opening may be all that the caller wants, so it fetches nothing.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn look_ahead<S: Slot>(&self, here: &Route<'_, S>) {
         if MODELLED || !self.settles || matches!(self.opening, Opening::Here { .. }) {
             return;
@@ -387,7 +387,7 @@ impl Tour {
 }
 
 /// The way to a stop, if it is a home of `table`.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn route_to<S: Slot>(
     epoch: u64,
     table: &Table<S>,
@@ -409,7 +409,7 @@ impl<'a, S: Slot> Stop<'a, S> {
     }
 
     /// Its entries in both yards. It hashes their keys only if the home has others too.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn sites(&self, hash: &impl Fn(&S::Key) -> u64) -> Sites {
         let sites = self.home.sites(self.class);
         self.part.map_or(sites, |part| Self::within(&self.home, sites, part, hash))

@@ -45,7 +45,7 @@ pub(in crate::raw) struct Run<'visit, 'a, S: Slot> {
 
 impl<'a, S: Slot> Run<'_, 'a, S> {
     /// Locks the next entry, and gives its index. It ends where anything is in the way.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn next<H: Hold<'a>>(&mut self) -> Option<(usize, Held<S, H>)> {
         let mut rest = self.sites;
         let index = rest.next().filter(|&number| number < SLOTS)?;
@@ -63,7 +63,7 @@ impl<'a, S: Slot> Walk<'a, S> {
     }
 
     /// Locks the next entry, waiting if it must.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn next<H: Hold<'a>>(
         &mut self,
         hash: &impl Fn(&S::Key) -> u64,
@@ -72,7 +72,7 @@ impl<'a, S: Slot> Walk<'a, S> {
     }
 
     /// Locks the next entry of the frontyard, if the home is as it was and nobody is in the way.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn next_quickly<H: Hold<'a>>(&mut self) -> Option<Held<S, H>> {
         let visit = self.visit.as_mut()?;
         let index = visit.sites.first_from(visit.first_site).filter(|&number| number < SLOTS)?;
@@ -87,7 +87,7 @@ impl<'a, S: Slot> Walk<'a, S> {
     }
 
     /// Passes each remaining entry to `step`, with a home's free entries in a loop of their own.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn fold<H: Hold<'a>, B>(
         &mut self,
         hash: &impl Fn(&S::Key) -> u64,
@@ -105,7 +105,7 @@ impl<'a, S: Slot> Walk<'a, S> {
     }
 
     /// What is left of its home's frontyard, if that is to come in the order of memory.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn run(&mut self) -> Option<Run<'_, 'a, S>> {
         let visit = self.visit.as_mut().filter(|visit| visit.first_site == 0)?;
         let (home, position) = (visit.sighting(), visit.route.position());
@@ -117,7 +117,7 @@ impl<'a, S: Slot> Walk<'a, S> {
         self.visit.iter_mut().for_each(Visit::pass_site);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn attempt_next<H: Hold<'a>>(
         &mut self,
         hash: &impl Fn(&S::Key) -> u64,
@@ -148,7 +148,7 @@ impl<'a, S: Slot> Walk<'a, S> {
         tour.find(
             core,
             hash,
-            #[inline(always)]
+            #[cfg_attr(not(iceberg_map_debug), inline(always))]
             |stop| {
                 Visit::begin(stop, first_site, hash).map(|begun| mem::forget(visit.replace(begun)))
             },
@@ -174,7 +174,7 @@ impl<'a, S: Slot> Walk<'a, S> {
     }
 
     /// The same, if the entry is in the frontyard and nobody else has changed the home.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn lock_unchanged_home_of(
         &mut self,
         lock: &KeyLock,
@@ -187,7 +187,7 @@ impl<'a, S: Slot> Walk<'a, S> {
 
 impl<'a, S: Slot> Visit<'a, S> {
     /// Notes and pins the entries of a stop, if there are any.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn begin(
         mut stop: Stop<'a, S>,
         first_site: u8,
@@ -212,17 +212,17 @@ impl<'a, S: Slot> Visit<'a, S> {
         stop.nodes().inspect(|node| node.pin()).collect()
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn is_over(&self) -> bool {
         self.sites.is_empty() && self.nodes.is_empty()
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn sighting(&self) -> Sighting<'a, S> {
         Sighting { core: self.core, route: self.route, seen: self.seen }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a, S>) -> Option<Held<S, H>> {
         let hold = self.sighting().hold(slot)?;
         Some(Held { slot: slot.pointer, hold, position: self.route.position() })
@@ -289,7 +289,7 @@ impl<'a, S: Slot> Visit<'a, S> {
     }
 
     /// The same, if nobody else has locked the home since this visit did.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn lock_unchanged(&mut self) -> Option<Home<'a, S>> {
         let Self { core, route, seen, .. } = *self;
         let guard = route.bucket().lock.try_lock_as(seen, &core.epoch)?;
@@ -300,7 +300,7 @@ impl<'a, S: Slot> Visit<'a, S> {
     }
 
     /// Takes its pin from the locked home.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn unpin(mut home: Home<'a, S>) {
         if home.route.shard.unpin(home.route.local_home()) {
             home.guard.set(Flag::Pinned, false);
@@ -333,7 +333,7 @@ impl<'a, S: Slot> Visit<'a, S> {
 }
 
 impl<S: Slot> Drop for Visit<'_, S> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn drop(&mut self) {
         match self.nodes.is_empty().then(|| self.lock_unchanged()).flatten() {
             Some(home) => Self::unpin(home),

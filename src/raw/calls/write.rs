@@ -14,7 +14,7 @@ use crate::raw::table::slot::{Entry, Slot, SlotRef};
 use crate::sync::Relaxed;
 
 impl<S: Slot<Key: Eq>> Root<S> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn insert(
         &self,
         hash: u64,
@@ -42,25 +42,10 @@ impl<S: Slot<Key: Eq>> Root<S> {
     where
         S::Key: Hash,
     {
-        let core = self.get_or_allocate();
-        let position = core.position(hash);
-        if let Some((home, tags)) = core.lock_plain(position) {
-            match home.find_by(tags, position, |other| *other == key).map(|site| home.slot(site)) {
-                Some(slot) if slot.state().is_unused() => {
-                    // SAFETY: it is an entry of this home, and its key lock is unused.
-                    return Some(unsafe { overwrite(home, slot, key, value) });
-                }
-                None if !resize::is_help_due(&home, position) => {
-                    if let Some(slot) = home.take_yard_slot(tags, position) {
-                        // SAFETY: the slot has just been taken.
-                        unsafe { home.fill(slot, position, key, value) };
-                        return None;
-                    }
-                }
-                _ => {}
-            }
-        }
         let (mut key, mut value) = (Some(key), Some(value));
+        if let Some(old) = self.insert_plainly(hash, &mut key, &mut value) {
+            return old;
+        }
         let rehash = rehash(hasher);
         let old = block(|turn| self.attempt_insert(hash, &mut key, &mut value, &rehash, turn));
         // Before the return, so that `old` is dropped if this panics.
@@ -68,55 +53,86 @@ impl<S: Slot<Key: Eq>> Root<S> {
         old
     }
 
+    /// Takes the pair, and inserts or overwrites in either yard, if its home is plain.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    fn insert_plainly(
+        &self,
+        hash: u64,
+        key: &mut Option<S::Key>,
+        value: &mut Option<S::Value>,
+    ) -> Option<Option<S::Value>> {
+        let core = self.get_or_allocate();
+        let position = core.position(hash);
+        let (home, tags) = core.lock_plain(position)?;
+        let is_key = |other: &S::Key| key.as_ref() == Some(other);
+        match home.find_by(tags, position, is_key).map(|site| home.slot(site)) {
+            Some(slot) if slot.state().is_unused() => {
+                // SAFETY: it is an entry of this home, and its key lock is unused.
+                Some(Some(unsafe { overwrite(home, slot, unspent(key), unspent(value)) }))
+            }
+            None if !resize::is_help_due(&home, position) => {
+                let slot = home.take_yard_slot(tags, position)?;
+                // SAFETY: the slot has just been taken.
+                unsafe { home.fill(slot, position, unspent(key), unspent(value)) };
+                Some(None)
+            }
+            _ => None,
+        }
+    }
+
     /// Inserts or overwrites in the frontyard, or hands the pair back.
     ///
     /// It picks its slot before it locks, so that it seldom locks only to give up.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn insert_quickly(
         &self,
         hash: u64,
         key: S::Key,
         value: S::Value,
     ) -> Result<Option<S::Value>, Entry<S>> {
-        let Some(core) = self.get() else { return Err((key, value)) };
-        let position = core.position(hash);
-        let Some(sighting) = core.sight_to_write(position) else { return Err((key, value)) };
-        let (route, preferred) = (sighting.route, position.preferred_slot::<S>());
-        let tags = route.bucket().tags();
-        let matches = tags.matching(position);
-        let vacancy = || {
-            let may_add = !tags.has_spilled() && !core.resizing.load(Relaxed);
-            may_add.then(|| tags.vacant().first_from(preferred))?
-        };
-        let suspect = match matches.first_from(preferred) {
-            Some(index) if route.front_slot(index).may_have(position) => Some(index),
-            Some(_) if !matches.is_single() => return Err((key, value)),
-            _ => None,
-        };
-        let (home, index) = if let Some(index) = suspect {
-            let slot = route.front_slot(index);
-            let Some(home) = sighting.try_lock() else { return Err((key, value)) };
-            // SAFETY: the slot had a tag, and the home is as it was then.
-            if unsafe { home.has_key(slot, position, |other| *other == key) } {
-                if !slot.state().is_unused() {
-                    return Err((key, value));
-                }
-                // SAFETY: it is an entry of this home, and its key lock is unused.
-                return Ok(Some(unsafe { overwrite(home, slot, key, value) }));
-            }
-            let Some(index) = matches.is_single().then(vacancy).flatten() else {
-                return Err((key, value));
+        // One way out with the pair, as a debug build keeps copies of it on the stack for each.
+        'quick: {
+            let Some(core) = self.get() else { break 'quick };
+            let position = core.position(hash);
+            let Some(sighting) = core.sight_to_write(position) else { break 'quick };
+            let (route, preferred) = (sighting.route, position.preferred_slot::<S>());
+            let tags = route.bucket().tags();
+            let matches = tags.matching(position);
+            let vacancy = || {
+                let may_add = !tags.has_spilled() && !core.resizing.load(Relaxed);
+                may_add.then(|| tags.vacant().first_from(preferred))?
             };
-            (home, index)
-        } else {
-            let Some(index) = vacancy() else { return Err((key, value)) };
-            let Some(home) = sighting.try_lock() else { return Err((key, value)) };
-            (home, index)
-        };
-        let slot = home.take_front_slot(index, position);
-        // SAFETY: the slot has just been taken.
-        unsafe { home.fill(slot, position, key, value) };
-        Ok(None)
+            let suspect = match matches.first_from(preferred) {
+                Some(index) if route.front_slot(index).may_have(position) => Some(index),
+                Some(_) if !matches.is_single() => break 'quick,
+                _ => None,
+            };
+            let (home, index) = if let Some(index) = suspect {
+                let slot = route.front_slot(index);
+                let Some(home) = sighting.try_lock() else { break 'quick };
+                // SAFETY: the slot had a tag, and the home is as it was then.
+                if unsafe { home.has_key(slot, position, |other| *other == key) } {
+                    if !slot.state().is_unused() {
+                        break 'quick;
+                    }
+                    // SAFETY: it is an entry of this home, and its key lock is unused.
+                    return Ok(Some(unsafe { overwrite(home, slot, key, value) }));
+                }
+                let Some(index) = matches.is_single().then(vacancy).flatten() else {
+                    break 'quick;
+                };
+                (home, index)
+            } else {
+                let Some(index) = vacancy() else { break 'quick };
+                let Some(home) = sighting.try_lock() else { break 'quick };
+                (home, index)
+            };
+            let slot = home.take_front_slot(index, position);
+            // SAFETY: the slot has just been taken.
+            unsafe { home.fill(slot, position, key, value) };
+            return Ok(None);
+        }
+        Err((key, value))
     }
 
     /// Takes the key only to store it, so that a duplicate drops with no lock held.
@@ -155,7 +171,7 @@ impl<S: Slot> Root<S> {
         core.lock_home(position).add(position, key, value);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn remove<Q: Equivalent<S::Key> + ?Sized>(
         &self,
         hash: u64,
@@ -174,7 +190,7 @@ impl<S: Slot> Root<S> {
     }
 
     /// Removes from the likeliest slot of a home that has not spilled.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn remove_quickly<Q: Equivalent<S::Key> + ?Sized>(
         &self,
         hash: u64,
@@ -228,7 +244,7 @@ impl<S: Slot> Root<S> {
         block(|turn| self.attempt_remove(hash, |other| key.equivalent(other), Loads::Ignore, turn))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn attempt_remove(
         &self,
         hash: u64,
@@ -267,7 +283,7 @@ impl<S: Slot> Root<S> {
 ///
 /// # Safety
 /// `slot` has an entry of `home`, and its key lock is unused.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 unsafe fn overwrite<S: Slot>(
     home: Home<'_, S>,
     slot: SlotRef<'_, S>,
@@ -289,7 +305,7 @@ pub(in crate::raw) fn unspent<T>(argument: &mut Option<T>) -> T {
 
 /// Looks for a key under its home's lock. If it is absent, the table has
 /// had the help that is due from an insert.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn probe_to_insert<'a, S: Slot>(
     core: &'a Core<S>,
     position: Position,

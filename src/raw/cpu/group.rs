@@ -34,7 +34,7 @@ impl Group {
 }
 
 /// A bit for each pair of bytes in two groups that, as a number, lies from `low` to `extra` above.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn pairs_within(
     [Group(one), Group(other)]: [Group; 2],
     low: u16,

@@ -26,5 +26,5 @@ pub(super) use group::{Bits, Group, pairs_within};
 
 /// Tells the compiler that this branch is seldom taken.
 #[cold]
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(super) fn rarely() {}

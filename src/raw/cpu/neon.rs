@@ -32,14 +32,14 @@ pub(super) fn within(words: [u64; 8], low: u16, extra: u8) -> u32 {
 }
 
 /// The first two of `words`.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn vector(words: &[u64]) -> uint8x16_t {
     // SAFETY: as in `matching`.
     unsafe { vcombine_u8(vcreate_u8(words[0]), vcreate_u8(words[1])) }
 }
 
 /// A bit for each byte, of which all bits or none are set.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn gather(low: uint8x16_t, high: uint8x16_t) -> u32 {
     let weights = vector(&[BIT_OF_EACH_BYTE; 2]);
     // SAFETY: as in `matching`.

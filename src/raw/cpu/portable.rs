@@ -33,7 +33,7 @@ pub(in crate::raw) fn prefetch<T>(_address: *const T) {}
 pub(in crate::raw) use prefetch as prefetch_to_write;
 
 /// Only x86-64 is short enough of registers to need this hint.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn computed_once<T>(reference: &T) -> &T {
     reference
 }

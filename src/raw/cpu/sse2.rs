@@ -26,13 +26,13 @@ pub(super) fn matching(words: [u64; 4], byte: u8, least: u8) -> u32 {
     half(to_vector(words[0]), to_vector(words[1])) | half(to_vector(words[2]), last) << 16
 }
 
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(super) fn within(words: [u64; 8], low: u16, extra: u8) -> u32 {
     let [a, b, c, d, e, f, g, h] = words;
     half_within([a, b, c, d], low, extra) | half_within([e, f, g, h], low, extra) << 16
 }
 
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn half_within([a, b, c, d]: [u64; 4], low: u16, extra: u8) -> u32 {
     // SAFETY: as in `matching`.
     unsafe {
@@ -46,7 +46,7 @@ fn half_within([a, b, c, d]: [u64; 4], low: u16, extra: u8) -> u32 {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn spread(byte: u8, least: u8) -> __m128i {
     // SAFETY: as in `matching`, and the block is empty.
     unsafe {
@@ -60,7 +60,7 @@ fn spread(byte: u8, least: u8) -> __m128i {
 }
 
 /// Lets the atomic load of `word` go straight to a vector register.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn to_vector(word: u64) -> f64 {
     let mut word = f64::from_bits(word);
     // SAFETY: the block is empty.
@@ -71,7 +71,7 @@ fn to_vector(word: u64) -> f64 {
 }
 
 /// The same reference, which then takes one register and is not worked out anew at each use.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 #[allow(clippy::pointers_in_nomem_asm_block, reason = "the block is empty")]
 pub(in crate::raw) fn computed_once<T>(reference: &T) -> &T {
     let mut pointer = std::ptr::from_ref(reference);

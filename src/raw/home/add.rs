@@ -11,7 +11,7 @@ use crate::sync::Relaxed;
 
 impl<'a, S: Slot> Home<'a, S> {
     /// Adds an entry whose key is absent.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn add(&mut self, position: Position, key: S::Key, value: S::Value) {
         let core = self.core;
         let slot = self.take_slot(position, || core.spare_node());
@@ -21,7 +21,7 @@ impl<'a, S: Slot> Home<'a, S> {
 
     /// # Safety
     /// `slot` is one that this home has just taken.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn fill(
         &self,
         slot: SlotRef<'a, S>,
@@ -36,13 +36,13 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// The slots of the frontyard that may be filled.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn vacant_front_slots(&self, tags: Tags) -> SlotSet {
         if self.guard.has(Flag::Pinned) { SlotSet::default() } else { tags.vacant() }
     }
 
     /// Takes a vacant slot of the frontyard. The caller fills it before unlocking.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn take_front_slot(
         &self,
         index: usize,
@@ -56,7 +56,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// The same, in the backyard if that has one.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn take_back_slot(&self, position: Position) -> Option<SlotRef<'a, S>> {
         let yard = self.route.yard().filter(|_| !self.guard.has(Flag::Pinned))?;
         let slot = yard.take(position)?.slot();
@@ -67,7 +67,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// The same, in the first yard that has one. The frontyard's `tags` are as they stand.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn take_yard_slot(
         &self,
         tags: Tags,
@@ -80,7 +80,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// The same, in the first level that has one.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn take_slot(
         &mut self,
         position: Position,
@@ -95,7 +95,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// Adds a spare node to the list.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn enlist(
         &mut self,
         spare: &'a Node<S>,
@@ -110,7 +110,7 @@ impl<'a, S: Slot> Home<'a, S> {
         self.link(spare);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn link(&mut self, node: &'a Node<S>) {
         self.list().push(node);
         self.guard.set(Flag::Listed, true);

@@ -49,7 +49,7 @@ per_thread! {
 
 impl Reads {
     /// Notes a read of `home`, and gives any cause to bias that.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn note(&self, home: usize) -> Option<Cause> {
         let Some(left) = self.pause_left.get().checked_sub(1) else { return Some(Cause::Due) };
         self.pause_left.set(left);
@@ -68,7 +68,7 @@ impl Reads {
 
 impl<S: Slot> Sighting<'_, S> {
     /// Notes a read of `position` that was counted in a key lock of this home.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn note_counted_read(&self, position: Position) {
         let home =
             ptr::from_ref(self.route.bucket()).addr().wrapping_add(self.seen.bits() as usize);
@@ -122,7 +122,7 @@ impl<'a, S: Slot> Home<'a, S> {
 }
 
 /// The key locks of a locked home's entries in the backyard.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn lane_locks<'a, S: Slot>(route: Route<'a, S>) -> impl Iterator<Item = &'a KeyLock> {
     let yard = route.bucket().has_spilled().then(|| route.yard()).flatten();
     yard.into_iter()

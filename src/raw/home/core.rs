@@ -66,9 +66,9 @@ pub(in crate::raw) struct Core<S: Slot> {
 }
 
 impl<S: Slot> Core<S> {
-    /// A core whose table has `homes`.
-    pub(in crate::raw) fn new(homes: usize, seed: u64) -> Fallible<Self> {
-        let core = Self {
+    /// A core with no table. It is of no use until [`Self::open`] has succeeded.
+    pub(in crate::raw) fn new(seed: u64) -> Self {
+        Self {
             epoch: AtomicU64::new(0),
             current: AtomicPtr::new(ptr::null_mut()),
             seed,
@@ -80,10 +80,14 @@ impl<S: Slot> Core<S> {
             strays: Statistic::new(0),
             pool: Pool::new(),
             claims: Claims::new(),
-        };
-        let table = core.new_table(homes, 0, Shards::Ahead)?;
-        core.current.store(ptr::from_ref(table).cast_mut(), Relaxed);
-        Ok(core)
+        }
+    }
+
+    /// Gives a new core its first table, of `homes`.
+    pub(in crate::raw) fn open(&self, homes: usize) -> Fallible<()> {
+        let table = self.new_table(homes, 0, Shards::Ahead)?;
+        self.current.store(ptr::from_ref(table).cast_mut(), Relaxed);
+        Ok(())
     }
 
     /// A directory to follow one of `old` shards. If it fails, the map is as it was.
@@ -127,13 +131,13 @@ impl<S: Slot> Core<S> {
     }
 
     /// The way to a position's home, unless its shard has left the current table.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn direct_route(&self, position: Position) -> Option<Route<'_, S>> {
         Route::of(self.epoch.load(Acquire), self.current(), position)
     }
 
     /// The same, and starts to claim the cache lines that a write will need.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn route_to_write(&self, position: Position) -> Option<Route<'_, S>> {
         let route = self.direct_route(position)?;
         route.prefetch_to_write(position);
@@ -142,7 +146,7 @@ impl<S: Slot> Core<S> {
 
     /// The way to a position's home, or to where that was a moment ago.
     /// `None` means that the epoch has advanced.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn route(&self, position: Position) -> Option<Route<'_, S>> {
         let epoch = self.epoch.load(Acquire);
         let table = self.current();

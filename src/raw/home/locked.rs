@@ -21,7 +21,7 @@ pub(in crate::raw) struct Held<S, H> {
 }
 
 impl<'a, S, H: Hold<'a>> Held<S, H> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn in_registers(self) -> Self {
         Self { slot: self.slot, hold: self.hold.in_registers(), position: self.position }
     }
@@ -37,7 +37,7 @@ pub(in crate::raw) struct Home<'a, S: Slot> {
 
 impl<S: Slot> Core<S> {
     /// Locks the home of `position`, if nobody else has it or has just moved it.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn try_lock_home(&self, position: Position) -> Option<Home<'_, S>> {
         let route = self.direct_route(position)?;
         let guard = route.bucket().lock.try_lock(&self.epoch)?;
@@ -45,7 +45,7 @@ impl<S: Slot> Core<S> {
     }
 
     /// Locks the home of `position`, and starts to fetch its backyard if a write may need that.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn lock_to_write(&self, position: Position) -> Home<'_, S> {
         let home = self.try_lock_home(position).unwrap_or_else(|| self.lock_home(position));
         if !MODELLED {
@@ -57,7 +57,7 @@ impl<S: Slot> Core<S> {
     /// The same with no wait, if the home is *plain*: it has no list, pin or line. It gives the tags too.
     ///
     /// The compiler then drops all that deals with those from what the caller does next.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn lock_plain(&self, position: Position) -> Option<(Home<'_, S>, Tags)> {
         let route = self.direct_route(position)?;
         let (seen, tags) = (route.bucket().lock.version(), route.bucket().tags());
@@ -91,7 +91,7 @@ impl<S: Slot> Core<S> {
     }
 
     /// Locks the home that `route` leads to, unless it has moved or the route is stale.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn lock_route<'a>(&'a self, route: Route<'a, S>) -> Option<Home<'a, S>> {
         let guard = route.bucket().lock.lock(&self.epoch)?;
         self.is_valid(&route).then(|| Home::new(self, route, guard))
@@ -116,7 +116,7 @@ impl<S: Slot> Core<S> {
 
 impl<'a, S: Slot> Home<'a, S> {
     /// The caller knows that `route` is right, and `guard` holds its bucket.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn new(
         core: &'a Core<S>,
         route: Route<'a, S>,
@@ -135,7 +135,7 @@ impl<'a, S: Slot> Home<'a, S> {
 
     /// The same, copied field by field. A rare branch passes this on, and the common one then
     /// need not keep the home in memory.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn in_registers(self) -> Self {
         Self { core: self.core, route: self.route.in_registers(), guard: self.guard.in_registers() }
     }
@@ -162,7 +162,7 @@ impl<'a, S: Slot> Home<'a, S> {
         self.route.slot(site)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn list(&self) -> List<'a, S> {
         self.route.list()
     }
@@ -187,19 +187,19 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// Unlocks nothing: the waiter that receives this does.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn busy(self, lock: &'a KeyLock, access: Access) -> Busy<'a> {
         Busy::new(self.guard, &self.core.waiters, Some(lock), access)
     }
 
     /// Whether a caller must ask the lines before it adds an absent key, as others may wait to.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn is_awaited(&self, turn: Turn) -> bool {
         self.guard.has(Flag::Awaited) && turn != Turn::Cleared
     }
 
     /// What [`Self::busy`] does, for such a caller.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn busy_to_add(self, position: Position, access: Access) -> Busy<'a> {
         Busy::new(self.guard, &self.core.waiters, None, access).adding(position.0)
     }
@@ -231,7 +231,7 @@ impl<'a, S: Slot> Home<'a, S> {
 
     /// # Safety
     /// `slot` has an entry of this home, and is in a yard.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn has_key(
         &self,
         slot: SlotRef<'a, S>,
@@ -243,7 +243,7 @@ impl<'a, S: Slot> Home<'a, S> {
         slot.may_have(position) && stub_allows() && self.with_key(slot, is_key)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn find(
         &self,
         position: Position,
@@ -253,7 +253,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// The same, given its tags as they stand.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn find_by(
         &self,
         tags: Tags,
@@ -271,7 +271,7 @@ impl<'a, S: Slot> Home<'a, S> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn find_spilled(
         &self,
         position: Position,
@@ -293,7 +293,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// The site of the entry whose key lock is `lock`.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn site_of(&self, lock: &KeyLock) -> Option<Site<'a, S>> {
         match self.bucket().index_of(lock.address()) {
             Some(index) => (self.bucket().tag(index) != 0).then_some(Site::Front(index)),

@@ -29,24 +29,24 @@ pub(in crate::raw) struct Sighting<'a, S: Slot> {
 }
 
 impl<'a, S: Slot> Sighting<'a, S> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn of(core: &'a Core<S>, route: Route<'a, S>) -> Self {
         Self { core, route, seen: route.bucket().lock.version() }
     }
 
     /// Whether this is the right home, and nobody has locked it since it was seen.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn still_stands(&self) -> bool {
         self.route.bucket().lock.is_still(self.seen) && self.core.is_valid(&self.route)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn absent<T>(&self) -> Search<T> {
         if self.still_stands() { Search::Absent } else { Search::Unsure }
     }
 
     /// Steps 2 and 3 of the handshake, for a slot that was occupied when the home was seen.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a, S>) -> Option<H> {
         let core = self.core;
         let announced = self
@@ -63,7 +63,7 @@ impl<'a, S: Slot> Sighting<'a, S> {
     }
 
     /// Locks a home that is as it was seen, unless it is biased, pinned or awaited.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn try_lock(&self) -> Option<Home<'a, S>> {
         let Self { core, route, seen } = *self;
         if seen.has(Flag::Biased) || seen.has(Flag::Pinned) || seen.has(Flag::Awaited) {
@@ -74,7 +74,7 @@ impl<'a, S: Slot> Sighting<'a, S> {
     }
 
     /// Shows `reader` each slot of the home that may have the key.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn search<R: Reader<'a, S>>(&self, position: Position, reader: &mut R) -> Search<R::Found> {
         macro_rules! examine {
             ($slot:expr) => {
@@ -131,7 +131,7 @@ pub(in crate::raw) trait Reader<'a, S: Slot> {
 
 impl<S: Slot> Core<S> {
     /// Examines the likeliest slot alone, which settles most lookups.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn search_quickly<'a, R: Reader<'a, S>>(
         &'a self,
         position: Position,
@@ -180,7 +180,7 @@ impl<S: Slot> Core<S> {
     }
 
     /// The home of `position`, past one that has moved.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn sight(&self, position: Position) -> Option<Sighting<'_, S>> {
         let home = Sighting::of(self, self.route(position)?);
         if home.seen.has(Flag::Moved) {
@@ -189,7 +189,7 @@ impl<S: Slot> Core<S> {
         Some(home)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn sight_to_write(&self, position: Position) -> Option<Sighting<'_, S>> {
         self.route_to_write(position).map(|route| Sighting::of(self, route))
     }

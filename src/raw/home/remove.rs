@@ -16,7 +16,7 @@ use crate::sync::{Relaxed, reached};
 
 impl<'a, S: Slot> Home<'a, S> {
     /// Ends the removal of an entry that nobody held, and that has been taken out.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn remove(self, site: Site<'a, S>) {
         if self.give_up_plainly(site) {
             self.core.stripes.count(Change::Removed);
@@ -26,7 +26,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// Ends the removal of a held entry whose key has been taken out. A reservation was never `counted`.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn vacate(self, site: Site<'a, S>, hold: Exclusive<'a>, counted: bool) {
         let core = self.core;
         match (hold.vacate(), site) {
@@ -53,7 +53,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// Gives up the slot of an entry that the caller has taken out.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn give_up(&mut self, site: Site<'a, S>) {
         if self.give_up_plainly(site) {
             return;
@@ -72,7 +72,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// The same, or returns false if that takes a full `tidy`. It empties a front slot either way.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn give_up_plainly(&self, site: Site<'a, S>) -> bool {
         match site {
             Site::Front(index) => {
@@ -88,7 +88,7 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// Fills a vacant slot from the backyard, or returns false if that takes a full `tidy`.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn bring_one_home(&self, index: usize) -> bool {
         let is_plain = !self.guard.has(Flag::Listed) && !self.guard.has(Flag::Pinned);
         let Some(yard) = self.route.yard().filter(|_| is_plain) else { return false };
@@ -103,7 +103,7 @@ impl<'a, S: Slot> Home<'a, S> {
 
     /// Gives up one of its `lanes`, and that tag's bit of the filter unless another needs it.
     /// The list is empty.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn leave_lane(&self, lane: Lane<'a, S>, lanes: Lanes) {
         let tag = lane.tag();
         if lanes.of_class(TagClass::near(tag)).bits() == 1 << lane.number {
@@ -168,7 +168,7 @@ impl<'a, S: Slot> Home<'a, S> {
 
     /// Moves the entry of one of its lanes to a vacant slot, or returns false if it must stay.
     /// The caller then gives up the lane.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn bring_home(&self, lane: Lane<'a, S>, index: usize) -> bool {
         if !lane.slot().state().is_unused() {
             return false;

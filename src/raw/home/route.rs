@@ -54,7 +54,7 @@ impl<'a, S: Slot> Route<'a, S> {
     ///
     /// # Safety
     /// `home` is less than `table.homes`.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn to(epoch: u64, table: &'a Table<S>, home: usize) -> Option<Self> {
         let homes = table.homes;
         // SAFETY: this is the caller's condition.
@@ -68,7 +68,7 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     /// `None` if the cell of the position's home is null.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn of(epoch: u64, table: &'a Table<S>, position: Position) -> Option<Self> {
         // SAFETY: a position's home is less than the number of homes.
         unsafe { Self::to(epoch, table, position.home(table.homes)) }
@@ -81,7 +81,7 @@ impl<'a, S: Slot> Route<'a, S> {
         Self::of(self.epoch, next, position)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn in_registers(self) -> Self {
         let Self { epoch, table, home, homes, shard, bucket, slots } = self;
         Self { epoch, table, home, homes, shard, bucket, slots }
@@ -93,7 +93,7 @@ impl<'a, S: Slot> Route<'a, S> {
         self.home % SHARD_HOMES
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn span(&self) -> Span {
         Span::of_home(self.home, self.homes)
     }
@@ -110,7 +110,7 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     /// A table of one home has none.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn yard(&self) -> Option<Yard<'a, S>> {
         // SAFETY: as in `to`, and the backyard's slots follow the frontyard's.
         let in_shard_of = |homes: usize| unsafe {
@@ -147,7 +147,7 @@ impl<'a, S: Slot> Route<'a, S> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn list(&self) -> List<'a, S> {
         List::at(self.shard.list_head(self.local_home()))
     }
@@ -160,7 +160,7 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     /// Starts to fetch the two cache lines where the key most likely is.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn prefetch_slots(&self, position: Position) {
         prefetch(self.preferred_slots(position));
         prefetch(self.preferred_slots(position).wrapping_byte_add(64));
@@ -168,7 +168,7 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     /// Starts to fetch the bucket and the key's preferred slots, so that the two misses overlap.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn prefetch_to_write(&self, position: Position) {
         prefetch_to_write(self.bucket());
         prefetch_to_write(self.preferred_slots(position));
@@ -176,7 +176,7 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     /// Only to read, as most writes leave a stub as it is.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn prefetch_stubs(&self, position: Position) {
         if S::HAS_STUB {
             let stubs = Shard::stubs(self.slots, self.homes.min(SHARD_HOMES));
@@ -185,7 +185,7 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     /// Calls `fetch` on the home's backyard buckets and the key's preferred slots in them.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn prefetch_backyard(&self, position: Position, fetch: impl Fn(*const u8)) {
         if let Some(yard) = self.yard() {
             yard.prefetch(position, fetch);
@@ -193,7 +193,7 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     /// Starts to fetch what a write is likely to need of the backyard.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn prefetch_backyard_if_full(&self, tags: Tags, position: Position) {
         if tags.vacant().is_empty() {
             self.prefetch_backyard(position, prefetch_to_write);
@@ -202,7 +202,7 @@ impl<'a, S: Slot> Route<'a, S> {
 
     /// Starts to fetch the home that is `distance` on in the shard, for a pass over the table.
     /// Past the end of the shard it fetches something else, which is harmless.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn prefetch_home(&self, distance: usize, fetch_slots: impl Fn(*const S)) {
         prefetch_to_write(ptr::from_ref(self.bucket()).wrapping_add(distance));
         let slots = self.slots.wrapping_add(self.front_number(distance * SLOTS));
@@ -212,7 +212,7 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     /// Starts to fetch this home for a pass that only reads, and so leaves other cores their copies.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn prefetch_to_scan(&self) {
         prefetch(self.bucket());
         let slots = self.slots.wrapping_add(self.front_number(0));
@@ -221,7 +221,7 @@ impl<'a, S: Slot> Route<'a, S> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn preferred_slots(&self, position: Position) -> *const S {
         self.slots.wrapping_add(self.front_number(position.preferred_slot::<S>()))
     }

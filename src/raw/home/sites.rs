@@ -22,7 +22,7 @@ pub(in crate::raw) struct Sites(u64);
 
 impl Sites {
     /// The sites of a home's entries of `class` in the backyard.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn in_backyard<S: Slot>(route: &Route<'_, S>, class: TagClass) -> Self {
         Self(
             route
@@ -94,7 +94,7 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     /// Starts to fetch the slots of the home's entries in the backyard.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn prefetch_spilled(&self) {
         if self.bucket().tags().has_spilled() {
             for number in Sites::in_backyard(self, TagClass::ANY) {
@@ -104,7 +104,7 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 
     /// The site in either yard whose key lock is `lock`, whoever has it.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn site_with(&self, lock: &KeyLock) -> Option<Site<'a, S>> {
         let in_front = self.bucket().index_of(lock.address()).map(Site::Front);
         in_front.or_else(|| self.yard()?.lane_with(lock).map(Site::Back))
@@ -133,7 +133,7 @@ impl<'a, S: Slot> Route<'a, S> {
 
 impl<S: Slot> Home<'_, S> {
     /// The sites of its entries whose tags are of `class`.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn sites(&self, class: TagClass) -> Sites {
         let tags = self.tags();
         let back = if tags.may_have_spilled_any(class) {

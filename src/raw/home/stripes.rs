@@ -79,19 +79,19 @@ impl Stripes {
             return;
         }
         let Ok(array) = ledger.allocate::<Array>(Layout::new::<Array>()) else { return };
-        let stripe = |_| {
-            Stripe {
+        // One at a time, as a debug build would copy the whole array through the stack.
+        for index in 0..STRIPES {
+            let stripe = Stripe {
                 own: Tally::new(),
                 shared: Tally::new(),
                 announcement: Announcement::new(),
                 bookmark: Statistic::new(0),
                 biases_ended: Statistic::new(0),
                 pace: Pace::default(),
-            }
-            .into()
-        };
-        // SAFETY: the memory is fresh, and has the array's layout.
-        unsafe { array.write(std::array::from_fn(stripe)) };
+            };
+            // SAFETY: the memory is fresh, and has the layout of `STRIPES` padded stripes.
+            unsafe { array.cast::<CachePadded<Stripe>>().add(index).write(stripe.into()) };
+        }
         self.array.store(array.as_ptr(), Release);
     }
 
@@ -144,12 +144,12 @@ impl Stripes {
         Some(&array[index])
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn count(&self, change: Change) {
         self.count_many(change, 1);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn count_many(&self, change: Change, entries: u64) {
         match self.if_active(sync::known_thread_index()) {
             Some(stripe) => {

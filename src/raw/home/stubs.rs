@@ -13,7 +13,7 @@ use crate::raw::table::slot::{Slot, SlotRef, Stub};
 impl<'a, S: Slot> Route<'a, S> {
     /// # Safety
     /// `S` has stubs, and `slot` is in a yard of this home, whose shard is in use.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     unsafe fn stub(&self, slot: SlotRef<'a, S>) -> &'a Stub {
         // SAFETY: the shard has a prepared stub for each slot, and such slots are not empty types.
         unsafe {
@@ -26,7 +26,7 @@ impl<'a, S: Slot> Route<'a, S> {
     ///
     /// # Safety
     /// The caller has just taken `slot`, in a yard of this home, and has the home to itself.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn note_position(&self, slot: SlotRef<'a, S>, position: Position) {
         if S::HAS_STUB {
             // SAFETY: these are the caller's conditions.
@@ -38,7 +38,7 @@ impl<'a, S: Slot> Route<'a, S> {
     ///
     /// # Safety
     /// The entry is in a yard of this home, and the home's lock or its own keeps it there.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn stub_allows(
         &self,
         slot: SlotRef<'a, S>,
@@ -52,7 +52,7 @@ impl<'a, S: Slot> Route<'a, S> {
     ///
     /// # Safety
     /// The entry is in a yard of this home, and the home's lock or its own keeps it there.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn noted_position(
         &self,
         slot: SlotRef<'a, S>,

@@ -39,7 +39,7 @@ impl<'a, S: Slot> Yard<'a, S> {
     ///
     /// # Safety
     /// `slots` points to the slots of `buckets`, or once did.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) unsafe fn new(
         buckets: &'a [BackBucket],
         slots: *mut S,
@@ -50,25 +50,25 @@ impl<'a, S: Slot> Yard<'a, S> {
     }
 
     /// The bucket that has the lane with this number, and its own number in the shard.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn bucket(&self, lane: usize) -> (&'a BackBucket, usize) {
         let number = self.choices >> ((lane & SECOND_CHOICE) / 2) & 0xFF;
         // SAFETY: both choices are less than the number of buckets.
         (unsafe { self.buckets.get_unchecked(number) }, number)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn lanes(&self) -> Lanes {
         Lanes::of(self.home, [self.bucket(0).0, self.bucket(SECOND_CHOICE).0])
     }
 
     /// The number of a lane's slot among those of the shard's backyard.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn slot_number(&self, lane: usize) -> usize {
         self.bucket(lane).1 * LANES + lane % LANES
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn lane(&self, number: usize) -> Lane<'a, S> {
         let slot = self.slots.wrapping_add(self.slot_number(number));
         // SAFETY: it lies within an array, or within one that has been freed.
@@ -77,7 +77,7 @@ impl<'a, S: Slot> Yard<'a, S> {
     }
 
     /// Shows `examine` each of the home's lanes that has the tag of `position`, until it returns some.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn find<R>(
         &self,
         position: Position,
@@ -99,7 +99,7 @@ impl<'a, S: Slot> Yard<'a, S> {
     }
 
     /// Takes a lane in the emptier bucket, unless both are full. The caller holds the home's lock.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn take(&self, position: Position) -> Option<Lane<'a, S>> {
         loop {
             let number = self.lanes().best_vacancy(position.preferred_lane::<S>())?;
@@ -110,21 +110,21 @@ impl<'a, S: Slot> Yard<'a, S> {
     }
 
     /// Takes the lane with this number, unless another home has it.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn try_take(&self, number: usize, tag: Tag) -> Option<Lane<'a, S>> {
         let lane = self.lane(number);
         lane.bucket.try_take(number % LANES, self.home, tag).then_some(lane)
     }
 
     /// Calls `fetch` on both buckets.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn prefetch_lanes(&self, fetch: impl Fn(*const u8)) {
         fetch(ptr::from_ref(self.bucket(0).0).cast());
         fetch(ptr::from_ref(self.bucket(SECOND_CHOICE).0).cast());
     }
 
     /// The same, and on the key's preferred slots in them.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn prefetch(&self, position: Position, fetch: impl Fn(*const u8)) {
         self.prefetch_lanes(&fetch);
         let preferred = self.slots.wrapping_add(position.preferred_lane::<S>());
@@ -134,7 +134,7 @@ impl<'a, S: Slot> Yard<'a, S> {
 }
 
 impl<'a, S> Lane<'a, S> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn slot(self) -> SlotRef<'a, S> {
         SlotRef { lock: &self.bucket.key_locks[self.number % LANES], pointer: self.pointer }
     }
@@ -146,12 +146,12 @@ impl<'a, S> Lane<'a, S> {
         (&self.bucket.key_locks, NonNull::new(first).expect("it lies within an array"))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn tag(self) -> Tag {
         self.bucket.tag(self.number % LANES)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn give_up(self) {
         self.bucket.give_up(self.number % LANES);
     }

@@ -91,7 +91,7 @@ impl BucketLock {
     }
 
     /// Waits for the lock, or returns `None` if the home has moved.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn lock<'a>(&'a self, epoch: &'a AtomicU64) -> Option<BucketGuard<'a>> {
         let mut backoff = Backoff::new();
         loop {
@@ -135,7 +135,7 @@ impl BucketGuard<'_> {
 
     /// Shows the compiler that a guard has no flag but perhaps `Biased`. The caller has
     /// checked that, as this would clear any other.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn without_flags_but_bias(mut self) -> Self {
         self.word &= !(VERSION_STEP - 1) | Flag::Biased as u32;
         self
@@ -147,7 +147,7 @@ impl BucketGuard<'_> {
         Version(self.word.wrapping_add(VERSION_STEP))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn in_registers(self) -> Self {
         let Self { lock, epoch, word } = *std::mem::ManuallyDrop::new(self);
         Self { lock, epoch, word }

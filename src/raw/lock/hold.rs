@@ -13,7 +13,7 @@ pub(in crate::raw) trait Hold<'a>: Sized {
     const ACCESS: Access;
 
     /// Step 2 of the handshake. It fails if anyone waits.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn take_quickly(lock: &'a KeyLock, waiters: &'a Waiters) -> Option<Self> {
         // SAFETY: the lock has just been taken so.
         lock.take_quickly(Self::ACCESS).then(|| unsafe { Self::adopt(lock, waiters) })
@@ -38,7 +38,7 @@ pub(in crate::raw) trait Hold<'a>: Sized {
 
     /// The same hold, copied field by field. A call returns one through memory, and
     /// without this the compiler sends the inlined path's hold the same way, which stalls.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn in_registers(self) -> Self {
         self
     }
@@ -112,12 +112,12 @@ unsafe impl Send for Shared<'_> {}
 unsafe impl Sync for Shared<'_> {}
 
 impl<'a> Shared<'a> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn counted(lock: &'a KeyLock, waiters: &'a Waiters, count: usize) -> Self {
         Self { lock, waiters, mark: ptr::without_provenance(count) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn announcement(&self) -> Option<&'a Announcement> {
         // SAFETY: only `announce` makes a mark without these bits, from such a reference.
         (self.mark.addr() & (COUNTED | SPILLED) == 0).then(|| unsafe { &*self.mark })
@@ -192,7 +192,7 @@ impl<'a> Hold<'a> for Shared<'a> {
         Some(Self { lock, waiters, mark: own })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn in_registers(self) -> Self {
         let Self { lock, waiters, mark } = *ManuallyDrop::new(self);
         Self { lock, waiters, mark }
@@ -219,7 +219,7 @@ impl<'a> Hold<'a> for Shared<'a> {
 }
 
 impl Drop for Shared<'_> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn drop(&mut self) {
         let (lock, waiters) = (self.lock, self.waiters);
         if self.mark.addr() == COUNTED {

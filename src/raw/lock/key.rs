@@ -153,7 +153,7 @@ impl KeyLock {
     }
 
     /// Counts a reader in or takes the write lock, if there is room and nobody waits.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn take_quickly(&self, access: Access) -> bool {
         let change = |from: u8, to: u8| self.0.compare_exchange(from, to, SeqCst, Relaxed).is_ok();
         match access {

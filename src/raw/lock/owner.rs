@@ -97,7 +97,7 @@ fn with_more<R>(action: impl FnOnce(&mut More) -> R) -> Option<R> {
 }
 
 /// A lock is recorded under its own name if it is read, and under the complement if it is written.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn record_name(lock: u64, access: Access) -> u64 {
     if access == Access::Write { !lock } else { lock }
 }
@@ -177,7 +177,7 @@ impl Holdings {
 }
 
 /// Replaces the first `from` among the first `count` of `FEW` with `to`, or returns false.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn exchange(count: usize, from: u64, to: u64) -> bool {
     let replace =
         |few: &[Cell<u64>]| few.iter().find(|name| name.get() == from).map(|name| name.set(to));

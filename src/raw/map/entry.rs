@@ -60,7 +60,7 @@ impl<'a, K, V, O: Owner> Claimed<'a, K, V, O> {
     }
 
     /// The same, given the key's home and site.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn remove_key_from(self, (home, site): Found<'a, K, V>, counted: bool) -> K {
         // SAFETY: both locks are held, so nobody else is reading the key.
         let key = unsafe { self.cells().key.take() };
@@ -73,7 +73,7 @@ impl<'a, K, V, O: Owner> Claimed<'a, K, V, O> {
 pub(crate) struct Occupied<'a, K, V, O: Owner>(Claimed<'a, K, V, O>);
 
 impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn new(core: &'a Core<Pair<K, V>>, held: Held<Pair<K, V>, Exclusive<'a>>) -> Self {
         Self(Claimed {
             core,
@@ -112,7 +112,7 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
     }
 
     /// The same, where `find` may know the home and site of the entry that has a given key lock.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn remove_with(
         self,
         find: impl FnOnce(&KeyLock) -> Option<Found<'a, K, V>>,
@@ -123,7 +123,7 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn remove_from(self, found: Found<'a, K, V>) -> (K, V) {
         // SAFETY: the write lock is held, and the entry is removed before it is released.
         let value = unsafe { self.0.cells().value.take() };
@@ -196,7 +196,7 @@ pub(crate) enum Entered<'a, G, K, V, O: Owner> {
 
 impl<K: Eq, V> RawMap<K, V> {
     /// Locks a key or reserves it, waiting if it must.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn enter<'a, G: Guard<'a, K, V>>(
         &'a self,
         hash: u64,

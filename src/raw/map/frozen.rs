@@ -78,14 +78,14 @@ impl<K, V> Frozen<K, V> {
         self.table().map_or(0, |table| table.homes)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn table(&self) -> Option<&Table<Pair<K, V>>> {
         // SAFETY: a table lives as long as its map.
         self.table.map(|table| unsafe { table.as_ref() })
     }
 
     /// Examines the likeliest slot, which settles most lookups.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn get(&self, hash: u64, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {
         let (table, position) = (self.table()?, Pair::<K, V>::position(hash, self.seed));
         // SAFETY: `new` saw a shard in every cell.
@@ -144,7 +144,7 @@ impl<K, V> Frozen<K, V> {
 
 /// # Safety
 /// The slot holds an entry, which nobody changes or moves during `'a`.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 unsafe fn lend<'a, K, V>(slot: NonNull<Pair<K, V>>) -> (&'a K, &'a V) {
     // SAFETY: these are the caller's conditions.
     unsafe { (slot.as_ref().key.reading().0.as_ref(), slot.as_ref().value.reading().0.as_ref()) }
@@ -177,7 +177,7 @@ impl<K, V> Clone for FrozenIter<'_, K, V> {
 }
 
 impl<K, V> FrozenIter<'_, K, V> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn next_in_front(&mut self) -> Option<NonNull<Pair<K, V>>> {
         // SAFETY: a home's slots in the frontyard lie in a row, and the index is one of them.
         self.front.next().map(|index| unsafe { self.slots.add(index) })
@@ -212,7 +212,7 @@ impl<K, V> FrozenIter<'_, K, V> {
 impl<'a, K, V> Iterator for FrozenIter<'a, K, V> {
     type Item = (&'a K, &'a V);
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn next(&mut self) -> Option<Self::Item> {
         let slot = self.next_in_front().or_else(|| self.next_elsewhere())?;
         // SAFETY: the slot has a tag or a node, and the map is frozen during `'a`.

@@ -26,7 +26,7 @@ unsafe impl<K: Sync, V: Sync + ?Sized> Send for ReadGuard<'_, K, V, AnyThread> {
 unsafe impl<K: Sync, V: Sync + ?Sized, O: Owner> Sync for ReadGuard<'_, K, V, O> {}
 
 impl<'a, K, V, O: Owner> ReadGuard<'a, K, V, O> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn new(held: Held<Pair<K, V>, Shared<'a>>) -> Self {
         // SAFETY: the lock keeps the entry in its slot.
         let pair = unsafe { held.slot.as_ref() };

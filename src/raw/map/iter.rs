@@ -66,13 +66,13 @@ impl<K, V> RawMap<K, V> {
 }
 
 impl<'a, K, V> RawIter<'a, K, V> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn next<G: Guard<'a, K, V>>(&mut self, rehash: &impl Fn(&K) -> u64) -> Option<G> {
         let walk = self.0.as_mut()?;
         Some(G::of(walk.core, walk.next(rehash)?))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn fold<G: Guard<'a, K, V>, B>(
         &mut self,
         rehash: &impl Fn(&K) -> u64,
@@ -106,11 +106,11 @@ impl<'a, K, V> RawIter<'a, K, V> {
     }
 
     /// Removes the entry that it has just yielded, without a search for it.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn remove<O: Owner>(&mut self, entry: Occupied<'a, K, V, O>) -> (K, V) {
         let Some(walk) = &mut self.0 else { return entry.remove() };
         match entry.remove_with(
-            #[inline(always)]
+            #[cfg_attr(not(iceberg_map_debug), inline(always))]
             |lock| walk.lock_unchanged_home_of(lock),
         ) {
             Ok(pair) => pair,

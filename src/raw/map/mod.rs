@@ -48,7 +48,7 @@ trait Guard<'a, K, V> {
 impl<'a, K, V, O: Owner> Guard<'a, K, V> for ReadGuard<'a, K, V, O> {
     type Hold = Shared<'a>;
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn of(_: &'a Core<Pair<K, V>>, held: Held<Pair<K, V>, Shared<'a>>) -> Self {
         Self::new(held)
     }
@@ -57,7 +57,7 @@ impl<'a, K, V, O: Owner> Guard<'a, K, V> for ReadGuard<'a, K, V, O> {
 impl<'a, K, V, O: Owner> Guard<'a, K, V> for Occupied<'a, K, V, O> {
     type Hold = Exclusive<'a>;
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn of(core: &'a Core<Pair<K, V>>, held: Held<Pair<K, V>, Exclusive<'a>>) -> Self {
         Self::new(core, held)
     }
@@ -85,7 +85,7 @@ impl<K, V> RawMap<K, V> {
     }
 
     /// Read-locks a key, waiting if it must.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn read<Q: Equivalent<K> + ?Sized>(
         &self,
         hash: u64,
@@ -100,7 +100,7 @@ impl<K, V> RawMap<K, V> {
     }
 
     /// Write-locks a key, waiting if it must.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn write<Q: Equivalent<K> + ?Sized>(
         &self,
         hash: u64,

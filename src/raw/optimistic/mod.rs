@@ -36,7 +36,7 @@ struct Copier<'k, K>(&'k K);
 impl<'a, K: Pod + Eq, V: Pod> Reader<'a, Words<K, V>> for Copier<'_, K> {
     type Found = V;
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn examine(
         &mut self,
         home: &Sighting<'a, Words<K, V>>,
@@ -50,7 +50,7 @@ impl<'a, K: Pod + Eq, V: Pod> Reader<'a, Words<K, V>> for Copier<'_, K> {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn entry_at<K: Pod, V: Pod>(slot: SlotRef<'_, Words<K, V>>) -> (K, V) {
     // SAFETY: this map's slots last as long as it does, so even a stale route leads to one.
     unsafe { slot.get() }.entry()
@@ -69,7 +69,7 @@ impl<K: Pod, V: Pod> RawOptimistic<K, V> {
 }
 
 impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn get(&self, hash: u64, key: &K, hasher: &impl BuildHasher) -> Option<V> {
         let core = self.root.get()?;
         match core.search_quickly(core.position(hash), &mut Copier(key)) {
@@ -97,7 +97,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
     }
 
     /// Does what `get` does, and claims the key's cache lines for the write that is to follow.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn get_to_change(&self, hash: u64, key: &K, hasher: &impl BuildHasher) -> Option<V> {
         let core = self.root.get()?;
         core.route_to_write(core.position(hash));
@@ -106,7 +106,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
 
     /// Changes a key's value from `expected` to `new`, where `None` is absent,
     /// or returns the value that it has instead. Values are compared as bytes.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn exchange(
         &self,
         hash: u64,
@@ -125,7 +125,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
     }
 
     /// Replaces the value in the likeliest slot, if that has the key and the expected value.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn replace_quickly(&self, hash: u64, key: &K, expected: V, new: V) -> Option<()> {
         let core = self.root.get()?;
         let position = core.position(hash);

@@ -14,7 +14,7 @@ use crate::sync::{MODELLED, Relaxed};
 /// Whether the insert of a new key here should first call [`grow_a_little`].
 ///
 /// Only a sample of the inserts into full homes does. The key's own bits pick the sample.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn is_help_due<S: Slot>(home: &Home<'_, S>, position: Position) -> bool {
     let one_in = |inserts: usize| position.spare_bits() & (inserts - 1) == 0;
     if home.guard.has(Flag::Listed) {

@@ -49,13 +49,13 @@ pub(super) const fn inserts_per_step<S>() -> usize {
 }
 
 /// Whether a call that adds no key should take a step.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn is_due_in_passing<S: Slot>(core: &Core<S>) -> bool {
     core.resizing.load(Relaxed) && one_in(PASSERS_PER_STEP)
 }
 
 /// Takes a step now and then, so that a resize ends even if inserts stop.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn help_in_passing<S: Slot<Key: Hash>>(
     core: &Core<S>,
     hasher: &impl BuildHasher,

@@ -47,7 +47,7 @@ impl<S> Copy for Leaver<S> {}
 impl<S: Slot> Leaver<S> {
     /// # Safety
     /// As for [`Slot::move_to`].
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     unsafe fn move_to(self, target: SlotRef<'_, S>) {
         // SAFETY: this is the caller's condition.
         unsafe { self.slot.as_ref().move_to(target.get()) };
@@ -159,7 +159,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
         Ok(closed.count > 0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn move_home(&mut self, old: Home<'a, S>, next: &'a Table<S>) -> Fallible<Route<'a, S>> {
         old.route.prefetch_home(2, prefetch_to_write);
         self.move_yards(&old, next)?;
@@ -176,7 +176,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
         Ok(route)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn lock_unmoved(
         &self,
         table: &'a Table<S>,
@@ -196,7 +196,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     }
 
     /// The old home is locked, so the resize cannot end and this home cannot move.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn lock_new(&self, next: &'a Table<S>, position: Position) -> Home<'a, S> {
         let route = Route::of(0, next, position).expect("its shard was installed");
         let guard =
@@ -204,7 +204,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
         Home::new(self.core, route, guard)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn move_yards(&mut self, old: &Home<'a, S>, next: &'a Table<S>) -> Fallible<()> {
         let Manifest { mut waiting, may_be_held, bound_for } = self.take_manifest(old, next);
         self.set_aside(waiting)?;
@@ -235,14 +235,14 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     }
 
     /// Finds the positions of the entries of both yards, and changes nothing in the table.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn take_manifest(&mut self, old: &Home<'a, S>, next: &Table<S>) -> Manifest {
         let (route, tags, hash, seed) = (old.route, old.tags(), self.hash, self.core.seed);
         let (old_homes, new_homes) = (route.table.homes, next.homes);
         let (mut states, mut bound_for) = (State::UNUSED, [[0; 32]; 2]);
         // Only an argument can have the attribute.
         let mut note = identity(
-            #[inline(always)]
+            #[cfg_attr(not(iceberg_map_debug), inline(always))]
             |index: usize, site: Site<'a, S>| {
                 let slot = route.slot(site);
                 // SAFETY: this is an entry of the old home, whose lock is held.
@@ -274,7 +274,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     }
 
     /// Moves entries that nobody holds to the frontyard of their new home, and returns those that do not fit.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn deliver(&self, mut leavers: Leavers, new: &Home<'a, S>) -> Leavers {
         let route = new.route;
         let mut vacant = new.vacant_front_slots(new.tags());

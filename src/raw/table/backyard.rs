@@ -30,7 +30,7 @@ pub(in crate::raw) struct BackBucket {
 ///
 /// Homes that share a first choice differ in their second, which lets load
 /// spread through the whole yard.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn choices(home: usize, buckets: usize) -> [u8; 2] {
     const IN_FULL_SHARD: usize = back_buckets(SHARD_HOMES);
     const FOR_FULL_SHARD: &[[u8; 2]; SHARD_HOMES] = &{
@@ -105,7 +105,7 @@ pub(in crate::raw) struct Lanes {
 }
 
 impl Lanes {
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn of(home: usize, [first, second]: [&BackBucket; 2]) -> Self {
         Self {
             groups: [Group::load(&first.lanes), Group::load(&second.lanes)],
@@ -113,26 +113,26 @@ impl Lanes {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn matching(self, tag: Tag) -> LaneSet {
         self.within(self.home | u16::from(tag), 0)
     }
 
     /// The home's lanes whose tags are of `class`.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn of_class(self, class: TagClass) -> LaneSet {
         let (first, last) = (class.bits.max(1), class.bits | !class.mask);
         self.within(self.home | u16::from(first), last - first)
     }
 
     /// All that the home has.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn own(self) -> LaneSet {
         self.of_class(TagClass::ANY)
     }
 
     /// The vacant lane nearest to `preferred` in the emptier bucket.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn best_vacancy(self, preferred: usize) -> Option<usize> {
         let vacant = self.within(0, 0).bits();
         // Counts the bits of both halves at once.
@@ -145,7 +145,7 @@ impl Lanes {
         Some(choice + twice_over.first_from(preferred)? % SECOND_CHOICE)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn within(self, low: u16, extra: u8) -> LaneSet {
         LaneSet(Bits(pairs_within(self.groups, low, extra) & ALL_LANES))
     }

@@ -32,7 +32,7 @@ pub(in crate::raw) struct Claims<const N: usize = 1> {
     below: AtomicPtr<Fan>,
 }
 
-#[repr(align(64))]
+#[repr(C, align(64))]
 struct Fan([Claims<CELLS>; 1 << FAN_BITS]);
 
 const _: () = assert!(MODELLED || size_of::<Claims<CELLS>>() <= 64);
@@ -120,8 +120,11 @@ impl<'a> Cells<'a> {
     pub(in crate::raw) fn split(self, ledger: &Ledger) {
         reached("claims fanned out");
         let fan = ledger.allocate(Layout::new::<Fan>()).unwrap_or_else(|error| error.abort());
-        // SAFETY: the memory is fresh, and has a fan's layout.
-        unsafe { fan.write(Fan(std::array::from_fn(|_| Claims::new()))) };
+        // One at a time, as a debug build would copy the whole fan through the stack.
+        for index in 0..1 << FAN_BITS {
+            // SAFETY: the memory is fresh, and a fan begins with an array of this many nodes.
+            unsafe { fan.cast::<Claims<CELLS>>().add(index).write(Claims::new()) };
+        }
         self.below.store(fan.as_ptr(), Release);
     }
 }

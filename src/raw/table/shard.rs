@@ -87,7 +87,7 @@ impl<S: Slot> Shard<S> {
     }
 
     /// The first stub of a shard of `homes`, given its slots.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn stubs(slots: *mut S, homes: usize) -> *mut Stub {
         let offset = (shard_slots(homes) * size_of::<S>()).next_multiple_of(align_of::<Stub>());
         slots.wrapping_byte_add(offset).cast()

@@ -22,7 +22,7 @@ pub(crate) unsafe trait Slot: Sized {
     const HAS_STUB: bool = false;
 
     /// The position of a hash. Where there are stubs, its stub and its tag are all of it.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn position(hash: u64, seed: u64) -> Position {
         let mixed = Position::mix(hash, seed);
         if Self::HAS_STUB { Position::from_stub(mixed.stub(), mixed.tag()) } else { mixed }
@@ -85,26 +85,26 @@ impl<S> Copy for SlotRef<'_, S> {}
 impl<'a, S: Slot> SlotRef<'a, S> {
     /// # Safety
     /// Something keeps the slot allocated for as long as the result is used.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn get(self) -> &'a S {
         // SAFETY: this is the caller's condition, and every slot is prepared.
         unsafe { self.pointer.as_ref() }
     }
 
     /// The state of its key lock.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn state(self) -> State {
         if S::READ_UNLOCKED { State::UNUSED } else { self.lock.state() }
     }
 
     /// False if the second tag rules the key out, which spares the slot's cache miss.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn may_have(self, position: Position) -> bool {
         !S::READ_UNLOCKED || self.lock.second_tag() == position.second_tag()
     }
 
     /// Follows the filling of the slot, whose fence then covers this store too.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn mark(self, position: Position) {
         if S::READ_UNLOCKED {
             self.lock.set_second_tag(position.second_tag());
@@ -115,7 +115,7 @@ impl<'a, S: Slot> SlotRef<'a, S> {
     ///
     /// # Safety
     /// As for [`Slot::move_to`].
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn move_to(self, target: Self) {
         // SAFETY: this is the caller's condition.
         unsafe { self.get().move_to(target.get()) };

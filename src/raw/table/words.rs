@@ -31,7 +31,7 @@ struct Image<K, V>(MaybeUninit<Fields<K, V>>);
 
 impl<K: Pod, V: Pod> Image<K, V> {
     /// An image is only ever lent, as a move need not keep the zeros in its padding.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn with_zeros<R>(action: impl FnOnce(&mut Self) -> R) -> R {
         let mut image = Self(MaybeUninit::uninit());
         // SAFETY: this covers the image exactly.
@@ -39,7 +39,7 @@ impl<K: Pod, V: Pod> Image<K, V> {
         action(&mut image)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn words(&mut self) -> &mut [u64] {
         // SAFETY: the image is aligned for words, a whole number of them, and initialised.
         unsafe {
@@ -47,7 +47,7 @@ impl<K: Pod, V: Pod> Image<K, V> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn parts(&mut self) -> (&mut K, &mut V) {
         let fields = self.0.as_mut_ptr();
         // SAFETY: any initialised bytes are a `Pod`, and writing one leaves none uninitialised.
@@ -64,13 +64,13 @@ impl<K: Pod, V: Pod> Words<K, V> {
     /// The first of these may have the end of the key too.
     const VALUE: Range<usize> = offset_of!(Fields<K, V>, value) / WORD..Self::ALL.end;
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn words(&self) -> &[AtomicWord] {
         // SAFETY: `prepare` wrote these atomics, and the slot is never used as anything else.
         unsafe { std::slice::from_raw_parts(self.0.get().cast(), Self::ALL.end) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn load<R>(&self, range: Range<usize>, action: impl FnOnce(&mut Image<K, V>) -> R) -> R {
         Image::with_zeros(|image| {
             range.for_each(|index| image.words()[index] = self.words()[index].load(Relaxed));
@@ -78,7 +78,7 @@ impl<K: Pod, V: Pod> Words<K, V> {
         })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn store(&self, image: &mut Image<K, V>, range: Range<usize>) {
         range.for_each(|index| self.words()[index].store(image.words()[index], Relaxed));
     }
@@ -86,20 +86,20 @@ impl<K: Pod, V: Pod> Words<K, V> {
     /// Fills an empty slot, which another home may have given up after this
     /// thread locked its own. With the fence, a reader of that home who sees
     /// these words also sees that its version has changed.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn fill(&self, image: &mut Image<K, V>) {
         fence(Release);
         self.store(image, Self::ALL);
     }
 
     /// A copy of the key, which means nothing until a lock or a version vouches for it.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn key(&self) -> K {
         self.load(Self::KEY, |image| *image.parts().0)
     }
 
     /// A copy of the entry, on the same terms.
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn entry(&self) -> (K, V) {
         self.load(Self::ALL, |image| (*image.parts().0, *image.parts().1))
     }
@@ -120,12 +120,12 @@ unsafe impl<K: Pod, V: Pod> Slot for Words<K, V> {
         });
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     unsafe fn with_key<R>(&self, action: impl FnOnce(&K) -> R) -> R {
         action(&self.key())
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     unsafe fn put(&self, key: K, value: V) {
         Image::with_zeros(|image| {
             *image.parts().0 = key;
@@ -134,12 +134,12 @@ unsafe impl<K: Pod, V: Pod> Slot for Words<K, V> {
         });
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     unsafe fn take(&self) -> (K, V) {
         self.entry()
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     unsafe fn replace_value(&self, value: V) -> V {
         self.load(Self::VALUE, |image| {
             let old = std::mem::replace(image.parts().1, value);
@@ -148,7 +148,7 @@ unsafe impl<K: Pod, V: Pod> Slot for Words<K, V> {
         })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     unsafe fn move_to(&self, target: &Self) {
         self.load(Self::ALL, |image| target.fill(image));
     }

@@ -234,6 +234,9 @@ fn note_deepest_level(map: &impl Subject) {
 }
 
 /// Unwinding from a failed execution often aborts, which would lose the captured output.
+///
+/// With `ICEBERG_EXIT_ON_PANIC` set the process ends there instead, so that `seeded-faults` can
+/// tell a failed model from a crash.
 fn report_panics_at_once() {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
@@ -243,6 +246,9 @@ fn report_panics_at_once() {
             // The models of circles catch these, and fail in their own words.
             if !(model.starts_with("circles::") && panic.to_string().contains("keys in a circle")) {
                 let _ = writeln!(std::io::stderr(), "{model} {panic}");
+                if std::env::var_os("ICEBERG_EXIT_ON_PANIC").is_some() {
+                    std::process::exit(101);
+                }
             }
         }));
     });

@@ -16,7 +16,7 @@ const NAP: Duration = Duration::from_micros(25);
 ///
 /// # Panics
 /// If the wait could never end.
-#[inline(always)]
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(crate) fn block<'a, T>(mut attempt: impl FnMut(Turn) -> Attempt<'a, T>) -> T {
     match attempt(Turn::Newcomer) {
         Ok(outcome) => outcome,
