@@ -71,7 +71,8 @@
 //! | `contains_key`, `len`, `Debug`, `stats`, `reserve`, `shrink_to_fit`, growth | goes ahead | goes ahead | goes ahead |
 //!
 //! ¹ If a writer is waiting, a thread that holds no guard queues behind it. One
-//! that holds a guard goes ahead, after a short pause at most, so reads nest. So does a scan.
+//! that holds a guard goes ahead, after a short pause at most, so reads nest. So does a scan,
+//! and any reader of a map that has had a parallel scan, whose guards may be on any thread.
 //!
 //! From a miss until its entry is in, [`get_or_insert_ref`] holds its key's hash, for which only
 //! interning and [`invalidate`] and its kin wait.
@@ -83,17 +84,18 @@
 //!
 //! ## Who goes next
 //!
-//! Threads and tasks stand in one line for a key, in order of arrival, and the key is kept for the
-//! front: one writer, or a run of readers. Three kinds of caller go out of turn. A writing thread
-//! may take a free key while the front is still waking, 32 times at most. Anyone goes ahead of a
-//! woken task that has not come after a pause. And a reader that holds a guard goes ahead of a
-//! writer: at once while an earlier reader keeps the writer waiting anyway, and otherwise after a
-//! pause. Each time a waiter loses the key, the pauses for it grow fourfold, so it soon gets in.
+//! Threads and tasks that cannot get a key in a short spin stand in one line for it, and are woken
+//! in order: one writer, or a run of readers. Until a woken waiter has run, anyone may take the
+//! free key, so a hot key stays fast. If it runs and finds the key taken, the key is kept for it
+//! the next time. Two kinds of caller still go ahead after a *pause*, or they could hang: anyone,
+//! if the key is kept for a task that does not come; and a reader that holds a guard, if a writer
+//! is waiting. That reader does not even pause while an earlier one keeps the writer out anyway.
+//! Each time a waiter loses the key, the pauses for it grow fourfold, so it soon gets in.
 //!
-//! A pause starts at about 0.1 ms. It stops growing at about 5 ms where a thread pauses for a task,
-//! and at about 0.3 s otherwise. So a looping thread can keep out a task whose executor always takes
-//! longer than the first, and readers that hold other guards can keep out a writer if their holds
-//! always overlap and last longer than the second.
+//! A pause starts at about 0.1 ms. It stops growing at 4 ms where a thread pauses for a task, and
+//! at a quarter of a second otherwise. So a looping thread can keep out a task whose executor always
+//! takes longer than the first, and readers that hold other guards can keep out a writer if their
+//! holds always overlap and last longer than the second.
 //!
 //! ## Waits that cannot end
 //!
@@ -195,7 +197,7 @@ pub use optimistic::OptimisticMap;
 pub use set::IcebergSet;
 pub use stats::{LevelStats, Stats};
 #[cfg(iceberg_map_models)]
-pub use sync::{PATHS_REACHED, STALE_LOADS_LEFT, end_quarantine};
+pub use sync::{PATHS_REACHED, SPINS_LEFT, STALE_LOADS_LEFT, end_quarantine};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

@@ -2,7 +2,9 @@
 //!
 //! They promise what [`IcebergMap::iter`] does, and yield `Send` guards. They
 //! wait for a key that is held, so the caller should hold no guard of its own.
-//! A scan that only reads never deadlocks with calls on one key, whichever guards it keeps.
+//! A scan that only reads never deadlocks with calls on one key, whichever guards it keeps, and
+//! nor do its reducers. Any thread may hold such guards, so once a map has had a parallel read
+//! scan, every read that waits there [goes ahead](crate#who-goes-next) as if it held one.
 //!
 //! A worker that waits for parallel work steals other jobs meanwhile. If it holds a key, and steals
 //! a job that wants that key, it waits for itself. With a guard from a blocking call that panics.
@@ -95,6 +97,7 @@ impl<'a, K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> Para
 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
         let tours = parts(self.0.len(), |stops| self.0.raw.root.divisible_tour(stops));
+        self.0.raw.note_scan();
         let cursors = tours.map(|tour| self.0.cursor(tour));
         cursors.flat_map_iter(|mut cursor| scan(move || cursor.read())).drive_unindexed(consumer)
     }

@@ -2,6 +2,7 @@
 
 pub mod allocator;
 pub mod contender;
+pub mod contention;
 pub mod duels;
 pub mod keys;
 pub mod markdown;

@@ -28,7 +28,7 @@ fn compare(arguments: &str, docs: &Path) -> Output {
 fn tables_and_plots_reach_the_docs_and_the_prose_stays() {
     let page = "Before.\n<!-- compare:calls -->\nstale\n<!-- /compare:calls -->\nAfter.\n";
     let docs = folder_with_page("written", page);
-    let run = compare("--extras=strings --sizes=1", &docs);
+    let run = compare("--extras=strings --sizes=1 --callers=3 --turn-ms=1", &docs);
     assert!(run.status.success(), "{}", String::from_utf8_lossy(&run.stderr));
 
     let page = fs::read_to_string(docs.join("figures.md")).unwrap();
@@ -48,6 +48,11 @@ fn tables_and_plots_reach_the_docs_and_the_prose_stays() {
     let (_, sweeps) = rest.split_once("### Sweeps").unwrap();
     let has = |text| sweeps.contains(text);
     assert!(has("`sample(1)`") && has("save as JSON") && !has("NaN") && !has(" inf"), "{sweeps}");
+    assert_eq!(
+        page.matches("| 3 on Zipf keys, 10% writes").count(),
+        4,
+        "a kind of caller is missing"
+    );
     let with_leapfrog = page.split("### ").filter(|table| table.contains("leapfrog"));
     let titles = with_leapfrog.map(|table| table.split_once(" `").unwrap().0);
     let expected = ["Memory: 200 to 2k", "Memory of small maps: 4 to 200", "Speed: 2k"];

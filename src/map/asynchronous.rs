@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::{AnyThread, Entry, IcebergMap, Ref, RefMut};
-use crate::raw::{self, Entered, Loads, Occupied, ReadGuard, Shrinker};
+use crate::raw::{self, Entered, Loads, Occupied, ReadGuard, Search, Shrinker};
 
 /// A [`Ref`] that is `Send`, and can be held across an `.await`.
 ///
@@ -23,9 +23,10 @@ pub type SendEntry<'a, K, V> = Entry<'a, K, V, AnyThread>;
 /// and no other waiter asleep. Tasks and threads stand in [one line](crate#who-goes-next) for a key.
 ///
 /// A future that is woken and then neither polled nor dropped does not lock its key: threads, and
-/// any call that comes later, pause briefly and go ahead. For calls that cannot wait, the pause is a
-/// run of "locked" answers, eight at first. But tasks that were already asleep behind it can stay so
-/// until the key is next used. Drop a future that you will not poll.
+/// any call that comes later, go ahead. They pause first if the key was kept for it, which to a call
+/// that cannot wait is a run of "locked" answers. But tasks that were already asleep behind it can
+/// stay so until the key is used again, 10 ms or more later, and perhaps for 64 calls by one
+/// thread. Drop a future that you will not poll.
 ///
 /// A waker's `clone` must not use the map, as it runs under a bucket's lock.
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
@@ -44,8 +45,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         &self,
         key: &Q,
     ) -> Option<SendRef<'_, K, V>> {
-        self.raw.root.help_in_passing(&self.hasher);
         let hash = self.hasher.hash_one(key);
+        match self.raw.lock_at_once(hash, |other| key.equivalent(other), &self.hasher) {
+            Search::Found(guard) => return Some(Ref(guard)),
+            Search::Absent => return None,
+            Search::Unsure => {}
+        }
         raw::until(|turn| {
             self.raw.attempt_lock(hash, |other| key.equivalent(other), Loads::Ignore, turn)
         })
@@ -67,8 +72,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         &self,
         key: &Q,
     ) -> Option<SendRefMut<'_, K, V>> {
-        self.raw.root.help_in_passing(&self.hasher);
         let hash = self.hasher.hash_one(key);
+        match self.raw.lock_at_once(hash, |other| key.equivalent(other), &self.hasher) {
+            Search::Found(entry) => return Some(RefMut(Occupied::into_guard(entry))),
+            Search::Absent => return None,
+            Search::Unsure => {}
+        }
         let entry = raw::until(|turn| {
             self.raw.attempt_lock(hash, |other| key.equivalent(other), Loads::Ignore, turn)
         })
@@ -128,6 +137,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         // The entry may go to a thread where the hasher cannot be used.
         self.raw.root.before_removal(&self.hasher);
         let hash = self.hasher.hash_one(&key);
+        if let Search::Found(entry) =
+            self.raw.lock_at_once(hash, |other| *other == key, &self.hasher)
+        {
+            // Before the return, so that the entry is dropped if this panics.
+            drop(key);
+            return Entry::new(Entered::Present(entry), Shrinker::NONE);
+        }
         let mut key = Some(key);
         let entered =
             raw::until(|turn| self.raw.attempt_enter(hash, &mut key, &self.rehash(), turn)).await;
@@ -202,6 +218,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: K,
     ) -> Entered<'_, ReadGuard<'_, K, V, AnyThread>, K, V, AnyThread> {
         let hash = self.hasher.hash_one(&key);
+        if let Search::Found(guard) =
+            self.raw.lock_at_once(hash, |other| *other == key, &self.hasher)
+        {
+            // Before the return, so that the guard is dropped if this panics.
+            drop(key);
+            return Entered::Present(guard);
+        }
         let mut key = Some(key);
         let entered =
             raw::until(|turn| self.raw.attempt_enter(hash, &mut key, &self.rehash(), turn)).await;

@@ -1,12 +1,11 @@
 //! Holding several keys at once.
 //!
-//! The call waits without limit for one key, while it holds none. It takes the rest in order of
-//! their [`Rank`], and gives each only some *patience*, as its holder may want a key that the call
-//! has. If that runs out, it releases everything and begins a new round with that key.
+//! A round waits without limit for one key, while the call holds none. It takes the rest only if
+//! they are free, as their holders may want a key that the call has. If one is not, the call
+//! releases everything, and begins the next round with that key.
 //!
-//! Patience starts at nothing and doubles, or each key's readers could keep the call out in turn.
-//! But two calls that wait for each other would stall for all of theirs, and double it. One of them
-//! must want a lower rank than it holds, so such a wait gets a fraction of its patience and doubles nothing.
+//! Each key's holders could keep it out in turn. So after a few rounds it also stands in all the
+//! keys' lines at once, as a [`Gathering`], for a time that grows fourfold from round to round.
 
 use std::array;
 use std::hash::{BuildHasher, Hash};
@@ -15,27 +14,27 @@ use std::time::Duration;
 use equivalent::Equivalent;
 
 use super::{IcebergMap, RefMut, ThisThread};
-use crate::raw::{Loads, Occupied, Rank, Turn, block_for};
-use crate::sync::{Backoff, reached};
+use crate::raw::{Gathering, Loads, Occupied, Turn, block_for};
+use crate::sync::{Backoff, HAS_THREADS, MODELLED, Stopwatch, reached};
 
-/// A write lock on a key, if it is present.
-type Locked<'a, K, V> = Option<Occupied<'a, K, V, ThisThread>>;
+/// A write lock on each of `N` keys that is present, or the index of a key that was held.
+type Round<'a, K, V, const N: usize> = Result<[Option<Occupied<'a, K, V, ThisThread>>; N], usize>;
 
-const FIRST_PATIENCE: Duration = Duration::from_micros(200);
-const MOST_PATIENCE: Duration = Duration::from_secs(60);
+/// The rounds before the first gathering, which makes other callers sleep.
+const PLAIN_ROUNDS: u32 = if MODELLED { 1 } else { 4 };
 
-/// How many times shorter a wait is if it goes against the order of ranks.
-const HASTE: u32 = 16;
+/// How long the first gathering lasts, and how often that grows: to about a minute.
+const FIRST_PATIENCE: Duration = Duration::from_millis(1);
+const MOST_GROWTHS: u32 = 8;
 
 const DUPLICATE: &str = "get_disjoint_mut was given the same key twice";
 
-/// What a call carries from round to round.
-struct Plan<const N: usize> {
+/// The keys of one call.
+struct Wanted<'q, Q: ?Sized, const N: usize> {
+    keys: [&'q Q; N],
     hashes: [u64; N],
-    ranks: [Rank; N],
-    /// The key that ended the last round.
-    awaited: Option<usize>,
-    patience: Duration,
+    /// Their indices in order of hash, so that two calls seldom each hold what the other wants.
+    order: [usize; N],
 }
 
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
@@ -44,9 +43,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Calls that name the same keys in any order cannot deadlock, provided that
     /// their threads hold no other guard.
     ///
-    /// It stands in one key's line at a time. So threads that each hold one of its keys while they
-    /// take another, some in each order and with no let-up, can keep it out. They then stall too,
-    /// for a time that doubles up to a minute. Have such readers take the keys in one order.
+    /// If other callers keep it out, it stands in all the keys' lines at once. A free key is then
+    /// kept for it while it waits for the others, for a millisecond at first and then for longer.
+    /// A thread that holds one of the keys can still take another.
     ///
     /// # Panics
     /// If two of the keys are equal, or this thread holds one of them.
@@ -70,68 +69,87 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     {
         assert!((0..N).all(|index| !keys[..index].contains(&keys[index])), "{DUPLICATE}");
         let hashes = keys.map(|key| self.hasher.hash_one(key));
-        let ranks = hashes.map(|hash| Rank::new(hash, 0));
-        let mut plan = Plan { hashes, ranks, awaited: None, patience: Duration::ZERO };
-        let mut backoff = Backoff::new();
+        let mut order = array::from_fn(|index| index);
+        // A user's model must repeat, which random hashes do not.
+        if !MODELLED || cfg!(iceberg_map_models) {
+            order.sort_unstable_by_key(|&index| hashes[index]);
+        }
+        let wanted = Wanted { keys, hashes, order };
+        let (mut round, mut awaited) = (0u32, order.first().copied());
         loop {
-            match self.lock_all(keys, &mut plan) {
-                Ok(entries) => return entries.map(|entry| Some(RefMut(entry?.into_guard()))),
-                Err(held) => plan.awaited = Some(held),
+            let mut outcome = self.lock_all(&wanted, awaited, Turn::Newcomer);
+            round = round.saturating_add(1);
+            if outcome.is_err() && round >= PLAIN_ROUNDS && HAS_THREADS {
+                outcome = self.gather(&wanted, (round - PLAIN_ROUNDS).min(MOST_GROWTHS));
             }
-            // Two such calls could otherwise keep backing off in step.
-            backoff.wait();
+            match outcome {
+                Ok(entries) => return entries.map(|entry| Some(RefMut(entry?.into_guard()))),
+                Err(held) => awaited = Some(held),
+            }
         }
     }
 
-    /// One round. It fails with the index of a key that stayed held.
+    /// Waits for the `awaited` key, and takes each of the rest if it can at once.
     #[track_caller]
     fn lock_all<Q: Equivalent<K> + ?Sized, const N: usize>(
         &self,
-        keys: [&Q; N],
-        Plan { hashes, ranks, awaited, patience }: &mut Plan<N>,
-    ) -> Result<[Locked<'_, K, V>; N], usize> {
+        Wanted { keys, hashes, order }: &Wanted<'_, Q, N>,
+        awaited: Option<usize>,
+        turn: Turn,
+    ) -> Round<'_, K, V, N> {
         let mut entries = [const { None }; N];
-        let mut order: [usize; N] = array::from_fn(|index| index);
-        order.sort_unstable_by_key(|&index| ranks[index]);
-        let Some(first) = awaited.or(order.first().copied()) else { return Ok(entries) };
-        entries[first] = self.raw.write(hashes[first], keys[first], &self.hasher);
-        for index in order.into_iter().filter(|&index| index != first) {
-            let attempt = |turn| {
-                self.raw.attempt_lock(
-                    hashes[index],
-                    |other| keys[index].equivalent(other),
-                    Loads::Ignore,
-                    turn,
-                )
+        if let Some(first) = awaited {
+            entries[first] = self.raw.write(hashes[first], keys[first], &self.hasher);
+        }
+        for &index in order.iter().filter(|&&index| Some(index) != awaited) {
+            let is_key = |other: &K| keys[index].equivalent(other);
+            let mut wanted = None;
+            let attempt = |own_turn: Turn| {
+                let turn = if own_turn == Turn::Newcomer { turn } else { own_turn };
+                let attempt = self.raw.attempt_lock(hashes[index], is_key, Loads::Ignore, turn);
+                attempt.inspect_err(|busy| wanted = busy.address())
             };
-            let wanted = match attempt(Turn::Newcomer).map_err(|busy| busy.address()) {
-                Ok(entry) => {
-                    entries[index] = entry;
-                    continue;
-                }
-                Err(wanted) => wanted,
-            };
-            ranks[index] = Rank::new(hashes[index], wanted.unwrap_or(0));
-            let mut is_in_order = true;
-            for (held, entry) in entries.iter().enumerate() {
-                let Some(address) = entry.as_ref().map(Occupied::address) else { continue };
+            let Some(entry) = block_for(Duration::ZERO, attempt) else {
                 // Keys that differ from each other may still be equivalent to one entry.
-                assert!(Some(address) != wanted, "{DUPLICATE}");
-                ranks[held] = Rank::new(hashes[held], address);
-                is_in_order &= ranks[held] <= ranks[index];
-            }
-            let limit = if is_in_order {
-                *patience
-            } else {
-                reached("wait against the order");
-                *patience / HASTE
+                let mut held = entries.iter().flatten().map(Occupied::address);
+                assert!(held.all(|address| Some(address) != wanted), "{DUPLICATE}");
+                reached("round failed");
+                return Err(index);
             };
-            let waited = block_for(limit, attempt);
-            if waited.is_none() && is_in_order {
-                *patience = (*patience * 2).clamp(FIRST_PATIENCE, MOST_PATIENCE);
-            }
-            entries[index] = waited.ok_or(index)?;
+            entries[index] = entry;
         }
         Ok(entries)
+    }
+
+    /// Stands in every key's line until it has all the keys, or its time is up.
+    #[cold]
+    #[track_caller]
+    fn gather<Q: Equivalent<K> + ?Sized, const N: usize>(
+        &self,
+        wanted: &Wanted<'_, Q, N>,
+        growths: u32,
+    ) -> Round<'_, K, V, N> {
+        let mut gathering = Gathering::<N>::new(growths + 1);
+        let (mut since, mut backoff) = (Stopwatch::start(), Backoff::new());
+        loop {
+            let is_held = |&index: &usize| {
+                let is_key = |other: &K| wanted.keys[index].equivalent(other);
+                let key = self.raw.approach(wanted.hashes[index], is_key);
+                key.is_some_and(|key| !gathering.has_turn(index, key))
+            };
+            // It asks of every key, and so joins every line.
+            let outcome = match (0..N).filter(is_held).max() {
+                Some(held) => Err(held),
+                None => {
+                    self.lock_all(wanted, None, Turn::Cleared).inspect(|_| reached("keys gathered"))
+                }
+            };
+            if outcome.is_ok() || since.has_run(FIRST_PATIENCE * (1 << (2 * growths))) {
+                // Before the return, so that the keys are released if a waker panics.
+                drop(gathering);
+                return outcome;
+            }
+            backoff.wait();
+        }
     }
 }

@@ -76,7 +76,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// }
     /// assert_eq!(*counts.get(&'e').unwrap(), 2);
     /// ```
-    #[inline]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
         let entered = self.raw.enter(self.hasher.hash_one(&key), key, &self.hasher);
         Entry::new(entered, Shrinker::of(self))

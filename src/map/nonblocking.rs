@@ -72,7 +72,7 @@ impl<G> TryResult<G> {
 /// A lookup briefly locks each key that it compares. These calls spin for a
 /// microsecond or two to outlast that, but if such a lookup is preempted they
 /// can report a key as locked that no guard holds. A key is also locked to them while it is
-/// [kept for a waiter](crate#who-goes-next) whose turn has come.
+/// [kept for a waiter](crate#who-goes-next) that has lost it before.
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// [`get`](Self::get), without waiting.
     ///

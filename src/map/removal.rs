@@ -5,7 +5,7 @@ use std::iter::FusedIterator;
 
 use super::iter::Cursor;
 use super::{IcebergMap, ThisThread};
-use crate::raw::{Loads, Tour};
+use crate::raw::{self, Loads, Occupied, Tour};
 
 /// Removes and yields the entries that a closure picks, from [`IcebergMap::extract_if`].
 #[must_use = "it removes nothing until it is used; `retain` removes at once"]
@@ -71,7 +71,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Removes and returns any one entry, or `None` if there is none. It suits eviction: it
     /// favours full buckets, and threads that call it at once seldom meet.
     ///
-    /// It passes over keys that are held, and waits for one only if there is no other.
+    /// It passes over keys that are held, and waits for one only while there is no other. It then
+    /// looks for another at lengthening intervals, of a quarter of a second at most.
     ///
     /// ```
     /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
@@ -80,8 +81,24 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     pub fn pop(&self) -> Option<(K, V)> {
         self.raw.root.before_removal(&self.hasher);
         self.raw.root.help_in_passing(&self.hasher);
-        let any = || self.cursor(self.tour()).take_next();
-        self.raw.root.pop_unused(&self.rehash()).or_else(any)
+        self.raw.root.pop_unused(&self.rehash()).or_else(|| self.pop_once_free())
+    }
+
+    /// Waits for a key in a map that has no free one, and takes any other that comes free meanwhile.
+    #[cold]
+    fn pop_once_free(&self) -> Option<(K, V)> {
+        let mut entries = self.cursor(self.tour()).raw;
+        let mut has_waited = false;
+        let popped = raw::block_for_any(|turn| {
+            let other = || self.raw.root.pop_unused(&self.rehash());
+            match std::mem::replace(&mut has_waited, true).then(other).flatten() {
+                Some(pair) => Ok(Ok(pair)),
+                None => entries
+                    .attempt_next::<Occupied<'_, K, V, ThisThread>>(&self.rehash(), turn)
+                    .map(Err),
+            }
+        });
+        popped.map_or_else(|held| Some(entries.remove(held?)), Some)
     }
 
     pub(super) fn remove_all(&self, loads: Loads) {

@@ -23,10 +23,11 @@ mod table;
 pub(crate) use calls::prefetch::CHUNK;
 pub(crate) use calls::root::Root;
 pub(crate) use calls::tour::Tour;
+pub(crate) use home::Search;
 #[cfg(feature = "rayon")]
 pub(crate) use lock::Scanning;
 pub use lock::{AnyThread, Owner, ThisThread};
-pub(crate) use lock::{Attempt, Loads, Turn, block, block_for, until};
+pub(crate) use lock::{Attempt, Gathering, Loads, Turn, block, block_for, block_for_any, until};
 pub(crate) use map::{
     Entered, Frozen, FrozenIter, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved,
     Shrink, Shrinker, WriteGuard,
@@ -35,5 +36,4 @@ pub(crate) use optimistic::{Copies, RawOptimistic};
 #[cfg(feature = "serde")]
 pub(crate) use table::geometry::capacity_within;
 pub(crate) use table::position::rehash;
-pub(crate) use table::rank::Rank;
 pub(crate) use table::slot::Slot;

@@ -10,7 +10,7 @@ mod primitives;
 
 pub(crate) use primitives::*;
 #[cfg(iceberg_map_models)]
-pub use primitives::{STALE_LOADS_LEFT, end_quarantine};
+pub use primitives::{SPINS_LEFT, STALE_LOADS_LEFT, end_quarantine};
 pub(crate) use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
 /// False on WebAssembly without atomics, which has one thread, cannot park it, and may have no clock.
@@ -19,8 +19,13 @@ pub(crate) const HAS_THREADS: bool =
 
 /// A number that no other call in this process returns.
 pub(crate) fn unique_id() -> u64 {
+    unique_ids(1)
+}
+
+/// The first of a run of `count` numbers that no other call in this process returns.
+pub(crate) fn unique_ids(count: u64) -> u64 {
     static NEXT: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(1);
-    NEXT.fetch_add(1, Relaxed)
+    NEXT.fetch_add(count, Relaxed)
 }
 
 /// A count that is only ever reported, so loom need not explore it.

@@ -1,4 +1,4 @@
-//! Nobody starves. These count turns and polls, and never time.
+//! Nobody starves. These count turns, polls and sleeps. None fails for being slow.
 
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::SeqCst;
@@ -6,13 +6,16 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Barrier, OnceLock};
 use std::task::Poll;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
+
+use iceberg_map::RefMut;
 
 use crate::support::calls::Call;
 use crate::support::hashing::Hashing;
 use crate::support::holds::Hold;
 use crate::support::threads::{
-    Task, Watched, block_on, deadline, finish, join, on_another_thread, pause, wait_until,
+    Task, Watched, block_on, deadline, finish, in_parallel, join, on_another_thread, pause,
+    wait_until, while_repeating,
 };
 use crate::support::{Map, filled};
 
@@ -142,14 +145,40 @@ fn tasks_get_the_key_in_the_order_in_which_they_came() {
     assert_eq!(finish(tasks), Vec::from_iter((0..60).map(last_write_before)));
 }
 
+/// Frees `held` and takes the key again before `task` is polled, so that the task runs and loses.
+fn make_it_lose<'a, G, T>(map: &'a Map, task: &mut Task<'_, T>, held: G) -> RefMut<'a, u64, u64> {
+    drop(held);
+    let passer = map.get_mut(&0).unwrap();
+    assert!(task.is_woken() && task.poll().is_pending());
+    passer
+}
+
 #[test]
-fn a_writing_thread_passes_a_woken_task_thirty_two_times_and_then_must_wait() {
-    let map = filled(Hashing::Good, 1);
+fn anyone_passes_a_woken_task_that_has_yet_to_run() {
+    let map = &filled(Hashing::Good, 1);
     let guard = map.get_mut(&0);
     let task = Task::waiting(map.get_async(&0));
     drop(guard);
-    assert_eq!((0..100).take_while(|_| map.try_get_mut(&0).is_present()).count(), 32);
+    for _ in 0..1000 {
+        assert!(map.try_get_mut(&0).is_present() && map.try_get(&0).is_present());
+        assert!(Task::started(map.entry_async(0)).is_none());
+    }
     finish(vec![task]);
+}
+
+/// A pause is timed, so a thread that is kept from running can miss one. Most of many tries will not.
+#[test]
+fn the_key_is_kept_for_a_waiter_that_has_run_and_lost() {
+    let is_kept = |_: &u32| {
+        let map = &filled(Hashing::Good, 1);
+        let guard = map.get_mut(&0).unwrap();
+        let mut task = Task::waiting(map.get_async(&0));
+        drop((0..4).fold(guard, |held, _| make_it_lose(map, &mut task, held)));
+        let was_kept = map.try_get_mut(&0).is_locked();
+        finish(vec![task]);
+        was_kept
+    };
+    assert!((0..20).filter(is_kept).count() > 10);
 }
 
 /// As on an executor with one thread, where the readers are polled before the writer.
@@ -176,18 +205,17 @@ fn a_relay_of_reading_tasks_lets_a_waiting_writer_in() {
     panic!("the writer starved");
 }
 
-/// The count is exact however long the polls take, as a task reads no clock.
 #[test]
 fn a_task_pauses_four_times_as_long_for_a_woken_writer_each_time_that_it_loses() {
     let map = &filled(Hashing::Good, 1);
-    let mut guard = block_on(map.get_async(&0));
+    let guard = block_on(map.get_mut_async(&0));
     let mut slow_writer = Task::waiting(map.get_mut_async(&0));
-    for yields in [8, 32, 128] {
+    let mut guard = make_it_lose(map, &mut slow_writer, guard).downgrade().into_send();
+    for least in [256, 1024, 4096, 16_384].map(Duration::from_micros) {
+        let began = Instant::now();
         drop(guard);
-        let mut reader = Task::waiting(map.get_async(&0));
-        assert!((1..yields).all(|_| reader.is_woken() && reader.poll().is_pending()));
-        let Poll::Ready(taken) = reader.poll() else { panic!("it paused for longer") };
-        guard = taken;
+        guard = block_on(map.get_async(&0)).unwrap();
+        assert!(began.elapsed() >= least, "it did not pause for {least:?}");
         assert!(slow_writer.poll().is_pending());
     }
     drop(guard);
@@ -195,21 +223,36 @@ fn a_task_pauses_four_times_as_long_for_a_woken_writer_each_time_that_it_loses()
 }
 
 #[test]
-fn woken_tasks_that_are_never_polled_cost_one_pause_each() {
+fn woken_tasks_that_are_never_polled_keep_nobody_out_even_if_the_key_is_kept_for_them() {
     let _deadline = deadline();
     let map = &filled(Hashing::Good, 1);
-    let later_calls: [fn(&Map) -> bool; 3] = [
-        |map| map.get(&0).is_some(),
-        |map| block_on(map.get_mut_async(&0)).is_some(),
-        |map| (0..9).any(|_| map.try_get(&0).is_present()),
+    let later_calls: [fn(&Map); 3] = [
+        |map| drop(map.get(&0)),
+        |map| drop(block_on(map.get_mut_async(&0))),
+        |map| wait_until(|| map.try_get(&0).is_present()),
     ];
     for call in later_calls {
         let guard = map.get_mut(&0);
-        let stalled = Vec::from_iter((0..3).map(|_| Task::waiting(map.insert_async(0, 0))));
-        drop(guard);
-        assert!((0..3).all(|_| call(map)));
+        let mut stalled = Vec::from_iter((0..3).map(|_| Task::waiting(map.insert_async(0, 0))));
+        drop(make_it_lose(map, &mut stalled[0], guard));
+        call(map);
         assert!(map.try_get(&0).is_present(), "the line still waits for them");
         finish(stalled);
+    }
+}
+
+#[test]
+fn later_calls_wake_the_tasks_behind_one_that_is_never_polled() {
+    let _deadline = deadline();
+    for call in [Call::Get, Call::GetMut, Call::Insert, Call::OrInsert] {
+        let map = &filled(Hashing::Good, 1);
+        let guard = map.get_mut(&0);
+        let tasks = Vec::from_iter((0..3).map(|_| Task::waiting(map.get_mut_async(&0))));
+        drop(guard);
+        wait_until(|| {
+            call.apply(map, 0, 1);
+            tasks.iter().all(Task::is_woken)
+        });
     }
 }
 
@@ -324,4 +367,91 @@ fn overlapping_readers_of_two_keys_let_a_writer_of_both_in() {
         }
         written.store(true, SeqCst);
     });
+}
+
+/// Calls `get_disjoint_mut` on keys 0 to 2, beside threads that each keep taking a pair of them.
+fn gets_in_beside_holders_of(pairs: &[[u64; 2]], hold: Hold) {
+    let (map, written) = (&filled(Hashing::Good, 3), &AtomicBool::new(false));
+    thread::scope(|scope| {
+        for (holder, &[first, second]) in (0..).zip(pairs.iter().chain(pairs)) {
+            scope.spawn(move || {
+                while !written.load(SeqCst) {
+                    let _first = hold.take(map, first);
+                    thread::sleep(Duration::from_micros(2000 + 100 * holder));
+                    let _second = hold.take(map, second);
+                }
+            });
+        }
+        for _ in 0..10 {
+            thread::sleep(Duration::from_millis(5));
+            assert!(map.get_disjoint_mut([&0, &1, &2]).iter().all(Option::is_some));
+        }
+        written.store(true, SeqCst);
+    });
+}
+
+#[test]
+fn a_writer_of_several_keys_gets_in_beside_holders_of_two_in_any_order() {
+    let _deadline = deadline();
+    gets_in_beside_holders_of(&[[0, 1], [1, 0], [2, 0]], Hold::Get);
+    for hold in [Hold::Get, Hold::GetMut] {
+        gets_in_beside_holders_of(&[[0, 1], [1, 2]], hold);
+        gets_in_beside_holders_of(&[[2, 1], [1, 0]], hold);
+    }
+}
+
+#[cfg(feature = "rayon")]
+#[test]
+fn reducers_of_a_parallel_scan_read_beside_a_writer() {
+    use iceberg_map::SendRef;
+    use rayon::prelude::*;
+
+    let _deadline = deadline();
+    let map = &filled(Hashing::Good, 20);
+    let score = |entry: &SendRef<'_, u64, u64>| *map.get(&(19 - entry.key())).unwrap();
+    let by_score = |a: &SendRef<'_, _, _>, b: &SendRef<'_, _, _>| score(a).cmp(&score(b));
+    let scans = || {
+        for _ in 0..300 {
+            assert!(map.par_iter().max_by(by_score).is_some());
+            // This one's last reducer runs on the calling thread, when both scans are over.
+            assert!(map.par_iter().chain(map.par_iter()).max_by(by_score).is_some());
+        }
+    };
+    while_repeating(|round| *map.get_mut(&(round % 20)).unwrap() += 1, scans);
+}
+
+#[test]
+fn pop_that_waits_for_the_only_key_takes_one_that_comes_later() {
+    let _deadline = deadline();
+    let map = &filled(Hashing::Good, 1);
+    let _held = map.get(&0);
+    thread::scope(|scope| {
+        let popper = scope.spawn(|| map.pop());
+        thread::sleep(Duration::from_millis(20));
+        map.insert(1, 1);
+        assert_eq!(join(popper), Some((1, 1)));
+    });
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn threads_that_hold_guards_sleep_a_few_times_each_behind_failing_loads() {
+    const THREADS: u64 = 300;
+    let sleeps = || {
+        let status = std::fs::read_to_string("/proc/thread-self/status").unwrap();
+        let count = status.lines().find_map(|line| line.strip_prefix("voluntary_ctxt_switches:"));
+        count.unwrap().trim().parse::<u64>().unwrap()
+    };
+    let _deadline = deadline();
+    let (cache, sessions) = (&filled(Hashing::Good, 0), &filled(Hashing::Good, THREADS));
+    let fail = || -> Result<u64, ()> {
+        pause();
+        Err(())
+    };
+    let all = in_parallel(THREADS, |thread| {
+        let (_session, before) = (sessions.get_mut(&thread), sleeps());
+        assert!(cache.get_or_try_insert_with(0, fail).is_err());
+        sleeps() - before
+    });
+    assert!(all.iter().sum::<u64>() < 20 * THREADS, "{all:?}");
 }

@@ -14,13 +14,16 @@ fn poll<F: Future>(future: Pin<&mut F>) -> Poll<F::Output> {
     future.poll(&mut Context::from_waker(Waker::noop()))
 }
 
-/// Runs `call` while key 1 is kept for a writing task that has been woken and not polled.
+/// Runs `call` while key 1 is kept for a writing task that has lost it, and is not polled again.
 fn behind_a_woken_writer(call: impl FnOnce(&Map)) {
     let map = Map::from([(1, 7)]);
     let guard = map.get_mut(&1);
     let mut writer = pin!(map.get_mut_async(&1));
     assert!(poll(writer.as_mut()).is_pending());
     drop(guard);
+    let passer = map.get_mut(&1);
+    assert!(poll(writer.as_mut()).is_pending());
+    drop(passer);
     call(&map);
     assert!(poll(writer).is_ready());
 }

@@ -116,3 +116,17 @@ fn wipe_against_insert() {
         .reaches("home wiped")
         .check();
 }
+
+/// The key that it has begun to wait for stays held until it has returned.
+#[test]
+fn pop_that_waits_takes_a_key_that_comes_meanwhile() {
+    let race = Call::invisible(|_: &Map| {
+        let map = std::sync::Arc::new(Map::holding(1, &[KEY]));
+        let (_held, shared) = (map.get(&KEY), map.clone());
+        let popper = loom::thread::spawn(move || shared.pop().map(|(key, _)| key.get()));
+        loom::thread::yield_now();
+        map.insert(key(0, 2).into(), INITIAL.into());
+        assert_eq!(popper.join().unwrap(), Some(key(0, 2)));
+    });
+    Model::new(0, &[]).thread([race]).reaches("timed park").stale_loads(0).check();
+}

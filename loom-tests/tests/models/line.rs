@@ -23,18 +23,84 @@ async fn read(map: &Map) -> Option<u64> {
 }
 
 #[test]
-fn task_that_is_called_goes_before_a_later_one() {
+fn key_is_kept_for_a_task_that_has_lost_it() {
     let in_order = |map: &Map| {
         let guard = map.get_mut(&KEY);
-        let first = Task::start(read(map));
-        drop(guard);
+        let mut first = Task::start(read(map));
+        first.make_it_lose(guard, || map.get_mut(&KEY));
         let second = Task::start(async { Some(map.get_mut_async(&KEY).await?.add(1)) });
         let (before, added_to) = (first.finish(), second.finish());
         assert_eq!(before, added_to, "the writer went first");
         added_to
     };
 
-    one_key().thread([Call::new(in_order, adding(KEY, 1))]).check();
+    one_key().thread([Call::new(in_order, adding(KEY, 1))]).reaches("key kept for a task").check();
+}
+
+#[test]
+fn anyone_passes_a_task_that_has_yet_to_run_and_wakes_nobody() {
+    let pass = Call::invisible(|map: &Map| {
+        let guard = map.get_mut(&KEY);
+        let (first, second) = (Task::start(touch(map)), Task::start(touch(map)));
+        drop(guard);
+        assert!(map.try_get_mut(&KEY).is_present() && map.try_get(&KEY).is_present());
+        assert!(first.is_woken() && !second.is_woken(), "the wrong tasks are awake");
+        first.finish();
+        second.finish();
+    });
+    one_key().thread([pass]).reaches("released past the line").avoids("passed in line").check();
+}
+
+/// The one who was called may lose to a passer whose release tells nobody.
+#[test]
+fn no_wake_up_is_lost_to_a_caller_that_passes() {
+    one_key()
+        .thread([add(KEY, 1), add(KEY, 2), add(KEY, 4)])
+        .thread([add(KEY, 8)])
+        .reaches("called waiter lost")
+        .reaches("released past the line")
+        .preemptions(3, 3)
+        .stale_loads(0)
+        .check();
+}
+
+/// Its one release is the first by that thread, so it tells the line. The second tells nobody.
+#[test]
+fn sleeper_behind_a_task_that_is_never_polled_hears_of_a_passers_release() {
+    let race = Call::invisible(|map: &Map| {
+        let guard = map.get_mut(&KEY);
+        let _stalled = Task::start(touch(map));
+        drop(guard);
+        drop(map.get_mut(&KEY));
+        let passer = map.get_mut(&KEY);
+        let reader = Task::start(read(map));
+        drop(passer);
+        reader.finish();
+    });
+    one_key().thread([race]).check();
+}
+
+#[test]
+fn later_calls_wake_the_task_behind_one_that_is_never_polled() {
+    let race = Call::invisible(|map: &Map| {
+        let guard = map.get_mut(&KEY);
+        let (_stalled, next) = (Task::start(touch(map)), Task::start(touch(map)));
+        drop(guard);
+        (0..200).for_each(|_| drop(map.get_mut(&KEY)));
+        next.finish();
+    });
+    one_key().thread([race]).reaches("gave up on a task").stale_loads(0).check();
+}
+
+#[test]
+fn key_is_not_kept_for_ever_for_a_task_that_is_never_polled_again() {
+    let behind_a_task = |map: &Map| {
+        let guard = map.get_mut(&KEY);
+        let mut stalled = Task::start(touch(map));
+        stalled.make_it_lose(guard, || map.get_mut(&KEY));
+        map.get(&KEY).map(|value| value.get())
+    };
+    one_key().thread([Call::new(behind_a_task, reading(KEY))]).reaches("gave up on a task").check();
 }
 
 /// The reader may be asleep before the task is called, so it must be woken too.
@@ -50,7 +116,7 @@ fn reader_goes_ahead_of_a_task_that_is_never_polled() {
         one_key()
             .thread([Call::new(behind_a_task, reading(KEY))])
             .thread([add(KEY, 1)])
-            .reaches("gave up on a task")
+            .reaches("task queued")
             .preemptions(2, 2)
             .check();
     }
@@ -127,14 +193,14 @@ fn line_follows_its_key_through_failed_loads() {
 }
 
 #[test]
-fn newcomer_lets_the_line_add_an_absent_key() {
+fn absent_key_is_kept_for_a_loader_that_has_lost_it() {
     let in_order = |map: &Map| {
         let load = |value: u64| {
             map.get_or_insert_with_async(KEY.into(), move || async move { value.into() })
         };
         let reservation = map.entry(KEY.into());
-        let first = Task::start(load(1));
-        drop(reservation);
+        let mut first = Task::start(load(1));
+        first.make_it_lose(reservation, || map.entry(KEY.into()));
         let second = Task::start(load(2));
         first.finish();
         second.finish().get()
@@ -144,6 +210,21 @@ fn newcomer_lets_the_line_add_an_absent_key() {
         .thread([Call::new(in_order, |plain| *plain.entry(KEY).or_insert(1))])
         .reaches("absent key is awaited")
         .check();
+}
+
+/// The newcomer's entry has a lock of its own, so no later call meets the old line.
+#[test]
+fn newcomer_that_adds_an_absent_key_wakes_the_task_behind_a_stalled_one() {
+    let race = |map: &Map| {
+        let reservation = map.entry(KEY.into());
+        let enter = || Task::start(async { drop(map.entry_async(KEY.into()).await) });
+        let (_stalled, next) = (enter(), enter());
+        drop(reservation);
+        map.insert(KEY.into(), 1.into());
+        next.finish();
+    };
+    let model: Model = Level::Frontyard.awaiting_key();
+    model.thread([Call::new(race, |plain| _ = plain.insert(KEY, 1))]).check();
 }
 
 #[test]

@@ -1,9 +1,9 @@
 //! Finding a key and taking its lock.
 //!
 //! The usual way takes no bucket lock: it follows the handshake in `lock` for
-//! each slot whose tag matches. Where a key lock cannot be had at once, the key
-//! is compared under the bucket lock instead, so that nobody waits for another
-//! key with the same tag.
+//! each slot whose tag matches. Where a key lock is held, the caller spins for a
+//! moment, and leaves the bucket lock to others. If it stays held, the key is compared
+//! under the bucket lock instead, so that nobody waits for another key with the same tag.
 
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
@@ -12,23 +12,30 @@ use std::mem::ManuallyDrop;
 use equivalent::Equivalent;
 
 use crate::raw::home::{Core, Held, Reader, Search, Sighting};
-use crate::raw::lock::{Attempt, Hold, Loads, Turn, block};
+use crate::raw::lock::{Attempt, Flag, Hold, Loads, Turn, block};
 use crate::raw::resize;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Slot, SlotRef};
-use crate::sync::reached;
+use crate::sync::{Spin, reached};
 
 /// Takes a hold `H` on a slot, and keeps it if the slot has the key.
 pub(in crate::raw) struct Locker<H, F> {
     position: Position,
     is_key: F,
+    spin: Spin,
     _hold: PhantomData<H>,
 }
 
 impl<H, F> Locker<H, F> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn new(position: Position, is_key: F) -> Self {
-        Self { position, is_key, _hold: PhantomData }
+        Self { position, is_key, spin: Spin::new(0), _hold: PhantomData }
+    }
+
+    /// A locker for a call that would wait for its key, and so spins for a lock that is held.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn patient(position: Position, is_key: F) -> Self {
+        Self { position, is_key, spin: Spin::new(2), _hold: PhantomData }
     }
 }
 
@@ -52,6 +59,19 @@ impl<'a, S: Slot, H: Hold<'a>, F: FnMut(&S::Key) -> bool> Reader<'a, S> for Lock
         }
         let hold = ManuallyDrop::into_inner(hold);
         Search::Found(Held { slot: slot.pointer, hold, position: self.position })
+    }
+
+    #[inline]
+    fn backs_off(&mut self, home: &Sighting<'a, S>, slot: SlotRef<'a, S>) -> bool {
+        // Only the bucket lock lets a writer into a biased home.
+        if home.seen.has(Flag::Biased) || !home.still_stands() {
+            return false;
+        }
+        // In a table this small, calls on other keys fight for the same cache lines too.
+        if home.route.table.homes < 4 {
+            self.spin.keep_last();
+        }
+        slot.lock.back_off(H::ACCESS, &mut self.spin)
     }
 }
 
@@ -80,11 +100,24 @@ fn hold_slowly<'a, S: Slot<Key: Hash>, H: Hold<'a>, Q: Equivalent<S::Key> + ?Siz
     key: &Q,
     hasher: &impl BuildHasher,
 ) -> Option<Held<S, H>> {
+    let is_key = |other: &S::Key| key.equivalent(other);
+    match search_patiently(core, position, is_key, hasher) {
+        Search::Found(held) => Some(held),
+        Search::Absent => None,
+        Search::Unsure => block(|turn| attempt_hold(core, position, is_key, Loads::Ignore, turn)),
+    }
+}
+
+/// Searches the whole home with no bucket lock, and spins for a key lock that is held.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+pub(in crate::raw) fn search_patiently<'a, S: Slot<Key: Hash>, H: Hold<'a>>(
+    core: &'a Core<S>,
+    position: Position,
+    is_key: impl FnMut(&S::Key) -> bool,
+    hasher: &impl BuildHasher,
+) -> Search<Held<S, H>> {
     resize::help_in_passing(core, hasher);
-    block(
-        #[cfg_attr(not(iceberg_map_debug), inline(always))]
-        |turn| attempt_hold(core, position, |other| key.equivalent(other), Loads::Ignore, turn),
-    )
+    core.search(position, &mut Locker::patient(position, is_key))
 }
 
 /// One attempt to lock a key.

@@ -15,14 +15,14 @@ use crate::raw::table::geometry::{self, LANES, SLOTS};
 use crate::raw::table::ledger::{self, Fallible};
 use crate::raw::table::position::{Position, rehash};
 use crate::raw::table::slot::Slot;
-use crate::sync::{AcqRel, Acquire, AtomicPtr, Relaxed, Statistic, const_fn};
+use crate::sync::{AcqRel, Acquire, AtomicBool, AtomicPtr, Relaxed, const_fn};
 use crate::{LevelStats, Stats};
 
 /// Owns a table's memory, but not the entries in it.
 pub(crate) struct Root<S: Slot> {
     core: AtomicPtr<Core<S>>,
-    /// Not zero if removals shrink the table. It is here so that setting it allocates nothing.
-    auto_shrink: Statistic,
+    /// Whether removals shrink the table. It is here so that setting it allocates nothing.
+    auto_shrink: AtomicBool,
     /// Invariant in `S`. Each map says for itself when it is `Send` and `Sync`.
     _slots: PhantomData<*mut S>,
 }
@@ -30,7 +30,7 @@ pub(crate) struct Root<S: Slot> {
 impl<S: Slot> Root<S> {
     const_fn! {
         pub(in crate::raw) fn new() -> Self {
-            Self { core: AtomicPtr::new(ptr::null_mut()), auto_shrink: Statistic::new(0), _slots: PhantomData }
+            Self { core: AtomicPtr::new(ptr::null_mut()), auto_shrink: AtomicBool::new(false), _slots: PhantomData }
         }
     }
 
@@ -136,12 +136,12 @@ impl<S: Slot> Root<S> {
     }
 
     pub(crate) fn set_auto_shrink(&self, on: bool) {
-        self.auto_shrink.store(on.into(), Relaxed);
+        self.auto_shrink.store(on, Relaxed);
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn auto_shrinks(&self) -> bool {
-        !S::READ_UNLOCKED && self.auto_shrink.load(Relaxed) != 0
+        !S::READ_UNLOCKED && self.auto_shrink.load(Relaxed)
     }
 
     /// Does one removal's share of shrinking, if that is switched on. It runs the user's

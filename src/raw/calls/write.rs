@@ -155,11 +155,19 @@ impl<S: Slot<Key: Eq>> Root<S> {
             home.add(position, unspent(key), unspent(value));
             return Ok(None);
         };
-        if !slot.state().admits(Access::Write, turn) {
-            return Err(home.busy(slot.lock, Access::Write).adding(position.0));
+        // A key's line learns of calls only as they release its lock.
+        let mut hold = None;
+        if !slot.state().is_unused() {
+            hold = Exclusive::take(slot.lock, &core.waiters, turn);
+            if hold.is_none() {
+                return Err(home.busy(slot.lock, Access::Write).adding(position.0));
+            }
         }
-        // SAFETY: the home is locked and the key lock is free.
-        Ok(Some(unsafe { slot.get().replace_value(unspent(value)) }))
+        // SAFETY: the home is locked, and the key lock is free or ours.
+        let old = unsafe { slot.get().replace_value(unspent(value)) };
+        drop(home);
+        drop(hold);
+        Ok(Some(old))
     }
 }
 

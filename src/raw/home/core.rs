@@ -19,7 +19,9 @@ use crate::raw::table::overflow::Node;
 use crate::raw::table::pool::Pool;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::Slot;
-use crate::sync::{Acquire, AtomicBool, AtomicPtr, AtomicU64, MODELLED, Mutex, Relaxed, Statistic};
+use crate::sync::{
+    Acquire, AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, MODELLED, Mutex, Relaxed,
+};
 
 /// A table this large gets stripes, which then add a quarter to it for `u64` pairs.
 const STRIPED_HOMES: usize = if MODELLED { 4 } else { 64 };
@@ -60,7 +62,7 @@ pub(in crate::raw) struct Core<S: Slot> {
     /// It is locked before `resize_lock`.
     pub(in crate::raw) promises: Mutex<Promises>,
     /// While it is zero, lookups need not search their list for strays.
-    pub(super) strays: Statistic,
+    pub(super) strays: AtomicUsize,
     pub(in crate::raw) pool: Pool<S>,
     pub(in crate::raw) claims: Claims,
 }
@@ -77,7 +79,7 @@ impl<S: Slot> Core<S> {
             waiters: Waiters::new(),
             resize_lock: Mutex::new(()),
             promises: Mutex::new(Promises::default()),
-            strays: Statistic::new(0),
+            strays: AtomicUsize::new(0),
             pool: Pool::new(),
             claims: Claims::new(),
         }

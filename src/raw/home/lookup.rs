@@ -78,9 +78,12 @@ impl<'a, S: Slot> Sighting<'a, S> {
     fn search<R: Reader<'a, S>>(&self, position: Position, reader: &mut R) -> Search<R::Found> {
         macro_rules! examine {
             ($slot:expr) => {
-                match reader.examine(self, $slot) {
-                    Search::Absent => {}
-                    outcome => return outcome,
+                loop {
+                    match reader.examine(self, $slot) {
+                        Search::Absent => break,
+                        Search::Unsure if reader.backs_off(self, $slot) => {}
+                        outcome => return outcome,
+                    }
                 }
             };
         }
@@ -127,6 +130,11 @@ pub(in crate::raw) trait Reader<'a, S: Slot> {
     /// Looks at a slot that was occupied when `home` was seen. `Absent` means
     /// that it has another key, and `Unsure` that the home may have changed.
     fn examine(&mut self, home: &Sighting<'a, S>, slot: SlotRef<'a, S>) -> Search<Self::Found>;
+
+    /// Follows an `Unsure` look at `slot`: waits a moment and returns true, if another is worth it.
+    fn backs_off(&mut self, _home: &Sighting<'a, S>, _slot: SlotRef<'a, S>) -> bool {
+        false
+    }
 }
 
 impl<S: Slot> Core<S> {

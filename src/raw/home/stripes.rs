@@ -47,7 +47,7 @@ struct Stripe {
     /// For threads that came after the exclusive indices ran out.
     shared: Tally,
     /// The next home to move in a resize, for the threads that go by this bookmark.
-    bookmark: Statistic,
+    bookmark: AtomicUsize,
     /// Counts may be lost, as it is only a hint.
     biases_ended: Statistic,
     pace: Pace,
@@ -85,7 +85,7 @@ impl Stripes {
                 own: Tally::new(),
                 shared: Tally::new(),
                 announcement: Announcement::new(),
-                bookmark: Statistic::new(0),
+                bookmark: AtomicUsize::new(0),
                 biases_ended: Statistic::new(0),
                 pace: Pace::default(),
             };
@@ -215,7 +215,7 @@ impl Stripes {
     }
 
     /// The calling thread's one of `count` bookmarks, if that is a choice and the map has stripes.
-    pub(in crate::raw) fn bookmark(&self, count: usize) -> Option<&Statistic> {
+    pub(in crate::raw) fn bookmark(&self, count: usize) -> Option<&AtomicUsize> {
         let array = self.array().filter(|_| count > 1)?;
         Some(&array[sync::thread_index() % count.min(STRIPES)].bookmark)
     }

@@ -10,7 +10,7 @@ use std::marker::PhantomData;
 use std::mem::{self, ManuallyDrop};
 use std::num::NonZeroU32;
 use std::ptr::NonNull;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::hold::{Hold, Shared};
 use super::key::KeyLock;
@@ -149,7 +149,12 @@ impl<'a> Bulk<'a> {
         }
 
         let (waiters, rows) = (self.waiters, mem::take(&mut self.rows));
-        let list = Arc::new(Lent { salt: waiters.salt(), rows, outer: lent() });
+        let list = Arc::new(Lent {
+            salt: waiters.salt(),
+            rows,
+            by_address: OnceLock::new(),
+            outer: lent(),
+        });
         let _release = Release(&list.rows, waiters);
         let _ = LENT.try_with(|lent| lent.replace(Some(list.clone())));
         let _erase = Erase;
@@ -196,6 +201,8 @@ impl<'a> Iterator for Loans<'_, 'a> {
 pub(super) struct Lent {
     salt: u64,
     rows: Vec<Row>,
+    /// The indices of the rows, in order of their locks. It is sorted when first needed.
+    by_address: OnceLock<Vec<usize>>,
     /// Those of the map whose value this map is in.
     outer: Option<Arc<Self>>,
 }
@@ -213,10 +220,16 @@ impl Lent {
     /// Whether it has a hold on the lock with that name.
     pub(super) fn has(&self, name: u64) -> bool {
         let address = name.wrapping_sub(self.salt);
-        let has = |row: &Row| {
-            let offset = address.wrapping_sub(row.locks.addr().get() as u64);
-            row.has(offset / size_of::<KeyLock>() as u64)
-        };
-        self.rows.iter().any(has) || self.outer.as_ref().is_some_and(|outer| outer.has(name))
+        let start = |&row: &usize| self.rows[row].locks.addr().get() as u64;
+        let by_address = self.by_address.get_or_init(|| {
+            let mut rows = Vec::from_iter(0..self.rows.len());
+            rows.sort_unstable_by_key(start);
+            rows
+        });
+        let earlier = &by_address[..by_address.partition_point(|row| start(row) <= address)];
+        let index_in = |row: &usize| (address - start(row)) / size_of::<KeyLock>() as u64;
+        let mut near = earlier.iter().rev().take_while(|row| index_in(row) < 32);
+        near.any(|row| self.rows[*row].has(index_in(row)))
+            || self.outer.as_ref().is_some_and(|outer| outer.has(name))
     }
 }

@@ -12,7 +12,7 @@ use crate::sync::{AcqRel, Acquire, AtomicUsize, Backoff, Relaxed, SeqCst, Statis
 pub(in crate::raw) trait Hold<'a>: Sized {
     const ACCESS: Access;
 
-    /// Step 2 of the handshake. It fails if anyone waits.
+    /// Step 2 of the handshake. It fails if the lock is closed.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn take_quickly(lock: &'a KeyLock, waiters: &'a Waiters) -> Option<Self> {
         // SAFETY: the lock has just been taken so.
@@ -164,8 +164,8 @@ impl<'a> Shared<'a> {
     }
 
     fn noted_if_late(mut self) -> Self {
-        if self.lock.state().is_queued() {
-            let round = self.waiters.lines.lock().add_late_reader(self.lock);
+        if self.lock.state().is_closed() {
+            let round = self.waiters.with_lines(|lines| lines.add_late_reader(self.lock));
             self.mark = self.mark.map_addr(|count| count | round.map_or(0, round_bits));
         }
         self
@@ -247,9 +247,11 @@ fn release(lock: &KeyLock, waiters: &Waiters, count: usize) {
         count_out()
     } else {
         // Under one lock, so that the line never takes a late reader for an earlier one.
-        let mut lines = waiters.lines.lock();
-        lines.remove_late_reader(lock, |round| round_bits(round) == count & !(COUNTED | SPILLED));
-        count_out()
+        waiters.with_lines(|lines| {
+            let is_its_round = |round| round_bits(round) == count & !(COUNTED | SPILLED);
+            lines.remove_late_reader(lock, is_its_round);
+            count_out()
+        })
     };
     waiters.wake_if(must_wake, lock);
 }
@@ -342,7 +344,7 @@ impl StrandedLine<'_> {
     #[cold]
     pub(in crate::raw) fn tell(self) -> Vacated {
         let mut wakeups = Wakeups::default();
-        let is_awaited = self.waiters.lines.lock().vacated(self.lock, &mut wakeups);
+        let is_awaited = self.waiters.with_lines(|lines| lines.vacated(self.lock, &mut wakeups));
         Vacated { is_awaited, _wakeups: wakeups }
     }
 }

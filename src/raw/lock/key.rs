@@ -1,23 +1,38 @@
 //! A slot's read-write lock, in one byte.
 //!
 //! ```text
-//! | queued | holders: 0 free, 1..=125 readers, 126 written, 127 reserved |
+//! | closed | queued | holders: 0 free, 1..=61 readers, 62 written, 63 reserved |
 //! ```
-//! *Reserved* is a write lock on a key that has no value yet. *Queued* says that the key has a
-//! `line`: a newcomer must ask it, and whoever frees the lock must tell it. That is set only under
-//! the bucket lock of the key's home, and an entry whose byte is not zero never moves.
+//! *Reserved* is a write lock on a key that has no value yet. The two flags are the key's `line`'s:
+//!
+//! | Queued | Closed | The key has | A newcomer | Whoever frees the lock |
+//! |---|---|---|---|---|
+//! | no | no | no line | takes it | is done |
+//! | yes | no | a line whose front is waking | takes it | seldom tells the line |
+//! | yes | yes | a line | must ask the line | tells the line |
+//!
+//! A line begins only under the bucket lock of the key's home, and an entry whose byte is not zero
+//! never moves.
 //!
 //! A map whose readers take no lock has no use for this, and keeps a *second tag* in the byte.
 
-use crate::sync::{Acquire, AtomicU8, MODELLED, Relaxed, Release, SeqCst};
+use crate::sync::{Acquire, AtomicU8, MODELLED, Relaxed, Release, SeqCst, Spin};
 
-const QUEUED: u8 = 1 << 7;
+const CLOSED: u8 = 1 << 7;
+const QUEUED: u8 = 1 << 6;
 const HOLDERS: u8 = QUEUED - 1;
-const RESERVED: u8 = 127;
-const WRITTEN: u8 = 126;
+const RESERVED: u8 = 63;
+const WRITTEN: u8 = 62;
 
 /// Readers that count here. One more count stands for all who spill to a side table.
-const MOST_READERS: u8 = if MODELLED { 2 } else { 124 };
+const MOST_READERS: u8 = if MODELLED { 2 } else { 60 };
+
+/// The pauses for which a contender leaves a lock alone: about 8 µs, or what a sleep would cost.
+/// The holder's core keeps the cache line meanwhile, and so gets through a long run of calls.
+const LONG_SPIN: u32 = 384;
+
+/// The pauses that outlast a short hold, or a turn of a key's line. A lock that stays closed has a long hold.
+pub(super) const SHORT_SPIN: u32 = 24;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::raw) enum Access {
@@ -28,9 +43,9 @@ pub(in crate::raw) enum Access {
 /// What the key's line has told a caller.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Turn {
-    /// Nothing. It may take a key only if that has no line.
+    /// Nothing. It may take a key only if that is not closed.
     Newcomer,
-    /// That it may take the key, line or no line.
+    /// That it may take the key, closed or not.
     Cleared,
     /// That the entry was removed while it waited. A lookup can say that the key was absent.
     Missed,
@@ -93,8 +108,14 @@ impl State {
     }
 
     #[inline]
+    #[cfg_attr(not(feature = "serde"), allow(dead_code, reason = "only a save asks"))]
     pub(super) fn is_queued(self) -> bool {
         self.0 & QUEUED != 0
+    }
+
+    #[inline]
+    pub(super) fn is_closed(self) -> bool {
+        self.0 & CLOSED != 0
     }
 
     /// Whether its holders leave room for `access`.
@@ -106,10 +127,17 @@ impl State {
         }
     }
 
+    /// False where `access` has to wait for more than a holder or a turn of the line: for a load,
+    /// behind a writer that waits for readers, or for the side table of surplus readers.
+    pub(super) fn may_soon_admit(self, access: Access) -> bool {
+        let is_crowded = self.is_closed() || self.readers() >= MOST_READERS.into();
+        !self.is_reserved() && !(is_crowded && !self.is_free() && self.allows(access))
+    }
+
     /// Whether its holders and its line both let `access` begin.
     #[inline]
     pub(in crate::raw) fn admits(self, access: Access, turn: Turn) -> bool {
-        self.allows(access) && (turn == Turn::Cleared || !self.is_queued())
+        self.allows(access) && (turn == Turn::Cleared || !self.is_closed())
     }
 }
 
@@ -119,7 +147,7 @@ pub(super) enum Refusal {
     Full,
 }
 
-/// Whether a release has to tell the key's line.
+/// Whether a release has freed a lock that has a line.
 #[must_use]
 pub(super) struct MustWake(pub(super) bool);
 
@@ -152,17 +180,29 @@ impl KeyLock {
         self.0.store(tag, Relaxed);
     }
 
-    /// Counts a reader in or takes the write lock, if there is room and nobody waits.
+    /// Counts a reader in or takes the write lock, if there is room and the lock is not closed.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn take_quickly(&self, access: Access) -> bool {
-        let change = |from: u8, to: u8| self.0.compare_exchange(from, to, SeqCst, Relaxed).is_ok();
+        let change = |from: u8, to: u8| self.0.compare_exchange(from, to, SeqCst, Relaxed);
         match access {
             Access::Read => {
                 let state = self.0.load(Relaxed);
-                state < MOST_READERS && change(state, state + 1)
+                state & !QUEUED < MOST_READERS && change(state, state + 1).is_ok()
             }
-            Access::Write => change(0, WRITTEN),
+            Access::Write => match change(0, WRITTEN) {
+                Ok(_) => true,
+                Err(state) => state == QUEUED && change(QUEUED, QUEUED | WRITTEN).is_ok(),
+            },
         }
+    }
+
+    /// Spins after a failure to take the lock, or returns false if no retry is worth it. Only the
+    /// last wait of `spin` is long, as a short one ends a chance meeting.
+    #[cold]
+    pub(in crate::raw) fn back_off(&self, access: Access, spin: &mut Spin) -> bool {
+        let state = State(self.0.load(Relaxed));
+        let pauses = if spin.is_at_last() && !state.is_closed() { LONG_SPIN } else { SHORT_SPIN };
+        state.may_soon_admit(access) && spin.once(pauses)
     }
 
     /// Counts a reader in. Only the side table, `for_spill`, may take the last count.
@@ -178,15 +218,13 @@ impl KeyLock {
     }
 
     pub(super) fn try_write(&self, turn: Turn) -> bool {
-        let take = |state: u8| {
-            State(state).admits(Access::Write, turn).then_some(state & QUEUED | WRITTEN)
-        };
+        let take = |state: u8| State(state).admits(Access::Write, turn).then_some(state | WRITTEN);
         self.0.fetch_update(Acquire, Relaxed, take).is_ok()
     }
 
     #[inline]
     pub(super) fn try_reserve(&self) -> bool {
-        let take = |state: u8| State(state).is_free().then_some(state & QUEUED | RESERVED);
+        let take = |state: u8| State(state).is_free().then_some(state | RESERVED);
         self.0.fetch_update(Acquire, Relaxed, take).is_ok()
     }
 
@@ -198,7 +236,7 @@ impl KeyLock {
 
     #[inline]
     pub(super) fn release_read(&self) -> MustWake {
-        MustWake(self.0.fetch_sub(1, Release) == QUEUED | 1)
+        MustWake(self.0.fetch_sub(1, Release) & !CLOSED == QUEUED | 1)
     }
 
     #[inline]
@@ -216,12 +254,19 @@ impl KeyLock {
         MustWake(self.0.swap(0, Release) & QUEUED != 0)
     }
 
-    /// Notes that the key has a line, and returns the state. The caller holds the lines' mutex.
-    pub(super) fn mark_queued(&self) -> State {
-        State(self.0.fetch_or(QUEUED, Relaxed) | QUEUED)
+    /// Sends newcomers and releases to the key's line, and returns the state. Like the two below,
+    /// it is for the holder of the lines' mutex.
+    pub(super) fn close(&self) -> State {
+        State(self.0.fetch_or(CLOSED | QUEUED, Relaxed) | CLOSED | QUEUED)
     }
 
+    /// Lets newcomers pass the key's line.
+    pub(super) fn open(&self) {
+        self.0.fetch_and(!CLOSED, Relaxed);
+    }
+
+    /// Notes that the key has no line.
     pub(super) fn clear_queued(&self) {
-        self.0.fetch_and(!QUEUED, Relaxed);
+        self.0.fetch_and(HOLDERS, Relaxed);
     }
 }

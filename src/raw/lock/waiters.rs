@@ -1,18 +1,31 @@
 //! What a one-byte lock has no room for: its waiters and its surplus readers.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use super::key::{KeyLock, MustWake, Refusal, Turn};
 use super::line::{Lines, Wakeups};
-use crate::sync::{self, Mutex, reached};
+use crate::sync::{self, AtomicBool, Mutex, Relaxed, per_thread, reached};
+
+/// A thread tells the line of one in this many of its releases of an open lock. The line can then
+/// give up on a task that it has called and that nobody polls, and call the next.
+const RELEASES_PER_REPORT: u32 = 64;
+
+per_thread! {
+    /// How many open locks with a line this thread has released, wrapping round.
+    static OPEN_RELEASES: Cell<u32> = Cell::new(0);
+}
 
 /// One map's side tables, by the address of a key lock.
 #[repr(C)]
 pub(in crate::raw) struct Waiters {
     /// Tells this map's locks from those of a dead map at the same addresses.
     salt: u64,
-    pub(super) lines: Mutex<Lines>,
+    /// Allocated at the first wait, as a small map has little room.
+    lines: Mutex<Option<Box<Lines>>>,
+    /// Whether a parallel scan has yielded guards. Any thread may hold those, with no record of it.
+    is_scanned: AtomicBool,
     /// The readers of a lock that together hold one of its counts.
     spilled_readers: Mutex<BTreeMap<usize, usize>>,
 }
@@ -21,7 +34,8 @@ impl Waiters {
     pub(in crate::raw) fn new() -> Self {
         Self {
             salt: sync::unique_id().wrapping_mul(0x9E37_79B9_7F4A_7C15),
-            lines: Mutex::new(Lines::default()),
+            lines: Mutex::new(None),
+            is_scanned: AtomicBool::new(false),
             spilled_readers: Mutex::new(BTreeMap::new()),
         }
     }
@@ -37,6 +51,23 @@ impl Waiters {
         self.salt
     }
 
+    /// Shows `action` the map's lines, under their mutex.
+    pub(super) fn with_lines<R>(&self, action: impl FnOnce(&mut Lines) -> R) -> R {
+        action(self.lines.lock().get_or_insert_default())
+    }
+
+    /// Notes that a parallel scan is about to yield guards.
+    #[cfg(feature = "rayon")]
+    pub(in crate::raw) fn note_scan(&self) {
+        if !self.is_scanned() {
+            self.is_scanned.store(true, Relaxed);
+        }
+    }
+
+    pub(super) fn is_scanned(&self) -> bool {
+        self.is_scanned.load(Relaxed)
+    }
+
     /// Runs wakers, so the caller holds no bucket lock.
     #[inline]
     pub(super) fn wake_if(&self, must_wake: MustWake, lock: &KeyLock) {
@@ -47,14 +78,21 @@ impl Waiters {
 
     #[cold]
     fn wake(&self, lock: &KeyLock) {
-        let mut wakeups = Wakeups::default();
-        self.lines.lock().released(lock, &mut wakeups);
+        let is_due = |count: &Cell<u32>| {
+            count.replace(count.get().wrapping_add(1)) % RELEASES_PER_REPORT == 0
+        };
+        if lock.state().is_closed() || OPEN_RELEASES.try_with(is_due).unwrap_or(true) {
+            let mut wakeups = Wakeups::default();
+            self.with_lines(|lines| lines.released(lock, &mut wakeups));
+        } else {
+            reached("released past the line");
+        }
     }
 
     /// Whether callers are in line to add a key at one of these positions.
     #[cold]
     pub(in crate::raw) fn await_any(&self, positions: RangeInclusive<u64>) -> bool {
-        self.lines.lock().awaits_any(positions)
+        self.with_lines(|lines| lines.awaits_any(positions))
     }
 
     /// Adds a reader to a lock whose own count is full.

@@ -5,7 +5,6 @@ use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 use super::{Guard, RawMap, WriteGuard};
-use crate::raw::calls::acquire::Locker;
 use crate::raw::calls::write::{probe_to_insert, unspent};
 use crate::raw::home::{Change, Core, Held, Home, Search, Site};
 use crate::raw::lock::{
@@ -206,21 +205,15 @@ impl<K: Eq, V> RawMap<K, V> {
     where
         K: Hash,
     {
-        if let Some(core) = self.root.get() {
-            let position = core.position(hash);
-            let outcome = core
-                .search_quickly(position, &mut Locker::new(position, |other: &K| *other == key));
-            if let Search::Found(held) = outcome {
-                let guard = G::of(core, held);
-                // Before the return, so that the guard is dropped if this panics.
-                drop(key);
-                return Entered::Present(guard);
-            }
+        if let Search::Found(guard) = self.lock_at_once(hash, |other| *other == key, hasher) {
+            // Before the return, so that the guard is dropped if this panics.
+            drop(key);
+            return Entered::Present(guard);
         }
         self.enter_slowly(hash, key, hasher)
     }
 
-    /// The same, for a key that is likely to be absent or held.
+    /// Does what [`Self::enter`] does, under the bucket lock, for a key that is likely to be absent.
     #[inline(never)]
     pub(crate) fn enter_slowly<'a, G: Guard<'a, K, V>>(
         &'a self,

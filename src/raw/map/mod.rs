@@ -32,10 +32,13 @@ pub(crate) use shrinker::{Shrink, Shrinker};
 use crate::raw::calls::acquire::{self, Locker};
 use crate::raw::calls::root::Root;
 use crate::raw::home::{Core, Held, Search};
-use crate::raw::lock::{Attempt, Exclusive, Hold, Loads, Owner, Shared, ThisThread, Turn};
+use crate::raw::lock::{
+    Access, Attempt, Busy, Exclusive, Hold, Loads, Owner, Shared, ThisThread, Turn,
+};
 use crate::raw::resize;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::pair::Pair;
+use crate::raw::table::position::Position;
 use crate::sync::const_fn;
 
 /// What a call makes of the key lock that it takes: a [`ReadGuard`] or an [`Occupied`].
@@ -114,6 +117,43 @@ impl<K, V> RawMap<K, V> {
         Some(Occupied::new(core, acquire::hold(core, core.position(hash), key, hasher)?))
     }
 
+    /// Locks a key that is present, if that takes no bucket lock and no more than a spin.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(crate) fn lock_at_once<'a, G: Guard<'a, K, V>>(
+        &'a self,
+        hash: u64,
+        is_key: impl Fn(&K) -> bool + Copy,
+        hasher: &impl BuildHasher,
+    ) -> Search<G>
+    where
+        K: Hash,
+    {
+        let Some(core) = self.root.get() else { return Search::Absent };
+        let position = core.position(hash);
+        match core.search_quickly(position, &mut Locker::new(position, is_key)) {
+            Search::Found(held) => Search::Found(G::of(core, held)),
+            Search::Absent => Search::Absent,
+            Search::Unsure => match Self::search_slowly(core, position, is_key, hasher) {
+                Search::Found(held) => Search::Found(G::of(core, Held::in_registers(held))),
+                Search::Absent => Search::Absent,
+                Search::Unsure => Search::Unsure,
+            },
+        }
+    }
+
+    #[inline(never)]
+    fn search_slowly<'a, H: Hold<'a>>(
+        core: &'a Core<Pair<K, V>>,
+        position: Position,
+        is_key: impl Fn(&K) -> bool,
+        hasher: &impl BuildHasher,
+    ) -> Search<Held<Pair<K, V>, H>>
+    where
+        K: Hash,
+    {
+        acquire::search_patiently(core, position, is_key, hasher)
+    }
+
     #[inline]
     pub(crate) fn attempt_lock<'a, G: Guard<'a, K, V>>(
         &'a self,
@@ -125,6 +165,21 @@ impl<K, V> RawMap<K, V> {
         let Some(core) = self.root.get() else { return Ok(None) };
         let held = acquire::attempt_hold(core, core.position(hash), is_key, loads, turn)?;
         Ok(held.map(|held| G::of(core, held)))
+    }
+
+    /// What an attempt to write a key would give if that were held, unless it is absent.
+    pub(crate) fn approach(&self, hash: u64, is_key: impl FnMut(&K) -> bool) -> Option<Busy<'_>> {
+        let core = self.root.get()?;
+        let position = core.position(hash);
+        let home = core.lock_home(position);
+        let slot = home.slot(home.find(position, is_key)?);
+        (!slot.state().is_reserved()).then(|| home.busy(slot.lock, Access::Write))
+    }
+
+    /// Notes that a parallel scan is about to yield guards, which no thread will have a record of.
+    #[cfg(feature = "rayon")]
+    pub(crate) fn note_scan(&self) {
+        self.root.get().into_iter().for_each(|core| core.waiters.note_scan());
     }
 
     /// Never waits for a key lock: a key that is held is compared under its bucket lock.

@@ -15,7 +15,7 @@ use crate::raw::table::geometry::{SHARD_HOMES, SLOTS, shard_slots};
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::position::{Span, rehash};
 use crate::raw::table::slot::Slot;
-use crate::sync::{Backoff, MODELLED, Relaxed, Statistic, reached};
+use crate::sync::{AtomicUsize, Backoff, MODELLED, Relaxed, reached};
 
 /// The most homes in a batch, and the most bytes in their frontyard unless it is one home.
 const BATCH_HOMES: usize = if MODELLED { 1 } else { 32 };
@@ -122,7 +122,7 @@ fn claim_in_order<S: Slot>(core: &Core<S>, table: &Table<S>) -> Fallible<Option<
 fn claim_in_shard<S: Slot>(
     core: &Core<S>,
     table: &Table<S>,
-    bookmark: &Statistic,
+    bookmark: &AtomicUsize,
 ) -> Fallible<Option<Range<usize>>> {
     loop {
         let marked = bookmark.load(Relaxed);

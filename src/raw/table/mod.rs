@@ -15,7 +15,6 @@ pub(super) mod overflow;
 pub(super) mod pair;
 pub(super) mod pool;
 pub(super) mod position;
-pub(super) mod rank;
 pub(super) mod shard;
 pub(super) mod slab;
 pub(super) mod slot;

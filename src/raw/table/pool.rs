@@ -14,7 +14,7 @@ use super::shard::{Header, Shard};
 use super::slab::Advice;
 use super::slot::Slot;
 use crate::TryReserveError::CapacityOverflow;
-use crate::sync::{AtomicPtr, MODELLED, Mutex, Relaxed, Statistic, reached};
+use crate::sync::{AtomicPtr, AtomicUsize, MODELLED, Mutex, Relaxed, Statistic, reached};
 
 /// Spare shards that keep their slots while a resize is about to want them.
 const WARM_SHARDS: usize = 2;
@@ -28,7 +28,7 @@ const fn suits_slabs<S>() -> bool {
 pub(in crate::raw) struct Pool<S: Slot> {
     pub(in crate::raw) ledger: Ledger,
     nodes_owned: Statistic,
-    nodes_in_use: Statistic,
+    nodes_in_use: AtomicUsize,
     stock: Mutex<Stock<S>>,
 }
 
@@ -114,7 +114,7 @@ impl<S: Slot> Pool<S> {
         Self {
             ledger: Ledger::new(),
             nodes_owned: Statistic::new(0),
-            nodes_in_use: Statistic::new(0),
+            nodes_in_use: AtomicUsize::new(0),
             stock: Mutex::new(stock),
         }
     }

@@ -20,7 +20,9 @@ pub(crate) use loom::sync::atomic::fence;
 pub(crate) use quarantine::dealloc;
 #[cfg(iceberg_map_models)]
 pub use quarantine::end_quarantine;
-pub(crate) use wait::{Backoff, Bell, Deadline, Mutex};
+#[cfg(iceberg_map_models)]
+pub use wait::SPINS_LEFT;
+pub(crate) use wait::{Backoff, Bell, Deadline, Mutex, Spin, Stopwatch};
 
 /// An atomic that is laid out as a `u64`.
 pub(crate) type AtomicWord = loom::sync::atomic::AtomicU64;

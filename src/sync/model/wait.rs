@@ -1,12 +1,12 @@
 //! Stand-ins for spinning and for parking_lot, which loom cannot see into.
 
-use std::sync::atomic::AtomicBool;
+use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use loom::sync::MutexGuard;
 
-use crate::sync::reached;
+use crate::sync::{AtomicBool, reached};
 
 pub(crate) struct Mutex<T>(loom::sync::Mutex<T>);
 
@@ -20,20 +20,57 @@ impl<T> Mutex<T> {
     }
 }
 
-/// Skips optional spinning, and yields wherever a thread must wait.
-pub(crate) struct Backoff;
+std::thread_local! {
+    /// How many more optional retries this execution may make. Each multiplies the executions, so
+    /// a model has none unless it asks. Loom runs all of a model's threads on one.
+    pub static SPINS_LEFT: Cell<usize> = const { Cell::new(0) };
+}
 
-impl Backoff {
-    pub(crate) fn new() -> Self {
-        Self
+/// Allows one optional retry, if the execution has any left.
+pub(crate) struct Spin {
+    is_spent: bool,
+}
+
+impl Spin {
+    pub(crate) fn new(waits: u8) -> Self {
+        Self { is_spent: waits == 0 }
     }
 
     pub(crate) fn is_spent(&self) -> bool {
+        self.is_spent || SPINS_LEFT.get() == 0
+    }
+
+    pub(crate) fn is_at_last(&self) -> bool {
         true
     }
 
+    pub(crate) fn keep_last(&mut self) {}
+
+    pub(crate) fn once(&mut self, _pauses: u32) -> bool {
+        let worthwhile = !self.is_spent();
+        if worthwhile {
+            reached("retry");
+            SPINS_LEFT.set(SPINS_LEFT.get() - 1);
+            self.is_spent = true;
+        }
+        worthwhile
+    }
+}
+
+/// Retries as a [`Spin`] does, and yields wherever a thread must wait.
+pub(crate) struct Backoff(Spin);
+
+impl Backoff {
+    pub(crate) fn new() -> Self {
+        Self(Spin::new(1))
+    }
+
+    pub(crate) fn is_spent(&self) -> bool {
+        self.0.is_spent()
+    }
+
     pub(crate) fn spin(&mut self) -> bool {
-        false
+        self.0.once(0)
     }
 
     pub(crate) fn wait(&mut self) {
@@ -51,7 +88,11 @@ pub(crate) struct Bell {
 
 impl Bell {
     pub(crate) fn new() -> Self {
-        Self { rung: false.into(), queue: Mutex::new(()), woken: loom::sync::Condvar::new() }
+        Self {
+            rung: AtomicBool::new(false),
+            queue: Mutex::new(()),
+            woken: loom::sync::Condvar::new(),
+        }
     }
 
     pub(crate) fn mark_rung(&self) {
@@ -90,5 +131,21 @@ impl Deadline {
 
     pub(crate) fn left(&mut self) -> Option<Duration> {
         self.0.take()
+    }
+}
+
+/// With no clock, any pause is over at the third look.
+pub(crate) struct Stopwatch {
+    looks: u32,
+}
+
+impl Stopwatch {
+    pub(crate) fn start() -> Self {
+        Self { looks: 0 }
+    }
+
+    pub(crate) fn has_run(&mut self, _length: Duration) -> bool {
+        self.looks += 1;
+        self.looks >= 3
     }
 }

@@ -44,6 +44,39 @@ impl Backoff {
     }
 }
 
+/// The right to a few waits on the spot, with no yield.
+pub(crate) struct Spin {
+    waits_left: u8,
+}
+
+impl Spin {
+    #[inline]
+    pub(crate) fn new(waits: u8) -> Self {
+        Self { waits_left: waits }
+    }
+
+    pub(crate) fn is_spent(&self) -> bool {
+        self.waits_left == 0
+    }
+
+    pub(crate) fn is_at_last(&self) -> bool {
+        self.waits_left == 1
+    }
+
+    /// Gives up all its waits but one.
+    pub(crate) fn keep_last(&mut self) {
+        self.waits_left = self.waits_left.min(1);
+    }
+
+    /// Waits for some `pauses` of the processor, or returns false if it is spent.
+    pub(crate) fn once(&mut self, pauses: u32) -> bool {
+        let Some(left) = self.waits_left.checked_sub(1) else { return false };
+        self.waits_left = left;
+        (0..pauses).for_each(|_| std::hint::spin_loop());
+        true
+    }
+}
+
 /// What one thread sleeps on, once. Others reach it through a mutex, which orders all else.
 pub(crate) struct Bell(AtomicBool);
 
@@ -101,5 +134,29 @@ impl Deadline {
     /// The time that is left, if any is.
     pub(crate) fn left(&mut self) -> Option<Duration> {
         self.0.checked_duration_since(Instant::now())
+    }
+}
+
+/// Times a pause. WebAssembly may have no clock, so there each look counts as a few microseconds.
+pub(crate) enum Stopwatch {
+    Since(Instant),
+    Looks(u32),
+}
+
+impl Stopwatch {
+    const LOOK: Duration = Duration::from_micros(32);
+
+    pub(crate) fn start() -> Self {
+        if cfg!(target_family = "wasm") { Self::Looks(0) } else { Self::Since(Instant::now()) }
+    }
+
+    pub(crate) fn has_run(&mut self, length: Duration) -> bool {
+        match self {
+            Self::Since(start) => start.elapsed() > length,
+            Self::Looks(looks) => {
+                *looks = looks.saturating_add(1);
+                Self::LOOK * *looks > length
+            }
+        }
     }
 }

@@ -131,7 +131,7 @@ pub fn intern(map: &Map) {
     let intern = |key| drop(map.get_or_insert_ref(&large(key), |key| (key.clone(), large(1))));
     // One inside another, so that two hashes are claimed at once. Under loom all hashes are alike.
     map.get_or_insert_ref(&large(u64::MAX), |key| {
-        (1..=if cfg!(loom) { 0 } else { NEW_KEYS }).for_each(intern);
+        (1..=NEW_KEYS).filter(|_| cfg!(not(loom))).for_each(intern);
         (key.clone(), large(1))
     });
     assert!(map.contains_key(&large(u64::MAX)));

@@ -10,11 +10,12 @@ use std::error::Error;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use std::{mem, thread};
 
 use benches::allocator::CountingAllocator;
 use benches::contender::{Contender, Entrant};
+use benches::contention::{Cell, Hold, Runner};
 use benches::duels::{self, Duel, interning, read_only};
 use benches::markdown::Table;
 use benches::memory::{self, Footprint};
@@ -34,6 +35,8 @@ static ALLOCATOR: CountingAllocator = CountingAllocator;
 const FEW_ROUNDS: usize = 5;
 
 const SWEEP_ROUNDS: usize = 3;
+
+const CONTENTION_ROUNDS: usize = 3;
 
 const READ_ONLY_ROUNDS: usize = 10;
 
@@ -89,6 +92,7 @@ impl<'a> Comparison<'a> {
                 Section::Pauses => sizes.iter().try_for_each(|&keys| self.pauses(keys))?,
                 Section::Instructions => self.instructions(sizes)?,
                 Section::Sweeps => sizes.iter().try_for_each(|&keys| self.sweeps(keys))?,
+                Section::Contention => sizes.iter().try_for_each(|&keys| self.contention(keys))?,
                 Section::Interning => {
                     let names = ("Interning", "`Arc<str>` keys, foldhash");
                     self.duels(names, sizes, FEW_ROUNDS, &interning::SIDES, interning::measure)?;
@@ -247,6 +251,28 @@ impl<'a> Comparison<'a> {
             table.row(&case.work, [case.reference.to_owned()].into_iter().chain(figures));
         }
         Ok(self.print(&title, table)?)
+    }
+
+    fn contention(&mut self, zipf_keys: usize) -> Outcome {
+        if !self.options.has_contender(Contender::Iceberg) {
+            self.progress("Contention", "skipped, since iceberg is not a contender");
+            return Ok(());
+        }
+        let rounds = self.options.rounds.unwrap_or(CONTENTION_ROUNDS);
+        let turn = Duration::from_millis(self.options.turn_ms as u64);
+        for (hold, holds) in [(Hold::Short, "short"), (Hold::Long, "long")] {
+            for (runner, runners) in [(Runner::Threads, "threads"), (Runner::Tasks, "tasks")] {
+                let title = format!("Contention: {runners}, {holds} holds");
+                let measure = |cell: Cell| {
+                    self.progress(&title, cell);
+                    (cell, cell.measure(rounds, turn))
+                };
+                let cells = Cell::all(runner, hold, &self.options.callers, zipf_keys);
+                let table = report::contention(&Vec::from_iter(cells.into_iter().map(measure)));
+                self.print(&title, table)?;
+            }
+        }
+        Ok(())
     }
 
     /// Runs a section that has sides of its own, at each size and thread count.

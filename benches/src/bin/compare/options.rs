@@ -31,6 +31,8 @@ pub enum Section {
     Interning,
     /// The read-only view, beside a shared std `HashMap`
     ReadOnly,
+    /// Threads and tasks on a few keys, beside dashmap, scc and lockmap
+    Contention,
 }
 
 impl Section {
@@ -41,7 +43,7 @@ impl Section {
             Self::Calls => is_call,
             Self::Bustle => is_mix,
             Self::Memory | Self::Pauses | Self::Instructions | Self::Sweeps => false,
-            Self::Interning | Self::ReadOnly => false,
+            Self::Interning | Self::ReadOnly | Self::Contention => false,
         }
     }
 
@@ -105,7 +107,15 @@ pub struct Options {
     #[arg(long, value_delimiter = ',', value_parser = count, default_value = "2")]
     pub threads: Vec<usize>,
 
-    /// Map sizes [default: 20k,1M,10M for speed, calls and read-only, 20k,1M for interning, 2M for bustle, 1M for extras and sweeps, 5M for memory, 10M for pauses, 45k,50k,57k,72k for instructions]
+    /// Counts of threads, and of tasks, in the contention section
+    #[arg(long, value_delimiter = ',', value_parser = count, default_value = "2,64,1000")]
+    pub callers: Vec<usize>,
+
+    /// Milliseconds that a map runs for in one turn of the contention section
+    #[arg(long, value_parser = count, default_value = "100")]
+    pub turn_ms: usize,
+
+    /// Map sizes [default: 10k for contention's Zipf keys, 20k,1M,10M for speed, calls and read-only, 20k,1M for interning, 2M for bustle, 1M for extras and sweeps, 5M for memory, 10M for pauses, 45k,50k,57k,72k for instructions]
     ///
     /// Memory is averaged over sizes from a tenth of the given one up to it, and for small maps from 1/640 to a tenth.
     /// bustle rounds its size up to a power of two. Instructions are averaged over the given sizes.
@@ -122,7 +132,7 @@ pub struct Options {
     #[arg(long, value_parser = count, default_value = "1")]
     pub runs: usize,
 
-    /// Turns for each map at each size [default: 5, but 10 for read-only, 2 for instructions, 3 for sweeps]
+    /// Turns for each map at each size [default: 5, but 10 for read-only, 2 for instructions, 3 for sweeps and contention]
     ///
     /// Under speed, calls and extras, workloads that build maps default to 3 from 500k keys, and to 1 from 5M.
     #[arg(long, value_parser = count)]
@@ -191,6 +201,7 @@ impl Options {
             Section::Memory => &[5_000_000],
             Section::Speed | Section::Calls | Section::ReadOnly => &[20_000, 1_000_000, 10_000_000],
             Section::Interning => &[20_000, 1_000_000],
+            Section::Contention => &[10_000],
             Section::Bustle => &[2_000_000],
             Section::Extras | Section::Sweeps => &[1_000_000],
             Section::Pauses => &[10_000_000],

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use benches::contender::Contender;
+use benches::contention::{Cell, Figures, Outcome, Side};
 use benches::duels::Duel;
 use benches::markdown::Table;
 use benches::memory::Footprint;
@@ -67,6 +68,23 @@ pub fn duels(sides: &[&str], duels: &[Duel]) -> Table {
     for duel in duels {
         let mops = duel.medians().map(|mops| format!("{mops:.1}"));
         table.row(duel.work, mops.chain([format!("{:.2}", duel.ratio())]));
+    }
+    table
+}
+
+/// The speed and the longest call of each side that ran, then our ratio to the best peer.
+pub fn contention(cells: &[(Cell, Outcome)]) -> Table {
+    let has_run = |side: &Side| cells.iter().any(|(_, outcome)| outcome.of(*side).is_some());
+    let sides = Vec::from_iter(Side::ALL.into_iter().filter(has_run));
+    let headings = sides.iter().map(Side::to_string).chain(["ours / best".to_owned()]);
+    let mut table = Table::new("Mops/s (longest call, ms)", headings);
+    let both = |figures: &Figures| {
+        let (speed, longest) = (figures.speed(), figures.longest_call.as_secs_f64() * 1e3);
+        format!("{speed:.*} ({longest:.1})", if speed < 1.0 { 3 } else { 1 })
+    };
+    for (cell, outcome) in cells {
+        let figures = sides.iter().map(|&side| outcome.of(side).map_or("-".to_owned(), both));
+        table.row(&cell.to_string(), figures.chain([format!("{:.2}", outcome.ratio())]));
     }
     table
 }

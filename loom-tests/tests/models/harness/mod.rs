@@ -20,7 +20,7 @@ use std::io::Write;
 use std::sync::{Arc, Mutex, Once};
 
 use depth::{Depth, Search};
-use loom_tests::{PATHS_REACHED, STALE_LOADS_LEFT, end_quarantine};
+use loom_tests::{PATHS_REACHED, SPINS_LEFT, STALE_LOADS_LEFT, end_quarantine};
 pub use subject::{Map, Optimistic, Subject, Unstubbed, narrow, wide};
 pub use tracked::Tracked;
 
@@ -72,6 +72,7 @@ pub struct Model<M = Map> {
     avoided: Option<&'static str>,
     preemptions: [usize; 2],
     stale_loads: Option<usize>,
+    retries: usize,
 }
 
 impl<M: Subject> Model<M> {
@@ -87,6 +88,7 @@ impl<M: Subject> Model<M> {
             avoided: None,
             preemptions: [2, 3],
             stale_loads,
+            retries: 0,
         }
     }
 
@@ -122,6 +124,12 @@ impl<M: Subject> Model<M> {
     /// Bounds the loads in one execution that return an overwritten value, which any may otherwise.
     pub fn stale_loads(self, most: usize) -> Self {
         Self { stale_loads: Some(most), ..self }
+    }
+
+    /// Allows `most` of the optional retries in one execution, with which a caller spins before it
+    /// takes a bucket lock or joins a line. There are none otherwise.
+    pub fn retries(self, most: usize) -> Self {
+        Self { retries: most, ..self.reaches("retry") }
     }
 
     #[track_caller]
@@ -166,6 +174,7 @@ impl<M: Subject> Model<M> {
         legal: &BTreeSet<Outcome>,
     ) -> Outcome {
         STALE_LOADS_LEFT.set(stale_loads);
+        SPINS_LEFT.set(self.retries);
         let map = Arc::new(M::holding(self.homes, &self.keys));
         self.prelude.iter().for_each(|call| drop((call.action)(&map)));
         PATHS_REACHED.take();

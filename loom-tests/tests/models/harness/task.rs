@@ -62,6 +62,17 @@ impl<F: Future> Task<F> {
         }
     }
 
+    /// Frees the key that it waits for, and polls it while `take` has that again. Then frees that.
+    pub fn make_it_lose<G, H>(&mut self, held: G, take: impl FnOnce() -> H) {
+        drop(held);
+        let _passer = take();
+        self.poll();
+    }
+
+    pub fn is_woken(&self) -> bool {
+        self.signal.is_woken.load(Relaxed)
+    }
+
     /// Polls once more, woken or not. The waker is new, so an earlier wake-up hides no lost one.
     pub fn poll(&mut self) {
         if self.progress.is_ready() {

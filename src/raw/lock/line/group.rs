@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Bound::{Excluded, Unbounded};
 
-use super::signal::Signal;
+use super::signal::{Alarm, Signal};
 use crate::raw::lock::key::Access;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,6 +18,14 @@ pub(in crate::raw::lock) enum Wish {
     /// A read by a caller that may hold a guard on some other key.
     NestedRead,
     Write,
+    /// A write by a thread that stands in several lines, and takes all their keys or none.
+    Gather,
+}
+
+impl Wish {
+    pub(in crate::raw::lock) fn access(self) -> Access {
+        if self >= Self::Write { Access::Write } else { Access::Read }
+    }
 }
 
 /// Threads sort first.
@@ -31,7 +39,7 @@ pub(in crate::raw::lock) struct Kind {
 
 impl Kind {
     pub(super) fn access(self) -> Access {
-        if self.wish == Wish::Write { Access::Write } else { Access::Read }
+        self.wish.access()
     }
 }
 
@@ -55,7 +63,6 @@ pub(super) struct Member {
     pub(super) signal: Option<Signal>,
     /// Whether it will ask again with no signal.
     pub(super) is_pausing: bool,
-    pub(super) holds_guards: bool,
     pub(super) losses: u32,
 }
 
@@ -116,9 +123,12 @@ impl Group {
         self.0.remove_entry(&self.front(wanted)?)
     }
 
-    pub(super) fn threads_mut(&mut self) -> impl Iterator<Item = &mut Member> {
-        let members = self.0.iter_mut();
-        members
-            .map_while(|(ticket, member)| (ticket.kind.runner == Runner::Thread).then_some(member))
+    /// The alarms of its threads that are asleep.
+    pub(super) fn alarms(&self) -> impl Iterator<Item = &Alarm> {
+        let threads = self.0.iter().take_while(|(ticket, _)| ticket.kind.runner == Runner::Thread);
+        threads.filter_map(|(_, member)| match &member.signal {
+            Some(Signal::Thread(alarm)) => Some(&**alarm),
+            _ => None,
+        })
     }
 }

@@ -4,15 +4,16 @@
 //! goes, lookups are told so. Calls that would add the key stay in line, at its position, and
 //! are called one at a time. The first to find the key held again brings the line to that lock.
 //! A newcomer cannot join such a line, which may be for another key with the same position, so
-//! it only pauses for the one who is called.
+//! it only pauses if the key is kept for the one who is called.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
-use super::group::{Kind, Member, Runner, Ticket};
-use super::{Judgement, Line, Signal, Standing, Verdict, Wakeups};
+use super::group::{Kind, Member, Runner, Ticket, Wish};
+use super::{Alarm, Line, Signal, Standing, Verdict, Wakeups};
 use crate::raw::lock::key::{KeyLock, Turn};
-use crate::raw::lock::wait::Request;
+use crate::raw::lock::owner;
+use crate::raw::lock::wait::{Request, circle};
 use crate::sync::{self, reached};
 
 type LineId = u64;
@@ -74,11 +75,26 @@ impl Lines {
 
     /// Follows any change to a line or its lock.
     fn settle(&mut self, id: LineId, wakeups: &mut Wakeups) {
+        self.give_up_if_overdue(id, Runner::Task);
         let line = self.line(id);
         if line.len() > 0 {
-            line.advance(line.state(), wakeups);
+            line.advance(wakeups);
         } else if let Some(lock) = self.take_down(id).lock() {
             lock.clear_queued();
+        }
+    }
+
+    fn give_up_if_overdue(&mut self, id: LineId, caller: Runner) {
+        if self.line(id).is_overdue(caller) {
+            reached("gave up on a task");
+            self.give_up_on_tasks(id);
+        }
+    }
+
+    /// Drops the called tasks from a line, which the caller then advances.
+    fn give_up_on_tasks(&mut self, id: LineId) {
+        while let Some((ticket, _)) = self.line(id).called.pop(|kind| kind.runner == Runner::Task) {
+            self.members.remove(&ticket.number);
         }
     }
 
@@ -98,6 +114,8 @@ impl Lines {
     /// Follows the removal of the entry of `lock`, whose home is still locked.
     /// Returns whether the key still has a line.
     pub(in crate::raw::lock) fn vacated(&mut self, lock: &KeyLock, wakeups: &mut Wakeups) -> bool {
+        // The line may have closed the lock again since its holder cleared it.
+        lock.clear_queued();
         let Some(id) = self.at(Some(lock), 0) else { return false };
         let mut line = self.take_down(id);
         for group in [&mut line.called, &mut line.waiting] {
@@ -106,14 +124,13 @@ impl Lines {
                 wakeups.ring(member.signal);
             }
         }
-        line.lock = None;
-        line.ring_guard_holders(wakeups);
+        line.stand_at(None, Alarm::NO_LOCK);
         self.put_up(id, line);
         self.settle(id, wakeups);
         self.lines.contains_key(&id)
     }
 
-    /// Counts a reader that came while `lock` had a line, and returns the round.
+    /// Counts a reader that came while `lock` was closed, and returns the round.
     pub(in crate::raw::lock) fn add_late_reader(&mut self, lock: &KeyLock) -> Option<u64> {
         let line = self.line(self.at(Some(lock), 0)?);
         line.late_readers += 1;
@@ -130,29 +147,26 @@ impl Lines {
         line.late_readers = line.late_readers.saturating_sub(is_its_round(line.round).into());
     }
 
-    /// Whether a caller that is in no line may take the key now.
+    /// Whether a thread that will not wait may take the key now.
     pub(in crate::raw::lock) fn lets_pass(
         &mut self,
         request: &Request<'_>,
         kind: Kind,
-        can_wait: bool,
         wakeups: &mut Wakeups,
     ) -> bool {
-        let Some(id) = self.at(request.lock, request.position) else { return true };
-        let line = self.line(id);
-        let state = line.state();
-        line.advance(state, wakeups);
-        if !state.allows(kind.access()) {
-            return false;
+        if request.lock.is_none() {
+            let standing = &mut Standing::default();
+            return self.judge_stranger(request.position, kind, standing, wakeups) == Verdict::Go;
         }
-        if line.lets_pass(Ticket::last(kind), state) {
+        let Some(id) = self.at(request.lock, 0) else { return true };
+        self.give_up_if_overdue(id, kind.runner);
+        if self.line(id).len() == 0 {
+            self.settle(id, wakeups);
             return true;
         }
-        let gives_up_on_them = !can_wait && line.outlasts_refusals(state);
-        if gives_up_on_them {
-            self.give_up_on_the_called(id, wakeups);
-        }
-        gives_up_on_them
+        let line = self.line(id);
+        let state = line.advance(wakeups);
+        state.allows(kind.access()) && line.lets_pass(Ticket::last(kind), state)
     }
 
     /// What a waiter that has woken may do without asking again.
@@ -190,7 +204,7 @@ impl Lines {
                 None
             }
         };
-        let (mut id, mut is_called, mut was_passed) = (None, false, false);
+        let (mut id, mut is_called) = (None, false);
         if let Some((own_id, ticket)) = own {
             let line = self.line(own_id);
             is_called = line.called.has(ticket);
@@ -198,15 +212,21 @@ impl Lines {
             let member = member.expect("it is in this line");
             wakeups.discard(member.signal);
             standing.losses = standing.losses.max(member.losses);
-            was_passed = line.call.passes > 0;
-            id = self.follow(own_id, request.lock, wakeups);
+            id = self.follow(own_id, request, wakeups);
             is_called &= id.is_some();
         }
         let id = match (id, request.lock) {
             (Some(id), _) => id,
-            (None, Some(lock)) => self.open(lock),
+            (None, Some(lock)) => self.open(lock, request.name),
             (None, None) => return self.judge_stranger(request.position, kind, standing, wakeups),
         };
+        // A waiter that was called asks again only if it has tried for the key, and lost.
+        if is_called && kind.wish != Wish::Gather {
+            reached("called waiter lost");
+            standing.losses = standing.losses.saturating_add(1);
+        }
+        self.give_up_if_overdue(id, kind.runner);
+        let is_expected = request.holds_guards && self.is_expected(id, kind);
 
         let ticket = Ticket { kind, number };
         self.members.insert(number, Membership::In(id, kind));
@@ -215,50 +235,58 @@ impl Lines {
         if kind.adds && line.lock.is_some() {
             line.position = request.position;
         }
-        // Either this sees a release, or the release sees the mark and then calls the front.
-        let state = line.lock().map_or(line.state(), KeyLock::mark_queued);
-        let allowed = state.allows(kind.access());
-        standing.losses += u32::from(is_called && was_passed && !allowed);
-        let group = if is_called && allowed { &mut line.called } else { &mut line.waiting };
-        group.insert(ticket, Member { losses: standing.losses, ..Member::default() });
-        line.advance(state, wakeups);
-        let judgement = match (allowed, line.called.has(ticket)) {
-            (false, _) => Judgement::Is(Verdict::Sleep),
-            (true, true) => Judgement::Is(Verdict::Go),
+        line.waiting.insert(ticket, Member { losses: standing.losses, ..Member::default() });
+        let state = line.advance(wakeups);
+        let verdict = match (state.allows(kind.access()), line.called.has(ticket)) {
+            (true, true) => Verdict::Go,
+            _ if kind.wish == Wish::Gather => Verdict::Sleep,
+            (true, false) if is_expected => {
+                reached("holder passed a gathering");
+                Verdict::Go
+            }
+            (false, _) if is_expected => Verdict::Pause,
+            (false, _) => Verdict::Sleep,
             (true, false) => line.judge(ticket, standing, state),
         };
-        let verdict = self.carry_out(judgement, id, standing, wakeups);
+        standing.pause.take_if(|_| verdict != Verdict::Pause);
 
-        let member = self.line(id).member_mut(ticket);
-        (member.is_pausing, member.holds_guards) =
-            (verdict == Verdict::Pause, request.holds_guards);
+        let member = line.member_mut(ticket);
+        member.is_pausing = verdict == Verdict::Pause;
         let needs_signal =
             verdict == Verdict::Sleep || verdict == Verdict::Pause && kind.runner == Runner::Thread;
         member.signal = signal.take_if(|_| needs_signal);
-
         verdict
     }
 
+    /// Whether a call that gathers keys stands in this line, and one waits for a key that the
+    /// calling thread holds. It can only have that key if the thread gets this one first.
+    fn is_expected(&self, id: LineId, kind: Kind) -> bool {
+        let is_held = |line: &Line| line.is_gathered() && owner::hold_on(line.name).is_some();
+        kind.wish != Wish::Gather
+            && self.lines[&id].is_gathered()
+            && self.lines.values().any(is_held)
+    }
+
     /// The line at `lock`, which may be new.
-    fn open(&mut self, lock: &KeyLock) -> LineId {
+    fn open(&mut self, lock: &KeyLock, name: u64) -> LineId {
         self.at(Some(lock), 0).unwrap_or_else(|| {
             let id = sync::unique_id();
-            self.put_up(id, Line::new(lock));
+            self.put_up(id, Line::new(lock, name));
             id
         })
     }
 
-    /// The line of a member that now finds its key at `lock`, or `None` if it has left that
-    /// line, as a walk does when it goes on to another entry.
+    /// The line of a member that has come with `request`, or `None` if it has left that line, as
+    /// a walk does when it goes on to another entry.
     fn follow(
         &mut self,
         id: LineId,
-        lock: Option<&KeyLock>,
+        request: &Request<'_>,
         wakeups: &mut Wakeups,
     ) -> Option<LineId> {
-        match (self.line(id).lock.map(|own| own.addr().get()), lock) {
-            (own, _) if own == lock.map(KeyLock::address) => Some(id),
-            (None, Some(lock)) => Some(self.bring(id, lock, wakeups)),
+        match (self.line(id).lock.map(|own| own.addr().get()), request.lock) {
+            (own, lock) if own == lock.map(KeyLock::address) => Some(id),
+            (None, Some(lock)) => Some(self.bring(id, lock, request.name, wakeups)),
             _ => {
                 self.settle(id, wakeups);
                 None
@@ -267,10 +295,14 @@ impl Lines {
     }
 
     /// Brings an absent key's line to the lock that the key now has, and merges it with any there.
-    fn bring(&mut self, id: LineId, lock: &KeyLock, wakeups: &mut Wakeups) -> LineId {
+    fn bring(&mut self, id: LineId, lock: &KeyLock, name: u64, wakeups: &mut Wakeups) -> LineId {
         reached("line followed its key");
         let mut longer = (id, self.take_down(id));
-        longer.1.ring_guard_holders(wakeups);
+        longer.1.stand_at(Some(lock), name);
+        // The key's new holder may be asleep already, and waiting for one of these members.
+        if longer.1.waiting.alarms().next().is_some() {
+            circle::closed_by(name).for_each(|alarm| wakeups.ring(Some(Signal::Thread(alarm))));
+        }
         if let Some(other) = self.at(Some(lock), 0) {
             let mut shorter = (other, self.take_down(other));
             if shorter.1.len() > longer.1.len() {
@@ -278,17 +310,17 @@ impl Lines {
                 std::mem::swap(&mut shorter, &mut longer);
             }
             let ((id, to), (_, from)) = (&mut longer, &mut shorter);
-            for (from, to) in
-                [(&mut from.called, &mut to.called), (&mut from.waiting, &mut to.waiting)]
-            {
-                while let Some((ticket, member)) = from.pop(|_| true) {
-                    self.members.insert(ticket.number, Membership::In(*id, ticket.kind));
-                    to.insert(ticket, member);
-                }
+            while let Some((ticket, member)) = from.called.pop(|_| true) {
+                self.members.insert(ticket.number, Membership::In(*id, ticket.kind));
+                to.call(ticket, member);
+            }
+            while let Some((ticket, member)) = from.waiting.pop(|_| true) {
+                self.members.insert(ticket.number, Membership::In(*id, ticket.kind));
+                to.waiting.insert(ticket, member);
             }
         }
         let (id, line) = longer;
-        self.put_up(id, Line { lock: Some(lock.into()), ..line });
+        self.put_up(id, line);
         id
     }
 
@@ -303,47 +335,17 @@ impl Lines {
         let Some(id) = self.at(None, position) else { return Verdict::Go };
         reached("absent key is awaited");
         let line = self.line(id);
-        if line.lets_pass(Ticket::last(kind), line.state()) {
-            return Verdict::Go;
+        if !line.lets_anyone_pass()
+            && !line.is_overdue(kind.runner)
+            && standing.pauses(line.round, line.losses)
+        {
+            return Verdict::Pause;
         }
-        let has_moved = standing.pause.is_some_and(|(round, _)| round != line.round);
-        let judgement = match line.pause_for_the_called(kind, standing) {
-            Judgement::GiveUpOnTheCalled if has_moved => Judgement::Is(Verdict::Go),
-            judgement => judgement,
-        };
-        self.carry_out(judgement, id, standing, wakeups)
-    }
-
-    fn carry_out(
-        &mut self,
-        judgement: Judgement,
-        id: LineId,
-        standing: &mut Standing,
-        wakeups: &mut Wakeups,
-    ) -> Verdict {
-        let verdict = match judgement {
-            Judgement::Is(verdict) => verdict,
-            Judgement::GiveUpOnTheCalled => {
-                self.give_up_on_the_called(id, wakeups);
-                Verdict::Go
-            }
-        };
-        if verdict != Verdict::Pause {
-            standing.pause = None;
-        }
-        verdict
-    }
-
-    /// Drops the called tasks from a line, for a caller that is about to go ahead.
-    fn give_up_on_the_called(&mut self, id: LineId, wakeups: &mut Wakeups) {
-        reached("gave up on a task");
-        while let Some((ticket, _)) = self.line(id).called.pop(|kind| kind.runner == Runner::Task) {
-            self.members.remove(&ticket.number);
-        }
+        // Once the key is added no call will meet this line, so it must not depend on one task.
+        self.give_up_on_tasks(id);
         self.settle(id, wakeups);
-        if let Some(line) = self.lines.get_mut(&id) {
-            line.call.passes += 1;
-        }
+        standing.pause = None;
+        Verdict::Go
     }
 
     /// Ends a wait, whether or not the caller got its key.

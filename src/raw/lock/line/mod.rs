@@ -1,22 +1,23 @@
 //! The line for one key, and the one rule for waiting.
 //!
 //! Threads and tasks stand in one line, in order of arrival. When the key can be had, the line
-//! *calls* its front: one writer, or a run of readers. The key is kept for them until they come
-//! and take it. Nothing is handed over, so a waiter that never comes holds nothing.
+//! *calls* its front: one writer, or a run of readers. Nothing is handed over, so a waiter that
+//! never comes holds nothing.
 //!
-//! A caller goes out of turn only where keeping to it would waste the key or could hang:
+//! Until those who are called have run, the key's lock is *open*: anyone may take it, with no look
+//! at the line. A waiter takes far longer to wake than a short hold lasts, so keeping the key for
+//! each would form a convoy. Only a waiter that has been called and has lost the key has it *kept*
+//! the next time. A kept key could hang its callers in two ways, and a pause ends each:
 //!
 //! | Who | Goes ahead of | When |
 //! |---|---|---|
-//! | A writing thread | those called, who take far longer to wake than it takes to write | [`PASSES`] times, unless they have lost the key before |
 //! | Anyone | called tasks, which may never be polled, or may need this very thread | after a pause. They leave the line, but keep their numbers |
 //! | A reader that may hold a guard | a writer, who may be waiting on that guard | at once while an *earlier* reader holds the key, and otherwise after a pause |
 //!
-//! Each time a waiter loses the key in one of these ways, a pause for it becomes four times as
-//! long. So pauses soon outlast a task's wake-up, or a reader's hold, and the waiter gets in.
-//! A pause is counted in a thread's naps or a task's yields, and needs no clock.
+//! Each time a waiter loses the key, a pause for it becomes four times as long. So pauses soon
+//! outlast a task's wake-up, or a reader's hold, and the waiter gets in.
 //!
-//! Readers that come while the line stands are *late*, and are counted. Once only late readers
+//! Readers that come while the lock is closed are *late*, and are counted. Once only late readers
 //! are left they are all that keeps the writer out, which is why the next must pause. If they
 //! outlast the pause, a new *round* begins, in which they are the earlier ones.
 //!
@@ -27,27 +28,28 @@ mod lines;
 mod signal;
 
 use std::ptr::NonNull;
+use std::time::Duration;
 
 use group::{Group, Member, Ticket};
 pub(super) use group::{Kind, Runner, Wish};
 pub(super) use lines::Lines;
-pub(super) use signal::Signal;
 pub(in crate::raw) use signal::Wakeups;
+pub(super) use signal::{Alarm, Signal};
 
 use super::key::{Access, KeyLock, State};
-use crate::sync::{self, MODELLED, reached};
+use crate::sync::{self, Stopwatch, reached};
 
-/// How often writing threads may take a key that is kept for a waiter who has never lost it.
-const PASSES: u32 = if MODELLED { 1 } else { 32 };
+/// The pause for a waiter that has never lost its key.
+const SHORTEST_PAUSE: Duration = Duration::from_micros(64);
 
-/// A task's yields in the shortest pause. A thread takes one nap.
-const FEWEST_YIELDS: u32 = if MODELLED { 1 } else { 8 };
+/// The losses after which pauses stop growing, at about a quarter of a second.
+const MOST_LOSSES: u32 = 6;
 
-/// The losses after which pauses stop growing, at 4,096 naps.
-const MOST_LOSSES: u32 = if MODELLED { 0 } else { 6 };
-
-/// The same where a thread pauses for a task, as it may be that task's worker: 64 naps.
+/// The losses that count where a thread pauses for a task, as it may be that task's worker: 4 ms.
 const MOST_LOSSES_OF_A_TASK: u32 = 3;
+
+/// How long called tasks that have the key open may hold up those asleep behind them.
+const LONGEST_CALL: Duration = Duration::from_millis(10);
 
 /// What a caller should do next.
 #[derive(Clone, Copy, PartialEq)]
@@ -70,54 +72,43 @@ pub(super) struct Standing {
     /// Whether it was in a line after its last verdict.
     joined: bool,
     losses: u32,
-    /// The round in which its pause began, and the steps taken since.
-    pause: Option<(u64, u32)>,
+    /// The round in which its pause began, and the time since.
+    pause: Option<(u64, Stopwatch)>,
 }
 
 impl Standing {
+    /// The standing of a caller that brings its own number, and has lost its key before.
+    pub(super) fn after_losses(number: u64, losses: u32) -> Self {
+        Self { number: Some(number), losses, ..Self::default() }
+    }
+
     pub(super) fn has_joined(&self) -> bool {
         self.joined
     }
 
-    pub(super) fn losses(&self) -> u32 {
-        self.losses.min(MOST_LOSSES)
-    }
-
-    pub(super) fn steps(&self) -> u32 {
-        self.pause.map_or(0, |(_, steps)| steps)
-    }
-
-    /// Counts a step of the pause for a waiter with `losses`, or returns false if it is over.
-    fn step(&mut self, round: u64, runner: Runner, losses: u32) -> bool {
-        let (_, steps) = self.pause.get_or_insert((round, 0));
-        *steps += 1;
-        *steps <= pause_length(runner, losses)
+    /// Begins or continues a pause for a waiter with `losses`, or returns false if that is over.
+    fn pauses(&mut self, round: u64, losses: u32) -> bool {
+        let (_, since) = self.pause.get_or_insert_with(|| (round, Stopwatch::start()));
+        !since.has_run(pause_length(losses))
     }
 }
 
-fn pause_length(runner: Runner, losses: u32) -> u32 {
-    let shortest = if runner == Runner::Thread { 1 } else { FEWEST_YIELDS };
-    shortest << (2 * losses.min(MOST_LOSSES))
-}
-
-/// What has happened since the front was called.
-#[derive(Default)]
-struct Call {
-    /// The most that any of those called has lost.
-    losses: u32,
-    passes: u32,
-    /// Calls that could not wait, and were turned away.
-    refusals: u32,
+fn pause_length(losses: u32) -> Duration {
+    SHORTEST_PAUSE * (1 << (2 * losses.min(MOST_LOSSES)))
 }
 
 struct Line {
     /// `None` while the key is absent. Only calls that would add it stay in line then.
     lock: Option<NonNull<KeyLock>>,
+    /// The lock's name in the records of threads.
+    name: u64,
     /// The key's position, if a member would add it.
     position: u64,
     called: Group,
     waiting: Group,
-    call: Call,
+    /// The most that any of those called has lost, and the time since the first was called.
+    losses: u32,
+    since_call: Stopwatch,
     /// It changes when a called waiter comes, or late readers outlast a pause.
     round: u64,
     late_readers: usize,
@@ -127,13 +118,15 @@ struct Line {
 unsafe impl Send for Line {}
 
 impl Line {
-    fn new(lock: &KeyLock) -> Self {
+    fn new(lock: &KeyLock, name: u64) -> Self {
         Self {
             lock: Some(lock.into()),
+            name,
             position: 0,
             called: Group::default(),
             waiting: Group::default(),
-            call: Call::default(),
+            losses: 0,
+            since_call: Stopwatch::start(),
             round: sync::unique_id(),
             late_readers: 0,
         }
@@ -142,10 +135,6 @@ impl Line {
     fn lock(&self) -> Option<&KeyLock> {
         // SAFETY: a map's key locks last as long as it does, and so as long as its lines.
         self.lock.map(|lock| unsafe { lock.as_ref() })
-    }
-
-    fn state(&self) -> State {
-        self.lock().map_or(State::UNUSED, KeyLock::state)
     }
 
     fn len(&self) -> usize {
@@ -161,11 +150,51 @@ impl Line {
         (self.round, self.late_readers) = (sync::unique_id(), 0);
     }
 
-    /// Calls the front if the key can be had, and wakes those who must not sleep on that.
-    fn advance(&mut self, state: State, wakeups: &mut Wakeups) {
-        if !state.allows(Access::Read) {
-            return;
+    fn call(&mut self, ticket: Ticket, member: Member) {
+        if self.called.is_empty() {
+            (self.losses, self.since_call) = (0, Stopwatch::start());
         }
+        self.losses = self.losses.max(member.losses);
+        self.called.insert(ticket, member);
+    }
+
+    /// Whether anyone may take the key, as those who are called have yet to run and lose it.
+    fn lets_anyone_pass(&self) -> bool {
+        !self.called.is_empty() && self.losses == 0
+    }
+
+    fn has_called_only_tasks(&self) -> bool {
+        self.called.all(|kind| kind.runner == Runner::Task)
+    }
+
+    /// Whether called tasks have had all the time that a caller of this sort gives them.
+    fn is_overdue(&mut self, caller: Runner) -> bool {
+        let limit = match (self.losses, caller) {
+            (0, _) => LONGEST_CALL,
+            (losses, Runner::Task) => pause_length(losses),
+            (losses, Runner::Thread) => pause_length(losses.min(MOST_LOSSES_OF_A_TASK)),
+        };
+        !self.called.is_empty() && self.has_called_only_tasks() && self.since_call.has_run(limit)
+    }
+
+    /// Calls the front if the key can be had, and opens or closes the lock. Returns its state.
+    fn advance(&mut self, wakeups: &mut Wakeups) -> State {
+        // Either this sees a release, or the release sees the lock closed and comes here next.
+        let state = self.lock().map_or(State::UNUSED, KeyLock::close);
+        if state.allows(Access::Read) {
+            self.call_front(state, wakeups);
+            self.wake_watchers(state, wakeups);
+        }
+        // A called thread is sure to come back here. Behind tasks, watchers need the next release.
+        let needs_release =
+            !self.waiting.is_empty() && self.has_called_only_tasks() && !state.is_free();
+        if let Some(lock) = self.lock().filter(|_| self.lets_anyone_pass() && !needs_release) {
+            lock.open();
+        }
+        state
+    }
+
+    fn call_front(&mut self, state: State, wakeups: &mut Wakeups) {
         while let Some(front) = self.waiting.front(|_| true) {
             let is_due = if self.shares(front.kind) {
                 self.called.all(|kind| self.shares(kind))
@@ -175,14 +204,13 @@ impl Line {
             if !is_due {
                 break;
             }
-            if self.called.is_empty() {
-                self.call = Call::default();
-            }
             let mut member = self.waiting.remove(front).expect("it is the front");
-            self.call.losses = self.call.losses.max(member.losses);
             wakeups.ring(member.signal.take());
-            self.called.insert(front, member);
+            self.call(front, member);
         }
+    }
+
+    fn wake_watchers(&mut self, state: State, wakeups: &mut Wakeups) {
         let mut next = self.waiting.first_after(None);
         while let Some(ticket) = next {
             if self.must_watch(ticket.kind, state) {
@@ -200,29 +228,24 @@ impl Line {
     }
 
     fn awaits_tasks(&self, state: State) -> bool {
-        state.is_free() && self.called.all(|kind| kind.runner == Runner::Task)
+        state.is_free() && self.has_called_only_tasks()
     }
 
-    /// A thread that is called to write is sure to come, and is then the one to wait for.
+    /// A thread that is called to write this one key is sure to come, and is the one to wait for.
     fn may_nest(&self, kind: Kind, state: State) -> bool {
-        let is_kept = state.is_free()
-            && !self.called.all(|kind| kind.runner == Runner::Task || self.shares(kind));
-        kind.wish == Wish::NestedRead && self.shares(kind) && !is_kept
+        let is_sure = |its: Kind| its.runner == Runner::Thread && its.wish == Wish::Write;
+        let is_promised = state.is_free() && !self.called.all(|its| !is_sure(its));
+        kind.wish == Wish::NestedRead && self.shares(kind) && !is_promised
     }
 
     /// Whether a caller that has not been called may go at once. The state allows its access.
-    fn lets_pass(&mut self, ticket: Ticket, state: State) -> bool {
-        if self.shares(ticket.kind) {
-            let is_first = self.called.all(|kind| self.shares(kind))
-                && self.first_writer().is_none_or(|writer| ticket.number < writer.number);
-            return is_first
-                || ticket.kind.wish == Wish::NestedRead && state.readers() > self.late_readers;
-        }
-        let passes = ticket.kind.runner == Runner::Thread
-            && self.call.losses == 0
-            && self.call.passes < PASSES;
-        self.call.passes += u32::from(passes);
-        passes
+    fn lets_pass(&self, ticket: Ticket, state: State) -> bool {
+        let is_first = || {
+            self.called.all(|kind| self.shares(kind))
+                && self.first_writer().is_none_or(|writer| ticket.number < writer.number)
+        };
+        let nests = ticket.kind.wish == Wish::NestedRead && state.readers() > self.late_readers;
+        self.lets_anyone_pass() || self.shares(ticket.kind) && (nests || is_first())
     }
 
     fn first_writer(&self) -> Option<Ticket> {
@@ -230,67 +253,53 @@ impl Line {
     }
 
     /// The rule, for a member whose access the state allows, and that has not been called.
-    fn judge(&mut self, ticket: Ticket, standing: &mut Standing, state: State) -> Judgement {
+    fn judge(&mut self, ticket: Ticket, standing: &mut Standing, state: State) -> Verdict {
         let kind = ticket.kind;
         if self.lets_pass(ticket, state) {
-            return Judgement::Is(Verdict::Go);
+            reached("passed in line");
+            return Verdict::Go;
         }
         if standing.pause.take_if(|(round, _)| *round != self.round).is_some()
             && !(self.must_watch(kind, state) && self.waiting.is_first_of_its_kind(ticket))
             && !self.may_nest(kind, state)
         {
             // The line is moving, and will reach it.
-            return Judgement::Is(Verdict::Sleep);
+            return Verdict::Sleep;
         }
         if self.awaits_tasks(state) {
-            return self.pause_for_the_called(kind, standing);
+            reached("key kept for a task");
+            standing.pause.get_or_insert_with(|| (self.round, Stopwatch::start()));
+            return Verdict::Pause;
         }
         if !self.may_nest(kind, state) {
-            return Judgement::Is(Verdict::Sleep);
+            return Verdict::Sleep;
         }
-        let writer = self.first_writer();
-        let losses = writer.map_or(0, |writer| self.waiting.get_mut(writer).losses);
-        if standing.step(self.round, kind.runner, losses) {
-            return Judgement::Is(Verdict::Pause);
+        let (round, writer) = (self.round, self.first_writer());
+        let losses = match writer.filter(|_| self.called.all(|kind| self.shares(kind))) {
+            Some(writer) => &mut self.waiting.get_mut(writer).losses,
+            None => &mut self.losses,
+        };
+        if standing.pauses(round, *losses) {
+            return Verdict::Pause;
         }
         reached("late readers outlasted a pause");
-        writer.into_iter().for_each(|writer| self.waiting.get_mut(writer).losses += 1);
+        *losses += 1;
         self.begin_round();
-        Judgement::Is(Verdict::Go)
+        Verdict::Go
     }
 
-    fn pause_for_the_called(&self, kind: Kind, standing: &mut Standing) -> Judgement {
-        let may_be_their_worker =
-            kind.runner == Runner::Thread && self.called.all(|kind| kind.runner == Runner::Task);
-        let most = if may_be_their_worker { MOST_LOSSES_OF_A_TASK } else { MOST_LOSSES };
-        if standing.step(self.round, kind.runner, self.call.losses.min(most)) {
-            Judgement::Is(Verdict::Pause)
-        } else {
-            Judgement::GiveUpOnTheCalled
-        }
-    }
-
-    /// Notes that a caller which cannot wait was turned away. Such callers share one pause.
-    fn outlasts_refusals(&mut self, state: State) -> bool {
-        self.call.refusals += u32::from(self.awaits_tasks(state));
-        self.awaits_tasks(state)
-            && self.call.refusals > pause_length(Runner::Task, self.call.losses)
+    /// Whether a call that wants several keys at once stands here.
+    fn is_gathered(&self) -> bool {
+        [&self.called, &self.waiting].iter().any(|it| !it.all(|kind| kind.wish != Wish::Gather))
     }
 
     fn member_mut(&mut self, ticket: Ticket) -> &mut Member {
         if self.called.has(ticket) { &mut self.called } else { &mut self.waiting }.get_mut(ticket)
     }
 
-    /// Wakes the threads that hold guards, as the lock that they are known to wait for changes.
-    fn ring_guard_holders(&mut self, wakeups: &mut Wakeups) {
-        for member in self.waiting.threads_mut().filter(|member| member.holds_guards) {
-            wakeups.ring(member.signal.take());
-        }
+    /// Moves the line to another lock or to none, and tells its sleeping threads what they wait for.
+    fn stand_at(&mut self, lock: Option<&KeyLock>, name: u64) {
+        (self.lock, self.name) = (lock.map(NonNull::from), name);
+        self.waiting.alarms().for_each(|alarm| alarm.set_wanted(name));
     }
-}
-
-enum Judgement {
-    Is(Verdict),
-    /// The pause is over: the called tasks leave the line, and the caller goes.
-    GiveUpOnTheCalled,
 }

@@ -4,10 +4,35 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::task::Waker;
 
-use crate::sync::Bell;
+use crate::sync::{AtomicU64, Bell, Relaxed};
+
+/// One sleep of a thread: what wakes it, and what it waits for.
+pub(in crate::raw::lock) struct Alarm {
+    pub(in crate::raw::lock) bell: Bell,
+    wanted: AtomicU64,
+}
+
+impl Alarm {
+    /// Stands for the lock of a key that is absent. No thread holds it.
+    pub(in crate::raw::lock) const NO_LOCK: u64 = 1;
+
+    /// `wanted` is the name of a key lock.
+    pub(in crate::raw::lock) fn new(wanted: u64) -> Arc<Self> {
+        Arc::new(Self { bell: Bell::new(), wanted: AtomicU64::new(wanted) })
+    }
+
+    /// The name of the lock where its line stands now. Locks order each change before its use.
+    pub(in crate::raw::lock) fn wanted(&self) -> u64 {
+        self.wanted.load(Relaxed)
+    }
+
+    pub(super) fn set_wanted(&self, name: u64) {
+        self.wanted.store(name, Relaxed);
+    }
+}
 
 pub(in crate::raw::lock) enum Signal {
-    Thread(Arc<Bell>),
+    Thread(Arc<Alarm>),
     Task(Waker),
 }
 
@@ -15,7 +40,7 @@ pub(in crate::raw::lock) enum Signal {
 #[derive(Default)]
 #[must_use]
 pub(in crate::raw) struct Wakeups {
-    bells: Vec<Arc<Bell>>,
+    alarms: Vec<Arc<Alarm>>,
     wakers: Vec<Waker>,
     /// Signals that are no longer wanted. Dropping a waker is user code too.
     spent: Vec<Signal>,
@@ -24,10 +49,10 @@ pub(in crate::raw) struct Wakeups {
 impl Wakeups {
     pub(super) fn ring(&mut self, signal: Option<Signal>) {
         match signal {
-            Some(Signal::Thread(bell)) => {
+            Some(Signal::Thread(alarm)) => {
                 // At once, as the search for a circle must not count on this thread's wait.
-                bell.mark_rung();
-                self.bells.push(bell);
+                alarm.bell.mark_rung();
+                self.alarms.push(alarm);
             }
             Some(Signal::Task(waker)) => self.wakers.push(waker),
             None => {}
@@ -41,7 +66,7 @@ impl Wakeups {
 
 impl Drop for Wakeups {
     fn drop(&mut self) {
-        self.bells.iter().for_each(|bell| bell.wake());
+        self.alarms.iter().for_each(|alarm| alarm.bell.wake());
         // A waker that panics must not cost the others their wake-up.
         let wake = |waker: Waker| panic::catch_unwind(AssertUnwindSafe(|| waker.wake())).err();
         let first = self.wakers.drain(..).filter_map(wake).reduce(|first, _| first);

@@ -7,15 +7,18 @@
 //! One mutex guards the list. The last thread of a circle finds the others there, and so it alone
 //! reports it. Only holds make a circle: a line never keeps a holder of guards waiting for good.
 //!
-//! A wanted lock may pass to another key, but the line rings the thread's bell first. So a thread
-//! whose bell has rung is left out. If it must sleep again, it makes its own search.
+//! A wanted lock may pass to another key, but the line first rings the thread's bell or tells it
+//! the key's new lock. A thread whose bell has rung is left out. If it must sleep again, it makes
+//! its own search. Whoever tells threads a new lock wakes those that this puts in a circle.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::raw::lock::key::Access;
+use crate::raw::lock::line::Alarm;
 use crate::raw::lock::owner::{self, Holdings};
-use crate::sync::{Bell, Mutex, global, reached};
+use crate::sync::{Mutex, global, reached};
 
 global! {
     static SLEEPERS: Mutex<Vec<Sleeper>> = Mutex::new(Vec::new());
@@ -45,27 +48,35 @@ impl Circle {
 }
 
 struct Sleeper {
-    wants: u64,
+    alarm: Arc<Alarm>,
     access: Access,
-    bell: Arc<Bell>,
+    /// Whether it will wake by itself to look for another key, which could break a circle.
+    looks_again: bool,
     holdings: Holdings,
 }
 
 impl Sleeper {
     fn waits_for(&self, other: &Self) -> bool {
         let conflicts = |held: Access| held == Access::Write || self.access == Access::Write;
-        other.holdings.hold_on(self.wants).is_some_and(conflicts) && !self.bell.has_rung()
+        other.holdings.hold_on(self.alarm.wanted()).is_some_and(conflicts)
+            && !self.alarm.bell.has_rung()
     }
 }
 
-/// Sleeps until `bell` rings, unless that would close a circle. `wants` names the key's lock.
-pub(super) fn sleep(wants: u64, access: Access, bell: &Arc<Bell>) -> Result<(), Circle> {
+/// Sleeps until `alarm` rings, unless that would close a circle. A thread that could do with
+/// another key sleeps for one `spell`, and only such a thread reports a circle that has one.
+pub(super) fn sleep(
+    alarm: &Arc<Alarm>,
+    access: Access,
+    spell: Option<Duration>,
+) -> Result<(), Circle> {
     reached("park");
     if !owner::holds_any() {
-        bell.wait(None);
+        alarm.bell.wait(spell);
         return Ok(());
     }
-    let sleeper = Sleeper { wants, access, bell: bell.clone(), holdings: Holdings::take() };
+    let (looks_again, holdings) = (spell.is_some(), Holdings::take());
+    let sleeper = Sleeper { alarm: alarm.clone(), access, looks_again, holdings };
     let mut sleepers = SLEEPERS.lock();
     if let Some(circle) = shortest_circle(&sleeper, &sleepers) {
         reached("circle");
@@ -75,16 +86,29 @@ pub(super) fn sleep(wants: u64, access: Access, bell: &Arc<Bell>) -> Result<(), 
     sleepers.push(sleeper);
     drop(sleepers);
 
-    bell.wait(None);
+    alarm.bell.wait(spell);
 
     let mut sleepers = SLEEPERS.lock();
-    let own = sleepers.iter().position(|sleeper| Arc::ptr_eq(&sleeper.bell, bell));
+    let own = sleepers.iter().position(|sleeper| Arc::ptr_eq(&sleeper.alarm, alarm));
     sleepers.swap_remove(own.expect("only this thread takes it off")).holdings.put_back();
     Ok(())
 }
 
+/// The alarms of the sleepers that are in a circle now that they want the lock with this name.
+pub(in crate::raw::lock) fn closed_by(name: u64) -> impl Iterator<Item = Arc<Alarm>> {
+    let sleepers = SLEEPERS.lock();
+    let has_sleeping_holder = sleepers.iter().any(|it| it.holdings.hold_on(name).is_some());
+    let is_in_circle = |sleeper: &&Sleeper| {
+        has_sleeping_holder
+            && sleeper.alarm.wanted() == name
+            && shortest_circle(sleeper, &sleepers).is_some()
+    };
+    Vec::from_iter(sleepers.iter().filter(is_in_circle).map(|it| it.alarm.clone())).into_iter()
+}
+
 fn shortest_circle(newcomer: &Sleeper, sleepers: &[Sleeper]) -> Option<Circle> {
-    let mut unvisited = Vec::from_iter(sleepers);
+    let counts = |sleeper: &&Sleeper| newcomer.looks_again || !sleeper.looks_again;
+    let mut unvisited = Vec::from_iter(sleepers.iter().filter(counts));
     let mut frontier = VecDeque::from([(newcomer, 1)]);
     while let Some((waiter, threads)) = frontier.pop_front() {
         if waiter.waits_for(newcomer) {

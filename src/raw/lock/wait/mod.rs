@@ -5,23 +5,21 @@
 //! bucket lock go, so the slot cannot change hands in between. It holds nothing while it waits,
 //! and then makes its attempt again. A `thread` and a `task` differ only in how they pass the time.
 
-mod circle;
+pub(super) mod circle;
+mod gathering;
 mod task;
 mod thread;
 
+pub(crate) use gathering::Gathering;
 pub(crate) use task::until;
 pub(in crate::raw) use thread::glance;
-pub(crate) use thread::{block, block_for};
+pub(crate) use thread::{block, block_for, block_for_any};
 
 use super::bucket::BucketGuard;
 use super::key::{Access, KeyLock, Turn};
-use super::line::{Kind, Runner, Signal, Standing, Verdict, Wakeups, Wish};
+use super::line::{Alarm, Kind, Runner, Signal, Standing, Verdict, Wakeups, Wish};
 use super::owner;
 use super::waiters::Waiters;
-use crate::sync::MODELLED;
-
-/// Enough spins, a microsecond or two, to outlast a holder that is only passing or comparing keys.
-const BRIEF_SPINS: u32 = if MODELLED { 0 } else { 100 };
 
 pub(crate) type Attempt<'a, T> = Result<T, Busy<'a>>;
 
@@ -30,6 +28,8 @@ pub(crate) type Attempt<'a, T> = Result<T, Busy<'a>>;
 pub(super) struct Request<'a> {
     /// `None` if the key is absent, but others may be waiting to add it.
     pub(super) lock: Option<&'a KeyLock>,
+    /// The lock's name in the records of threads.
+    pub(super) name: u64,
     /// The key's position, if the caller would add it.
     pub(super) position: u64,
     /// Whether the calling thread holds any key.
@@ -72,7 +72,11 @@ impl<'a> Busy<'a> {
     }
 
     fn access(&self) -> Access {
-        if self.wish == Wish::Write { Access::Write } else { Access::Read }
+        self.wish.access()
+    }
+
+    fn name(&self) -> u64 {
+        self.lock.map_or(Alarm::NO_LOCK, |lock| self.waiters.name(lock))
     }
 
     /// How this thread holds the key already, if it does.
@@ -85,17 +89,22 @@ impl<'a> Busy<'a> {
         self.access() == Access::Read && self.own_hold() == Some(Access::Read)
     }
 
+    /// The key's lock, if its holder or a turn of its line may let the caller in at any moment.
+    fn lock_to_watch(&self) -> Option<&'a KeyLock> {
+        self.lock.filter(|lock| lock.state().may_soon_admit(self.access()))
+    }
+
     fn request(&self, runner: Runner) -> (Request<'a>, Kind) {
         let holds_guards = owner::holds_any();
         let may_hold = holds_guards || owner::may_hold_unrecorded();
         let wish = if may_hold { self.wish.max(Wish::NestedRead) } else { self.wish };
-        let request =
-            Request { lock: self.lock, position: self.adds_at.unwrap_or(0), holds_guards };
+        let (name, position) = (self.name(), self.adds_at.unwrap_or(0));
+        let request = Request { lock: self.lock, name, position, holds_guards };
         (request, Kind { runner, wish, adds: self.adds_at.is_some() })
     }
 
-    /// Unlocks the home, and says whether a thread may take the key without joining its line.
-    fn may_pass(self, can_wait: bool) -> bool {
+    /// Unlocks the home, and says whether a thread that will not wait may take the key.
+    fn may_pass(self) -> bool {
         if self.lock.is_some_and(|lock| !lock.state().allows(self.access())) {
             return false;
         }
@@ -103,7 +112,7 @@ impl<'a> Busy<'a> {
             return true;
         }
         let ((request, kind), mut wakeups) = (self.request(Runner::Thread), Wakeups::default());
-        let passes = self.waiters.lines.lock().lets_pass(&request, kind, can_wait, &mut wakeups);
+        let passes = self.waiters.with_lines(|lines| lines.lets_pass(&request, kind, &mut wakeups));
         drop(self);
         passes
     }
@@ -118,16 +127,18 @@ struct Waiter<'a> {
 
 impl<'a> Waiter<'a> {
     /// Joins the key's line, or keeps its number there, and unlocks the home.
-    fn consult(&mut self, busy: Busy<'a>, signal: Signal) -> Verdict {
-        let runner = if let Signal::Thread(_) = signal { Runner::Thread } else { Runner::Task };
-        let (mut signal, mut wakeups) = (Some(signal), Wakeups::default());
+    fn consult(&mut self, busy: Busy<'a>, runner: Runner, mut signal: Option<Signal>) -> Verdict {
+        let mut wakeups = Wakeups::default();
+        // A scan's guards reach rayon's reducers, which run on any thread, even once it is over.
+        let busy = if busy.waiters.is_scanned() { busy.nested() } else { busy };
         let verdict = if busy.is_reread() {
             Verdict::Go
         } else {
             let (request, kind) = busy.request(runner);
             self.waiters = Some(busy.waiters);
-            let mut lines = busy.waiters.lines.lock();
-            lines.consult(&request, kind, &mut self.standing, &mut signal, &mut wakeups)
+            busy.waiters.with_lines(|lines| {
+                lines.consult(&request, kind, &mut self.standing, &mut signal, &mut wakeups)
+            })
         };
         // Wakers run and drop after this.
         drop(busy.bucket);
@@ -140,7 +151,7 @@ impl<'a> Waiter<'a> {
         match (verdict, self.waiters) {
             (Verdict::Go, _) => Turn::Cleared,
             (Verdict::Gone, _) => Turn::Missed,
-            (_, Some(waiters)) => waiters.lines.lock().turn(&self.standing),
+            (_, Some(waiters)) => waiters.with_lines(|lines| lines.turn(&self.standing)),
             (_, None) => Turn::Newcomer,
         }
     }
@@ -150,7 +161,7 @@ impl<'a> Waiter<'a> {
     fn leave(&mut self) {
         if let Some(waiters) = self.waiters.filter(|_| self.standing.has_joined()) {
             let mut wakeups = Wakeups::default();
-            waiters.lines.lock().leave(&mut self.standing, &mut wakeups);
+            waiters.with_lines(|lines| lines.leave(&mut self.standing, &mut wakeups));
         }
     }
 }
@@ -159,12 +170,4 @@ impl Drop for Waiter<'_> {
     fn drop(&mut self) {
         self.leave();
     }
-}
-
-/// Spins until the holders of `lock` allow `access`, or returns false once `spins` run out.
-fn outlast(lock: Option<&KeyLock>, access: Access, spins: &mut impl Iterator) -> bool {
-    spins.any(|_| {
-        std::hint::spin_loop();
-        lock.is_some_and(|lock| lock.state().allows(access))
-    })
 }

@@ -1,14 +1,15 @@
-//! How a task waits: it leaves a waker, or yields. It never reads a clock.
+//! How a task waits: it spins for a moment, and then leaves a waker or yields.
 
 use std::task::{Context, Poll};
 
-use super::{Attempt, BRIEF_SPINS, Waiter, outlast};
-use crate::raw::lock::key::Turn;
-use crate::raw::lock::line::{Signal, Verdict};
-use crate::sync::reached;
+use super::{Attempt, Waiter};
+use crate::raw::lock::key::{SHORT_SPIN, Turn};
+use crate::raw::lock::line::{Runner, Signal, Verdict};
+use crate::sync::{Spin, reached};
 
-/// From this step of a pause on, a task gives up its core too, for whoever it pauses for.
-const YIELDS_ON_ONE_CORE: u32 = 64;
+/// The tries that a task makes after a spin, before it joins the line. Each meets a holder that
+/// comes straight back about half the time.
+const RETRIES: u8 = 6;
 
 /// Repeats `attempt` until it finishes, suspending the task in between.
 pub(crate) fn until<'a, T>(
@@ -25,7 +26,7 @@ impl<'a> Waiter<'a> {
         context: &Context<'_>,
         attempt: &mut impl FnMut(Turn) -> Attempt<'a, T>,
     ) -> Poll<T> {
-        let (mut turn, mut has_spun) = (self.turn(Verdict::Sleep), false);
+        let (mut turn, mut spin) = (self.turn(Verdict::Sleep), Spin::new(RETRIES));
         loop {
             let busy = match attempt(turn) {
                 Ok(outcome) => {
@@ -34,29 +35,27 @@ impl<'a> Waiter<'a> {
                 }
                 Err(busy) => busy,
             };
-            let (lock, access) = (busy.lock, busy.access());
-            let verdict = self.consult(busy, Signal::Task(context.waker().clone()));
-            match verdict {
-                Verdict::Go | Verdict::Gone => {}
+            if let Some(lock) = busy.lock_to_watch().filter(|_| !spin.is_spent()) {
+                drop(busy);
+                spin.once(SHORT_SPIN);
+                if lock.state().is_closed() {
+                    spin = Spin::new(0);
+                }
+                continue;
+            }
+            let signal = Signal::Task(context.waker().clone());
+            turn = match self.consult(busy, Runner::Task, Some(signal)) {
+                Verdict::Go => Turn::Cleared,
+                Verdict::Gone => Turn::Missed,
                 Verdict::Pause => {
-                    if self.standing.steps() > YIELDS_ON_ONE_CORE {
-                        std::thread::yield_now();
-                    }
                     context.waker().wake_by_ref();
                     return Poll::Pending;
                 }
                 Verdict::Sleep => {
-                    // A task that has lost the key may be one that cannot run while a worker
-                    // pauses for it. Its chance is now, if the holders are brief.
-                    let spins = BRIEF_SPINS * self.standing.losses().pow(2);
-                    if has_spun || !outlast(lock, access, &mut (0..spins)) {
-                        reached("task queued");
-                        return Poll::Pending;
-                    }
-                    has_spun = true;
+                    reached("task queued");
+                    return Poll::Pending;
                 }
-            }
-            turn = self.turn(verdict);
+            };
         }
     }
 }

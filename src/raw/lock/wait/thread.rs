@@ -1,16 +1,22 @@
 //! How a thread waits: it spins, then joins the line and sleeps or naps.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use super::circle::{self, Circle};
-use super::{Attempt, BRIEF_SPINS, Busy, Waiter, outlast};
-use crate::raw::lock::key::Turn;
-use crate::raw::lock::line::{Signal, Verdict};
-use crate::sync::{Backoff, Bell, Deadline, HAS_THREADS, reached};
+use super::{Attempt, Busy, Waiter};
+use crate::raw::lock::key::{Access, KeyLock, Turn};
+use crate::raw::lock::line::{Alarm, Runner, Signal, Verdict};
+use crate::sync::{Backoff, Deadline, HAS_THREADS, MODELLED, reached};
+
+/// Enough spins, a microsecond or two, to outlast a holder that is only passing or comparing keys.
+const BRIEF_SPINS: u32 = if MODELLED { 0 } else { 100 };
 
 /// One step of a pause. The system adds about as much again.
 const NAP: Duration = Duration::from_micros(25);
+
+/// The first and the longest sleep of a thread that could do with another key.
+const FIRST_SPELL: Duration = Duration::from_millis(1);
+const LONGEST_SPELL: Duration = Duration::from_millis(256);
 
 /// Repeats `attempt` until it finishes, parking the thread in between.
 ///
@@ -20,16 +26,20 @@ const NAP: Duration = Duration::from_micros(25);
 pub(crate) fn block<'a, T>(mut attempt: impl FnMut(Turn) -> Attempt<'a, T>) -> T {
     match attempt(Turn::Newcomer) {
         Ok(outcome) => outcome,
-        Err(busy) => match keep_trying(busy, None, attempt) {
-            Ok(outcome) => outcome,
-            Err(Stop::Circle(circle)) => circle.panic(),
-            Err(Stop::TimedOut) => unreachable!("this wait has no deadline"),
-        },
+        Err(busy) => keep_trying(busy, Limit::None, attempt).unwrap_or_else(|stop| stop.panic()),
     }
 }
 
+/// Does what [`block`] does, for an attempt that could finish with another key than the one that
+/// it waits for. Nothing announces such a key, so it wakes now and then to try again.
+pub(crate) fn block_for_any<'a, T>(mut attempt: impl FnMut(Turn) -> Attempt<'a, T>) -> T {
+    let limit = Limit::Spells { next: FIRST_SPELL, saw_circle: false };
+    let outcome = attempt(Turn::Newcomer).or_else(|busy| keep_trying(busy, limit, attempt));
+    outcome.unwrap_or_else(|stop| stop.panic())
+}
+
 /// Does what [`block`] does, but returns `None` after `limit`, or if the wait could never end.
-/// With a limit of zero, or no other thread to wait for, it joins no line and reads no clock.
+/// With a limit of zero, or no other thread to wait for, it joins no line.
 #[inline]
 pub(crate) fn block_for<'a, T>(
     limit: Duration,
@@ -40,8 +50,8 @@ pub(crate) fn block_for<'a, T>(
         return outcome;
     }
     reached("bounded wait");
-    let deadline = Deadline::after(limit);
-    attempt(Turn::Newcomer).or_else(|busy| keep_trying(busy, deadline, attempt)).ok()
+    let limit = Deadline::after(limit).map_or(Limit::None, Limit::Until);
+    attempt(Turn::Newcomer).or_else(|busy| keep_trying(busy, limit, attempt)).ok()
 }
 
 /// Makes `attempt`, or returns `None` if it would have to wait.
@@ -54,7 +64,7 @@ fn try_now<'a, T>(mut attempt: impl FnMut(Turn) -> Attempt<'a, T>) -> Option<T> 
         };
         let (lock, access) = (busy.lock, busy.access());
         let is_held = lock.is_some_and(|lock| !lock.state().allows(access));
-        turn = match busy.may_pass(false) {
+        turn = match busy.may_pass() {
             true => Turn::Cleared,
             false if is_held && outlast(lock, access, &mut spins) => Turn::Newcomer,
             false => return None,
@@ -76,19 +86,48 @@ pub(in crate::raw) fn glance<'a, T>(mut attempt: impl FnMut(Turn) -> Attempt<'a,
     }
 }
 
+/// Spins until the holders of `lock` allow `access`, or returns false once `spins` run out.
+fn outlast(lock: Option<&KeyLock>, access: Access, spins: &mut impl Iterator) -> bool {
+    spins.any(|_| {
+        std::hint::spin_loop();
+        lock.is_some_and(|lock| lock.state().allows(access))
+    })
+}
+
+/// How long a thread may sleep.
+enum Limit {
+    None,
+    Until(Deadline),
+    /// For one spell at a time. A circle counts only if it outlasts an attempt.
+    Spells {
+        next: Duration,
+        saw_circle: bool,
+    },
+}
+
 enum Stop {
     Circle(Circle),
     TimedOut,
+}
+
+impl Stop {
+    #[cold]
+    fn panic(self) -> ! {
+        match self {
+            Self::Circle(circle) => circle.panic(),
+            Self::TimedOut => unreachable!("this wait has no deadline"),
+        }
+    }
 }
 
 #[cold]
 #[inline(never)]
 fn keep_trying<'a, T>(
     mut busy: Busy<'a>,
-    deadline: Option<Deadline>,
+    limit: Limit,
     mut attempt: impl FnMut(Turn) -> Attempt<'a, T>,
 ) -> Result<T, Stop> {
-    let mut thread = Thread { waiter: Waiter::default(), backoff: Backoff::new(), deadline };
+    let mut thread = Thread { waiter: Waiter::default(), backoff: Backoff::new(), limit };
     loop {
         match attempt(thread.wait(busy)?) {
             Ok(outcome) => {
@@ -103,7 +142,7 @@ fn keep_trying<'a, T>(
 struct Thread<'a> {
     waiter: Waiter<'a>,
     backoff: Backoff,
-    deadline: Option<Deadline>,
+    limit: Limit,
 }
 
 impl<'a> Thread<'a> {
@@ -112,27 +151,42 @@ impl<'a> Thread<'a> {
         if busy.own_hold().is_some() && !busy.is_reread() {
             return Err(Stop::Circle(Circle { threads: 1 }));
         }
-        let (lock, access) = (busy.lock, busy.access());
-        if !self.backoff.is_spent() {
-            if busy.may_pass(true) {
-                return Ok(Turn::Cleared);
-            }
-            while self.backoff.spin() && lock.is_some_and(|lock| !lock.state().allows(access)) {}
-            return Ok(Turn::Newcomer);
+        let access = busy.access();
+        if let Some(lock) = busy.lock_to_watch().filter(|_| !self.backoff.is_spent()) {
+            drop(busy);
+            reached("spun before the line");
+            // This yields the core too, in case the holder is waiting for it.
+            while self.backoff.spin() && !lock.state().admits(access, Turn::Newcomer) {}
+            return Ok(self.waiter.turn(Verdict::Sleep));
         }
-        let (name, bell) = (lock.map(|lock| busy.waiters.name(lock)), Arc::new(Bell::new()));
-        let verdict = self.waiter.consult(busy, Signal::Thread(bell.clone()));
-        if matches!(verdict, Verdict::Pause | Verdict::Sleep) {
-            let left = self.deadline.as_mut().map(|deadline| deadline.left().ok_or(Stop::TimedOut));
-            match (verdict, left.transpose()?, name) {
-                (Verdict::Pause, ..) if !HAS_THREADS => {}
-                (Verdict::Pause, ..) => bell.wait(Some(NAP)),
-                (_, None, Some(name)) => {
-                    circle::sleep(name, access, &bell).map_err(Stop::Circle)?
+        let alarm = Alarm::new(busy.name());
+        let verdict =
+            self.waiter.consult(busy, Runner::Thread, Some(Signal::Thread(alarm.clone())));
+        if let Verdict::Go | Verdict::Gone = verdict {
+            return Ok(self.waiter.turn(verdict));
+        }
+        let left = match &mut self.limit {
+            Limit::Until(deadline) => Some(deadline.left().ok_or(Stop::TimedOut)?),
+            _ => None,
+        };
+        match (verdict, &mut self.limit) {
+            (Verdict::Pause, _) if !HAS_THREADS => {}
+            (Verdict::Pause, _) => alarm.bell.wait(Some(NAP)),
+            (_, Limit::Until(_)) => alarm.bell.wait(left),
+            (_, Limit::None) => circle::sleep(&alarm, access, None).map_err(Stop::Circle)?,
+            (_, Limit::Spells { next, saw_circle }) => {
+                match circle::sleep(&alarm, access, Some(*next)) {
+                    Err(circle) if *saw_circle => return Err(Stop::Circle(circle)),
+                    outcome => *saw_circle = outcome.is_err(),
                 }
-                (_, left, _) => bell.wait(left),
+                *next = (*next * 2).min(LONGEST_SPELL);
             }
         }
-        Ok(self.waiter.turn(verdict))
+        let turn = self.waiter.turn(verdict);
+        if turn == Turn::Cleared {
+            // It has not lost the key until it has spun for it again.
+            self.backoff = Backoff::new();
+        }
+        Ok(turn)
     }
 }
