@@ -94,7 +94,7 @@
 //!
 //! A pause starts at about 0.1 ms. It stops growing at 4 ms where a thread pauses for a task, and
 //! at a quarter of a second otherwise. So a looping thread can keep out a task whose executor always
-//! takes longer than the first, and readers that hold other guards can keep out a writer if their
+//! takes longer than the first, and readers that go ahead¹ can keep out a writer if their
 //! holds always overlap and last longer than the second.
 //!
 //! ## Waits that cannot end

@@ -26,7 +26,8 @@ pub type SendEntry<'a, K, V> = Entry<'a, K, V, AnyThread>;
 /// any call that comes later, go ahead. They pause first if the key was kept for it, which to a call
 /// that cannot wait is a run of "locked" answers. But tasks that were already asleep behind it can
 /// stay so until the key is used again, 10 ms or more later, and perhaps for 64 calls by one
-/// thread. Drop a future that you will not poll.
+/// thread. If they were waiting to add the key, they can stay so until it is removed or the future
+/// is dropped. Drop a future that you will not poll.
 ///
 /// A waker's `clone` must not use the map, as it runs under a bucket's lock.
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {

@@ -5,7 +5,7 @@ use std::iter::FusedIterator;
 
 use super::iter::Cursor;
 use super::{IcebergMap, ThisThread};
-use crate::raw::{self, Loads, Occupied, Tour};
+use crate::raw::{self, Circle, Loads, Occupied, Tour};
 
 /// Removes and yields the entries that a closure picks, from [`IcebergMap::extract_if`].
 #[must_use = "it removes nothing until it is used; `retain` removes at once"]
@@ -85,20 +85,37 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     }
 
     /// Waits for a key in a map that has no free one, and takes any other that comes free meanwhile.
+    /// It reports a deadlock only if no key can ever come free.
     #[cold]
     fn pop_once_free(&self) -> Option<(K, V)> {
         let mut entries = self.cursor(self.tour()).raw;
-        let mut has_waited = false;
-        let popped = raw::block_for_any(|turn| {
-            let other = || self.raw.root.pop_unused(&self.rehash());
-            match std::mem::replace(&mut has_waited, true).then(other).flatten() {
-                Some(pair) => Ok(Ok(pair)),
-                None => entries
-                    .attempt_next::<Occupied<'_, K, V, ThisThread>>(&self.rehash(), turn)
-                    .map(Err),
+        let (mut has_waited, mut circles) = (false, Vec::<Circle>::new());
+        loop {
+            let attempt = |turn| match has_waited.then(|| self.raw.root.pop_unused(&self.rehash()))
+            {
+                Some(Some(pair)) => Ok(Some(pair)),
+                _ => {
+                    let next = entries
+                        .attempt_next::<Occupied<'_, K, V, ThisThread>>(&self.rehash(), turn);
+                    let next = next.inspect_err(|_| has_waited = true)?;
+                    Ok(next.map(|entry| entries.remove(entry)))
+                }
+            };
+            match raw::block_for_any(attempt) {
+                Ok(None) if has_waited => {
+                    let are_all_stuck = circles.len() >= self.len();
+                    if let Some(circle) = circles.drain(..).next().filter(|_| are_all_stuck) {
+                        circle.panic();
+                    }
+                    (entries, has_waited) = (self.cursor(self.tour()).raw, false);
+                }
+                Ok(popped) => return popped,
+                Err(circle) => {
+                    circles.push(circle);
+                    entries.skip();
+                }
             }
-        });
-        popped.map_or_else(|held| Some(entries.remove(held?)), Some)
+        }
     }
 
     pub(super) fn remove_all(&self, loads: Loads) {

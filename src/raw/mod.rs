@@ -27,7 +27,9 @@ pub(crate) use home::Search;
 #[cfg(feature = "rayon")]
 pub(crate) use lock::Scanning;
 pub use lock::{AnyThread, Owner, ThisThread};
-pub(crate) use lock::{Attempt, Gathering, Loads, Turn, block, block_for, block_for_any, until};
+pub(crate) use lock::{
+    Attempt, Circle, Gathering, Loads, Turn, block, block_for, block_for_any, until,
+};
 pub(crate) use map::{
     Entered, Frozen, FrozenIter, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved,
     Shrink, Shrinker, WriteGuard,

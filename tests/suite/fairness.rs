@@ -17,7 +17,7 @@ use crate::support::threads::{
     Task, Watched, block_on, deadline, finish, in_parallel, join, on_another_thread, pause,
     wait_until, while_repeating,
 };
-use crate::support::{Map, filled};
+use crate::support::{Map, filled, panic_message};
 
 const KEY: u64 = 5;
 
@@ -429,6 +429,39 @@ fn pop_that_waits_for_the_only_key_takes_one_that_comes_later() {
         let popper = scope.spawn(|| map.pop());
         thread::sleep(Duration::from_millis(20));
         map.insert(1, 1);
+        assert_eq!(join(popper), Some((1, 1)));
+    });
+}
+
+#[test]
+fn pop_reports_a_deadlock_only_if_no_key_can_come_free() {
+    let _deadline = deadline();
+    for _ in 0..10 {
+        let map = &filled(Hashing::Good, 2);
+        let (_own, other) = (map.get(&0), block_on(map.get_async(&1)));
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                pause();
+                drop(other);
+            });
+            assert_eq!(map.pop(), Some((1, 1)));
+        });
+        assert!(panic_message(|| map.pop()).starts_with("deadlock"));
+    }
+}
+
+#[test]
+fn pop_whose_key_is_removed_waits_for_the_one_that_replaced_it() {
+    let _deadline = deadline();
+    let map = &filled(Hashing::Good, 1);
+    thread::scope(|scope| {
+        let old = map.entry(0).insert_entry(0);
+        let popper = scope.spawn(|| map.pop());
+        pause();
+        let new = map.entry(1).or_insert(1);
+        old.remove();
+        pause();
+        drop(new);
         assert_eq!(join(popper), Some((1, 1)));
     });
 }

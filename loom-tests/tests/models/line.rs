@@ -81,6 +81,20 @@ fn sleeper_behind_a_task_that_is_never_polled_hears_of_a_passers_release() {
 }
 
 #[test]
+fn task_that_comes_while_a_passer_has_the_key_is_woken_beside_a_stalled_one() {
+    let race = Call::invisible(|map: &Map| {
+        let guard = map.get_mut(&KEY);
+        let _stalled = Task::start(touch(map));
+        drop(guard);
+        let passer = map.get_mut(&KEY);
+        let latecomer = Task::start(touch(map));
+        drop(passer);
+        latecomer.finish();
+    });
+    one_key().thread([race]).reaches("task queued").check();
+}
+
+#[test]
 fn later_calls_wake_the_task_behind_one_that_is_never_polled() {
     let race = Call::invisible(|map: &Map| {
         let guard = map.get_mut(&KEY);

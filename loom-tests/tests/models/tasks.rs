@@ -131,3 +131,13 @@ fn waiter_takes_over_from_a_cancelled_loader() {
             .check();
     }
 }
+
+#[test]
+fn cancelled_writer_keeps_out_no_later_reader() {
+    let cancel = Call::invisible(|map: &Map| {
+        let _reading = block_on(map.get_async(&KEY));
+        drop(Task::start(write(map, 0)));
+        assert!(map.try_get(&KEY).is_present(), "a writer is still in line");
+    });
+    one_key().thread([cancel]).check();
+}

@@ -45,5 +45,5 @@ pub(super) use owner::Owned;
 pub(crate) use owner::Scanning;
 pub use owner::{AnyThread, Owner, ThisThread};
 pub(super) use wait::glance;
-pub(crate) use wait::{Attempt, Busy, Gathering, block, block_for, block_for_any, until};
+pub(crate) use wait::{Attempt, Busy, Circle, Gathering, block, block_for, block_for_any, until};
 pub(super) use waiters::Waiters;

@@ -93,13 +93,18 @@ impl<'a, K, V> RawIter<'a, K, V> {
         Ok(walk.attempt_next(rehash, turn)?.map(|held| G::of(walk.core, held)))
     }
 
+    /// Goes past the entry for which the last attempt was busy.
+    pub(crate) fn skip(&mut self) {
+        self.0.iter_mut().for_each(Walk::skip);
+    }
+
     /// Reads the next entry with no wait. The inner `None` is an entry that is held for writing.
     pub(crate) fn glance(
         &mut self,
         rehash: &impl Fn(&K) -> u64,
     ) -> Option<Option<ReadGuard<'a, K, V, ThisThread>>> {
         let Some(guard) = glance(|turn| self.attempt_next(rehash, turn)) else {
-            self.0.as_mut()?.skip();
+            self.skip();
             return Some(None);
         };
         guard.map(Some)

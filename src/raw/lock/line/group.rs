@@ -94,6 +94,11 @@ impl Group {
         self.0.get_mut(&ticket).expect("the ticket is a member's")
     }
 
+    /// The signal of a member that is asleep, if it is still here.
+    pub(super) fn take_signal(&mut self, ticket: Ticket) -> Option<Signal> {
+        self.0.get_mut(&ticket)?.signal.take()
+    }
+
     /// The earliest member of the next kind that has any.
     pub(super) fn first_after(&self, kind: Option<Kind>) -> Option<Ticket> {
         let start = kind.map_or(Unbounded, |kind| Excluded(Ticket::last(kind)));

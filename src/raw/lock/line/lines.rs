@@ -250,6 +250,15 @@ impl Lines {
         };
         standing.pause.take_if(|_| verdict != Verdict::Pause);
 
+        let is_behind_tasks = !line.called.is_empty() && line.has_called_only_tasks();
+        if kind.runner == Runner::Task
+            && verdict == Verdict::Sleep
+            && is_behind_tasks
+            && !state.is_free()
+        {
+            line.latecomers.push(ticket);
+        }
+
         let member = line.member_mut(ticket);
         member.is_pausing = verdict == Verdict::Pause;
         let needs_signal =

@@ -48,8 +48,10 @@ const MOST_LOSSES: u32 = 6;
 /// The losses that count where a thread pauses for a task, as it may be that task's worker: 4 ms.
 const MOST_LOSSES_OF_A_TASK: u32 = 3;
 
-/// How long called tasks that have the key open may hold up those asleep behind them.
-const LONGEST_CALL: Duration = Duration::from_millis(10);
+/// How long called tasks that have the key open may hold up those asleep behind them. Where looks
+/// stand in for a clock, it is a few of those.
+const LONGEST_CALL: Duration =
+    if cfg!(target_family = "wasm") { SHORTEST_PAUSE } else { Duration::from_millis(10) };
 
 /// What a caller should do next.
 #[derive(Clone, Copy, PartialEq)]
@@ -109,6 +111,8 @@ struct Line {
     /// The most that any of those called has lost, and the time since the first was called.
     losses: u32,
     since_call: Stopwatch,
+    /// Waiters that have gone to sleep since then, behind called tasks that may never come.
+    latecomers: Vec<Ticket>,
     /// It changes when a called waiter comes, or late readers outlast a pause.
     round: u64,
     late_readers: usize,
@@ -127,6 +131,7 @@ impl Line {
             waiting: Group::default(),
             losses: 0,
             since_call: Stopwatch::start(),
+            latecomers: Vec::new(),
             round: sync::unique_id(),
             late_readers: 0,
         }
@@ -153,6 +158,7 @@ impl Line {
     fn call(&mut self, ticket: Ticket, member: Member) {
         if self.called.is_empty() {
             (self.losses, self.since_call) = (0, Stopwatch::start());
+            self.latecomers.clear();
         }
         self.losses = self.losses.max(member.losses);
         self.called.insert(ticket, member);
@@ -211,6 +217,11 @@ impl Line {
     }
 
     fn wake_watchers(&mut self, state: State, wakeups: &mut Wakeups) {
+        if self.awaits_tasks(state) {
+            for ticket in self.latecomers.drain(..) {
+                wakeups.ring(self.waiting.take_signal(ticket));
+            }
+        }
         let mut next = self.waiting.first_after(None);
         while let Some(ticket) = next {
             if self.must_watch(ticket.kind, state) {

@@ -25,13 +25,13 @@ global! {
 }
 
 /// A wait that can never end.
-pub(super) struct Circle {
+pub(crate) struct Circle {
     pub(super) threads: usize,
 }
 
 impl Circle {
     #[cold]
-    pub(super) fn panic(self) -> ! {
+    pub(crate) fn panic(self) -> ! {
         const RAYON: &str = "Note that a rayon worker which waits for parallel work while it \
             holds a key can steal a job that wants a key";
         match self.threads {

@@ -10,6 +10,7 @@ mod gathering;
 mod task;
 mod thread;
 
+pub(crate) use circle::Circle;
 pub(crate) use gathering::Gathering;
 pub(crate) use task::until;
 pub(in crate::raw) use thread::glance;

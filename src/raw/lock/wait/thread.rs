@@ -26,16 +26,20 @@ const LONGEST_SPELL: Duration = Duration::from_millis(256);
 pub(crate) fn block<'a, T>(mut attempt: impl FnMut(Turn) -> Attempt<'a, T>) -> T {
     match attempt(Turn::Newcomer) {
         Ok(outcome) => outcome,
-        Err(busy) => keep_trying(busy, Limit::None, attempt).unwrap_or_else(|stop| stop.panic()),
+        Err(busy) => {
+            keep_trying(busy, Limit::None, attempt).unwrap_or_else(|stop| stop.circle().panic())
+        }
     }
 }
 
 /// Does what [`block`] does, for an attempt that could finish with another key than the one that
 /// it waits for. Nothing announces such a key, so it wakes now and then to try again.
-pub(crate) fn block_for_any<'a, T>(mut attempt: impl FnMut(Turn) -> Attempt<'a, T>) -> T {
-    let limit = Limit::Spells { next: FIRST_SPELL, saw_circle: false };
-    let outcome = attempt(Turn::Newcomer).or_else(|busy| keep_trying(busy, limit, attempt));
-    outcome.unwrap_or_else(|stop| stop.panic())
+/// It returns the circle if this key can never come free.
+pub(crate) fn block_for_any<'a, T>(
+    mut attempt: impl FnMut(Turn) -> Attempt<'a, T>,
+) -> Result<T, Circle> {
+    let limit = Limit::Spells { next: FIRST_SPELL };
+    attempt(Turn::Newcomer).or_else(|busy| keep_trying(busy, limit, attempt)).map_err(Stop::circle)
 }
 
 /// Does what [`block`] does, but returns `None` after `limit`, or if the wait could never end.
@@ -98,10 +102,9 @@ fn outlast(lock: Option<&KeyLock>, access: Access, spins: &mut impl Iterator) ->
 enum Limit {
     None,
     Until(Deadline),
-    /// For one spell at a time. A circle counts only if it outlasts an attempt.
+    /// For one spell at a time.
     Spells {
         next: Duration,
-        saw_circle: bool,
     },
 }
 
@@ -112,9 +115,9 @@ enum Stop {
 
 impl Stop {
     #[cold]
-    fn panic(self) -> ! {
+    fn circle(self) -> Circle {
         match self {
-            Self::Circle(circle) => circle.panic(),
+            Self::Circle(circle) => circle,
             Self::TimedOut => unreachable!("this wait has no deadline"),
         }
     }
@@ -174,11 +177,8 @@ impl<'a> Thread<'a> {
             (Verdict::Pause, _) => alarm.bell.wait(Some(NAP)),
             (_, Limit::Until(_)) => alarm.bell.wait(left),
             (_, Limit::None) => circle::sleep(&alarm, access, None).map_err(Stop::Circle)?,
-            (_, Limit::Spells { next, saw_circle }) => {
-                match circle::sleep(&alarm, access, Some(*next)) {
-                    Err(circle) if *saw_circle => return Err(Stop::Circle(circle)),
-                    outcome => *saw_circle = outcome.is_err(),
-                }
+            (_, Limit::Spells { next }) => {
+                circle::sleep(&alarm, access, Some(*next)).map_err(Stop::Circle)?;
                 *next = (*next * 2).min(LONGEST_SPELL);
             }
         }
