@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, Hash};
 use std::panic::{self, AssertUnwindSafe};
 
-use crate::raw::{CHUNK, Root, Slot};
+use crate::raw::{CHUNK, Root, Slot, rehash};
 
 /// Calls `look_up` with each key's index and hash. Unless the table is in the cache, it prefetches a chunk first.
 /// It has a loop for each case, so callers mark their closure to be inlined.
@@ -56,7 +56,7 @@ fn insert_in_chunks<S: Slot<Key: Hash>>(
     hasher: &impl BuildHasher,
     insert: impl Fn(u64, S::Key, S::Value),
 ) {
-    let mut chunk = Vec::with_capacity(entries.size_hint().0.min(CHUNK));
+    let mut chunk = Vec::with_capacity(entries.size_hint().1.map_or(CHUNK, |most| most.min(CHUNK)));
     let mut hashes = [0; CHUNK];
     loop {
         let taken = panic::catch_unwind(AssertUnwindSafe(|| {
@@ -74,5 +74,42 @@ fn insert_in_chunks<S: Slot<Key: Hash>>(
         if was_last {
             return;
         }
+    }
+}
+
+/// The items that `extend` inserts between two looks at its size hint.
+const RUN: usize = 128 * CHUNK;
+
+/// Yields up to `left` of `items`, which it leaves above zero if they run out.
+pub(crate) struct Run<'a, I> {
+    items: &'a mut I,
+    left: &'a mut usize,
+}
+
+impl<I: Iterator> Iterator for Run<'_, I> {
+    type Item = I::Item;
+
+    #[inline]
+    fn next(&mut self) -> Option<I::Item> {
+        let left = self.left.checked_sub(1)?;
+        self.items.next().inspect(|_| *self.left = left)
+    }
+}
+
+/// Passes `items` to `insert_batch` in runs, and makes the room that their size hint has earned.
+pub(crate) fn extend<S: Slot<Key: Hash>, I: Iterator>(
+    root: &Root<S>,
+    mut items: I,
+    hasher: &impl BuildHasher,
+    insert_batch: impl Fn(Run<'_, I>),
+) {
+    let hint = root.expect(items.size_hint().0, &rehash(hasher));
+    loop {
+        let mut left = RUN;
+        insert_batch(Run { items: &mut items, left: &mut left });
+        if left > 0 {
+            return;
+        }
+        root.note_arrivals(&hint, RUN, &rehash(hasher));
     }
 }

@@ -126,7 +126,7 @@
 //! yields each key that is present throughout exactly once, whatever other
 //! threads, or the loop's own body on other keys, do to the map. A key that is
 //! inserted or removed meanwhile may or may not appear. The order stays the same
-//! until the map changes, and evicting whatever comes first is sound.
+//! until the map changes, and removing whatever comes first does the table no harm.
 //!
 //! `len` takes no lock. It is exact while nobody writes, and otherwise may count
 //! too many, but never fewer than the map held at every instant of the call.

@@ -20,22 +20,14 @@ macro_rules! map_traits {
             }
         }
 
-        impl<K: Hash + Eq $(+ $bound)?, V: $($bound)?, S: BuildHasher> $map<K, V, S> {
-            /// Makes room for entries that are about to arrive.
-            pub(crate) fn expect(&self, incoming: usize) {
-                self.raw.root.expect(incoming, &self.rehash());
-            }
-        }
-
         impl<K: Hash + Eq $(+ $bound)?, V: Eq $(+ $bound)?, S: BuildHasher> Eq for $map<K, V, S> {}
 
         impl<K: Hash + Eq $(+ $bound)?, V: $($bound)?, S: BuildHasher> Extend<(K, V)>
             for &$map<K, V, S>
         {
             fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
-                let entries = entries.into_iter();
-                self.expect(entries.size_hint().0);
-                self.insert_batch(entries);
+                let insert_batch = |run: crate::batch::Run<'_, _>| self.insert_batch(run);
+                crate::batch::extend(&self.raw.root, entries.into_iter(), &self.hasher, insert_batch);
             }
         }
 

@@ -218,14 +218,20 @@ impl<K: Pod + Hash + Eq + Send, V: Pod + Send, S: BuildHasher> IntoParallelItera
     }
 }
 
-/// Implements `par_extend` and `collect` through a collection's `expect` and `insert_batch`.
+/// Implements `par_extend` and `collect` through a collection's `insert_batch`. `$map` is the path
+/// from the collection to the map that it is.
 macro_rules! parallel_filling {
-    ($collection:ty, $item:ty, $($bounds:tt)+) => {
+    ($collection:ty, [$($map:tt)*], $item:ty, $($bounds:tt)+) => {
         impl<$($bounds)+, S: BuildHasher + Sync> ParallelExtend<$item> for &$collection {
             fn par_extend<I: IntoParallelIterator<Item = $item>>(&mut self, items: I) {
                 let items = items.into_par_iter();
-                self.expect(items.opt_len().unwrap_or(0));
-                in_chunks(items, |chunk| self.insert_batch(chunk));
+                let map = &(**self)$($map)*;
+                let hint = map.raw.root.expect(items.opt_len().unwrap_or(0), &map.rehash());
+                in_chunks(items, |chunk| {
+                    let count = chunk.len();
+                    self.insert_batch(chunk);
+                    map.raw.root.note_arrivals(&hint, count, &map.rehash());
+                });
             }
         }
 
@@ -245,6 +251,6 @@ macro_rules! parallel_filling {
     };
 }
 
-parallel_filling!(IcebergMap<K, V, S>, (K, V), K: Hash + Eq + Send + Sync, V: Send + Sync);
-parallel_filling!(IcebergSet<K, S>, K, K: Hash + Eq + Send + Sync);
-parallel_filling!(OptimisticMap<K, V, S>, (K, V), K: Pod + Hash + Eq + Send + Sync, V: Pod + Send + Sync);
+parallel_filling!(IcebergMap<K, V, S>, [], (K, V), K: Hash + Eq + Send + Sync, V: Send + Sync);
+parallel_filling!(IcebergSet<K, S>, [.0], K, K: Hash + Eq + Send + Sync);
+parallel_filling!(OptimisticMap<K, V, S>, [], (K, V), K: Pod + Hash + Eq + Send + Sync, V: Pod + Send + Sync);

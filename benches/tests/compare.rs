@@ -53,6 +53,9 @@ fn tables_and_plots_reach_the_docs_and_the_prose_stays() {
         4,
         "a kind of caller is missing"
     );
+    assert!(
+        page.contains("| `pop`") && (page.contains("| presized |") || !cfg!(target_os = "linux"))
+    );
     let with_leapfrog = page.split("### ").filter(|table| table.contains("leapfrog"));
     let titles = with_leapfrog.map(|table| table.split_once(" `").unwrap().0);
     let expected = ["Memory: 200 to 2k", "Memory of small maps: 4 to 200", "Speed: 2k"];

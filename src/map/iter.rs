@@ -43,7 +43,8 @@ pub struct IntoIter<K, V>(RawIntoIter<K, V>);
 
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Yields a read guard on each entry, in no particular order. It is the same until the map
-    /// changes, and removing what comes first is a sound way to evict.
+    /// changes. To evict, use [`pop`](Self::pop) or [`sample`](Self::sample): what comes first here is no
+    /// fair choice, though removing it does the table no harm.
     ///
     /// A key that is present throughout is yielded exactly once, whatever other
     /// threads or the loop's own body do to the map. Other keys may or may not be.

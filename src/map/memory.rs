@@ -61,7 +61,6 @@ impl<K, V, S> IcebergMap<K, V, S> {
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Grows the map, now, so that it takes `additional` more entries.
     /// Other threads carry on meanwhile, and it waits for no guard.
-    /// A large table takes its huge pages now, as in [`with_capacity`](Self::with_capacity).
     ///
     /// # Panics
     /// If that much memory cannot be had.
@@ -85,6 +84,10 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// If the size overflows or the allocator refuses. All that the table must gain
     /// is tried in one piece first, so an impossible size fails at once.
     ///
+    /// Success is no guarantee of memory. A nearly full table may still allocate list nodes for a
+    /// few of its entries. And jemalloc and mimalloc grant sizes that the machine cannot hold, so
+    /// with them the process runs out as the table is used, or as its metadata is written.
+    ///
     /// ```
     /// # use iceberg_map::{IcebergMap, TryReserveError};
     /// let map: IcebergMap<u64, u64> = IcebergMap::new();
@@ -94,13 +97,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         self.raw.root.try_reserve(additional, &self.rehash())
     }
 
-    /// Moves to a smaller table if the entries fit one, and frees the slots of the old.
-    /// Other threads carry on meanwhile, and it waits for no guard.
+    /// Moves to a smaller table if the entries fit one, and frees the slots of the old. On Linux
+    /// their pages go back to the system. Other threads carry on meanwhile, and it waits for no guard.
+    /// If the allocator refuses, it does what it can.
     ///
-    /// The old table's metadata, about 3 bytes a slot, is kept for the map's
-    /// next growth, as readers may still be looking at it. An entry that is locked keeps
-    /// its old shard until a later call, and in a large table the block of up to 16 MiB that has it.
-    /// Such blocks go only as they empty, so both tables may be held for a moment.
+    /// The old table's metadata, about 3 bytes a slot, is kept for the map's next growth, as
+    /// readers may still be looking at it. An entry that is locked keeps its old shard until a
+    /// later call, which also frees what such entries cost in a growth.
     ///
     /// ```
     /// # use iceberg_map::IcebergMap;
@@ -128,7 +131,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     }
 
     /// Rebuilds the map in the least memory, freeing what
-    /// [`shrink_to_fit`](Self::shrink_to_fit) must keep. It holds both tables for a moment.
+    /// [`shrink_to_fit`](Self::shrink_to_fit) must keep. It holds both tables for a moment,
+    /// and does nothing if the allocator refuses the second.
     ///
     /// ```
     /// # use iceberg_map::IcebergMap;
@@ -138,7 +142,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(map.stats().bytes <= 1024);
     /// ```
     pub fn compact(&mut self) {
-        self.raw.compact(&crate::raw::rehash(&self.hasher));
+        let _ = self.raw.compact(&crate::raw::rehash(&self.hasher));
     }
 }
 

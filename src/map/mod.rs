@@ -78,8 +78,7 @@ impl<K, V> IcebergMap<K, V> {
 
     /// Makes an empty map that takes `capacity` entries without growing.
     ///
-    /// On Linux, a large table of small entries asks for huge pages and touches them now, so that no
-    /// insert waits for one. If the kernel gives them, most of its memory is resident at once.
+    /// Only its metadata, about 3 bytes a slot, is resident until entries come.
     ///
     /// # Panics
     /// If that much memory cannot be had.

@@ -68,8 +68,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         self.remove_all(Loads::Ignore);
     }
 
-    /// Removes and returns any one entry, or `None` if there is none. It suits eviction: it
-    /// favours full buckets, and threads that call it at once seldom meet.
+    /// Removes and returns an entry chosen at random, or `None` if there is none. It suits
+    /// eviction: no entry is safe from it, so a cache misses as often as with any random choice.
     ///
     /// It passes over keys that are held, and waits for one only while there is no other. It then
     /// looks for another at lengthening intervals, of a quarter of a second at most.

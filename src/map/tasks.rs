@@ -7,13 +7,16 @@ use super::{AnyThread, IcebergMap, Ref, RefMut, SendRef, SendRefMut};
 use crate::raw::{self, Occupied, RawIter};
 
 /// A pass yields to its executor after this many entries, which is some microseconds of its own work.
-const ENTRIES_BETWEEN_YIELDS: u32 = 512;
+const ENTRIES_BETWEEN_YIELDS: usize = 512;
+
+/// The empty homes that count as one entry.
+const EMPTY_HOMES_PER_ENTRY: usize = 2;
 
 struct TaskCursor<'a, K, V, S> {
     map: &'a IcebergMap<K, V, S>,
     /// It is made at the first step, since even choosing where to start may move shards.
     raw: Option<RawIter<'a, K, V>>,
-    entries_since_yield: u32,
+    entries_since_yield: usize,
 }
 
 impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
@@ -25,12 +28,17 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
         while map.raw.root.step_if_resizing(&map.hasher) {
             yield_now().await;
         }
-        self.entries_since_yield += 1;
-        if self.entries_since_yield > ENTRIES_BETWEEN_YIELDS {
+        loop {
+            let most = (ENTRIES_BETWEEN_YIELDS - self.entries_since_yield) * EMPTY_HOMES_PER_ENTRY;
+            let empty_homes = self.raw().pass_empty(most, &map.rehash());
+            self.entries_since_yield += empty_homes / EMPTY_HOMES_PER_ENTRY;
+            if self.entries_since_yield < ENTRIES_BETWEEN_YIELDS {
+                self.entries_since_yield += 1;
+                return self.raw();
+            }
             self.entries_since_yield = 0;
             yield_now().await;
         }
-        self.raw()
     }
 
     fn raw(&mut self) -> &mut RawIter<'a, K, V> {

@@ -5,7 +5,6 @@ use std::hash::{BuildHasher, Hash};
 use bytemuck::Pod;
 
 use super::OptimisticMap;
-use crate::raw::RawOptimistic;
 use crate::{Stats, TryReserveError};
 
 impl<K: Pod, V: Pod, S> OptimisticMap<K, V, S> {
@@ -58,7 +57,8 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
         self.raw.root.try_reserve(additional, &self.rehash())
     }
 
-    /// Rebuilds the map in the least memory. It holds both tables for a moment.
+    /// Rebuilds the map in the least memory. It holds both tables for a moment, and does nothing
+    /// if the allocator refuses the second.
     ///
     /// It takes `&mut self`, as a reader holds no lock that could keep a slot from being freed.
     ///
@@ -88,11 +88,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     }
 
     fn rebuild(&mut self, capacity: usize) {
-        let fresh = RawOptimistic::with_capacity(capacity).unwrap_or_else(|error| error.abort());
-        for (key, value) in self.iter() {
-            fresh.root.add_absent(self.hasher.hash_one(key), (key, value));
-        }
-        self.raw = fresh;
+        let _ = self.raw.root.rebuild(capacity, &crate::raw::rehash(&self.hasher));
     }
 
     /// The same as [`shrink_to_fit`](Self::shrink_to_fit), which here frees all that can be freed.

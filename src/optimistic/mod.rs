@@ -138,7 +138,7 @@ impl<K: Pod, V: Pod, S> OptimisticMap<K, V, S> {
 impl<K: Pod + Hash, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// How the table hashes the keys that it moves.
     #[inline]
-    fn rehash(&self) -> impl Fn(&K) -> u64 {
+    pub(crate) fn rehash(&self) -> impl Fn(&K) -> u64 {
         crate::raw::rehash(&self.hasher)
     }
 }

@@ -12,6 +12,9 @@ use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod, Ref};
 /// Like an iterator, it may miss a key that is added while it gathers the locks. The promise does
 /// not cover what is moved to such a key.
 ///
+/// The map puts off growing or shrinking by itself until the save ends, unless its entries double.
+/// Inserts go on meanwhile, into overflow lists.
+///
 /// While it gathers the locks, it gives way to any thread that it might deadlock with.
 /// It waits and panics for a key as [`get`](IcebergMap::get) does.
 ///

@@ -146,10 +146,6 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
         );
     }
 
-    pub(crate) fn expect(&self, incoming: usize) {
-        self.0.expect(incoming);
-    }
-
     /// See [`IcebergMap::contains_key`].
     #[inline]
     pub fn contains<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> bool {

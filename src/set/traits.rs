@@ -36,9 +36,10 @@ impl<K: Hash + Eq, S: BuildHasher> Eq for IcebergSet<K, S> {}
 
 impl<K: Hash + Eq, S: BuildHasher> Extend<K> for &IcebergSet<K, S> {
     fn extend<I: IntoIterator<Item = K>>(&mut self, keys: I) {
-        let keys = keys.into_iter();
-        self.expect(keys.size_hint().0);
-        self.insert_batch(keys);
+        let map = &self.0;
+        crate::batch::extend(&map.raw.root, keys.into_iter(), &map.hasher, |run| {
+            self.insert_batch(run)
+        });
     }
 }
 

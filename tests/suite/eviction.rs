@@ -245,3 +245,21 @@ fn a_sample_has_its_count_of_different_keys_while_its_loop_changes_the_map() {
         }
     }
 }
+
+/// A uniform choice leaves each of the first entries with a chance of `e^-4`, which is 1.8%.
+#[test]
+fn no_entry_is_safe_from_pop_or_sample_in_a_full_table_or_a_sparse_one() {
+    const LEN: u64 = 7000;
+    for victims in [Victims::Popped, Victims::SampledOneAtATime] {
+        for room in [0, 10 * LEN as usize] {
+            let map = Map::with_capacity_and_hasher(room, Hashing::Good);
+            map.insert_batch((0..LEN).map(|key| (key, key)));
+            for key in LEN..5 * LEN {
+                victims.evict(&map, 1);
+                map.insert(key, key);
+            }
+            let survivors = (0..LEN).filter(|key| map.contains_key(key)).count();
+            assert!((60..350).contains(&survivors), "{victims:?}, room {room}: {survivors}");
+        }
+    }
+}

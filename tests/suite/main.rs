@@ -2,6 +2,8 @@
 //!
 //! It is one binary, so that the generic code is built once.
 
+#![cfg_attr(iceberg_map_unstable, feature(alloc_error_hook))]
+
 mod against_std;
 mod asynchronous;
 mod bounded_waits;
@@ -17,12 +19,12 @@ mod optimistic;
 mod owned_orders;
 mod promises;
 mod read_only;
+mod refusals;
 mod resizing;
 #[cfg(feature = "serde")]
 mod saving;
 mod several_keys;
 mod shrinking;
-mod slabs;
 mod stress;
 mod stubs;
 mod support;

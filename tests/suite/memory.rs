@@ -4,9 +4,9 @@ use std::sync::{Barrier, Mutex};
 
 use iceberg_map::{IcebergMap, OptimisticMap};
 
-use crate::support::allocator::measure;
+use crate::support::allocator::{interrupting, measure};
 use crate::support::hashing::Hashing;
-use crate::support::threads::{deadline, in_parallel, while_repeating};
+use crate::support::threads::{deadline, in_parallel, on_another_thread, while_repeating};
 use crate::support::{Map, contents, filled, identities};
 
 /// Keeps count of the bytes that a series of steps leaves allocated.
@@ -165,4 +165,45 @@ fn growth_by_many_threads_in_turn_holds_no_second_copy_of_the_table() {
     };
     let (alone, together) = (bytes_after_growth(1), bytes_after_growth(32));
     assert!(together < alone * 5 / 4, "{together} bytes, where one thread needs {alone}");
+}
+
+#[test]
+fn a_shrink_frees_what_held_keys_cost_in_a_growth() {
+    let grown_with_guards = |held: u64| {
+        let map = filled(Hashing::Good, 50_000);
+        let guards = Vec::from_iter((0..held).map(|key| map.get(&key)));
+        map.insert_batch((50_000..70_000).map(|key| (key, key)));
+        drop(guards);
+        map.shrink_to_fit();
+        assert_eq!(contents(&map), identities(0..70_000));
+        map.stats().bytes
+    };
+    // The old table's metadata stays pooled, as its shards could not be reused in time.
+    let (plain, held) = (grown_with_guards(0), grown_with_guards(50_000));
+    assert!(held < plain * 9 / 8, "{held} bytes, where {plain} would do");
+}
+
+#[test]
+fn a_size_hint_earns_room_only_as_its_keys_prove_new() {
+    const ROWS: u64 = 600_000;
+    let capacity_for = |distinct: u64| {
+        let mut random = fastrand::Rng::with_seed(1);
+        Map::from_iter((0..ROWS).map(|row| (random.u64(..distinct), row))).capacity()
+    };
+    assert!(capacity_for(100) < 70_000 && capacity_for(80_000) < 130_000);
+    assert_eq!(
+        capacity_for(u64::MAX),
+        Map::<u64>::with_capacity_and_hasher(ROWS as usize, Hashing::Good).capacity()
+    );
+}
+
+#[test]
+fn inserts_grow_a_full_map_while_a_reserve_is_allocating() {
+    let _deadline = deadline();
+    let map = &filled(Hashing::Good, 1000);
+    let grow = || on_another_thread(|| map.insert_batch((1000..5000).map(|key| (key, key))));
+    // By then it has probed the size, and has some of its shards.
+    interrupting(5, &grow, || map.reserve(100_000));
+    assert!(map.capacity() >= 101_000);
+    assert_eq!(contents(map), identities(0..5000));
 }

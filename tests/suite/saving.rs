@@ -126,3 +126,21 @@ fn a_save_that_would_wait_for_its_own_thread_says_so() {
     assert!(panic_message(|| serde_json::to_writer(write_ahead, &map)).starts_with("deadlock"));
     assert_eq!(contents(&map), identities(0..50));
 }
+
+#[test]
+fn a_growth_that_is_due_in_a_save_starts_as_that_ends_unless_the_entries_double() {
+    for (added, is_postponed) in [(1000, true), (10_000, false)] {
+        let map = &filled(Hashing::Good, 7000);
+        let (slots, mut more) = (map.stats().frontyard.slots, 7000..7000 + added);
+        let insert_more = || {
+            on_another_thread(|| map.insert_batch(more.by_ref().map(|key| (key, key))));
+            assert_eq!(map.stats().frontyard.slots == slots, is_postponed);
+        };
+        let mut once = Some(insert_more);
+        serde_json::to_writer(BeforeEachValue(|| once.take().map_or((), |mut it| it())), map)
+            .unwrap();
+        assert_eq!(contents(map), identities(0..7000 + added));
+        assert!(map.stats().frontyard.slots > slots);
+        assert!(!is_postponed || map.stats().overflow.slots < 1000, "{:?}", map.stats());
+    }
+}

@@ -114,3 +114,14 @@ fn a_task_can_sweep_a_set_and_a_map_that_shrinks_by_itself() {
     assert!(map.capacity() < 1000, "{}", map.capacity());
     assert_eq!(contents(&map), identities(0..100));
 }
+
+#[test]
+fn a_pass_over_a_sparse_table_yields_among_its_empty_homes() {
+    let map = filled(Hashing::Good, 3);
+    map.reserve(500_000);
+    let (mut pass, mut polls) = (Task::waiting(map.clear_async()), 1);
+    while pass.poll().is_pending() {
+        polls += 1;
+    }
+    assert!(polls >= 500_000 / 28 / 1024 - 1 && map.is_empty(), "{polls} polls");
+}

@@ -114,7 +114,7 @@ impl<const TIMED: bool> Caller<TIMED> {
         while let Some(call) = self.begin_call() {
             map.call_async(call, hold).await;
             self.end_call();
-            if self.tally.calls % CALLS_PER_YIELD == 0 {
+            if self.tally.calls.is_multiple_of(CALLS_PER_YIELD) {
                 yield_now().await;
             }
         }

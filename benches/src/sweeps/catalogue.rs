@@ -5,7 +5,7 @@ use iceberg_map::{IcebergMap, OptimisticMap};
 
 use super::subject::{Dashmap, Pair, Subject};
 use super::whole_map::{self, in_turn};
-use super::{Case, eviction, resizing};
+use super::{Case, Figures, eviction, resizing};
 
 /// A kind of work, which has one case or a few.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -22,7 +22,7 @@ pub enum Sweep {
     Empty,
     /// `clear`, and `retain` of half
     Clear,
-    /// `clear` and `iter` on a large map with next to nothing in it
+    /// Whole-map calls and `pop` on a large map with next to nothing in it
     Sparse,
     Clone,
     /// Save as JSON
@@ -133,6 +133,19 @@ impl Sweep {
                     whole_map::when_emptied::<M>(round, keys, |map| assert_eq!(map.sum(), 0))
                 }),
                 beside_dashmap!("`clear` with ten entries", clear_ten(keys)),
+                beside_dashmap!("`retain` with ten entries", retain_ten(keys)),
+                beside_dashmap!("`iter` with ten entries", sum_ten(keys)),
+                beside_dashmap!("`pop` of each of ten entries", pop_ten(keys)),
+                Case {
+                    work: "longest poll of `retain_async` with ten entries".to_owned(),
+                    reference: "a full map",
+                    iceberg: Box::new(move |round| {
+                        let longest_poll = |len| move || whole_map::longest_poll(keys, len);
+                        in_turn(round, longest_poll(10), longest_poll(keys))
+                    }),
+                    // It has no async calls.
+                    optimistic: Box::new(|_| Figures::default()),
+                },
             ],
             Self::Clone => vec![beside_dashmap!("`clone`", clone(keys))],
             Self::Save => vec![case!("save as JSON", "dashmap; heap to the map's", |round| {

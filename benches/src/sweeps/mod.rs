@@ -13,6 +13,7 @@ mod whole_map;
 
 pub use catalogue::Sweep;
 pub use figures::Figures;
+pub(crate) use subject::Subject;
 
 use crate::contender::Contender;
 

@@ -50,6 +50,8 @@ pub trait Subject: Clone + Default + Extend<(u64, u64)> + Serialize {
     fn pairs(&self) -> impl Iterator<Item = (u64, u64)>;
     fn retain_keys(&self, keep: impl Fn(u64) -> bool);
     fn remove_all(&self);
+    /// Evicts one entry, in the quickest way that the map has.
+    fn remove_any(&self);
     fn shrink(&mut self);
 
     /// A map grown from empty.
@@ -85,7 +87,7 @@ pub trait Ours: Subject {
 }
 
 macro_rules! subject {
-    ($map:ty, |$found:ident| $value:expr) => {
+    ($map:ty, |$found:ident| $value:expr, $remove_any:expr) => {
         impl Subject for $map {
             fn with_room(capacity: usize) -> Self {
                 Self::with_capacity(capacity)
@@ -127,6 +129,11 @@ macro_rules! subject {
                 self.clear();
             }
 
+            fn remove_any(&self) {
+                let remove_any: fn(&Self) = $remove_any;
+                remove_any(self);
+            }
+
             fn shrink(&mut self) {
                 self.shrink_to_fit();
             }
@@ -148,7 +155,7 @@ macro_rules! ours {
     )+};
 }
 
-subject!(IcebergMap<u64, u64>, |guard| *guard);
-subject!(OptimisticMap<u64, u64>, |value| value);
-subject!(Dashmap, |guard| *guard);
+subject!(IcebergMap<u64, u64>, |guard| *guard, |map| assert!(map.pop().is_some()));
+subject!(OptimisticMap<u64, u64>, |value| value, |map| assert!(map.pop().is_some()));
+subject!(Dashmap, |guard| *guard, Subject::remove_first);
 ours!(IcebergMap<u64, u64>, OptimisticMap<u64, u64>);

@@ -2,6 +2,10 @@
 
 use std::collections::HashMap;
 use std::hint::black_box;
+use std::pin::pin;
+use std::task::{Context, Waker};
+
+use iceberg_map::IcebergMap;
 
 use super::Figures;
 use super::gauges::{Run, SLICE, timed, weighed};
@@ -36,14 +40,50 @@ pub fn retain_half<M: Subject>(size: usize) -> f64 {
 }
 
 pub fn clear_ten<M: Subject>(room: usize) -> f64 {
+    with_ten::<M>(room, |map, _| map.remove_all(), 0)
+}
+
+pub fn retain_ten<M: Subject>(room: usize) -> f64 {
+    with_ten::<M>(room, |map, _| map.retain_keys(|_| false), 0)
+}
+
+pub fn sum_ten<M: Subject>(room: usize) -> f64 {
+    with_ten::<M>(room, |map, ten| assert_eq!(map.sum(), sum_of(ten)), 10)
+}
+
+pub fn pop_ten<M: Subject>(room: usize) -> f64 {
+    with_ten::<M>(room, |map, ten| ten.iter().for_each(|_| map.remove_any()), 0)
+}
+
+/// The time of `call` on ten entries in a map that once held `room`. It leaves `left` of them.
+fn with_ten<M: Subject>(room: usize, call: impl Fn(&M, &[u64]), left: usize) -> f64 {
     let map = emptied::<M>(room);
-    let clear = |ten| {
+    let time = |ten| {
         map.insert_each(ten);
-        let ((), seconds) = timed(|| map.remove_all());
-        assert_eq!(map.count(), 0);
+        let ((), seconds) = timed(|| call(&map, ten));
+        assert_eq!(map.count(), left);
+        map.remove_each(&ten[..left]);
         seconds
     };
-    keys::first(200).chunks(10).map(clear).sum()
+    keys::first(200).chunks(10).map(time).sum()
+}
+
+/// The longest poll of `retain_async` on `len` entries in a map with `room`: the least of five passes.
+pub fn longest_poll(room: usize, len: usize) -> f64 {
+    let map = emptied::<IcebergMap<u64, u64>>(room);
+    map.insert_each(&keys::first(len));
+    let longest_of_a_pass = |_| {
+        let (mut pass, mut longest) = (pin!(map.retain_async(|_, _| true)), 0.0);
+        loop {
+            let (poll, seconds) =
+                timed(|| pass.as_mut().poll(&mut Context::from_waker(Waker::noop())));
+            longest = seconds.max(longest);
+            if poll.is_ready() {
+                return longest;
+            }
+        }
+    };
+    (0..5).map(longest_of_a_pass).fold(f64::INFINITY, f64::min)
 }
 
 /// The time of `call` on a map that once held `room` entries, to that on one that held a hundred.

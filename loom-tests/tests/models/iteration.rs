@@ -272,3 +272,18 @@ fn walk_does_not_take_another_homes_stray_for_its_own() {
         .reaches("stray")
         .check();
 }
+
+/// The walk finds its nodes again in the next table, beside new ones for the entries that it pins.
+#[test]
+fn walk_meets_each_listed_entry_once_through_a_growth() {
+    let walk = Call::invisible(|map: &Map| {
+        let mut entries = map.iter().map(|entry| entry.key().get());
+        let mut met = Vec::from_iter(entries.next());
+        crate::harness::calls::grow_now(map);
+        met.extend(entries);
+        met.sort_unstable();
+        assert!(met.is_sorted_by(|one, next| one < next) && met.len() == 5, "it met {met:?}");
+    });
+    let model: Model = crate::harness::keys::Level::Overflow.holding_key();
+    model.thread([walk]).reaches("stray").stale_loads(0).check();
+}

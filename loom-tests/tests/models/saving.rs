@@ -3,8 +3,8 @@
 use serde::{Serialize, Serializer};
 
 use crate::harness::calls::{grow, remove};
-use crate::harness::keys::{FAR, KEY};
-use crate::harness::{Call, Map, Model, Plain, Tracked};
+use crate::harness::keys::{FAR, KEY, NEIGHBOURS};
+use crate::harness::{Call, Map, Model, Plain, Subject, Tracked};
 
 impl Serialize for Tracked {
     fn serialize<Out: Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
@@ -56,4 +56,19 @@ fn save_against_remove() {
 #[test]
 fn save_against_transfer() {
     save_against(1, grow()).reaches("stray").stale_loads(3).check();
+}
+
+/// The table is full, so the insert would start a growth, and move entries that the save holds.
+#[test]
+fn growth_waits_for_a_save_that_has_begun() {
+    let race = Call::invisible(|_: &Map| {
+        let map = std::sync::Arc::new(Map::holding(1, &[KEY, FAR]));
+        let shared = map.clone();
+        let inserter =
+            loom::thread::spawn(move || drop(shared.insert(NEIGHBOURS[0].into(), 1.into())));
+        serde_json::to_vec(&*map).unwrap();
+        inserter.join().unwrap();
+    });
+    let model = Model::new(0, &[]).thread([race]).reaches("growth postponed").avoids("stray");
+    model.preemptions(1, 2).stale_loads(1).check();
 }

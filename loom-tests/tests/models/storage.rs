@@ -1,8 +1,8 @@
-//! What a move does besides moving entries: it reads stubs or hashes keys, and frees slabs.
+//! What a move does besides moving entries: it reads stubs or hashes keys, and frees memory.
 
-use crate::harness::calls::{add, get, grow, insert, reading, remove, shrink};
-use crate::harness::keys::{FAR, KEY, NEIGHBOURS};
-use crate::harness::{Call, Model, Unstubbed};
+use crate::harness::calls::{add, get, grow, grow_now, insert, iterate, reading, remove, shrink};
+use crate::harness::keys::{FAR, KEY, Level, NEIGHBOURS};
+use crate::harness::{Call, Map, Model, Unstubbed};
 
 /// The last key is in the backyard, and belongs to another new home than the one whose slot it takes.
 #[test]
@@ -37,15 +37,63 @@ fn guard_against_a_transfer_that_hashes() {
         .check();
 }
 
-/// Under loom, four shards are cut from slabs. The stray keeps one until its own thread moves it.
+/// The stray keeps its old shard's slots until its own thread moves it.
 #[test]
-fn slab_outlasts_a_guard_in_a_shrink() {
+fn slots_outlast_a_guard_in_a_shrink() {
     Model::new(8, &[FAR])
         .thread([add(FAR, 1), get(FAR)])
         .thread([shrink()])
         .reaches("stray")
-        .reaches("slab freed")
+        .reaches("slots freed")
         .preemptions(1, 1)
         .stale_loads(1)
+        .check();
+}
+
+/// A growth under a guard has left a stray, whose node the shrink may free once that is spare.
+#[test]
+fn node_of_a_stray_is_freed_beside_a_walk_and_a_writer() {
+    for other in [iterate(), add(KEY, 1)] {
+        let leave_a_stray = Call::invisible(|map: &Map| {
+            let _held = map.get(&KEY);
+            grow_now(map);
+        });
+        Model::new(1, &[KEY])
+            .after([leave_a_stray])
+            .thread([Call::invisible(|map: &Map| map.shrink_to(5))])
+            .thread([other])
+            .reaches("node freed")
+            .preemptions(2, 2)
+            .stale_loads(1)
+            .check();
+    }
+}
+
+/// The reader may be about to look at the node's key lock, after its entry has gone.
+#[test]
+fn node_that_has_held_an_entry_is_never_freed() {
+    Level::Overflow
+        .holding_key()
+        .thread([remove(KEY), shrink()])
+        .thread([get(KEY)])
+        .avoids("node freed")
+        .preemptions(1, 1)
+        .stale_loads(0)
+        .check();
+}
+
+/// The inserts may grow the table between the reserve's allocation and its start.
+#[test]
+fn reserve_against_a_growth_by_inserts() {
+    let reserve = Call::invisible(|map: &Map| {
+        map.reserve(8);
+        assert!(map.capacity() >= 10, "the room is not there");
+    });
+    Model::new(1, &[KEY, FAR])
+        .thread([reserve])
+        .thread([insert(NEIGHBOURS[0], 1)])
+        .reaches("transfer")
+        .preemptions(1, 2)
+        .stale_loads(0)
         .check();
 }

@@ -72,7 +72,10 @@ impl<'a, S: Slot> Mirror<'a, S> {
     /// Makes room for all that it was given, as the original may have grown meanwhile.
     pub(in crate::raw) fn finish(self, hash: &impl Fn(&S::Key) -> u64) {
         if self.0.stripes.len() / 2 > self.0.capacity() {
-            drop(resize::reserve(self.0, 0, hash).unwrap_or_else(|error| error.panic()));
+            drop(
+                resize::reserve(self.0, 0, geometry::standard_homes, hash)
+                    .unwrap_or_else(|error| error.panic()),
+            );
         }
     }
 }

@@ -6,6 +6,8 @@ pub(super) mod acquire;
 pub(super) mod circuit;
 pub(super) mod claim;
 pub(super) mod evict;
+pub(super) mod hint;
+mod listed;
 pub(super) mod mirror;
 pub(super) mod prefetch;
 pub(super) mod root;

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
-use super::prefetch::CHUNK;
+use super::sweep::Sweep;
 use crate::TryReserveError::CapacityOverflow;
 use crate::raw::home::Core;
 use crate::raw::lock::Flag;
@@ -91,34 +91,23 @@ impl<S: Slot> Root<S> {
         hash: &impl Fn(&S::Key) -> u64,
     ) -> Fallible<()> {
         if additional > 0 {
-            self.make_room(additional, hash)?.promise(additional);
+            self.make_room(additional, geometry::standard_homes, hash)?.promise(additional);
         }
         Ok(())
     }
 
-    fn make_room(
+    /// A map's first table fits exactly, and any later one has the `size` for its entries.
+    pub(super) fn make_room(
         &self,
         additional: usize,
+        size: fn(usize) -> Option<usize>,
         hash: &impl Fn(&S::Key) -> u64,
     ) -> Fallible<Respite<'_, S>> {
         let core = match self.get() {
             Some(core) => core,
             None => self.allocate(geometry::exact_homes(additional).ok_or(CapacityOverflow)?)?,
         };
-        resize::reserve(core, additional, hash)
-    }
-
-    /// Makes room for entries that are about to arrive, some of which may be present.
-    /// The count is only a hint, so it may fail, and promises nothing.
-    ///
-    /// Reserving moves the whole map in one call, so a batch that is smaller than
-    /// the map lets it grow in the usual steps.
-    pub(crate) fn expect(&self, incoming: usize, hash: &impl Fn(&S::Key) -> u64) {
-        if incoming > CHUNK {
-            if let additional @ 1.. = incoming.saturating_sub(self.len()) {
-                let _ = self.make_room(additional, hash);
-            }
-        }
+        resize::reserve(core, additional, size, hash)
     }
 
     /// A table for `entries`, with nothing in it to hash.
@@ -129,6 +118,32 @@ impl<S: Slot> Root<S> {
             Respite::new(core).promise(entries);
         }
         Ok(root)
+    }
+
+    /// Moves every entry to a new table for `capacity`, and returns the old one, in which only the
+    /// keys of forgotten reservations are left. If this fails or `hash` panics, nothing has changed.
+    pub(crate) fn rebuild(
+        &mut self,
+        capacity: usize,
+        hash: &impl Fn(&S::Key) -> u64,
+    ) -> Fallible<Self> {
+        let fresh = Self::with_capacity(capacity)?;
+        if let Some((old, new)) = self.get().zip(fresh.get()) {
+            let mut sweep = Sweep::straight(Some(old));
+            // SAFETY: nobody else uses either table, and the old one's structure never changes. A root
+            // drops no entry, so the copies mean nothing until the tables change places.
+            unsafe {
+                while let Some(slot) = sweep.next(old) {
+                    if !slot.state().is_reserved() {
+                        let position = new.position(slot.get().with_key(hash));
+                        new.lock_home(position).add_copy(position, slot)?;
+                    }
+                }
+            }
+        }
+        self.get().inspect(|old| old.pool.discard_on_drop());
+        fresh.set_auto_shrink(self.auto_shrinks());
+        Ok(std::mem::replace(self, fresh))
     }
 
     pub(crate) fn shrink_to(&self, least: usize, hash: &impl Fn(&S::Key) -> u64) {
@@ -201,8 +216,8 @@ impl<S: Slot> Root<S> {
         let Some(core) = self.get() else { return Stats::default() };
         let mut stats = Stats {
             overflow: LevelStats {
-                entries: core.pool.nodes_in_use(),
-                slots: core.pool.nodes_owned(),
+                entries: core.pool.nodes.in_use(),
+                slots: core.pool.nodes.owned(),
             },
             bytes: size_of::<Core<S>>() + core.pool.ledger.bytes(),
             ..Stats::default()

@@ -46,7 +46,7 @@ impl<S: Slot> Root<S> {
         let draw = core.position(resize::draw());
         let tour = Tour::at_random(core, draw);
         // In a sparse table most picks would miss, and no pick takes from a list.
-        let listed = core.pool.nodes_in_use();
+        let listed = core.pool.nodes.in_use();
         let picks_suit = len >= tour.homes() * (SLOTS / 4) && listed <= len / 32;
         let spare =
             if picks_suit { (len - listed).saturating_sub(count) / IN_BOTH_YARDS } else { 0 };

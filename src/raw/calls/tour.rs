@@ -25,7 +25,7 @@ use crate::raw::table::geometry;
 use crate::raw::table::overflow::Node;
 use crate::raw::table::position::{Position, Span, TagClass};
 use crate::raw::table::slot::Slot;
-use crate::sync::{self, Acquire, MODELLED, reached};
+use crate::sync::{Acquire, MODELLED, reached};
 
 /// The homes from which a tour picks its opening.
 const CANDIDATES: u64 = if MODELLED { 1 } else { 3 };
@@ -76,7 +76,7 @@ pub(in crate::raw) struct Stop<'a, S: Slot> {
     pub(in crate::raw) home: Home<'a, S>,
     /// `None` if that is all of it.
     part: Option<Span>,
-    class: TagClass,
+    pub(super) class: TagClass,
 }
 
 impl<S: Slot> Root<S> {
@@ -94,15 +94,6 @@ impl<S: Slot> Root<S> {
         // Keys that are being loaded are not in `len`.
         let core = self.get().filter(|_| loads == Loads::Await || self.len() > 0);
         core.map_or(Tour::EMPTY, |core| Tour::over(core).straight())
-    }
-
-    /// An order for taking any one entry, which differs from thread to thread.
-    #[inline]
-    pub(in crate::raw) fn hasty_tour(&self, hash: &impl Fn(&S::Key) -> u64) -> Tour {
-        let Some((core, removed, _)) = self.occupied() else { return Tour::EMPTY };
-        let tour = Tour { settles: false, ..Tour::over(core) };
-        let salt = removed ^ (sync::known_thread_index() as u64) << 48;
-        Tour { stop: tour.fullest(core, salt, hash), ..tour }
     }
 
     /// A tour of at least `stops`, to [`split`](Tour::split) among threads.
@@ -340,7 +331,7 @@ impl Tour {
         found
     }
 
-    /// Passes empty stops with no lock, and locks the next if it is one home of the current table.
+    /// Locks the stop if it is one home of the current table, unless it passes that as empty.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn lock_whole_stop<'a, S: Slot>(
         &mut self,
@@ -348,24 +339,62 @@ impl Tour {
         hash: &impl Fn(&S::Key) -> u64,
     ) -> Option<Home<'a, S>> {
         self.settle(core, self.stop, hash);
-        let (epoch, table) = (core.epoch.load(Acquire), core.current());
-        // While this table has a next one, every stop must be settled.
-        let is_steady = table.next().is_none();
-        while let Some(route) = route_to(epoch, table, self.homes, self.stop) {
-            let (sighting, tags) = (Sighting::of(core, route), route.bucket().tags());
-            if tags.may_have_any(self.class) || !sighting.still_stands() {
-                let Some(home) = core.lock_route(route) else { break };
-                self.look_ahead(&route);
-                return Some(home);
-            }
-            reached("empty home passed");
-            self.progress = Progress::Done;
-            if !is_steady || !self.advance(core, hash) {
+        if let Some(home) = self.sight(core) {
+            if !home.route.bucket().tags().may_have_any(self.class) && home.still_stands() {
+                reached("empty home passed");
+                self.progress = Progress::Done;
+                self.pass_empty(core, usize::MAX, hash);
                 return None;
+            }
+            if let Some(locked) = core.lock_route(home.route) {
+                self.look_ahead(&home.route);
+                return Some(locked);
             }
         }
         self.progress = Progress::Partly(Span::of_home(self.stop, self.homes));
         None
+    }
+
+    /// Passes up to `most` empty stops with no lock, and returns how many. A sparse table is
+    /// mostly those, so the loop is kept to a few instructions, and checks the epoch once.
+    #[inline(never)]
+    pub(super) fn pass_empty<S: Slot>(
+        &mut self,
+        core: &Core<S>,
+        most: usize,
+        hash: &impl Fn(&S::Key) -> u64,
+    ) -> usize {
+        let (epoch, table) = (core.epoch.load(Acquire), core.current());
+        let (mut ahead, mut passed) = (*self, 0);
+        // While the table has a next one, every stop must be settled.
+        while passed < most && table.next().is_none() {
+            if matches!(ahead.progress, Progress::Done) && !ahead.advance(core, hash) {
+                break;
+            }
+            let is_empty = |stop| {
+                route_to(0, table, self.homes, stop).is_some_and(|it| it.bucket().is_empty())
+            };
+            if !matches!(ahead.progress, Progress::Arrived) || !is_empty(ahead.stop) {
+                break;
+            }
+            // `advance` deals with the opening, so a run ends before that.
+            let (mut stop, mut run) = (ahead.stop, 0);
+            let (longest, opening) = match ahead.opening {
+                Opening::Here { .. } => (0, usize::MAX),
+                Opening::Past(opening) => (ahead.left.min(most - passed - 1), opening),
+                Opening::None => (ahead.left.min(most - passed - 1), usize::MAX),
+            };
+            while run < longest && self.after(stop) != opening && is_empty(self.after(stop)) {
+                (stop, run) = (self.after(stop), run + 1);
+            }
+            (ahead.stop, ahead.left, ahead.progress) = (stop, ahead.left - run, Progress::Done);
+            passed += run + 1;
+        }
+        if core.epoch.load(Acquire) != epoch {
+            return 0;
+        }
+        *self = ahead;
+        passed
     }
 
     /// The opening may be all that the caller wants, so it fetches nothing.

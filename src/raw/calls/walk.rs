@@ -5,13 +5,13 @@
 //! fills no slots and moves no entries, and if the home itself moves, its entries stay behind as
 //! strays.
 
-use std::{mem, ptr};
+use std::mem;
 
+use super::listed::PinnedNodes;
 use super::tour::{Stop, Tour};
 use crate::raw::home::{Core, Held, Home, Route, Sighting, Site, Sites};
 use crate::raw::lock::{Attempt, Busy, Flag, Hold, KeyLock, Loads, Turn, Version, block};
 use crate::raw::table::geometry::SLOTS;
-use crate::raw::table::overflow::Node;
 use crate::raw::table::position::{Position, TagClass};
 use crate::raw::table::slot::{Slot, SlotRef};
 use crate::sync::reached;
@@ -32,7 +32,7 @@ struct Visit<'a, S: Slot> {
     sites: Sites,
     first_site: u8,
     /// Pinned one by one, as nodes outlast their home's move.
-    nodes: Vec<&'a Node<S>>,
+    nodes: Option<PinnedNodes>,
 }
 
 /// Part of a visit, copied so that a loop can keep it in registers.
@@ -110,6 +110,17 @@ impl<'a, S: Slot> Walk<'a, S> {
         let visit = self.visit.as_mut().filter(|visit| visit.first_site == 0)?;
         let (home, position) = (visit.sighting(), visit.route.position());
         Some(Run { home, position, sites: visit.sites, to_come: &mut visit.sites })
+    }
+
+    /// Passes up to `most` empty stops if it has finished with its home, and returns how many.
+    #[inline]
+    pub(in crate::raw) fn pass_empty(
+        &mut self,
+        most: usize,
+        hash: &impl Fn(&S::Key) -> u64,
+    ) -> usize {
+        let is_between_homes = self.visit.as_ref().is_none_or(Visit::is_over);
+        if is_between_homes { self.tour.pass_empty(self.core, most, hash) } else { 0 }
     }
 
     /// Goes past the entry for which the last attempt was busy.
@@ -197,8 +208,8 @@ impl<'a, S: Slot> Visit<'a, S> {
         stop.home.tidy_if_due();
         let sites = stop.sites(hash);
         let is_listed = stop.home.guard.has(Flag::Listed);
-        let nodes = if is_listed { Self::pin_nodes(&stop) } else { Vec::new() };
-        if sites.is_empty() && nodes.is_empty() {
+        let nodes = if is_listed { PinnedNodes::of(&stop) } else { None };
+        if sites.is_empty() && nodes.is_none() {
             return None;
         }
         let Home { core, route, mut guard } = stop.home;
@@ -207,14 +218,9 @@ impl<'a, S: Slot> Visit<'a, S> {
         Some(Self { core, route, seen: guard.next_version(), sites, first_site, nodes })
     }
 
-    #[cold]
-    fn pin_nodes(stop: &Stop<'a, S>) -> Vec<&'a Node<S>> {
-        stop.nodes().inspect(|node| node.pin()).collect()
-    }
-
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn is_over(&self) -> bool {
-        self.sites.is_empty() && self.nodes.is_empty()
+        self.sites.is_empty() && self.nodes.as_ref().is_none_or(PinnedNodes::is_over)
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
@@ -247,10 +253,9 @@ impl<'a, S: Slot> Visit<'a, S> {
                     None => self.find_stray(self.route.slot(site)),
                 };
                 (found, self.route.position())
-            } else if let Some(&node) = self.nodes.last() {
-                let home = self.core.lock_home(node.position());
-                let is_listed = home.nodes().any(|listed| ptr::eq(listed, node));
-                (is_listed.then_some((home, Site::Listed(node))), node.position())
+            } else if let Some((home, node)) = self.nodes.as_mut().and_then(|it| it.next(self.core))
+            {
+                (Some((home, Site::Listed(node))), node.position())
             } else {
                 return Ok(None);
             };
@@ -270,7 +275,7 @@ impl<'a, S: Slot> Visit<'a, S> {
     fn pass_site(&mut self) {
         match self.sites.first_from(self.first_site) {
             Some(number) => self.sites.remove(number),
-            None => self.nodes.pop().into_iter().for_each(|node| self.core.pool.release_node(node)),
+            None => self.nodes.iter_mut().for_each(PinnedNodes::pass),
         }
     }
 
@@ -311,7 +316,7 @@ impl<'a, S: Slot> Visit<'a, S> {
     #[cold]
     fn end_slowly(&mut self) {
         let Self { core, route, .. } = *self;
-        self.nodes.iter().for_each(|node| core.pool.release_node(node));
+        self.nodes.take().into_iter().for_each(|nodes| nodes.unpin(core));
         match self.catch_up() {
             Some(home) => Self::unpin(home),
             None if route.shard.unpin_moved(route.local_home()) => {
@@ -335,7 +340,7 @@ impl<'a, S: Slot> Visit<'a, S> {
 impl<S: Slot> Drop for Visit<'_, S> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn drop(&mut self) {
-        match self.nodes.is_empty().then(|| self.lock_unchanged()).flatten() {
+        match self.nodes.is_none().then(|| self.lock_unchanged()).flatten() {
             Some(home) => Self::unpin(home),
             None => self.end_slowly(),
         }

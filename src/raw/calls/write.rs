@@ -152,7 +152,10 @@ impl<S: Slot<Key: Eq>> Root<S> {
             if home.is_awaited(turn) {
                 return Err(home.busy_to_add(position, Access::Write));
             }
-            home.add(position, unspent(key), unspent(value));
+            // The slot first, so that the pair outlasts the bucket lock if that unwinds.
+            let slot = home.take_slot(position, || core.spare_node());
+            // SAFETY: the slot has just been taken.
+            unsafe { home.fill(slot, position, unspent(key), unspent(value)) };
             return Ok(None);
         };
         // A key's line learns of calls only as they release its lock.
@@ -172,13 +175,6 @@ impl<S: Slot<Key: Eq>> Root<S> {
 }
 
 impl<S: Slot> Root<S> {
-    /// Adds an entry whose key is absent, with no user code and no growth.
-    pub(crate) fn add_absent(&self, hash: u64, (key, value): Entry<S>) {
-        let core = self.get_or_allocate();
-        let position = core.position(hash);
-        core.lock_home(position).add(position, key, value);
-    }
-
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn remove<Q: Equivalent<S::Key> + ?Sized>(
         &self,

@@ -4,6 +4,7 @@ use super::locked::Home;
 use super::stripes::Change;
 use crate::raw::lock::Flag;
 use crate::raw::table::frontyard::{SlotSet, Tags};
+use crate::raw::table::ledger::Fallible;
 use crate::raw::table::overflow::{Node, Stray};
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Slot, SlotRef};
@@ -17,6 +18,27 @@ impl<'a, S: Slot> Home<'a, S> {
         let slot = self.take_slot(position, || core.spare_node());
         // SAFETY: the slot was just taken.
         unsafe { self.fill(slot, position, key, value) };
+    }
+
+    /// Adds a bitwise copy of the entry in `source`, whose key is absent here.
+    ///
+    /// # Safety
+    /// `source` has an entry of another table, and nobody else is using that.
+    pub(in crate::raw) unsafe fn add_copy(
+        &mut self,
+        position: Position,
+        source: SlotRef<'_, S>,
+    ) -> Fallible<()> {
+        let pool = &self.core.pool;
+        let slot = match self.take_yard_slot(self.tags(), position) {
+            Some(slot) => slot,
+            None => pool.nodes.take(&pool.ledger).map(|node| self.take_slot(position, || node))?,
+        };
+        // SAFETY: the slot was just taken, and the rest is the caller's condition.
+        unsafe { source.get().move_to(slot.get()) };
+        slot.mark(position);
+        self.core.stripes.count(Change::Inserted);
+        Ok(())
     }
 
     /// # Safety

@@ -26,25 +26,15 @@ use crate::sync::{
 /// A table this large gets stripes, which then add a quarter to it for `u64` pairs.
 const STRIPED_HOMES: usize = if MODELLED { 4 } else { 64 };
 
-/// When a new table gets its shards.
-#[derive(Clone, Copy)]
-pub(in crate::raw) enum Shards {
-    AsReached,
-    /// At once, but for those that the old table will pass on as it moves.
-    Ahead,
-}
-
-/// What keeps a table from shrinking by itself.
-///
-/// It is packed to share two words with its mutex. One more would take the core to another
-/// cache line, and a map of one pair past a kibibyte.
+/// What keeps a table from changing size by itself.
 #[derive(Default)]
-#[repr(Rust, packed(4))]
 pub(in crate::raw) struct Promises {
     /// The user has reserved room until the count of insertions reaches this.
     pub(in crate::raw) until: u64,
     /// Calls that are making room now.
     pub(in crate::raw) respites: u32,
+    /// Saves that are under way. They hold every key, so a move would leave every entry behind.
+    pub(in crate::raw) saves: u32,
 }
 
 /// The fields that every call reads come first, and change only in a resize.
@@ -87,22 +77,16 @@ impl<S: Slot> Core<S> {
 
     /// Gives a new core its first table, of `homes`.
     pub(in crate::raw) fn open(&self, homes: usize) -> Fallible<()> {
-        let table = self.new_table(homes, 0, Shards::Ahead)?;
+        let supply = self.pool.supply(homes, 0)?;
+        let table = self.new_table(homes)?;
+        supply.install(table, 0);
         self.current.store(ptr::from_ref(table).cast_mut(), Relaxed);
         Ok(())
     }
 
-    /// A directory to follow one of `old` shards. If it fails, the map is as it was.
-    pub(in crate::raw) fn new_table(
-        &self,
-        homes: usize,
-        old: usize,
-        shards: Shards,
-    ) -> Fallible<&Table<S>> {
-        let table = match shards {
-            Shards::AsReached => self.pool.table(homes, old)?,
-            Shards::Ahead => self.pool.stocked_table(homes, old)?,
-        };
+    /// A directory with no shards. If it fails, the map is as it was.
+    pub(in crate::raw) fn new_table(&self, homes: usize) -> Fallible<&Table<S>> {
+        let table = self.pool.table(homes)?;
         if homes >= STRIPED_HOMES {
             self.stripes.spread(&self.pool.ledger);
         }
@@ -112,6 +96,10 @@ impl<S: Slot> Core<S> {
     /// The entries that fit before the next growth starts.
     pub(in crate::raw) fn capacity(&self) -> usize {
         self.newest_table().capacity()
+    }
+
+    pub(in crate::raw) fn is_being_saved(&self) -> bool {
+        self.promises.lock().saves > 0
     }
 
     /// The table that the map has, or is moving to.
@@ -163,7 +151,7 @@ impl<S: Slot> Core<S> {
 
     /// About how many entries are in lists for want of a slot.
     pub(in crate::raw) fn spilled_to_lists(&self) -> usize {
-        self.pool.nodes_in_use().saturating_sub(self.strays.load(Relaxed))
+        self.pool.nodes.in_use().saturating_sub(self.strays.load(Relaxed))
     }
 
     /// Lets go of a node that has left its list and lost its entry.
@@ -172,13 +160,13 @@ impl<S: Slot> Core<S> {
             self.strays.fetch_sub(1, Relaxed);
             self.pool.release_shard(stray.shard);
         }
-        self.pool.release_node(node);
+        self.pool.nodes.put_back(node);
     }
 
     /// A spare node for a call that cannot report failure.
     #[cold]
     pub(in crate::raw) fn spare_node(&self) -> &Node<S> {
-        self.pool.node().unwrap_or_else(|error| error.abort())
+        self.pool.nodes.take(&self.pool.ledger).unwrap_or_else(|error| error.abort())
     }
 }
 

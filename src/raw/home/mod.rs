@@ -18,7 +18,7 @@ mod stripes;
 mod stubs;
 mod yard;
 
-pub(super) use core::{Core, Shards};
+pub(super) use core::Core;
 
 pub(super) use locked::{Held, Home};
 pub(crate) use lookup::Search;

@@ -77,15 +77,6 @@ impl Iterator for Sites {
     }
 }
 
-impl DoubleEndedIterator for Sites {
-    #[inline]
-    fn next_back(&mut self) -> Option<usize> {
-        let highest = NonZeroU64::new(self.0)?.ilog2() as usize;
-        self.remove(highest);
-        Some(highest)
-    }
-}
-
 impl<'a, S: Slot> Route<'a, S> {
     #[inline]
     pub(in crate::raw) fn site(&self, number: usize) -> Site<'a, S> {

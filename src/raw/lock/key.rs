@@ -131,7 +131,8 @@ impl State {
     /// behind a writer that waits for readers, or for the side table of surplus readers.
     pub(super) fn may_soon_admit(self, access: Access) -> bool {
         let is_crowded = self.is_closed() || self.readers() >= MOST_READERS.into();
-        !self.is_reserved() && !(is_crowded && !self.is_free() && self.allows(access))
+        let has_too_many_readers = is_crowded && !self.is_free() && self.allows(access);
+        !self.is_reserved() && !has_too_many_readers
     }
 
     /// Whether its holders and its line both let `access` begin.

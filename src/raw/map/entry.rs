@@ -249,8 +249,8 @@ impl<K: Eq, V> RawMap<K, V> {
         if home.is_awaited(turn) {
             return Err(home.busy_to_add(position, G::Hold::ACCESS));
         }
-        let key = unspent(key);
         let slot = home.take_slot(position, || core.spare_node());
+        let key = unspent(key);
         let hold = Exclusive::reserve(slot.lock, &core.waiters);
         // SAFETY: the slot is empty, and both of its locks are held.
         unsafe { slot.get().key.put(key) };

@@ -17,7 +17,7 @@ use crate::raw::resize;
 use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::SlotSet;
 use crate::raw::table::pair::Pair;
-use crate::raw::table::position::{Position, Span};
+use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Slot, SlotRef};
 
 /// It never lends out its map, as even a locking read may move entries.
@@ -38,7 +38,8 @@ unsafe impl<K: Sync, V: Sync> Sync for Frozen<K, V> {}
 
 impl<K, V> Frozen<K, V> {
     pub(crate) fn new(mut map: RawMap<K, V>, rehash: &impl Fn(&K) -> u64) -> Self {
-        map.root.get().into_iter().for_each(|core| resize::settle(core, || Span::ALL, rehash));
+        let finished = map.root.get().map_or(Ok(()), |core| resize::finish(core, rehash));
+        finished.unwrap_or_else(|error| error.abort());
         let has_reservation = map.root.get().is_some_and(|core| {
             let mut sweep = Sweep::straight(Some(core));
             // SAFETY: this function owns the map, and does not change it during the sweep.
@@ -46,7 +47,7 @@ impl<K, V> Frozen<K, V> {
                 .any(|slot| slot.state().is_reserved())
         });
         if has_reservation {
-            map.compact(rehash);
+            map.compact(rehash).unwrap_or_else(|error| error.abort());
         }
         let core = map.root.get();
         let table = core.map(|core| core.current());

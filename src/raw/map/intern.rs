@@ -26,8 +26,8 @@ impl<K: Eq, V> RawMap<K, V> {
         if home.is_awaited(turn) {
             return Err(home.busy_to_add(position, Access::Read));
         }
-        let (key, value) = unspent(entry);
         let slot = home.take_slot(position, || core.spare_node());
+        let (key, value) = unspent(entry);
         // SAFETY: the slot was just taken.
         unsafe { home.fill(slot, position, key, value) };
         // The slot was empty, so any holder of its lock is only passing.

@@ -98,6 +98,11 @@ impl<'a, K, V> RawIter<'a, K, V> {
         self.0.iter_mut().for_each(Walk::skip);
     }
 
+    /// Passes up to `most` empty homes that come next, and returns how many.
+    pub(crate) fn pass_empty(&mut self, most: usize, rehash: &impl Fn(&K) -> u64) -> usize {
+        self.0.as_mut().map_or(0, |walk| walk.pass_empty(most, rehash))
+    }
+
     /// Reads the next entry with no wait. The inner `None` is an entry that is held for writing.
     pub(crate) fn glance(
         &mut self,

@@ -10,8 +10,8 @@ use super::RawMap;
 use crate::raw::calls::root::Root;
 use crate::raw::calls::sweep::Sweep;
 use crate::raw::home::Core;
+use crate::raw::table::ledger::Fallible;
 use crate::raw::table::pair::Pair;
-use crate::raw::table::slot::Slot;
 
 /// Owns the entries that it has not yet yielded.
 pub(crate) struct RawIntoIter<K, V> {
@@ -40,31 +40,19 @@ impl<K, V> RawMap<K, V> {
         RawIntoIter { remaining: root.len(), sweep: order(root.get()), root, _owns: PhantomData }
     }
 
-    /// Moves every entry to a new table of the least size. The user's code runs
-    /// only before the first has moved, and after the last.
-    pub(crate) fn compact(&mut self, rehash: &impl Fn(&K) -> u64) {
-        let Some(core) = self.root.get() else { return };
-        let slots = || {
+    /// Moves every entry to a new table of the least size, unless memory for that cannot be had.
+    pub(crate) fn compact(&mut self, rehash: &impl Fn(&K) -> u64) -> Fallible<()> {
+        let old = self.root.rebuild(self.root.len(), rehash)?;
+        if let Some(core) = old.get().filter(|_| mem::needs_drop::<K>()) {
             let mut sweep = Sweep::straight(Some(core));
-            // SAFETY: `self` is borrowed uniquely, and this table's structure is never changed again.
-            std::iter::from_fn(move || unsafe { sweep.next(core) })
-        };
-        // SAFETY: each slot holds a key, and nobody else uses the map.
-        let hashes: Vec<u64> = slots().map(|slot| unsafe { slot.get().with_key(rehash) }).collect();
-        let fresh = Root::with_capacity(self.root.len()).unwrap_or_else(|error| error.abort());
-        let mut abandoned_keys = Vec::with_capacity(hashes.len() - self.root.len());
-        for (slot, hash) in slots().zip(hashes) {
-            // SAFETY: each entry is taken once, and nothing can panic before the old table is replaced.
+            // SAFETY: this function owns the old table, which still owns its reserved keys.
             unsafe {
-                if slot.state().is_reserved() {
-                    abandoned_keys.push(slot.get().key.take());
-                } else {
-                    fresh.add_absent(hash, slot.get().take());
-                }
+                let reserved = std::iter::from_fn(|| sweep.next(core))
+                    .filter(|slot| slot.state().is_reserved());
+                reserved.for_each(|slot| drop(slot.get().key.take()));
             }
         }
-        fresh.set_auto_shrink(self.root.auto_shrinks());
-        self.root = fresh;
+        Ok(())
     }
 }
 

@@ -18,6 +18,7 @@ use crate::raw::calls::tour::Tour;
 use crate::raw::calls::walk::Walk;
 use crate::raw::home::{Core, Held};
 use crate::raw::lock::{Bulk, Hold, Loads, Loans, Shared, ThisThread, block_for};
+use crate::raw::resize;
 use crate::raw::table::pair::Pair;
 use crate::raw::table::position::Position;
 use crate::sync::{MODELLED, reached};
@@ -108,22 +109,28 @@ impl<K, V> RawMap<K, V> {
         let Some(core) = self.root.get() else {
             return action(Snapshot { loans: None, len: 0, _entries: PhantomData });
         };
-        let tour = self.root.tour(rehash);
-        // A row for each home that has entries, and a few for their backyards.
-        let len = self.root.len();
-        let holds = Bulk::new(&core.waiters, len.min(tour.homes() + len / 20));
-        let mut gatherer =
-            Gatherer { core, holds, given_up: BTreeSet::new(), patience: Patience::FIRST };
-        gatherer.gather(tour, rehash);
-        while !gatherer.given_up.is_empty() {
-            gatherer.patience.begin_round();
-            for stop in gatherer.given_up.clone() {
-                gatherer.given_up.remove(&stop);
-                gatherer.gather(tour.only(stop), rehash);
+        resize::postpone(core, || {
+            let tour = self.root.tour(rehash);
+            // A row for each home that has entries, and a few for their backyards.
+            let len = self.root.len();
+            let holds = Bulk::new(&core.waiters, len.min(tour.homes() + len / 20));
+            let mut gatherer =
+                Gatherer { core, holds, given_up: BTreeSet::new(), patience: Patience::FIRST };
+            gatherer.gather(tour, rehash);
+            while !gatherer.given_up.is_empty() {
+                gatherer.patience.begin_round();
+                for stop in gatherer.given_up.clone() {
+                    gatherer.given_up.remove(&stop);
+                    gatherer.gather(tour.only(stop), rehash);
+                }
             }
-        }
-        gatherer.holds.lend(|loans| {
-            action(Snapshot { len: loans.remaining(), loans: Some(loans), _entries: PhantomData })
+            gatherer.holds.lend(|loans| {
+                action(Snapshot {
+                    len: loans.remaining(),
+                    loans: Some(loans),
+                    _entries: PhantomData,
+                })
+            })
         })
     }
 }

@@ -2,14 +2,14 @@
 
 use super::{Respite, finish, start, step};
 use crate::TryReserveError::CapacityOverflow;
-use crate::raw::home::{Change, Core, Home, Shards};
+use crate::raw::home::{Change, Core, Home};
 use crate::raw::lock::Flag;
 use crate::raw::table::directory::Table;
 use crate::raw::table::geometry;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::Slot;
-use crate::sync::{MODELLED, Relaxed};
+use crate::sync::{MODELLED, Relaxed, reached};
 
 /// Whether the insert of a new key here should first call [`grow_a_little`].
 ///
@@ -32,11 +32,8 @@ pub(in crate::raw) fn is_help_due<S: Slot>(home: &Home<'_, S>, position: Positio
 #[cold]
 pub(in crate::raw) fn grow_a_little<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) {
     let table = core.current();
-    if table.next().is_none() {
-        let Some(homes) = homes_wanted(core, table) else { return };
-        homes
-            .and_then(|homes| start(core, table, homes, Shards::AsReached))
-            .unwrap_or_else(|error| error.abort());
+    if table.next().is_none() && !start_if_due(core, table).unwrap_or_else(|error| error.abort()) {
+        return;
     }
     let worked = step::take(core, table, hash).unwrap_or_else(|error| error.abort());
     if !worked && !MODELLED && core.stripes.len_at_least() > core.capacity() {
@@ -45,11 +42,41 @@ pub(in crate::raw) fn grow_a_little<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::
     }
 }
 
+/// Starts to grow if `table` is overfull or crowded, and returns whether it was.
+fn start_if_due<S: Slot>(core: &Core<S>, table: &Table<S>) -> Fallible<bool> {
+    let Some(homes) = homes_wanted(core, table) else { return Ok(false) };
+    let promises = core.promises.lock();
+    // Until the table has twice its load, its lists are shorter than a save's strays would be.
+    if promises.saves > 0 && core.stripes.len_at_least() / 2 < table.capacity() {
+        reached("growth postponed");
+        return Ok(false);
+    }
+    start(core, table, homes?, None).map(|()| true)
+}
+
+/// Runs `save`, and puts off until its end any resize that the table would start by itself.
+#[cfg(feature = "serde")]
+pub(in crate::raw) fn postpone<S: Slot, R>(core: &Core<S>, save: impl FnOnce() -> R) -> R {
+    struct Saving<'a, S: Slot>(&'a Core<S>);
+
+    impl<S: Slot> Drop for Saving<'_, S> {
+        fn drop(&mut self) {
+            self.0.promises.lock().saves -= 1;
+            // Inserts may have stopped, and lookups only help with a growth that has started.
+            let _ = start_if_due(self.0, self.0.current());
+        }
+    }
+
+    core.promises.lock().saves += 1;
+    let _saving = Saving(core);
+    save()
+}
+
 /// The size of the next table, if `table` is overfull or crowded.
 fn homes_wanted<S: Slot>(core: &Core<S>, table: &Table<S>) -> Option<Fallible<usize>> {
     let (len, capacity) = (core.stripes.len_at_least(), table.capacity());
     // Reserved keys are not in `len`, but they do fill lists.
-    let load = len.max(core.pool.nodes_in_use());
+    let load = len.max(core.pool.nodes.in_use());
     let has_removals = || core.stripes.total(Change::Removed) > 0;
     if load >= capacity && load - capacity >= geometry::slack(table.homes, has_removals) {
         // A map that must keep its old slots cannot spare the memory to double.
@@ -74,22 +101,27 @@ fn is_crowded<S: Slot>(core: &Core<S>, table: &Table<S>, len: usize) -> bool {
         && core.promises.lock().until < core.stripes.total(Change::Inserted)
 }
 
-/// Makes room for `additional` more entries, with every shard allocated.
-/// The table does not shrink by itself while the result lives.
+/// Makes room for `additional` more entries, in a table of the `size` for them, with every shard
+/// allocated. The table does not shrink by itself while the result lives.
 pub(in crate::raw) fn reserve<'a, S: Slot>(
     core: &'a Core<S>,
     additional: usize,
+    size: fn(usize) -> Option<usize>,
     hash: &impl Fn(&S::Key) -> u64,
 ) -> Fallible<Respite<'a, S>> {
     let respite = Respite::new(core);
     let entries = core.stripes.len_at_least().checked_add(additional).ok_or(CapacityOverflow)?;
-    let homes = geometry::standard_homes(entries).ok_or(CapacityOverflow)?;
+    let (homes, mut supply) = (size(entries).ok_or(CapacityOverflow)?, None);
     loop {
-        finish(core, hash, true)?;
+        finish(core, hash)?;
         let table = core.current();
         if table.capacity() >= entries {
             return Ok(respite);
         }
-        start(core, table, homes, Shards::Ahead)?;
+        match &supply {
+            // Inserts may grow the table meanwhile, so it is looked at again.
+            None => supply = Some(core.pool.supply(homes, table.cells().len())?),
+            Some(supply) => start(core, table, homes, Some(supply))?,
+        }
     }
 }

@@ -22,22 +22,25 @@ mod transfer;
 use std::ptr;
 
 pub(in crate::raw) use chance::draw;
+#[cfg(feature = "serde")]
+pub(in crate::raw) use grow::postpone;
 pub(in crate::raw) use grow::{grow_a_little, is_help_due, reserve};
 pub(in crate::raw) use shrink::{
     Respite, shrink_a_little, shrink_if_sparse, shrink_to, step_if_sparse,
 };
 pub(in crate::raw) use step::{help, help_in_passing, is_due_in_passing};
 
-use crate::raw::home::{Core, Shards};
+use crate::raw::home::Core;
 use crate::raw::table::directory::Table;
 use crate::raw::table::geometry::SHARD_HOMES;
 use crate::raw::table::ledger::Fallible;
+use crate::raw::table::pool::Supply;
 use crate::raw::table::position::Span;
 use crate::raw::table::slot::Slot;
 use crate::sync::{Acquire, Backoff, Release};
 use transfer::Mover;
 
-/// Returns once every old home that overlaps `span` has moved, if a resize is under way.
+/// Moves every old home that overlaps `span`, if a resize is under way and memory can be had.
 ///
 /// It moves whole shards, so that each is free for reuse before the next is opened.
 #[inline]
@@ -48,8 +51,7 @@ pub(in crate::raw) fn settle<S: Slot>(
 ) {
     // Acquire: to see that a resize has ended is to see its table.
     if core.resizing.load(Acquire) {
-        move_shards(core, core.current(), span(), hash, false)
-            .unwrap_or_else(|error| error.abort());
+        let _ = move_shards(core, core.current(), span(), hash);
     }
 }
 
@@ -60,20 +62,26 @@ fn move_shards<S: Slot>(
     table: &Table<S>,
     span: Span,
     hash: &impl Fn(&S::Key) -> u64,
-    fallible: bool,
 ) -> Fallible<()> {
     for shard in table.shards_of(span).filter(|&shard| table.cells()[shard].shard().is_some()) {
         let first = shard * SHARD_HOMES;
-        Mover::new(core, hash, fallible).move_homes(table, first..first + table.shard_homes())?;
+        Mover::new(core, hash).move_homes(table, first..first + table.shard_homes())?;
     }
     Ok(())
 }
 
 /// Starts to move `table` to one of another size, unless some other resize began first.
-fn start<S: Slot>(core: &Core<S>, table: &Table<S>, homes: usize, shards: Shards) -> Fallible<()> {
+/// The shards that `supply` does not have are allocated as they are reached.
+fn start<S: Slot>(
+    core: &Core<S>,
+    table: &Table<S>,
+    homes: usize,
+    supply: Option<&Supply<'_, S>>,
+) -> Fallible<()> {
     let _only_starter = core.resize_lock.lock();
     if ptr::eq(table, core.current()) && table.next().is_none() && homes != table.homes {
-        let next = core.new_table(homes, table.cells().len(), shards)?;
+        let next = core.new_table(homes)?;
+        supply.inspect(|supply| supply.install(next, table.cells().len()));
         core.pool.begin_resize(table, next);
         core.resizing.store(true, Release);
         table.set_next(Some(next));
@@ -82,11 +90,14 @@ fn start<S: Slot>(core: &Core<S>, table: &Table<S>, homes: usize, shards: Shards
 }
 
 /// Returns once the resize that is under way, if any, has ended.
-fn finish<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64, fallible: bool) -> Fallible<()> {
+pub(in crate::raw) fn finish<S: Slot>(
+    core: &Core<S>,
+    hash: &impl Fn(&S::Key) -> u64,
+) -> Fallible<()> {
     let table = core.current();
     let mut backoff = Backoff::new();
     while table.next().is_some() {
-        move_shards(core, table, Span::ALL, hash, fallible)?;
+        move_shards(core, table, Span::ALL, hash)?;
         if table.next().is_some() {
             backoff.wait();
         }

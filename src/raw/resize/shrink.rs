@@ -9,7 +9,7 @@
 
 use super::chance::{calls_per_count, one_in};
 use super::{finish, start, step};
-use crate::raw::home::{Change, Core, Shards};
+use crate::raw::home::{Change, Core};
 use crate::raw::table::geometry;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::position::Span;
@@ -48,6 +48,7 @@ fn inserts_from_now<S: Slot>(core: &Core<S>, inserts: usize) -> u64 {
 }
 
 /// Moves to the smallest standard table for the entries and for `least`, and brings strays home.
+/// If memory is short, it does what it can.
 pub(in crate::raw) fn shrink_to<S: Slot>(
     core: &Core<S>,
     least: usize,
@@ -60,14 +61,12 @@ pub(in crate::raw) fn shrink_to<S: Slot>(
     let begin = || {
         let table = core.current();
         match geometry::standard_homes(core.stripes.len().max(least)) {
-            Some(homes) if homes < table.homes => start(core, table, homes, Shards::AsReached),
+            Some(homes) if homes < table.homes => start(core, table, homes, None),
             _ => Ok(()),
         }
     };
-    let finish = || finish(core, hash, false);
-    finish().and_then(|()| begin()).and_then(|()| finish()).unwrap_or_else(|error| error.abort());
+    let _ = finish(core, hash).and_then(|()| begin()).and_then(|()| finish(core, hash));
     collect_strays(core);
-    core.pool.free_spare_slots();
 }
 
 /// Does one removal's share of shrinking. If memory is short, that waits for a later call.
@@ -86,7 +85,7 @@ pub(in crate::raw) fn shrink_a_little<S: Slot>(core: &Core<S>, hash: &impl Fn(&S
 /// Does all the shrinking that is due, on the same terms.
 #[cold]
 pub(in crate::raw) fn shrink_if_sparse<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) {
-    let finish = || finish(core, hash, false);
+    let finish = || finish(core, hash);
     let was_resizing = core.resizing.load(Relaxed);
     if let Ok(started) = finish().and_then(|()| start_if_sparse(core, 0)) {
         if (started || was_resizing) && finish().is_ok() {
@@ -118,21 +117,22 @@ fn start_if_sparse<S: Slot>(core: &Core<S>, least: usize) -> Fallible<bool> {
     let promised = promises.until.saturating_sub(core.stripes.total(Change::Inserted));
     // Again, as keys that have used up a promise since then are entries now.
     let needed = core.stripes.len().saturating_add(promised.try_into().unwrap_or(usize::MAX));
-    if needed >= sparse_below || promises.respites > 0 {
+    if needed >= sparse_below || promises.respites > 0 || promises.saves > 0 {
         return Ok(false);
     }
     let homes = geometry::standard_homes(least.max(2 * needed));
     let Some(homes) = homes.filter(|&homes| homes < table.homes) else { return Ok(false) };
     reached("shrink began by itself");
-    start(core, table, homes, Shards::AsReached).map(|()| true)
+    start(core, table, homes, None).map(|()| true)
 }
 
-/// A stray keeps the slots of its old shard.
+/// Frees what held keys cost in a resize: a stray keeps a node, and the slots of its old shard.
 fn collect_strays<S: Slot>(core: &Core<S>) {
-    let mut rest = Some(Span::ALL).filter(|_| core.pool.nodes_in_use() > 0);
+    let mut rest = Some(Span::ALL).filter(|_| core.pool.nodes.in_use() > 0);
     while let Some(span) = rest {
         let mut home = core.lock_home(span.first);
         home.tidy();
         rest = span.after(home.reach(span.first));
     }
+    core.pool.nodes.free_unneeded(&core.pool.ledger);
 }

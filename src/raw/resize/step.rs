@@ -97,7 +97,7 @@ pub(super) fn take<S: Slot>(
         Some(bookmark) => claim_in_shard(core, table, bookmark)?,
         None => claim_in_order(core, table)?,
     };
-    homes.map_or(Ok(true), |homes| Mover::new(core, hash, false).move_homes(table, homes))
+    homes.map_or(Ok(true), |homes| Mover::new(core, hash).move_homes(table, homes))
 }
 
 /// The next batch of a small table, or `None` if the step went on a piece.

@@ -22,10 +22,11 @@ use crate::raw::lock::{Flag, State};
 use crate::raw::table::directory::Table;
 use crate::raw::table::geometry::{SHARD_HOMES, SLOTS};
 use crate::raw::table::ledger::Fallible;
-use crate::raw::table::overflow::{Link, List, Node, Stray};
+use crate::raw::table::nodes::NodeReserve;
+use crate::raw::table::overflow::{List, Stray};
 use crate::raw::table::position::{Position, Span};
 use crate::raw::table::slot::{Slot, SlotRef};
-use crate::sync::{AcqRel, Acquire, AtomicPtr, Release, reached};
+use crate::sync::{AcqRel, Acquire, Release, reached};
 
 /// The mover indexes the entries of a home's yards by the numbers of their sites.
 const MOST_ENTRIES: usize = 64;
@@ -112,23 +113,17 @@ impl<S: Slot> Drop for Closed<'_, S> {
 pub(in crate::raw) struct Mover<'a, S: Slot, H> {
     core: &'a Core<S>,
     hash: &'a H,
-    /// Whether a failed allocation must be reported. If so, every node that a
-    /// home might need is set aside before it starts to move.
-    fallible: bool,
-    spares: Link,
-    spare_count: usize,
+    nodes: NodeReserve<'a, S>,
     /// The entries of the home that is moving.
     leavers: [Leaver<S>; MOST_ENTRIES],
 }
 
 impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
-    pub(in crate::raw) fn new(core: &'a Core<S>, hash: &'a H, fallible: bool) -> Self {
+    pub(in crate::raw) fn new(core: &'a Core<S>, hash: &'a H) -> Self {
         Self {
             core,
             hash,
-            fallible,
-            spares: AtomicPtr::new(ptr::null_mut()),
-            spare_count: 0,
+            nodes: NodeReserve::new(&core.pool.nodes, &core.pool.ledger),
             leavers: [Leaver { position: Position::FIRST, slot: NonNull::dangling() };
                 MOST_ENTRIES],
         }
@@ -207,7 +202,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn move_yards(&mut self, old: &Home<'a, S>, next: &'a Table<S>) -> Fallible<()> {
         let Manifest { mut waiting, may_be_held, bound_for } = self.take_manifest(old, next);
-        self.set_aside(waiting)?;
+        self.nodes.prepare()?;
         if may_be_held {
             waiting = self.leave_held_behind(old, Leavers(waiting), next);
         }
@@ -303,7 +298,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
         for index in leavers {
             let entry = self.leavers[index];
             // SAFETY: as in `deliver`.
-            unsafe { entry.move_to(new.take_slot(entry.position, || self.spare())) };
+            unsafe { entry.move_to(new.take_slot(entry.position, || self.nodes.take())) };
         }
     }
 
@@ -330,7 +325,11 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
             let mut new = self.lock_new(next, position);
             shard.retain();
             reached("stray");
-            new.enlist(self.spare(), position, Some(Stray { shard, home, number: number as u16 }));
+            new.enlist(
+                self.nodes.take(),
+                position,
+                Some(Stray { shard, home, number: number as u16 }),
+            );
         }
         free
     }
@@ -351,32 +350,6 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
             }
         }
     }
-
-    fn set_aside(&mut self, leavers: u64) -> Fallible<()> {
-        while self.fallible && self.spare_count < leavers.count_ones() as usize {
-            List::at(&self.spares).push(self.core.pool.node()?);
-            self.spare_count += 1;
-        }
-        Ok(())
-    }
-
-    #[cold]
-    fn spare(&mut self) -> &'a Node<S> {
-        let Some(node) = List::at(&self.spares).pop().map(ptr::from_ref) else {
-            return self.core.spare_node();
-        };
-        self.spare_count -= 1;
-        // SAFETY: nodes live as long as the map.
-        unsafe { &*node }
-    }
-}
-
-impl<S: Slot, H> Drop for Mover<'_, S, H> {
-    fn drop(&mut self) {
-        while let Some(node) = List::at(&self.spares).pop() {
-            self.core.pool.return_node(node);
-        }
-    }
 }
 
 /// Takes a shard whose homes have all moved out of its table. The last one ends the resize.
@@ -391,7 +364,7 @@ fn retire_shard<S: Slot>(core: &Core<S>, route: &Route<'_, S>) {
         core.current.store(ptr::from_ref(next).cast_mut(), Release);
         core.epoch.fetch_add(1, Release);
         core.resizing.store(false, Release);
-        core.pool.end_resize(next);
+        core.pool.end_resize();
         table.set_next(None);
         reached("resize ended");
     }

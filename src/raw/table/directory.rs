@@ -13,7 +13,6 @@ use super::geometry::{self, SHARD_HOMES};
 use super::ledger::{self, Fallible, Ledger};
 use super::position::{Position, Span};
 use super::shard::Shard;
-use super::slab::{LEAST_SHARDS, Supply};
 use super::slot::Slot;
 use crate::sync::{Acquire, AtomicPtr, AtomicUsize, Relaxed, Release};
 
@@ -73,7 +72,7 @@ impl<S: Slot> Table<S> {
         let shards = homes.div_ceil(SHARD_HOMES);
         let (layout, offset) = Self::layout(shards)?;
         let table = ledger.allocate::<Self>(layout)?;
-        // SAFETY: the layout is a `Table` followed, at `offset`, by that many cells and any supply.
+        // SAFETY: the layout is a `Table` followed, at `offset`, by that many cells.
         unsafe {
             let cells = table.byte_add(offset).cast::<ShardCell<S>>();
             for index in 0..shards {
@@ -82,9 +81,6 @@ impl<S: Slot> Table<S> {
                     slots: AtomicPtr::new(ptr::null_mut()),
                 };
                 cells.add(index).write(cell);
-            }
-            if shards >= LEAST_SHARDS {
-                cells.add(shards).cast::<Supply>().write(Supply::new());
             }
             table.write(Self {
                 homes,
@@ -107,32 +103,13 @@ impl<S: Slot> Table<S> {
         unsafe {
             let (layout, _) =
                 Self::layout(table.as_ref().cells().len()).expect("this table was allocated");
-            if let Some(supply) = table.as_ref().supply_pointer() {
-                supply.as_ref().close(ledger);
-                supply.drop_in_place();
-            }
             ledger.free(table, layout);
         }
     }
 
     fn layout(shards: usize) -> Fallible<(Layout, usize)> {
         let cells = ledger::array::<ShardCell<S>>(shards)?;
-        const { assert!(align_of::<Supply>() <= align_of::<ShardCell<S>>()) };
-        let supply = ledger::array::<Supply>((shards >= LEAST_SHARDS).into())?;
-        let both = cells.extend(supply).and_then(|(both, _)| Layout::new::<Self>().extend(both));
-        both.map_err(|_| crate::TryReserveError::CapacityOverflow)
-    }
-
-    fn supply_pointer(&self) -> Option<NonNull<Supply>> {
-        let shards = self.cells().len();
-        // SAFETY: a table of so many shards has one, just after its cells.
-        (shards >= LEAST_SHARDS).then(|| unsafe { self.cells.add(shards) }.cast())
-    }
-
-    /// A small table has none.
-    pub(super) fn supply(&self) -> Option<&Supply> {
-        // SAFETY: `new` wrote it, and it lives as long as the table.
-        self.supply_pointer().map(|supply| unsafe { supply.as_ref() })
+        Layout::new::<Self>().extend(cells).map_err(|_| crate::TryReserveError::CapacityOverflow)
     }
 
     #[inline]

@@ -54,6 +54,13 @@ impl Bucket {
         self.tags[WORDS - 1].load(Relaxed) >> 32 != 0
     }
 
+    /// Whether its home had no entry in any level, and had not moved, at some instant of the call.
+    #[inline]
+    pub(in crate::raw) fn is_empty(&self) -> bool {
+        let seen = self.lock.version();
+        !self.tags().may_have_any(TagClass::ANY) && self.lock.is_still(seen)
+    }
+
     /// The tag of one slot, or zero if that is vacant.
     #[inline]
     pub(in crate::raw) fn tag(&self, index: usize) -> Tag {

@@ -41,6 +41,15 @@ pub(in crate::raw) fn probe(bytes: usize) -> Fallible<()> {
     Ok(())
 }
 
+/// What becomes of the pages of memory that is freed.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::raw) enum Pages {
+    /// They stay with the allocator, for whoever asks next.
+    Kept,
+    /// They go back to the system.
+    Discarded,
+}
+
 /// Allocates for one map, and counts the bytes.
 pub(in crate::raw) struct Ledger(sync::Statistic);
 
@@ -65,5 +74,17 @@ impl Ledger {
         self.0.fetch_sub(layout.size(), Relaxed);
         // SAFETY: these are the caller's conditions.
         unsafe { free(memory, layout) };
+    }
+
+    /// # Safety
+    /// As for [`Self::free`].
+    pub(super) unsafe fn free_pages<T>(&self, memory: NonNull<T>, layout: Layout, pages: Pages) {
+        // SAFETY: these are the caller's conditions.
+        unsafe {
+            if pages == Pages::Discarded {
+                sync::discard_pages(memory.cast(), layout.size());
+            }
+            self.free(memory, layout);
+        }
     }
 }

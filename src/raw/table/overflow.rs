@@ -2,8 +2,7 @@
 //!
 //! A node holds an entry that found no slot in either yard, or points to a
 //! *stray*: an entry that was locked or pinned when its home moved, and stayed
-//! in its old slot. Nodes are reused, never freed before the map, as a thread
-//! may touch a key lock just after releasing it.
+//! in its old slot.
 
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
@@ -12,7 +11,7 @@ use super::position::Position;
 use super::shard::Shard;
 use super::slot::{Slot, SlotRef};
 use crate::raw::lock::KeyLock;
-use crate::sync::{AcqRel, Acquire, AtomicPtr, AtomicU32, Cell, Relaxed, Release};
+use crate::sync::{self, Acquire, AtomicPtr, AtomicU8, AtomicU32, Cell, Relaxed, Release};
 
 /// Null, or a pointer to a node. It has no type so that a shard need not know of nodes.
 pub(in crate::raw) type Link = AtomicPtr<()>;
@@ -29,7 +28,13 @@ pub(in crate::raw) struct Stray<S> {
 struct Label<S> {
     position: Position,
     stray: Option<Stray<S>>,
+    serial: u64,
 }
+
+// How long a node lasts.
+const UNTIL_A_SHRINK: u8 = 0;
+const WITH_THE_MAP: u8 = 1;
+const DOOMED: u8 = 2;
 
 pub(in crate::raw) struct Node<S> {
     /// The next in a home's list, or among the spares.
@@ -37,8 +42,9 @@ pub(in crate::raw) struct Node<S> {
     /// The next of all the map's nodes.
     pub(in crate::raw) next_owned: AtomicPtr<Self>,
     label: Cell<Label<S>>,
-    /// One for the list that it is in, and one for each iterator's pin.
-    users: AtomicU32,
+    /// One for each iterator that needs its entry to stay in it. Its home's lock guards this.
+    pins: AtomicU32,
+    lifespan: AtomicU8,
     key_lock: KeyLock,
     slot: S,
 }
@@ -48,13 +54,14 @@ impl<S: Slot> Node<S> {
     ///
     /// # Safety
     /// `node` is aligned and valid for writes.
-    pub(in crate::raw) unsafe fn prepare(node: *mut Self) {
+    pub(in crate::raw) unsafe fn prepare(node: *mut Self, next_owned: *mut Self) {
         // SAFETY: each pointer is to a field of `node`.
         unsafe {
             (&raw mut (*node).next).write(AtomicPtr::new(ptr::null_mut()));
-            (&raw mut (*node).next_owned).write(AtomicPtr::new(ptr::null_mut()));
+            (&raw mut (*node).next_owned).write(AtomicPtr::new(next_owned));
             Cell::prepare(&raw mut (*node).label);
-            (&raw mut (*node).users).write(AtomicU32::new(0));
+            (&raw mut (*node).pins).write(AtomicU32::new(0));
+            (&raw mut (*node).lifespan).write(AtomicU8::new(UNTIL_A_SHRINK));
             (&raw mut (*node).key_lock).write(KeyLock::new());
             S::prepare(&raw mut (*node).slot);
         }
@@ -65,19 +72,43 @@ impl<S: Slot> Node<S> {
     /// # Safety
     /// The caller has just taken it from the spares.
     pub(in crate::raw) unsafe fn enlist(&self, position: Position, stray: Option<Stray<S>>) {
+        if stray.is_none() {
+            self.make_lasting();
+        }
         // SAFETY: nobody else reads the label of a spare node.
-        unsafe { self.label.put(Label { position, stray }) };
-        self.users.store(1, Relaxed);
+        unsafe { self.label.put(Label { position, stray, serial: sync::unique_id() }) };
+        self.pins.store(0, Relaxed);
+    }
+
+    pub(super) fn make_lasting(&self) {
+        self.lifespan.store(WITH_THE_MAP, Relaxed);
+    }
+
+    pub(super) fn must_last(&self) -> bool {
+        self.lifespan.load(Relaxed) == WITH_THE_MAP
+    }
+
+    pub(super) fn doom(&self) {
+        self.lifespan.store(DOOMED, Relaxed);
+    }
+
+    pub(super) fn is_doomed(&self) -> bool {
+        self.lifespan.load(Relaxed) == DOOMED
     }
 
     /// Only a node in use is reachable outside this module and the pool.
     fn label(&self) -> &Label<S> {
-        // SAFETY: the label was written by `enlist`, and is fixed while the node has a user.
+        // SAFETY: the label was written by `enlist`, and is fixed while the node is in a list.
         unsafe { self.label.reading().0.as_ref() }
     }
 
     pub(in crate::raw) fn position(&self) -> Position {
         self.label().position
+    }
+
+    /// A number that is higher for each node that is put to use later.
+    pub(in crate::raw) fn serial(&self) -> u64 {
+        self.label().serial
     }
 
     pub(in crate::raw) fn stray(&self) -> Option<&Stray<S>> {
@@ -99,23 +130,19 @@ impl<S: Slot> Node<S> {
 
     /// Whether no guard, waiter or iterator needs the entry to stay where it is.
     pub(in crate::raw) fn is_movable(&self) -> bool {
-        self.users.load(Acquire) == 1
+        self.pins.load(Relaxed) == 0
             && self.stray().is_none_or(|stray| !stray.shard.is_pinned(stray.home.into()))
             && self.slot().state().is_unused()
     }
 
-    /// Keeps the entry in this node, and the node from being reused.
+    /// Keeps the entry in this node until it is removed. A count that reaches its limit stays there.
     pub(in crate::raw) fn pin(&self) {
-        if self.users.fetch_add(1, Relaxed) > u32::MAX / 2 {
-            // Only billions of forgotten iterators get here, as with `Arc`.
-            std::process::abort();
-        }
+        self.pins.store(self.pins.load(Relaxed).saturating_add(1), Relaxed);
     }
 
-    /// Ends one use, and returns whether it was the last.
-    #[must_use]
-    pub(in crate::raw) fn release(&self) -> bool {
-        self.users.fetch_sub(1, AcqRel) == 1
+    pub(in crate::raw) fn unpin(&self) {
+        let pins = self.pins.load(Relaxed);
+        self.pins.store(pins - u32::from(pins != u32::MAX), Relaxed);
     }
 }
 
@@ -130,7 +157,8 @@ impl<S> Node<S> {
 pub(in crate::raw) struct List<'a, S>(&'a Link, PhantomData<&'a Node<S>>);
 
 fn follow<'a, S>(link: &Link) -> Option<&'a Node<S>> {
-    // SAFETY: a link is null or points to a node, and nodes live as long as their map.
+    // SAFETY: a link is null or points to a node, and one that a list has, or that an unlocked
+    // reader can meet, is not freed.
     unsafe { link.load(Acquire).cast::<Node<S>>().as_ref() }
 }
 

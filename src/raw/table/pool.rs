@@ -1,56 +1,49 @@
 //! The owner of a map's directories, shards and nodes, in use or spare.
 //!
-//! Nothing here is freed before the map, except the slots of a spare shard.
+//! Nothing here is freed before the map, except the slots of a spare shard and some `nodes`.
 //! That is why readers need no epoch pin or hazard pointer.
 
-use std::alloc::Layout;
 use std::ptr::{self, NonNull};
 
 use super::directory::{ShardCell, Table};
 use super::geometry::SHARD_HOMES;
-use super::ledger::{self, Fallible, Ledger};
-use super::overflow::{Link, List, Node};
-use super::shard::{Header, Shard};
-use super::slab::Advice;
+use super::ledger::{self, Fallible, Ledger, Pages};
+use super::nodes::Nodes;
+use super::shard::{Header, Opening, Shard};
 use super::slot::Slot;
 use crate::TryReserveError::CapacityOverflow;
-use crate::sync::{AtomicPtr, AtomicUsize, MODELLED, Mutex, Relaxed, Statistic, reached};
+use crate::sync::{AtomicPtr, Mutex, Relaxed, reached};
 
 /// Spare shards that keep their slots while a resize is about to want them.
 const WARM_SHARDS: usize = 2;
 
-/// Whether such slots are cut from slabs. A table of larger ones is resident only where it has
-/// entries, and huge pages would end that.
-const fn suits_slabs<S>() -> bool {
-    MODELLED || size_of::<S>() <= 128 && align_of::<S>() <= 64
-}
-
 pub(in crate::raw) struct Pool<S: Slot> {
     pub(in crate::raw) ledger: Ledger,
-    nodes_owned: Statistic,
-    nodes_in_use: AtomicUsize,
+    pub(in crate::raw) nodes: Nodes<S>,
     stock: Mutex<Stock<S>>,
 }
 
-/// Chains through `next_owned` hold everything; the others hold what is spare.
+/// Chains through `next_owned` hold everything; the stacks hold what is spare.
 struct Stock<S> {
     tables: *mut Table<S>,
     shards: *mut Header<S>,
-    nodes: *mut Node<S>,
-    spare_nodes: Link,
     /// Spare shards with slots, and without.
     warm: ShardStack<S>,
     bare: ShardStack<S>,
     resizing: bool,
-    /// Whether the last resize to begin was a growth, and spare slots are still wanted for the next.
-    growing: bool,
-    /// Counts shrinks, wrapping round. Each shard notes the era in which it was last taken.
-    era: u16,
+    /// What becomes of the slots that are freed. A growth is about to ask for more.
+    freed_slots: Pages,
+    /// What becomes of everything as the pool drops.
+    last_pages: Pages,
 }
 
 struct ShardStack<S>(AtomicPtr<Header<S>>);
 
 impl<S: Slot> ShardStack<S> {
+    fn new() -> Self {
+        Self(AtomicPtr::new(ptr::null_mut()))
+    }
+
     fn push(&self, shard: Shard<S>) {
         shard.header().next_spare.store(self.0.load(Relaxed), Relaxed);
         self.0.store(shard.pointer(), Relaxed);
@@ -84,16 +77,34 @@ impl<S: Slot> Stock<S> {
         let follow = |table: *mut Table<S>| unsafe { table.as_ref() };
         std::iter::successors(follow(self.tables), move |table| follow(table.next_owned))
     }
+}
 
-    /// Whether a spare shard keeps its slots, given whether there is room among the warm ones.
-    fn keeps_slots(&self, shard: Shard<S>, has_room: impl FnOnce() -> bool) -> bool {
-        match shard.has_slots_in_slab() {
-            _ if S::READ_UNLOCKED => true,
-            // A growth frees no slab, so it reuses every piece. One from before a shrink would keep a whole slab.
-            true => self.growing && shard.header().era.get() == self.era,
-            // A shrink plans fresh slots for all its shards.
-            false if !self.growing && suits_slabs::<S>() => false,
-            false => self.resizing && shard.homes() == SHARD_HOMES && has_room(),
+/// Empty shards for a table that is yet to start. Any that it does not take go back to the pool.
+pub(in crate::raw) struct Supply<'a, S: Slot> {
+    pool: &'a Pool<S>,
+    shards: ShardStack<S>,
+}
+
+impl<S: Slot> Supply<'_, S> {
+    /// Fills the cells of `table`, but for those that a smaller one of `old` shards will pass on.
+    ///
+    /// Each old shard after the first finds one empty cell, which the shard before it fills.
+    /// So all the memory is found before anything moves, and is one shard more than the new table.
+    pub(in crate::raw) fn install(&self, table: &Table<S>, old: usize) {
+        let cells = table.cells();
+        let source = |shard: usize| shard as u128 * old as u128 / cells.len() as u128;
+        let stocked =
+            (0..cells.len()).filter(|&shard| shard == 0 || source(shard) == source(shard - 1));
+        let shards =
+            std::iter::from_fn(|| self.shards.take(|it| it.homes() == table.shard_homes()));
+        stocked.zip(shards).for_each(|(number, shard)| cells[number].install(shard));
+    }
+}
+
+impl<S: Slot> Drop for Supply<'_, S> {
+    fn drop(&mut self) {
+        while let Some(shard) = self.shards.take(|_| true) {
+            self.pool.release_shard(shard);
         }
     }
 }
@@ -103,76 +114,42 @@ impl<S: Slot> Pool<S> {
         let stock = Stock {
             tables: ptr::null_mut(),
             shards: ptr::null_mut(),
-            nodes: ptr::null_mut(),
-            spare_nodes: AtomicPtr::new(ptr::null_mut()),
-            warm: ShardStack(AtomicPtr::new(ptr::null_mut())),
-            bare: ShardStack(AtomicPtr::new(ptr::null_mut())),
+            warm: ShardStack::new(),
+            bare: ShardStack::new(),
             resizing: false,
-            growing: false,
-            era: 0,
+            freed_slots: Pages::Discarded,
+            last_pages: Pages::Kept,
         };
-        Self {
-            ledger: Ledger::new(),
-            nodes_owned: Statistic::new(0),
-            nodes_in_use: AtomicUsize::new(0),
-            stock: Mutex::new(stock),
-        }
+        Self { ledger: Ledger::new(), nodes: Nodes::new(), stock: Mutex::new(stock) }
     }
 
-    /// A directory with no shards, to follow one of `old` shards. The caller is the
-    /// only thread starting a resize, and `homes` is not the size of the table in use.
-    pub(in crate::raw) fn table(&self, homes: usize, old: usize) -> Fallible<&Table<S>> {
-        self.planned_table(homes, old, Advice::OnceTouched)
-    }
-
-    /// The same. `passed_on` old shards will be reused, unless it is smaller than that.
-    fn planned_table(&self, homes: usize, passed_on: usize, advice: Advice) -> Fallible<&Table<S>> {
+    /// A directory with no shards. The caller is the only thread starting a resize, and `homes` is
+    /// not the size of the table in use.
+    pub(in crate::raw) fn table(&self, homes: usize) -> Fallible<&Table<S>> {
         let mut stock = self.stock.lock();
-        let largest = stock.tables().map(|table| table.cells().len()).max().unwrap_or(0);
-        let table = match stock.tables().find(|table| table.homes == homes) {
-            Some(table) => table,
-            None => {
-                stock.tables = Table::new(homes, stock.tables, &self.ledger)?.as_ptr();
-                stock.tables().next().expect("it was just allocated")
-            }
-        };
-        if let Some(supply) = table.supply() {
-            let (shards, warm) = (table.cells().len(), stock.warm.iter().count());
-            let fresh =
-                shards.checked_sub(passed_on).map_or(shards, |more| more.saturating_sub(warm));
-            supply.metadata.plan(shards.saturating_sub(largest + warm), advice);
-            if suits_slabs::<S>() {
-                supply.slots.plan(fresh, advice);
-            }
+        if let Some(table) = stock.tables().find(|table| table.homes == homes) {
+            return Ok(table);
         }
-        Ok(table)
+        stock.tables = Table::new(homes, stock.tables, &self.ledger)?.as_ptr();
+        Ok(stock.tables().next().expect("it was just allocated"))
     }
 
-    /// The same, with every shard but those that a smaller table of `old` shards will pass on.
-    ///
-    /// Each old shard after the first finds one empty cell, which the shard before it fills.
-    /// So all the memory is found before anything moves, and is one shard more than the new table.
-    pub(in crate::raw) fn stocked_table(&self, homes: usize, old: usize) -> Fallible<&Table<S>> {
-        let new = homes.div_ceil(SHARD_HOMES);
-        if new > 1 {
-            let bytes = Shard::<S>::bytes(SHARD_HOMES)?.checked_mul(new - old.saturating_sub(1));
+    /// The shards that a table of `homes` needs, beside those that one of `old` shards will pass on.
+    /// It holds no lock for long, so others can resize the table meanwhile.
+    pub(in crate::raw) fn supply(&self, homes: usize, old: usize) -> Fallible<Supply<'_, S>> {
+        let count = homes.div_ceil(SHARD_HOMES).saturating_sub(old.saturating_sub(1));
+        if count > 1 {
+            let bytes = Shard::<S>::bytes(SHARD_HOMES)?.checked_mul(count);
             ledger::probe(bytes.ok_or(CapacityOverflow)?)?;
         }
-        let table = self.planned_table(homes, old.saturating_sub(1), Advice::AtOnce)?;
-        let source = |shard: usize| shard as u128 * old as u128 / new as u128;
-        let stocked = (0..new)
-            .filter(|&shard| shard == 0 || source(shard) == source(shard - 1))
-            .try_for_each(|shard| self.fill(&table.cells()[shard], table));
-        self.close_supply(table);
-        if stocked.is_err() {
-            self.stock.lock().growing = false;
-            for (cell, shard) in table.cells().iter().filter_map(|cell| Some((cell, cell.shard()?)))
-            {
-                cell.clear();
-                self.release_shard(shard);
-            }
+        let supply = Supply { pool: self, shards: ShardStack::new() };
+        for _ in 0..count {
+            let shard = self.unused_shard(homes.min(SHARD_HOMES))?;
+            let opened = shard.open(&self.ledger, Opening::Ahead);
+            opened.inspect_err(|_| self.shelve(&self.stock.lock(), shard))?;
+            supply.shards.push(shard);
         }
-        stocked.map(|()| table)
+        Ok(supply)
     }
 
     /// Gives a cell of `table` an empty shard, unless it has one.
@@ -190,8 +167,8 @@ impl<S: Slot> Pool<S> {
         table: &Table<S>,
         piece: usize,
     ) -> Fallible<()> {
-        let shard = self.unused_shard(table)?;
-        let opened = shard.open(table.supply(), &self.ledger, piece);
+        let shard = self.unused_shard(table.shard_homes())?;
+        let opened = shard.open(&self.ledger, Opening::Piece(piece));
         let stock = self.stock.lock();
         if opened == Ok(true) && cell.shard().is_none() {
             cell.install(shard);
@@ -201,21 +178,17 @@ impl<S: Slot> Pool<S> {
         opened.map(drop)
     }
 
-    fn unused_shard(&self, table: &Table<S>) -> Fallible<Shard<S>> {
-        let homes = table.shard_homes();
+    fn unused_shard(&self, homes: usize) -> Fallible<Shard<S>> {
         let fits = |shard: Shard<S>| shard.homes() == homes;
         let stock = self.stock.lock();
         let spare = stock.warm.take(fits).or_else(|| stock.bare.take(fits));
-        let era = stock.era;
         drop(stock);
         if let Some(shard) = spare {
-            shard.header().era.set(era);
             shard.wipe();
             reached("shard reused");
             return Ok(shard);
         }
-        let shard = Shard::new(homes, table.supply(), &self.ledger)?;
-        shard.header().era.set(era);
+        let shard = Shard::new(homes, &self.ledger)?;
         let mut stock = self.stock.lock();
         shard.header().next_owned.store(stock.shards, Relaxed);
         stock.shards = shard.pointer();
@@ -230,87 +203,35 @@ impl<S: Slot> Pool<S> {
     }
 
     fn shelve(&self, stock: &Stock<S>, shard: Shard<S>) {
-        if stock.keeps_slots(shard, || stock.warm.iter().nth(WARM_SHARDS - 1).is_none()) {
+        let has_room = || stock.warm.iter().nth(WARM_SHARDS - 1).is_none();
+        if S::READ_UNLOCKED || stock.resizing && shard.homes() == SHARD_HOMES && has_room() {
             stock.warm.push(shard);
         } else {
+            reached("slots freed");
             // SAFETY: the shard has no users.
-            unsafe { shard.free_slots(&self.ledger) };
+            unsafe { shard.free_slots(&self.ledger, stock.freed_slots) };
             stock.bare.push(shard);
         }
     }
 
     pub(in crate::raw) fn begin_resize(&self, old: &Table<S>, new: &Table<S>) {
         let mut stock = self.stock.lock();
-        (stock.resizing, stock.growing) = (true, new.homes > old.homes);
-        stock.era = stock.era.wrapping_add((!stock.growing).into());
-        self.free_unwanted_slots(&stock);
+        stock.resizing = true;
+        stock.freed_slots = if new.homes > old.homes { Pages::Kept } else { Pages::Discarded };
     }
 
-    pub(in crate::raw) fn end_resize(&self, new: &Table<S>) {
-        self.close_supply(new);
+    pub(in crate::raw) fn end_resize(&self) {
         let mut stock = self.stock.lock();
         stock.resizing = false;
-        self.free_unwanted_slots(&stock);
-    }
-
-    /// Frees the slots that were kept for a next growth, unless a resize is under way.
-    pub(in crate::raw) fn free_spare_slots(&self) {
-        let mut stock = self.stock.lock();
-        stock.growing &= stock.resizing;
-        self.free_unwanted_slots(&stock);
-    }
-
-    fn close_supply(&self, table: &Table<S>) {
-        table.supply().into_iter().for_each(|supply| supply.close(&self.ledger));
-    }
-
-    fn free_unwanted_slots(&self, stock: &Stock<S>) {
-        while let Some(shard) = stock.warm.take(|shard| !stock.keeps_slots(shard, || true)) {
-            self.shelve(stock, shard);
+        while let Some(shard) = stock.warm.take(|_| !S::READ_UNLOCKED) {
+            self.shelve(&stock, shard);
         }
+        stock.freed_slots = Pages::Discarded;
     }
 
-    /// A spare node.
-    pub(in crate::raw) fn node(&self) -> Fallible<&Node<S>> {
-        let mut stock = self.stock.lock();
-        let node = match List::at(&stock.spare_nodes).pop().map(ptr::from_ref) {
-            Some(spare) => spare,
-            None => {
-                let node = self.ledger.allocate::<Node<S>>(Layout::new::<Node<S>>())?.as_ptr();
-                // SAFETY: the memory is fresh, and has a node's layout.
-                unsafe {
-                    Node::prepare(node);
-                    (*node).next_owned.store(stock.nodes, Relaxed);
-                }
-                stock.nodes = node;
-                self.nodes_owned.fetch_add(1, Relaxed);
-                node
-            }
-        };
-        self.nodes_in_use.fetch_add(1, Relaxed);
-        // SAFETY: nodes live as long as the pool.
-        Ok(unsafe { &*node })
-    }
-
-    /// Takes back a node that has no users.
-    pub(in crate::raw) fn return_node(&self, node: &Node<S>) {
-        self.nodes_in_use.fetch_sub(1, Relaxed);
-        List::at(&self.stock.lock().spare_nodes).push(node);
-    }
-
-    /// Ends one use of a node. The last makes it spare.
-    pub(in crate::raw) fn release_node(&self, node: &Node<S>) {
-        if node.release() {
-            self.return_node(node);
-        }
-    }
-
-    pub(in crate::raw) fn nodes_owned(&self) -> usize {
-        self.nodes_owned.load(Relaxed)
-    }
-
-    pub(in crate::raw) fn nodes_in_use(&self) -> usize {
-        self.nodes_in_use.load(Relaxed)
+    /// Has all the pages go back to the system as the pool drops, for a map that a smaller replaces.
+    pub(in crate::raw) fn discard_on_drop(&self) {
+        self.stock.lock().last_pages = Pages::Discarded;
     }
 }
 
@@ -325,12 +246,9 @@ impl<S: Slot> Drop for Pool<S> {
             }
             while let Some(shard) = Shard::from_pointer(stock.shards) {
                 stock.shards = shard.header().next_owned.load(Relaxed);
-                shard.free(&self.ledger);
+                shard.free(&self.ledger, stock.last_pages);
             }
-            while let Some(node) = NonNull::new(stock.nodes) {
-                stock.nodes = node.as_ref().next_owned.load(Relaxed);
-                self.ledger.free(node, Layout::new::<Node<S>>());
-            }
+            self.nodes.free_all(&self.ledger);
         }
     }
 }

@@ -10,28 +10,26 @@
 //! use, as nobody touches a slot before validating a lock on it.
 
 use std::alloc::Layout;
+use std::cell::Cell;
 use std::ptr::{self, NonNull};
 
 use super::backyard::BackBucket;
 use super::frontyard::Bucket;
 use super::geometry::{LANES, SLOTS, back_buckets, shard_slots};
-use super::ledger::{self, Fallible, Ledger};
-use super::slab::{Piece, Slab, Supply};
+use super::ledger::{self, Fallible, Ledger, Pages};
 use super::slot::{Slot, SlotRef, Stub};
-use crate::sync::{AcqRel, Acquire, AtomicPtr, AtomicU16, AtomicUsize, Relaxed, Release, fence};
+use crate::sync::{
+    self, AcqRel, Acquire, AtomicPtr, AtomicU16, AtomicUsize, Relaxed, Release, fence,
+};
 
 #[repr(align(64))]
 pub(in crate::raw) struct Header<S> {
     homes: u16,
-    /// The pool's, when it last gave the shard out.
-    pub(super) era: Private<u16>,
     /// How many slots are prepared. It is all of them in a shard that is in use.
-    prepared: Private<u32>,
+    /// Only a thread that has the shard to itself uses this.
+    prepared: Cell<u32>,
     /// Null while the shard is spare and its slots are freed.
     slots: AtomicPtr<S>,
-    /// Where the metadata and the slots were cut from, if anywhere.
-    own_slab: Option<NonNull<Slab>>,
-    slots_slab: Private<Option<NonNull<Slab>>>,
     /// Homes that have not moved to the next table.
     unmoved: AtomicUsize,
     /// One for its table, one for each stray, and one for each moved home that is still pinned.
@@ -39,9 +37,6 @@ pub(in crate::raw) struct Header<S> {
     pub(in crate::raw) next_spare: AtomicPtr<Self>,
     pub(in crate::raw) next_owned: AtomicPtr<Self>,
 }
-
-/// A field for whichever thread has the shard to itself.
-type Private<T> = std::cell::Cell<T>;
 
 /// A pointer to a shard's metadata. Whoever has one also borrows its map, so it is always valid.
 pub(in crate::raw) struct Shard<S>(NonNull<Header<S>>);
@@ -53,6 +48,15 @@ impl<S> Clone for Shard<S> {
 }
 
 impl<S> Copy for Shard<S> {}
+
+/// How much of a shard to prepare.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::raw) enum Opening {
+    /// At most this many slots, which are about to be filled.
+    Piece(usize),
+    /// All, with as few as possible made resident, as entries may never come.
+    Ahead,
+}
 
 /// Byte offsets in the metadata.
 struct Offsets {
@@ -99,19 +103,15 @@ impl<S: Slot> Shard<S> {
     }
 
     /// Allocates the metadata of an empty shard.
-    pub(super) fn new(homes: usize, supply: Option<&Supply>, ledger: &Ledger) -> Fallible<Self> {
-        let piece = Piece::new(Self::layout(homes), supply.map(|it| &it.metadata), ledger)?;
-        let shard = Self(piece.memory.cast());
+    pub(super) fn new(homes: usize, ledger: &Ledger) -> Fallible<Self> {
+        let shard = Self(ledger.allocate(Self::layout(homes))?);
         let offsets = Self::offsets(homes);
         // SAFETY: the parts lie in falling order of alignment, within the layout.
         unsafe {
             shard.0.write(Header {
                 homes: homes as u16,
-                era: Private::new(0),
-                prepared: Private::new(0),
+                prepared: Cell::new(0),
                 slots: AtomicPtr::new(ptr::null_mut()),
-                own_slab: piece.slab,
-                slots_slab: Private::new(None),
                 unmoved: AtomicUsize::new(0),
                 users: AtomicUsize::new(0),
                 next_spare: AtomicPtr::new(ptr::null_mut()),
@@ -129,35 +129,39 @@ impl<S: Slot> Shard<S> {
         Ok(shard)
     }
 
-    /// Prepares up to `most` slots of a new or spare shard, and returns whether it is now
-    /// ready for a table. The caller has it to itself.
-    pub(super) fn open(
-        self,
-        supply: Option<&Supply>,
-        ledger: &Ledger,
-        most: usize,
-    ) -> Fallible<bool> {
+    /// Prepares some slots of a new or spare shard, and returns whether it is now ready for a
+    /// table. The caller has it to itself.
+    pub(super) fn open(self, ledger: &Ledger, opening: Opening) -> Fallible<bool> {
         let (header, homes) = (self.header(), self.homes());
+        let (count, mut zeroed) = (shard_slots(homes), 0..0);
         if self.slots().is_null() {
-            let layout = Self::slots_layout(homes)?;
-            let piece = Piece::new(layout, supply.map(|it| &it.slots), ledger)?;
-            let slots = if layout.size() == 0 { NonNull::dangling() } else { piece.memory.cast() };
+            let slots = ledger.allocate::<S>(Self::slots_layout(homes)?)?;
             header.slots.store(slots.as_ptr(), Relaxed);
-            header.slots_slab.set(piece.slab);
+            if S::READ_UNLOCKED && opening == Opening::Ahead && size_of::<S>() > 0 {
+                // SAFETY: the block is fresh. Any initialised bytes are a prepared slot of this kind.
+                let bytes = unsafe { sync::discard_pages(slots.cast(), count * size_of::<S>()) };
+                zeroed = bytes.start.div_ceil(size_of::<S>())..bytes.end / size_of::<S>();
+            }
         }
         let (slots, first) = (self.slots(), header.prepared.get() as usize);
-        let end = first.saturating_add(most).min(shard_slots(homes));
+        let end = if let Opening::Piece(most) = opening {
+            first.saturating_add(most).min(count)
+        } else {
+            count
+        };
         // SAFETY: each index is within the arrays, and no table has had these slots, so nobody reads them.
-        (first..end).for_each(|slot| unsafe {
-            S::prepare(slots.add(slot));
-            if S::HAS_STUB {
-                Stub::prepare(Self::stubs(slots, homes).add(slot));
-            }
-        });
+        (first..zeroed.start).chain(first.max(zeroed.start).max(zeroed.end)..end).for_each(
+            |slot| unsafe {
+                S::prepare(slots.add(slot));
+                if S::HAS_STUB {
+                    Stub::prepare(Self::stubs(slots, homes).add(slot));
+                }
+            },
+        );
         header.prepared.set(end as u32);
         header.unmoved.store(homes, Relaxed);
         header.users.store(1, Relaxed);
-        Ok(end == shard_slots(homes))
+        Ok(end == count)
     }
 
     /// Forgets what a spare shard held in its last table. The caller has it to itself.
@@ -174,7 +178,7 @@ impl<S: Slot> Shard<S> {
 
     /// # Safety
     /// The shard is out of use, or its map is being dropped.
-    pub(in crate::raw) unsafe fn free_slots(self, ledger: &Ledger) {
+    pub(in crate::raw) unsafe fn free_slots(self, ledger: &Ledger, pages: Pages) {
         let Some(slots) = NonNull::new(self.header().slots.swap(ptr::null_mut(), Relaxed)) else {
             return;
         };
@@ -183,19 +187,17 @@ impl<S: Slot> Shard<S> {
         // SAFETY: `open` allocated them and prepared these, and nobody holds a lock that lets them use one.
         unsafe {
             (0..prepared).for_each(|slot| slots.add(slot).as_ref().discard());
-            Piece { memory: slots.cast(), slab: self.header().slots_slab.take() }
-                .free(layout, ledger);
+            ledger.free_pages(slots, layout, pages);
         }
     }
 
     /// # Safety
     /// The shard's map is being dropped.
-    pub(in crate::raw) unsafe fn free(self, ledger: &Ledger) {
+    pub(in crate::raw) unsafe fn free(self, ledger: &Ledger, pages: Pages) {
         // SAFETY: nobody can reach the shard, and `new` allocated it with this layout.
         unsafe {
-            self.free_slots(ledger);
-            let piece = Piece { memory: self.0.cast(), slab: self.header().own_slab };
-            piece.free(Self::layout(self.homes()), ledger);
+            self.free_slots(ledger, pages);
+            ledger.free_pages(self.0, Self::layout(self.homes()), pages);
         }
     }
 
@@ -230,11 +232,6 @@ impl<S: Slot> Shard<S> {
     #[inline]
     pub(in crate::raw) fn homes(self) -> usize {
         self.header().homes.into()
-    }
-
-    /// Whether the slots of a shard that the caller has to itself are part of a slab.
-    pub(super) fn has_slots_in_slab(self) -> bool {
-        self.header().slots_slab.get().is_some()
     }
 
     pub(in crate::raw) fn slots(self) -> *mut S {

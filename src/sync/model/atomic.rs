@@ -139,5 +139,5 @@ macro_rules! integers {
 }
 
 integers!(AtomicU8: u8, AtomicU16: u16, AtomicU32: u32, AtomicU64: u64, AtomicUsize: usize);
-atomic!(AtomicBool, bool, |value: bool| !value, []);
+atomic!(AtomicBool, bool, |value: bool| !value, [swap]);
 atomic!(AtomicPtr<T>, *mut T, |_| std::ptr::without_provenance_mut(usize::MAX), [swap]);

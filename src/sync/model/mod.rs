@@ -56,14 +56,11 @@ macro_rules! global {
 
 pub(crate) use {const_fn, global, per_thread};
 
-/// A model has no kernel to advise.
-pub(crate) const HUGE_PAGE: Option<usize> = None;
-
 /// # Safety
-/// It does nothing.
-pub(crate) unsafe fn ask_for_huge_pages(_block: std::ptr::NonNull<u8>, _bytes: usize) {}
-
-pub(crate) use ask_for_huge_pages as take_huge_pages;
+/// It does nothing, as a model has no kernel to advise.
+pub(crate) unsafe fn discard_pages(_: std::ptr::NonNull<u8>, _: usize) -> std::ops::Range<usize> {
+    0..0
+}
 
 /// Zero, as executions must repeat.
 pub(crate) fn random() -> u64 {

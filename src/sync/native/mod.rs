@@ -6,7 +6,7 @@ mod thread;
 mod wait;
 
 pub(crate) use cell::{Cell, Reading, Writing};
-pub(crate) use pages::{HUGE_PAGE, ask_for_huge_pages, take_huge_pages};
+pub(crate) use pages::discard_pages;
 pub(crate) use parking_lot::Mutex;
 pub(crate) use std::alloc::{alloc, dealloc};
 pub(crate) use std::sync::atomic::{

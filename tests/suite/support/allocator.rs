@@ -9,10 +9,14 @@ const LARGEST_REQUEST: u64 = 1 << 36;
 #[global_allocator]
 static ALLOCATOR: Metered = Metered;
 
+type Interruption = &'static dyn Fn();
+
 thread_local! {
     static USAGE: Cell<Usage> = const { Cell::new(Usage { requests: 0, bytes: 0, peak: 0 }) };
     /// The number of the first request to refuse, and of the last.
     static REFUSED: Cell<Option<(usize, usize)>> = const { Cell::new(None) };
+    /// The number of a request, and what to do before it.
+    static INTERRUPTION: Cell<Option<(usize, Interruption)>> = const { Cell::new(None) };
 }
 
 /// What a thread has asked of the allocator.
@@ -38,11 +42,33 @@ pub fn refusing<R>(first: usize, last: usize, action: impl FnOnce() -> R) -> (R,
     outcome
 }
 
+/// Runs `action`, and `interruption` inside its request with this `number`, which it must make.
+pub fn interrupting(number: usize, interruption: &dyn Fn(), action: impl FnOnce()) {
+    struct Reset;
+
+    impl Drop for Reset {
+        fn drop(&mut self) {
+            INTERRUPTION.set(None);
+        }
+    }
+
+    // SAFETY: only the lifetime changes, and `Reset` ends the pointer's use within this call.
+    let erased = unsafe { std::mem::transmute::<&dyn Fn(), &'static dyn Fn()>(interruption) };
+    let _reset = Reset;
+    INTERRUPTION.set(Some((number, erased)));
+    measure(action);
+    assert!(INTERRUPTION.get().is_none(), "it made too few requests");
+}
+
 struct Metered;
 
 // SAFETY: it forwards to `System`, or reports failure.
 unsafe impl GlobalAlloc for Metered {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if let Some((_, interrupt)) = INTERRUPTION.get().filter(|it| it.0 == USAGE.get().requests) {
+            INTERRUPTION.set(None);
+            interrupt();
+        }
         let Usage { requests, bytes, peak } = USAGE.get();
         let refused = layout.size() as u64 > LARGEST_REQUEST
             || !std::thread::panicking()

@@ -5,6 +5,7 @@ mod docs;
 mod options;
 mod plots;
 mod report;
+mod resident;
 
 use std::error::Error;
 use std::fmt::Display;
@@ -17,6 +18,7 @@ use benches::allocator::CountingAllocator;
 use benches::contender::{Contender, Entrant};
 use benches::contention::{Cell, Hold, Runner};
 use benches::duels::{self, Duel, interning, read_only};
+use benches::hit_rates::{Evictor, Requests};
 use benches::markdown::Table;
 use benches::memory::{self, Footprint};
 use benches::pauses;
@@ -47,6 +49,9 @@ type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 
 fn main() -> ExitCode {
     let options = Options::parse();
+    if let Some(state) = options.resident_state {
+        return resident::print_one(state, &options);
+    }
     if cfg!(debug_assertions) {
         eprintln!("compare: this is a debug build; use --release for times that mean something");
     }
@@ -93,6 +98,8 @@ impl<'a> Comparison<'a> {
                 Section::Instructions => self.instructions(sizes)?,
                 Section::Sweeps => sizes.iter().try_for_each(|&keys| self.sweeps(keys))?,
                 Section::Contention => sizes.iter().try_for_each(|&keys| self.contention(keys))?,
+                Section::Resident => sizes.iter().try_for_each(|&keys| self.resident(keys))?,
+                Section::HitRates => sizes.iter().try_for_each(|&keys| self.hit_rates(keys))?,
                 Section::Interning => {
                     let names = ("Interning", "`Arc<str>` keys, foldhash");
                     self.duels(names, sizes, FEW_ROUNDS, &interning::SIDES, interning::measure)?;
@@ -249,6 +256,29 @@ impl<'a> Comparison<'a> {
             self.progress(&title, &case.work);
             let figures = ours.iter().map(|&map| case.measure(map, rounds).to_string());
             table.row(&case.work, [case.reference.to_owned()].into_iter().chain(figures));
+        }
+        Ok(self.print(&title, table)?)
+    }
+
+    fn resident(&mut self, keys: usize) -> Outcome {
+        let title = format!("Resident memory: {} `u64` pairs", short(keys));
+        if !cfg!(target_os = "linux") {
+            self.progress(&title, "skipped, since it needs Linux");
+            return Ok(());
+        }
+        self.progress(&title, "measuring");
+        let table = resident::table(&self.options.contenders(Section::Resident), keys)?;
+        Ok(self.print(&title, table)?)
+    }
+
+    fn hit_rates(&mut self, keys: usize) -> Outcome {
+        let title = format!("Misses of a cache of {} entries", short(keys));
+        let mut table = Table::new("% of requests", Requests::ALL.map(|(_, name)| name.to_owned()));
+        for (evictor, name) in Evictor::ALL {
+            self.progress(&title, name);
+            let percent =
+                |(requests, _)| format!("{:.1}", 100.0 * evictor.miss_rate(requests, keys));
+            table.row(name, Requests::ALL.map(percent));
         }
         Ok(self.print(&title, table)?)
     }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use benches::contender::Contender;
+use benches::resident::State;
 use benches::speed::Workload;
 use benches::sweeps::Sweep;
 use clap::{Parser, ValueEnum};
@@ -13,6 +14,8 @@ use clap::{Parser, ValueEnum};
 pub enum Section {
     /// Bytes an entry
     Memory,
+    /// Resident memory when full, emptied and presized, beside dashmap. It needs Linux
+    Resident,
     /// The seven scored workloads, one hot key, and a chain of lookups
     Speed,
     /// Batches, iteration, counting and rayon's collect
@@ -27,6 +30,8 @@ pub enum Section {
     Instructions,
     /// Whole-map calls and eviction, each against its own reference
     Sweeps,
+    /// A cache's misses with each way to evict, beside a random choice
+    HitRates,
     /// `get_or_insert_ref`, beside dashmap's raw shards
     Interning,
     /// The read-only view, beside a shared std `HashMap`
@@ -44,6 +49,7 @@ impl Section {
             Self::Bustle => is_mix,
             Self::Memory | Self::Pauses | Self::Instructions | Self::Sweeps => false,
             Self::Interning | Self::ReadOnly | Self::Contention => false,
+            Self::Resident | Self::HitRates => false,
         }
     }
 
@@ -115,7 +121,7 @@ pub struct Options {
     #[arg(long, value_parser = count, default_value = "100")]
     pub turn_ms: usize,
 
-    /// Map sizes [default: 10k for contention's Zipf keys, 20k,1M,10M for speed, calls and read-only, 20k,1M for interning, 2M for bustle, 1M for extras and sweeps, 5M for memory, 10M for pauses, 45k,50k,57k,72k for instructions]
+    /// Map sizes [default: 10k for hit-rates and for contention's Zipf keys, 2M for resident, 20k,1M,10M for speed, calls and read-only, 20k,1M for interning, 2M for bustle, 1M for extras and sweeps, 5M for memory, 10M for pauses, 45k,50k,57k,72k for instructions]
     ///
     /// Memory is averaged over sizes from a tenth of the given one up to it, and for small maps from 1/640 to a tenth.
     /// bustle rounds its size up to a power of two. Instructions are averaged over the given sizes.
@@ -137,6 +143,10 @@ pub struct Options {
     /// Under speed, calls and extras, workloads that build maps default to 3 from 500k keys, and to 1 from 5M.
     #[arg(long, value_parser = count)]
     pub rounds: Option<usize>,
+
+    /// Print the resident bytes of one contender in this state, and do nothing else
+    #[arg(long, hide = true)]
+    pub resident_state: Option<State>,
 
     /// Also write the tables into FOLDER/figures.md, and plots into FOLDER/plots [default: the project's docs]
     ///
@@ -201,8 +211,8 @@ impl Options {
             Section::Memory => &[5_000_000],
             Section::Speed | Section::Calls | Section::ReadOnly => &[20_000, 1_000_000, 10_000_000],
             Section::Interning => &[20_000, 1_000_000],
-            Section::Contention => &[10_000],
-            Section::Bustle => &[2_000_000],
+            Section::Contention | Section::HitRates => &[10_000],
+            Section::Bustle | Section::Resident => &[2_000_000],
             Section::Extras | Section::Sweeps => &[1_000_000],
             Section::Pauses => &[10_000_000],
             Section::Instructions => &instructions::SIZES,

@@ -1,0 +1,60 @@
+//! Making room for the entries that a size hint announces, as far as they prove to be new.
+//!
+//! Millions of rows may have a hundred keys, so a hint alone earns only a small table. Each time
+//! that fills with keys that were nearly all new, the hint earns a few times as much again.
+
+use super::prefetch::CHUNK;
+use super::root::Root;
+use crate::raw::table::geometry;
+use crate::raw::table::slot::Slot;
+use crate::sync::{AtomicBool, Relaxed, Statistic};
+
+/// The entries that a hint earns room for at first.
+const FIRST_ROOM: usize = 1 << 16;
+
+const GROWTH: usize = 8;
+
+pub(crate) struct Hint {
+    /// The entries that the map would have if those announced included all that it had.
+    total: usize,
+    len_before: usize,
+    arrived: Statistic,
+    /// Whether one of the threads that share the hint is making room.
+    is_in_hand: AtomicBool,
+}
+
+impl<S: Slot> Root<S> {
+    /// Makes the first room for `incoming` entries. It may fail, and promises nothing.
+    pub(crate) fn expect(&self, incoming: usize, hash: &impl Fn(&S::Key) -> u64) -> Hint {
+        let total = if incoming > CHUNK { incoming } else { 0 };
+        let (arrived, is_in_hand) = (Statistic::new(0), AtomicBool::new(false));
+        let hint = Hint { total, len_before: self.len(), arrived, is_in_hand };
+        self.make_room_for(&hint, hash);
+        hint
+    }
+
+    /// Notes that `count` of the announced entries are in, and makes more room if that is due.
+    pub(crate) fn note_arrivals(&self, hint: &Hint, count: usize, hash: &impl Fn(&S::Key) -> u64) {
+        let arrived = hint.arrived.fetch_add(count, Relaxed) + count;
+        let (len, capacity) = (self.len(), self.capacity());
+        let were_new = len.saturating_sub(hint.len_before) >= arrived - arrived / 16;
+        let is_filling = len > capacity - capacity / 8 && hint.total > capacity;
+        if were_new && is_filling && !hint.is_in_hand.swap(true, Relaxed) {
+            self.make_room_for(hint, hash);
+            hint.is_in_hand.store(false, Relaxed);
+        }
+    }
+
+    /// Reserving moves the whole map in one call, so a batch that is smaller than the map lets it
+    /// grow in the usual steps.
+    fn make_room_for(&self, hint: &Hint, hash: &impl Fn(&S::Key) -> u64) {
+        let len = self.len();
+        let entries = hint.total.min(len.saturating_mul(GROWTH).max(FIRST_ROOM));
+        // A map that is being collected ends as one that was sized in advance does.
+        let size =
+            if hint.len_before == 0 { geometry::exact_homes } else { geometry::standard_homes };
+        if entries > len && !self.get().is_some_and(|core| core.is_being_saved()) {
+            let _ = self.make_room(entries - len, size, hash);
+        }
+    }
+}
