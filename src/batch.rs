@@ -94,6 +94,10 @@ impl<I: Iterator> Iterator for Run<'_, I> {
         let left = self.left.checked_sub(1)?;
         self.items.next().inspect(|_| *self.left = left)
     }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (0, self.items.size_hint().1)
+    }
 }
 
 /// Passes `items` to `insert_batch` in runs, and makes the room that their size hint has earned.
@@ -110,6 +114,6 @@ pub(crate) fn extend<S: Slot<Key: Hash>, I: Iterator>(
         if left > 0 {
             return;
         }
-        root.note_arrivals(&hint, RUN, &rehash(hasher));
+        hint.iter().for_each(|hint| root.note_arrivals(hint, RUN, &rehash(hasher)));
     }
 }

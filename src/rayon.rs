@@ -230,7 +230,9 @@ macro_rules! parallel_filling {
                 in_chunks(items, |chunk| {
                     let count = chunk.len();
                     self.insert_batch(chunk);
-                    map.raw.root.note_arrivals(&hint, count, &map.rehash());
+                    if let Some(hint) = &hint {
+                        map.raw.root.note_arrivals(hint, count, &map.rehash());
+                    }
                 });
             }
         }

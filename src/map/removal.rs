@@ -69,7 +69,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     }
 
     /// Removes and returns an entry chosen at random, or `None` if there is none. It suits
-    /// eviction: no entry is safe from it, so a cache misses as often as with any random choice.
+    /// eviction: no entry is safe from it, so a cache misses about as often as with a uniform choice.
     ///
     /// It passes over keys that are held, and waits for one only while there is no other. It then
     /// looks for another at lengthening intervals, of a quarter of a second at most.

@@ -116,10 +116,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     pub fn clear(&self) {
         let mut tour = self.raw.root.straight_tour(Loads::Ignore);
-        while let Some(stop) = self.raw.root.wipe(&mut tour, &self.rehash()) {
-            // One at a time, as a pass would need memory for its copies.
-            while self.raw.root.pop_from(stop, &self.rehash()).is_some() {}
-        }
+        self.raw.root.wipe(&mut tour, &self.rehash());
     }
 
     /// Removes and returns any one entry, as [`IcebergMap::pop`](crate::IcebergMap::pop) does.

@@ -207,3 +207,25 @@ fn inserts_grow_a_full_map_while_a_reserve_is_allocating() {
     assert!(map.capacity() >= 101_000);
     assert_eq!(contents(map), identities(0..5000));
 }
+
+#[test]
+fn two_calls_that_reserve_at_once_allocate_one_table() {
+    let _deadline = deadline();
+    let bytes_after = |callers: u64| {
+        let map: OptimisticMap<u64, u64> = OptimisticMap::from([(1, 1)]);
+        in_parallel(callers, |_| map.reserve(2_000_000));
+        map.stats().bytes
+    };
+    assert_eq!(bytes_after(4), bytes_after(1));
+}
+
+#[test]
+fn ever_larger_batches_into_a_cleared_map_leave_few_tables_behind() {
+    let mut map = OptimisticMap::<u64, u64>::new();
+    for len in (57..7296).step_by(29) {
+        map.clear();
+        map.extend((0..len).map(|key| (key, key)));
+    }
+    let (bytes, needed) = (map.stats().bytes, map.clone().stats().bytes);
+    assert!(bytes < 3 * needed, "{bytes} bytes, where {needed} would do");
+}

@@ -88,6 +88,11 @@ const GO_ON: &[Case] = &[
         |map| (0..map.len() as u64).for_each(|key| assert!(map.get(&key).is_some())),
         |_| false,
     ),
+    (
+        "overwriting",
+        |map| (0..map.len() as u64).for_each(|key| drop(map.entry(key).and_modify(|_| ()))),
+        |_| false,
+    ),
     ("iter", |map| assert_eq!(map.iter().count(), map.len()), |_| false),
     ("sample", |map| assert_eq!(map.sample(usize::MAX).count(), map.len()), |_| false),
     ("remove", |map| (0..KEYS).for_each(|key| drop(map.remove(&key))), |_| true),

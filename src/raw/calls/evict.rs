@@ -1,7 +1,7 @@
 //! Removing entries that nobody holds, under the bucket lock alone.
 
 use super::root::Root;
-use super::tour::{Stop, Tour};
+use super::tour::Tour;
 use crate::raw::home::{Home, Site};
 use crate::raw::lock::Flag;
 use crate::raw::resize;
@@ -13,7 +13,7 @@ use crate::sync::MODELLED;
 const DRAWS: usize = if MODELLED { 1 } else { 256 };
 
 impl<S: Slot> Root<S> {
-    /// Removes an entry that nobody holds or waits for, each as likely as the next, if there is one.
+    /// Removes an entry that nobody holds or waits for, each about as likely as the next, if there is one.
     ///
     /// It draws a home, and a number below what nearly any home has. It takes that entry of the
     /// home if there is one, and otherwise draws again.
@@ -40,26 +40,26 @@ impl<S: Slot> Root<S> {
                 }
             }
         }
-        self.pop_from(Tour::at_random(core, draw()).straight(), hash)
+        let nth = |count| draw().home(count);
+        Tour::at_random(core, draw()).straight().find(core, hash, |it| take_unused(it.home, nth))
     }
 
-    /// Removes an entry that nobody holds or waits for, from the first home of `tour` that has one.
-    pub(crate) fn pop_from(
-        &self,
-        mut tour: Tour,
-        hash: &impl Fn(&S::Key) -> u64,
-    ) -> Option<Entry<S>> {
-        let core = self.get()?;
-        let nth = |count| Position::mix(resize::draw(), core.seed).home(count);
-        tour.find(core, hash, |Stop { home, .. }| take_unused(home, nth))
-    }
-
-    /// Empties whole homes, without dropping their entries, until it meets a stop where it cannot.
-    /// It leaves that one as it is, and returns a tour of it.
+    /// Empties homes, without dropping their entries, until it meets a stop where it cannot.
+    /// It leaves that one as it is, and returns a tour of it. A map with no key locks has no such stop.
     pub(crate) fn wipe(&self, tour: &mut Tour, hash: &impl Fn(&S::Key) -> u64) -> Option<Tour> {
-        tour.find(self.get()?, hash, |stop| {
+        tour.find(self.get()?, hash, |mut stop| {
             let is_plain = stop.is_whole() && !stop.home.guard.has(Flag::Listed);
-            (!(is_plain && stop.home.wipe_if_unused())).then(|| stop.span())
+            if is_plain && stop.home.wipe_if_unused() {
+                return None;
+            } else if !S::READ_UNLOCKED {
+                return Some(stop.span());
+            }
+            // Each removal may move other entries, so it looks again.
+            loop {
+                let in_yards = || Some(stop.home.route.site(stop.sites(hash).next()?));
+                let site = stop.nodes().next().map(Site::Listed).or_else(in_yards)?;
+                stop.home.discard(site);
+            }
         })
         .map(|span| tour.within(span))
     }
@@ -71,12 +71,9 @@ fn take_unused<S: Slot>(home: Home<'_, S>, nth: impl FnOnce(usize) -> usize) -> 
     let in_yards = home.sites(TagClass::ANY);
     let count = in_yards.len() + home.nodes().count();
     let nth = Some(nth(count)).filter(|&nth| nth < count)?;
-    let from = |first: usize| {
-        let listed = home.nodes().skip(first.saturating_sub(in_yards.len())).map(Site::Listed);
-        let mut sites = in_yards.skip(first).map(|number| home.route.site(number)).chain(listed);
-        sites.find(|site| home.slot(*site).state().is_unused())
-    };
-    let site = from(nth).or_else(|| from(0))?;
+    let in_list = || home.nodes().map(Site::Listed);
+    let all = || in_yards.map(|number| home.route.site(number)).chain(in_list());
+    let site = all().skip(nth).chain(all()).find(|site| home.slot(*site).state().is_unused())?;
     // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
     let entry = unsafe { home.slot(site).get().take() };
     home.remove(site);

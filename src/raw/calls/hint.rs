@@ -18,24 +18,30 @@ pub(crate) struct Hint {
     /// The entries that the map would have if those announced included all that it had.
     total: usize,
     len_before: usize,
+    /// The size of a table for some entries.
+    size: fn(usize) -> Option<usize>,
     arrived: Statistic,
     /// Whether one of the threads that share the hint is making room.
     is_in_hand: AtomicBool,
 }
 
 impl<S: Slot> Root<S> {
-    /// Makes the first room for `incoming` entries. It may fail, and promises nothing.
-    pub(crate) fn expect(&self, incoming: usize, hash: &impl Fn(&S::Key) -> u64) -> Hint {
-        let total = if incoming > CHUNK { incoming } else { 0 };
+    /// Makes the first room for `incoming` entries, unless they are few. It may fail, and promises nothing.
+    pub(crate) fn expect(&self, incoming: usize, hash: &impl Fn(&S::Key) -> u64) -> Option<Hint> {
+        let total = Some(incoming).filter(|&incoming| incoming > CHUNK)?;
+        // A map that is being collected ends as one that was sized in advance does. Any other
+        // keeps to standard sizes, whose tables the pool can reuse.
+        let size =
+            if self.get().is_none() { geometry::exact_homes } else { geometry::standard_homes };
         let (arrived, is_in_hand) = (Statistic::new(0), AtomicBool::new(false));
-        let hint = Hint { total, len_before: self.len(), arrived, is_in_hand };
+        let hint = Hint { total, len_before: self.len(), size, arrived, is_in_hand };
         self.make_room_for(&hint, hash);
-        hint
+        Some(hint)
     }
 
     /// Notes that `count` of the announced entries are in, and makes more room if that is due.
     pub(crate) fn note_arrivals(&self, hint: &Hint, count: usize, hash: &impl Fn(&S::Key) -> u64) {
-        let arrived = hint.arrived.fetch_add(count, Relaxed) + count;
+        let arrived = hint.arrived.fetch_add(count, Relaxed).saturating_add(count);
         let (len, capacity) = (self.len(), self.capacity());
         let were_new = len.saturating_sub(hint.len_before) >= arrived - arrived / 16;
         let is_filling = len > capacity - capacity / 8 && hint.total > capacity;
@@ -50,11 +56,8 @@ impl<S: Slot> Root<S> {
     fn make_room_for(&self, hint: &Hint, hash: &impl Fn(&S::Key) -> u64) {
         let len = self.len();
         let entries = hint.total.min(len.saturating_mul(GROWTH).max(FIRST_ROOM));
-        // A map that is being collected ends as one that was sized in advance does.
-        let size =
-            if hint.len_before == 0 { geometry::exact_homes } else { geometry::standard_homes };
         if entries > len && !self.get().is_some_and(|core| core.is_being_saved()) {
-            let _ = self.make_room(entries - len, size, hash);
+            let _ = self.make_room(entries - len, hint.size, hash);
         }
     }
 }

@@ -119,6 +119,10 @@ impl<'a, S: Slot> Walk<'a, S> {
         most: usize,
         hash: &impl Fn(&S::Key) -> u64,
     ) -> usize {
+        if let Some(nodes) = self.visit.as_mut().and_then(|visit| visit.nodes.as_mut()) {
+            // Only a look for the next node shows that the last has gone.
+            nodes.next(self.core);
+        }
         let is_between_homes = self.visit.as_ref().is_none_or(Visit::is_over);
         if is_between_homes { self.tour.pass_empty(self.core, most, hash) } else { 0 }
     }

@@ -328,6 +328,10 @@ pub(in crate::raw) fn probe_to_insert<'a, S: Slot>(
             return (home, site);
         }
         drop(home);
-        resize::grow_a_little(core, rehash);
+        match site {
+            // An overwrite needs no memory, so it goes on if a step cannot have any.
+            Some(_) => _ = resize::help(core, rehash),
+            None => resize::grow_a_little(core, rehash),
+        }
     }
 }

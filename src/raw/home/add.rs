@@ -29,10 +29,13 @@ impl<'a, S: Slot> Home<'a, S> {
         position: Position,
         source: SlotRef<'_, S>,
     ) -> Fallible<()> {
-        let pool = &self.core.pool;
         let slot = match self.take_yard_slot(self.tags(), position) {
             Some(slot) => slot,
-            None => pool.nodes.take(&pool.ledger).map(|node| self.take_slot(position, || node))?,
+            None => {
+                let node = self.core.pool.nodes.take(&self.core.pool.ledger)?;
+                self.enlist(node, position, None);
+                node.own_slot()
+            }
         };
         // SAFETY: the slot was just taken, and the rest is the caller's condition.
         unsafe { source.get().move_to(slot.get()) };

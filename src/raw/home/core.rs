@@ -47,6 +47,8 @@ pub(in crate::raw) struct Core<S: Slot> {
     pub(in crate::raw) resizing: AtomicBool,
     /// Held to start or end a resize.
     pub(in crate::raw) resize_lock: Mutex<()>,
+    /// Held to allocate a table ahead, so that two callers do not both. It is locked before the others.
+    pub(in crate::raw) reserve_lock: Mutex<()>,
     pub(in crate::raw) stripes: Stripes,
     pub(in crate::raw) waiters: Waiters,
     /// It is locked before `resize_lock`.
@@ -68,6 +70,7 @@ impl<S: Slot> Core<S> {
             stripes: Stripes::new(),
             waiters: Waiters::new(),
             resize_lock: Mutex::new(()),
+            reserve_lock: Mutex::new(()),
             promises: Mutex::new(Promises::default()),
             strays: AtomicUsize::new(0),
             pool: Pool::new(),

@@ -52,6 +52,12 @@ impl<'a, S: Slot> Home<'a, S> {
         drop(vacated);
     }
 
+    /// Removes an entry that nobody holds, without dropping it, and keeps the home locked.
+    pub(in crate::raw) fn discard(&mut self, site: Site<'a, S>) {
+        self.give_up(site);
+        self.core.stripes.count(Change::Removed);
+    }
+
     /// Gives up the slot of an entry that the caller has taken out.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn give_up(&mut self, site: Site<'a, S>) {
@@ -62,7 +68,9 @@ impl<'a, S: Slot> Home<'a, S> {
             Site::Front(_) => {}
             Site::Back(lane) => lane.give_up(),
             Site::Listed(node) => {
-                self.list().retain(|listed| !ptr::eq(listed, node), |node| self.core.delist(node));
+                // A pointer, as the node may be freed before the last comparison.
+                let target = ptr::from_ref(node);
+                self.list().retain(|node| !ptr::eq(node, target), |node| self.core.delist(node));
             }
         }
         // Nothing may move in a pinned home, which is tidied as its last pin goes.

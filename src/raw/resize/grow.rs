@@ -111,15 +111,15 @@ pub(in crate::raw) fn reserve<'a, S: Slot>(
 ) -> Fallible<Respite<'a, S>> {
     let respite = Respite::new(core);
     let entries = core.stripes.len_at_least().checked_add(additional).ok_or(CapacityOverflow)?;
-    let (homes, mut supply) = (size(entries).ok_or(CapacityOverflow)?, None);
+    let homes = size(entries).ok_or(CapacityOverflow)?;
+    let (mut only_supplier, mut supply) = (None, None);
+    // Others may grow the table during each of these steps, so it is looked at again after each.
     loop {
         finish(core, hash)?;
         let table = core.current();
-        if table.capacity() >= entries {
-            return Ok(respite);
-        }
         match &supply {
-            // Inserts may grow the table meanwhile, so it is looked at again.
+            _ if table.capacity() >= entries => return Ok(respite),
+            None if only_supplier.is_none() => only_supplier = Some(core.reserve_lock.lock()),
             None => supply = Some(core.pool.supply(homes, table.cells().len())?),
             Some(supply) => start(core, table, homes, Some(supply))?,
         }

@@ -12,6 +12,7 @@
 //! its lock. So a key is never missing, and never in two places.
 
 use std::convert::identity;
+use std::mem;
 use std::num::NonZeroU64;
 use std::ops::Range;
 use std::ptr::{self, NonNull};
@@ -26,7 +27,7 @@ use crate::raw::table::nodes::NodeReserve;
 use crate::raw::table::overflow::{List, Stray};
 use crate::raw::table::position::{Position, Span};
 use crate::raw::table::slot::{Slot, SlotRef};
-use crate::sync::{AcqRel, Acquire, Release, reached};
+use crate::sync::{AcqRel, Acquire, MODELLED, Release, reached};
 
 /// The mover indexes the entries of a home's yards by the numbers of their sites.
 const MOST_ENTRIES: usize = 64;
@@ -109,6 +110,19 @@ impl<S: Slot> Drop for Closed<'_, S> {
     }
 }
 
+/// Guards a half-moved home, whose entries would drop twice if it were unlocked. Only an allocation
+/// outside the table can unwind there, such as a mutex's when its thread first sleeps.
+struct AbortOnUnwind;
+
+impl Drop for AbortOnUnwind {
+    fn drop(&mut self) {
+        // Loom reports a failed model by unwinding.
+        if !MODELLED {
+            std::process::abort();
+        }
+    }
+}
+
 /// Moves homes for one thread.
 pub(in crate::raw) struct Mover<'a, S: Slot, H> {
     core: &'a Core<S>,
@@ -157,7 +171,10 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn move_home(&mut self, old: Home<'a, S>, next: &'a Table<S>) -> Fallible<Route<'a, S>> {
         old.route.prefetch_home(2, prefetch_to_write);
-        self.move_yards(&old, next)?;
+        let manifest = self.take_manifest(&old, next);
+        self.nodes.prepare()?;
+        let half_moved = AbortOnUnwind;
+        self.move_yards(&old, manifest, next);
         if old.guard.has(Flag::Listed) {
             self.move_list(old.list(), next);
         }
@@ -167,6 +184,7 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
             route.shard.retain();
         }
         guard.close();
+        mem::forget(half_moved);
         reached("transfer");
         Ok(route)
     }
@@ -200,9 +218,8 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn move_yards(&mut self, old: &Home<'a, S>, next: &'a Table<S>) -> Fallible<()> {
-        let Manifest { mut waiting, may_be_held, bound_for } = self.take_manifest(old, next);
-        self.nodes.prepare()?;
+    fn move_yards(&mut self, old: &Home<'a, S>, manifest: Manifest, next: &'a Table<S>) {
+        let Manifest { mut waiting, may_be_held, bound_for } = manifest;
         if may_be_held {
             waiting = self.leave_held_behind(old, Leavers(waiting), next);
         }
@@ -226,7 +243,6 @@ impl<'a, S: Slot, H: Fn(&S::Key) -> u64> Mover<'a, S, H> {
                 self.spill(surplus, new.in_registers());
             }
         }
-        Ok(())
     }
 
     /// Finds the positions of the entries of both yards, and changes nothing in the table.

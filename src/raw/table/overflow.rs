@@ -4,7 +4,9 @@
 //! *stray*: an entry that was locked or pinned when its home moved, and stayed
 //! in its old slot.
 
+use std::cell::UnsafeCell;
 use std::marker::PhantomData;
+use std::ops::Deref;
 use std::ptr::{self, NonNull};
 
 use super::position::Position;
@@ -36,11 +38,25 @@ const UNTIL_A_SHRINK: u8 = 0;
 const WITH_THE_MAP: u8 = 1;
 const DOOMED: u8 = 2;
 
-pub(in crate::raw) struct Node<S> {
+/// A shrink may free a spare node while the call that gave it up still has a reference to it, which
+/// it no longer uses. Rust allows that only if all its bytes, padding included, are in a cell.
+#[repr(transparent)]
+pub(in crate::raw) struct Node<S>(UnsafeCell<NodeFields<S>>);
+
+impl<S> Deref for Node<S> {
+    type Target = NodeFields<S>;
+
+    fn deref(&self) -> &NodeFields<S> {
+        // SAFETY: nothing takes a unique reference to the fields.
+        unsafe { &*self.0.get() }
+    }
+}
+
+pub(in crate::raw) struct NodeFields<S> {
     /// The next in a home's list, or among the spares.
     next: Link,
     /// The next of all the map's nodes.
-    pub(in crate::raw) next_owned: AtomicPtr<Self>,
+    pub(in crate::raw) next_owned: AtomicPtr<Node<S>>,
     label: Cell<Label<S>>,
     /// One for each iterator that needs its entry to stay in it. Its home's lock guards this.
     pins: AtomicU32,
@@ -55,6 +71,7 @@ impl<S: Slot> Node<S> {
     /// # Safety
     /// `node` is aligned and valid for writes.
     pub(in crate::raw) unsafe fn prepare(node: *mut Self, next_owned: *mut Self) {
+        let node = node.cast::<NodeFields<S>>();
         // SAFETY: each pointer is to a field of `node`.
         unsafe {
             (&raw mut (*node).next).write(AtomicPtr::new(ptr::null_mut()));

@@ -89,7 +89,7 @@ impl<S: Slot> Supply<'_, S> {
     /// Fills the cells of `table`, but for those that a smaller one of `old` shards will pass on.
     ///
     /// Each old shard after the first finds one empty cell, which the shard before it fills.
-    /// So all the memory is found before anything moves, and is one shard more than the new table.
+    /// So the shards are found before anything moves, unless a stray keeps one of the old.
     pub(in crate::raw) fn install(&self, table: &Table<S>, old: usize) {
         let cells = table.cells();
         let source = |shard: usize| shard as u128 * old as u128 / cells.len() as u128;

@@ -17,7 +17,11 @@ pub(crate) unsafe fn discard_pages(_block: NonNull<u8>, bytes: usize) -> Range<u
         #[cfg(all(target_os = "linux", not(miri)))]
         unsafe {
             let page = libc::sysconf(libc::_SC_PAGESIZE) as usize;
-            let first = (_block.addr().get().wrapping_neg() % page).min(bytes);
+            let start = _block.addr().get().next_multiple_of(page);
+            // Among hugetlb pages, some kernels round the end up, past the block. They refuse a
+            // range that starts inside such a page, which is 2 MiB long as a rule.
+            let start = if start % (2 << 20) == 0 { start + page } else { start };
+            let first = (start - _block.addr().get()).min(bytes);
             let length = (bytes - first) / page * page;
             if libc::madvise(_block.add(first).as_ptr().cast(), length, libc::MADV_DONTNEED) == 0 {
                 return first..first + length;
