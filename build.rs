@@ -1,4 +1,4 @@
-//! Turns forced inlining off in a debug build.
+//! Turns forced inlining off in a debug build, and assembly off under a sanitizer, which cannot see into it.
 //!
 //! Without optimisation, each inlined call keeps its own locals in its caller's frame. The map's
 //! hot paths would then take tens of kilobytes of stack, and loom gives a thread 32 KiB.
@@ -12,5 +12,8 @@ fn main() {
     // even where it optimises this one.
     if is("PROFILE", "debug") || is("OPT_LEVEL", "0") {
         println!("cargo::rustc-cfg=iceberg_map_debug");
+    }
+    if env::var_os("CARGO_CFG_SANITIZE").is_some() {
+        println!("cargo::rustc-cfg=iceberg_map_sanitized");
     }
 }

@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, Hash};
 use std::panic::{self, AssertUnwindSafe};
 
-use crate::raw::{CHUNK, Root, Slot, rehash};
+use crate::raw::{CHUNK, Root, Slot};
 
 /// Calls `look_up` with each key's index and hash. Unless the table is in the cache, it prefetches a chunk first.
 /// It has a loop for each case, so callers mark their closure to be inlined.
@@ -107,13 +107,13 @@ pub(crate) fn extend<S: Slot<Key: Hash>, I: Iterator>(
     hasher: &impl BuildHasher,
     insert_batch: impl Fn(Run<'_, I>),
 ) {
-    let hint = root.expect(items.size_hint().0, &rehash(hasher));
+    let hint = root.expect(items.size_hint().0, hasher);
     loop {
         let mut left = RUN;
         insert_batch(Run { items: &mut items, left: &mut left });
         if left > 0 {
             return;
         }
-        hint.iter().for_each(|hint| root.note_arrivals(hint, RUN, &rehash(hasher)));
+        hint.iter().for_each(|hint| root.note_arrivals(hint, RUN, hasher));
     }
 }

@@ -226,12 +226,12 @@ macro_rules! parallel_filling {
             fn par_extend<I: IntoParallelIterator<Item = $item>>(&mut self, items: I) {
                 let items = items.into_par_iter();
                 let map = &(**self)$($map)*;
-                let hint = map.raw.root.expect(items.opt_len().unwrap_or(0), &map.rehash());
+                let hint = map.raw.root.expect(items.opt_len().unwrap_or(0), &map.hasher);
                 in_chunks(items, |chunk| {
                     let count = chunk.len();
                     self.insert_batch(chunk);
                     if let Some(hint) = &hint {
-                        map.raw.root.note_arrivals(hint, count, &map.rehash());
+                        map.raw.root.note_arrivals(hint, count, &map.hasher);
                     }
                 });
             }

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::{AnyThread, Entry, IcebergMap, Ref, RefMut};
-use crate::raw::{self, Entered, Loads, Occupied, ReadGuard, Search, Shrinker};
+use crate::raw::{self, Entered, Loads, Occupied};
 
 /// A [`Ref`] that is `Send`, and can be held across an `.await`.
 ///
@@ -46,17 +46,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         &self,
         key: &Q,
     ) -> Option<SendRef<'_, K, V>> {
-        let hash = self.hasher.hash_one(key);
-        match self.raw.lock_at_once(hash, |other| key.equivalent(other), &self.hasher) {
-            Search::Found(guard) => return Some(Ref(guard)),
-            Search::Absent => return None,
-            Search::Unsure => {}
-        }
-        raw::until(|turn| {
-            self.raw.attempt_lock(hash, |other| key.equivalent(other), Loads::Ignore, turn)
-        })
-        .await
-        .map(Ref)
+        self.raw.lock_async(key, &self.hasher).await.map(Ref)
     }
 
     /// [`get_mut`](Self::get_mut), for a task.
@@ -73,17 +63,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         &self,
         key: &Q,
     ) -> Option<SendRefMut<'_, K, V>> {
-        let hash = self.hasher.hash_one(key);
-        match self.raw.lock_at_once(hash, |other| key.equivalent(other), &self.hasher) {
-            Search::Found(entry) => return Some(RefMut(Occupied::into_guard(entry))),
-            Search::Absent => return None,
-            Search::Unsure => {}
-        }
-        let entry = raw::until(|turn| {
-            self.raw.attempt_lock(hash, |other| key.equivalent(other), Loads::Ignore, turn)
-        })
-        .await?;
-        Some(RefMut(Occupied::into_guard(entry)))
+        self.raw.lock_async(key, &self.hasher).await.map(Occupied::into_guard).map(RefMut)
     }
 
     /// [`insert`](Self::insert), for a task. If it is cancelled, nothing was inserted.
@@ -99,7 +79,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         let hash = self.hasher.hash_one(&key);
         let (mut key, mut value) = (Some(key), Some(value));
         let old = raw::until(|turn| {
-            self.raw.root.attempt_insert(hash, &mut key, &mut value, &self.rehash(), turn)
+            self.raw.root.attempt_insert(hash, &mut key, &mut value, &self.hasher, turn)
         })
         .await;
         drop(key);
@@ -135,21 +115,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// # }
     /// ```
     pub async fn entry_async(&self, key: K) -> SendEntry<'_, K, V> {
-        // The entry may go to a thread where the hasher cannot be used.
         self.raw.root.before_removal(&self.hasher);
-        let hash = self.hasher.hash_one(&key);
-        if let Search::Found(entry) =
-            self.raw.lock_at_once(hash, |other| *other == key, &self.hasher)
-        {
-            // Before the return, so that the entry is dropped if this panics.
-            drop(key);
-            return Entry::new(Entered::Present(entry), Shrinker::NONE);
-        }
-        let mut key = Some(key);
-        let entered =
-            raw::until(|turn| self.raw.attempt_enter(hash, &mut key, &self.rehash(), turn)).await;
-        drop(key);
-        Entry::new(entered, Shrinker::NONE)
+        Entry::new(self.raw.enter_async(key, &self.hasher).await)
     }
 
     /// [`get_or_insert_with`](Self::get_or_insert_with), for a task and an async loader.
@@ -170,7 +137,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: K,
         load: impl FnOnce() -> F,
     ) -> SendRef<'_, K, V> {
-        match self.read_or_reserve(key).await {
+        match self.raw.enter_async(key, &self.hasher).await {
             Entered::Present(guard) => {
                 drop(load);
                 Ref(guard)
@@ -202,7 +169,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: K,
         load: impl FnOnce() -> F,
     ) -> Result<SendRef<'_, K, V>, E> {
-        match self.read_or_reserve(key).await {
+        match self.raw.enter_async(key, &self.hasher).await {
             Entered::Present(guard) => {
                 drop(load);
                 Ok(Ref(guard))
@@ -212,24 +179,5 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
                 Ok(Ref(vacant.fulfil(value).into_guard().downgrade()))
             }
         }
-    }
-
-    async fn read_or_reserve(
-        &self,
-        key: K,
-    ) -> Entered<'_, ReadGuard<'_, K, V, AnyThread>, K, V, AnyThread> {
-        let hash = self.hasher.hash_one(&key);
-        if let Search::Found(guard) =
-            self.raw.lock_at_once(hash, |other| *other == key, &self.hasher)
-        {
-            // Before the return, so that the guard is dropped if this panics.
-            drop(key);
-            return Entered::Present(guard);
-        }
-        let mut key = Some(key);
-        let entered =
-            raw::until(|turn| self.raw.attempt_enter(hash, &mut key, &self.rehash(), turn)).await;
-        drop(key);
-        entered
     }
 }

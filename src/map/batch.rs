@@ -51,7 +51,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             &self.hasher,
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
             |hash, key, value| {
-                self.raw.root.insert(hash, key, value, &self.hasher);
+                self.raw.root.insert::<true>(hash, key, value, &self.hasher);
             },
         );
     }

@@ -6,7 +6,7 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::{IcebergMap, Owner, RefMut, ThisThread};
-use crate::raw::{Entered, Occupied, Reserved, Shrinker};
+use crate::raw::{Entered, Occupied, Reserved};
 
 /// One key, write-locked if it is present and reserved if it is not.
 ///
@@ -41,7 +41,7 @@ pub enum Entry<'a, K, V, O: Owner = ThisThread> {
 /// assert_eq!(entry.remove_entry(), ("a", 3));
 /// ```
 #[clippy::has_significant_drop]
-pub struct OccupiedEntry<'a, K, V, O: Owner = ThisThread>(Occupied<'a, K, V, O>, Shrinker<'a, O>);
+pub struct OccupiedEntry<'a, K, V, O: Owner = ThisThread>(Occupied<'a, K, V, O>);
 
 /// A reservation of a key that is absent.
 ///
@@ -78,8 +78,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
-        let entered = self.raw.enter(self.hasher.hash_one(&key), key, &self.hasher);
-        Entry::new(entered, Shrinker::of(self))
+        // The entry may be removed, and by then has no hasher for its share of a shrink.
+        self.raw.root.before_removal(&self.hasher);
+        Entry::new(self.raw.enter(self.hasher.hash_one(&key), key, &self.hasher))
     }
 
     /// Does what [`entry`](Self::entry) does, but makes an owned key only if it finds none.
@@ -97,23 +98,20 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ToOwned<Owned = K> + ?Sized,
     {
+        self.raw.root.before_removal(&self.hasher);
         let hash = self.hasher.hash_one(key);
-        let entered = match self.raw.write(hash, key, &self.hasher) {
+        Entry::new(match self.raw.write(hash, key, &self.hasher) {
             Some(entry) => Entered::Present(entry),
             None => self.raw.enter_slowly(hash, key.to_owned(), &self.hasher),
-        };
-        Entry::new(entered, Shrinker::of(self))
+        })
     }
 }
 
 impl<'a, K, V, O: Owner> Entry<'a, K, V, O> {
     #[inline]
-    pub(super) fn new(
-        entered: Entered<'a, Occupied<'a, K, V, O>, K, V, O>,
-        shrinker: Shrinker<'a, O>,
-    ) -> Self {
+    pub(super) fn new(entered: Entered<'a, Occupied<'a, K, V, O>, K, V, O>) -> Self {
         match entered {
-            Entered::Present(entry) => Self::Occupied(OccupiedEntry(entry, shrinker)),
+            Entered::Present(entry) => Self::Occupied(OccupiedEntry(entry)),
             Entered::Reserved(entry) => Self::Vacant(VacantEntry(entry)),
         }
     }
@@ -303,7 +301,6 @@ impl<'a, K, V, O: Owner> OccupiedEntry<'a, K, V, O> {
 
     /// Removes the entry, and returns its key and value.
     pub fn remove_entry(self) -> (K, V) {
-        self.1.before_removal();
         self.0.remove()
     }
 }
@@ -328,7 +325,7 @@ impl<'a, K, V, O: Owner> VacantEntry<'a, K, V, O> {
     /// Gives the key a value, and returns its entry.
     #[inline]
     pub fn insert_entry(self, value: V) -> OccupiedEntry<'a, K, V, O> {
-        OccupiedEntry(self.0.fulfil(value), Shrinker::NONE)
+        OccupiedEntry(self.0.fulfil(value))
     }
 }
 

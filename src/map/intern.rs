@@ -166,7 +166,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         );
         let mut entry = Some((key, value));
         let guard =
-            raw::block(|turn| self.raw.attempt_read_or_add(hash, &mut entry, &self.rehash(), turn));
+            raw::block(|turn| self.raw.attempt_read_or_add(hash, &mut entry, &self.hasher, turn));
         drop(claim);
         drop(entry);
         Ok(Ref(guard))

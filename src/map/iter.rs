@@ -15,12 +15,12 @@ pub(crate) struct Cursor<'a, K, V, S> {
 impl<'a, K: Hash, V, S: BuildHasher> Cursor<'a, K, V, S> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn read<O: Owner>(&mut self) -> Option<Ref<'a, K, V, O>> {
-        self.raw.next(&self.map.rehash()).map(Ref)
+        self.raw.next(&self.map.hasher).map(Ref)
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn write<O: Owner>(&mut self) -> Option<Occupied<'a, K, V, O>> {
-        self.raw.next(&self.map.rehash())
+        self.raw.next(&self.map.hasher)
     }
 }
 
@@ -100,7 +100,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
 
     #[inline]
     pub(crate) fn tour(&self) -> Tour {
-        self.raw.root.tour(&self.rehash())
+        self.raw.root.tour(&self.hasher)
     }
 
     #[inline]
@@ -119,7 +119,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Iter<'a, K, V, S> {
 
     #[inline]
     fn fold<B, F: FnMut(B, Self::Item) -> B>(mut self, state: B, mut step: F) -> B {
-        self.0.raw.fold(&self.0.map.rehash(), state, |state, guard| step(state, Ref(guard)))
+        self.0.raw.fold(&self.0.map.hasher, state, |state, guard| step(state, Ref(guard)))
     }
 }
 
@@ -134,7 +134,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for IterMut<'a, K, V, S> {
     #[inline]
     fn fold<B, F: FnMut(B, Self::Item) -> B>(mut self, state: B, mut step: F) -> B {
         let step = |state, entry: Occupied<'a, K, V, _>| step(state, RefMut(entry.into_guard()));
-        self.0.raw.fold(&self.0.map.rehash(), state, step)
+        self.0.raw.fold(&self.0.map.hasher, state, step)
     }
 }
 

@@ -3,7 +3,6 @@
 use std::hash::{BuildHasher, Hash};
 
 use super::IcebergMap;
-use crate::raw::Shrink;
 use crate::{Stats, TryReserveError};
 
 impl<K, V, S> IcebergMap<K, V, S> {
@@ -25,7 +24,8 @@ impl<K, V, S> IcebergMap<K, V, S> {
     /// Says whether removals shrink the map. It is off at first, and setting it moves nothing.
     ///
     /// While it is on, a map under a quarter full moves to a table that is at most half full.
-    /// Removals do that in small steps, as inserts do growth. Sweeps such as [`retain`](Self::retain),
+    /// Removals, and the `entry` calls that may lead to one, do that in small steps, as inserts do growth.
+    /// Sweeps such as [`retain`](Self::retain),
     /// [`clear`](Self::clear) and [`drain`](Self::drain) do all that is left as they end.
     /// It frees what [`shrink_to_fit`](Self::shrink_to_fit) would, and waits for no guard.
     /// A step hashes other keys. If that panics, the key that was about to go is still there.
@@ -94,7 +94,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(map.try_reserve(usize::MAX), Err(TryReserveError::CapacityOverflow));
     /// ```
     pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
-        self.raw.root.try_reserve(additional, &self.rehash())
+        self.raw.root.try_reserve(additional, &self.hasher)
     }
 
     /// Moves to a smaller table if the entries fit one, and frees the slots of the old. On Linux
@@ -127,7 +127,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!((1000..2000).contains(&map.capacity()));
     /// ```
     pub fn shrink_to(&self, min_capacity: usize) {
-        self.raw.root.shrink_to(min_capacity, &self.rehash());
+        self.raw.root.shrink_to(min_capacity, &self.hasher);
     }
 
     /// Rebuilds the map in the least memory, freeing what
@@ -142,12 +142,6 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(map.stats().bytes <= 1024);
     /// ```
     pub fn compact(&mut self) {
-        let _ = self.raw.compact(&crate::raw::rehash(&self.hasher));
-    }
-}
-
-impl<K: Hash, V, S: BuildHasher> Shrink for IcebergMap<K, V, S> {
-    fn before_removal(&self) {
-        self.raw.root.before_removal(&self.hasher);
+        let _ = self.raw.compact(&self.hasher);
     }
 }

@@ -23,7 +23,7 @@ mod traits;
 mod try_insert;
 mod write;
 
-use std::hash::{BuildHasher, Hash, RandomState};
+use std::hash::RandomState;
 
 pub use asynchronous::{SendEntry, SendRef, SendRefMut};
 pub use entry::{Entry, OccupiedEntry, VacantEntry};
@@ -174,13 +174,5 @@ impl<K, V, S> IcebergMap<K, V, S> {
     /// ```
     pub fn is_empty(&self) -> bool {
         self.len() == 0
-    }
-}
-
-impl<K: Hash, V, S: BuildHasher> IcebergMap<K, V, S> {
-    /// How the table hashes the keys that it moves.
-    #[inline]
-    pub(crate) fn rehash(&self) -> impl Fn(&K) -> u64 {
-        crate::raw::rehash(&self.hasher)
     }
 }

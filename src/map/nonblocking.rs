@@ -6,7 +6,7 @@ use std::time::Duration;
 use equivalent::Equivalent;
 
 use super::{Entry, IcebergMap, Ref, RefMut};
-use crate::raw::{self, Loads, Occupied, Shrinker};
+use crate::raw::{self, Occupied};
 
 /// The outcome of [`try_get`](IcebergMap::try_get) or [`try_get_mut`](IcebergMap::try_get_mut).
 ///
@@ -129,11 +129,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: &Q,
         limit: Duration,
     ) -> TryResult<Ref<'_, K, V>> {
-        self.raw.root.help_in_passing(&self.hasher);
-        let hash = self.hasher.hash_one(key);
-        let outcome = raw::block_for(limit, |turn| {
-            self.raw.attempt_lock(hash, |other| key.equivalent(other), Loads::Ignore, turn)
-        });
+        let outcome = self.raw.lock_for(limit, key, &self.hasher);
         TryResult::new(outcome.map(|found| found.map(Ref)))
     }
 
@@ -152,11 +148,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: &Q,
         limit: Duration,
     ) -> TryResult<RefMut<'_, K, V>> {
-        self.raw.root.help_in_passing(&self.hasher);
-        let hash = self.hasher.hash_one(key);
-        let outcome = raw::block_for(limit, |turn| {
-            self.raw.attempt_lock(hash, |other| key.equivalent(other), Loads::Ignore, turn)
-        });
+        let outcome = self.raw.lock_for(limit, key, &self.hasher);
         TryResult::new(outcome.map(|found| found.map(Occupied::into_guard).map(RefMut)))
     }
 
@@ -169,12 +161,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(*entry.or_insert(1), 1);
     /// ```
     pub fn try_entry_for(&self, key: K, limit: Duration) -> Option<Entry<'_, K, V>> {
+        self.raw.root.before_removal(&self.hasher);
         let hash = self.hasher.hash_one(&key);
         let mut key = Some(key);
         let entered = raw::block_for(limit, |turn| {
-            self.raw.attempt_enter(hash, &mut key, &self.rehash(), turn)
+            self.raw.attempt_enter(hash, &mut key, &self.hasher, turn)
         });
         drop(key);
-        entered.map(|entered| Entry::new(entered, Shrinker::of(self)))
+        entered.map(Entry::new)
     }
 }

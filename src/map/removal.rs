@@ -81,7 +81,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     pub fn pop(&self) -> Option<(K, V)> {
         self.raw.root.before_removal(&self.hasher);
         self.raw.root.help_in_passing(&self.hasher);
-        self.raw.root.pop_unused(&self.rehash()).or_else(|| self.pop_once_free())
+        self.raw.root.pop_unused(&self.hasher).or_else(|| self.pop_once_free())
     }
 
     /// Waits for a key in a map that has no free one, and takes any other that comes free meanwhile.
@@ -91,12 +91,11 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         let mut entries = self.cursor(self.tour()).raw;
         let (mut has_waited, mut circles) = (false, Vec::<Circle>::new());
         loop {
-            let attempt = |turn| match has_waited.then(|| self.raw.root.pop_unused(&self.rehash()))
-            {
+            let attempt = |turn| match has_waited.then(|| self.raw.root.pop_unused(&self.hasher)) {
                 Some(Some(pair)) => Ok(Some(pair)),
                 _ => {
-                    let next = entries
-                        .attempt_next::<Occupied<'_, K, V, ThisThread>>(&self.rehash(), turn);
+                    let next =
+                        entries.attempt_next::<Occupied<'_, K, V, ThisThread>>(&self.hasher, turn);
                     let next = next.inspect_err(|_| has_waited = true)?;
                     Ok(next.map(|entry| entries.remove(entry)))
                 }
@@ -127,7 +126,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         if std::mem::needs_drop::<(K, V)>() {
             one_by_one(tour);
         } else {
-            while let Some(stop) = self.raw.root.wipe(&mut tour, &self.rehash()) {
+            while let Some(stop) = self.raw.root.wipe(&mut tour, &self.hasher) {
                 one_by_one(stop);
             }
         }

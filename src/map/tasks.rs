@@ -30,7 +30,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
         }
         loop {
             let most = (ENTRIES_BETWEEN_YIELDS - self.entries_since_yield) * EMPTY_HOMES_PER_ENTRY;
-            let empty_homes = self.raw().pass_empty(most, &map.rehash());
+            let empty_homes = self.raw().pass_empty(most, &map.hasher);
             self.entries_since_yield += empty_homes / EMPTY_HOMES_PER_ENTRY;
             if self.entries_since_yield < ENTRIES_BETWEEN_YIELDS {
                 self.entries_since_yield += 1;
@@ -47,12 +47,12 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
 
     async fn read(&mut self) -> Option<SendRef<'a, K, V>> {
         let (map, walk) = (self.map, self.take_turns().await);
-        raw::until(|turn| walk.attempt_next(&map.rehash(), turn)).await.map(Ref)
+        raw::until(|turn| walk.attempt_next(&map.hasher, turn)).await.map(Ref)
     }
 
     async fn write(&mut self) -> Option<Occupied<'a, K, V, AnyThread>> {
         let (map, walk) = (self.map, self.take_turns().await);
-        raw::until(|turn| walk.attempt_next(&map.rehash(), turn)).await
+        raw::until(|turn| walk.attempt_next(&map.hasher, turn)).await
     }
 }
 

@@ -27,7 +27,7 @@ impl<K: Hash + Eq + Debug, V: Debug, S: BuildHasher> IcebergMap<K, V, S> {
     /// The key of a written entry is hidden too, as its holder may remove it at any moment.
     pub(crate) fn show_each(&self, mut show: impl FnMut(&dyn Debug, &dyn Debug)) {
         let mut entries = self.cursor(self.tour()).raw;
-        while let Some(entry) = entries.glance(&self.rehash()) {
+        while let Some(entry) = entries.glance(&self.hasher) {
             match entry.as_ref().map(|entry| entry.pair()) {
                 Some((key, value)) => show(key, value),
                 None => show(&format_args!("<locked>"), &format_args!("<locked>")),
@@ -40,7 +40,7 @@ impl<K: Hash + Eq + Debug, V: Debug, S: BuildHasher> IcebergMap<K, V, S> {
 /// So as in std, a clone of a key or of the hasher must hash as the original does.
 impl<K: Hash + Eq + Clone, V: Clone, S: BuildHasher + Clone> Clone for IcebergMap<K, V, S> {
     fn clone(&self) -> Self {
-        Self { hasher: self.hasher.clone(), raw: self.raw.duplicate(&self.rehash()) }
+        Self { hasher: self.hasher.clone(), raw: self.raw.duplicate(&self.hasher) }
     }
 }
 

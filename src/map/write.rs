@@ -22,7 +22,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
-        self.raw.root.insert(self.hasher.hash_one(&key), key, value, &self.hasher)
+        self.raw.root.insert::<true>(self.hasher.hash_one(&key), key, value, &self.hasher)
     }
 
     /// Removes a key, and returns it with its value.

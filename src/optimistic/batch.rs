@@ -41,7 +41,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
             entries.into_iter(),
             &self.hasher,
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
-            |hash, key, value| _ = self.raw.root.insert(hash, key, value, &self.hasher),
+            |hash, key, value| _ = self.raw.root.insert::<true>(hash, key, value, &self.hasher),
         );
     }
 }

@@ -34,7 +34,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(map.iter().map(|(_, value)| value).sum::<i32>(), 30);
     /// ```
     pub fn iter(&self) -> Iter<'_, K, V, S> {
-        self.iter_in(self.raw.root.tour(&self.rehash()))
+        self.iter_in(self.raw.root.tour(&self.hasher))
     }
 
     /// Yields `count` different entries, chosen at random, or all if there are fewer.
@@ -116,7 +116,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     pub fn clear(&self) {
         let mut tour = self.raw.root.straight_tour(Loads::Ignore);
-        self.raw.root.wipe(&mut tour, &self.rehash());
+        self.raw.root.wipe(&mut tour, &self.hasher);
     }
 
     /// Removes and returns any one entry, as [`IcebergMap::pop`](crate::IcebergMap::pop) does.
@@ -127,7 +127,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     pub fn pop(&self) -> Option<(K, V)> {
         self.raw.root.help_in_passing(&self.hasher);
-        self.raw.root.pop_unused(&self.rehash())
+        self.raw.root.pop_unused(&self.hasher)
     }
 
     #[inline]
@@ -144,7 +144,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iter<'_, K, V, S> {
         if copies.remove_if_unchanged(&map.raw, &(key, value)) {
             return Ok(());
         }
-        map.raw.exchange(map.hasher.hash_one(key), key, Some(value), None, &map.rehash())
+        map.raw.exchange(map.hasher.hash_one(key), key, Some(value), None, &map.hasher)
     }
 }
 
@@ -153,7 +153,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iterator for Iter<'_, K, V, S> 
 
     #[inline]
     fn next(&mut self) -> Option<(K, V)> {
-        self.1.next(&self.0.raw, &self.0.rehash())
+        self.1.next(&self.0.raw, &self.0.hasher)
     }
 }
 
@@ -162,7 +162,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iterator for IntoIter<K, V, S> 
 
     #[inline]
     fn next(&mut self) -> Option<(K, V)> {
-        self.1.next(&self.0.raw, &self.0.rehash())
+        self.1.next(&self.0.raw, &self.0.hasher)
     }
 }
 
@@ -216,7 +216,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> IntoIterator for OptimisticMap<
     type IntoIter = IntoIter<K, V, S>;
 
     fn into_iter(self) -> Self::IntoIter {
-        let tour = self.raw.root.tour(&self.rehash());
+        let tour = self.raw.root.tour(&self.hasher);
         IntoIter(self, Copies::new(tour))
     }
 }

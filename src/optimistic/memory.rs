@@ -54,7 +54,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert!(iceberg_map::OptimisticMap::<u64, u64>::new().try_reserve(usize::MAX).is_err());
     /// ```
     pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
-        self.raw.root.try_reserve(additional, &self.rehash())
+        self.raw.root.try_reserve(additional, &self.hasher)
     }
 
     /// Rebuilds the map in the least memory. It holds both tables for a moment, and does nothing
@@ -88,7 +88,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     }
 
     fn rebuild(&mut self, capacity: usize) {
-        let _ = self.raw.root.rebuild(capacity, &crate::raw::rehash(&self.hasher));
+        let _ = self.raw.root.rebuild(capacity, &self.hasher);
     }
 
     /// The same as [`shrink_to_fit`](Self::shrink_to_fit), which here frees all that can be freed.

@@ -6,7 +6,7 @@ mod memory;
 mod single;
 mod traits;
 
-use std::hash::{BuildHasher, Hash, RandomState};
+use std::hash::RandomState;
 
 use bytemuck::Pod;
 pub use iter::{Drain, IntoIter, Iter};
@@ -37,7 +37,7 @@ use crate::sync::const_fn;
 /// ```
 pub struct OptimisticMap<K: Pod, V: Pod, S = RandomState> {
     pub(crate) raw: RawOptimistic<K, V>,
-    hasher: S,
+    pub(crate) hasher: S,
 }
 
 impl<K: Pod, V: Pod> OptimisticMap<K, V> {
@@ -132,13 +132,5 @@ impl<K: Pod, V: Pod, S> OptimisticMap<K, V, S> {
     /// ```
     pub fn is_empty(&self) -> bool {
         self.len() == 0
-    }
-}
-
-impl<K: Pod + Hash, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
-    /// How the table hashes the keys that it moves.
-    #[inline]
-    pub(crate) fn rehash(&self) -> impl Fn(&K) -> u64 {
-        crate::raw::rehash(&self.hasher)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::hash::{BuildHasher, Hash};
 
-use bytemuck::Pod;
+use bytemuck::{Pod, bytes_of};
 
 use super::OptimisticMap;
 
@@ -37,7 +37,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
-        self.raw.root.insert(self.hasher.hash_one(key), key, value, &self.hasher)
+        self.raw.root.insert::<true>(self.hasher.hash_one(key), key, value, &self.hasher)
     }
 
     /// Removes a key, and returns it with its value.
@@ -64,10 +64,13 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     #[inline]
     pub fn update(&self, key: &K, mut change: impl FnMut(V) -> V) -> Option<V> {
         let hash = self.hasher.hash_one(key);
-        let mut current = self.raw.get_to_change(hash, key, &self.hasher)?;
+        let (mut current, mut receipt) = self.raw.get_to_change(hash, key, &self.hasher)?;
         loop {
             let new = change(current);
-            match self.raw.exchange(hash, *key, Some(current), Some(new), &self.rehash()) {
+            if receipt.take().is_some_and(|receipt| receipt.replace(new)) {
+                return Some(new);
+            }
+            match self.raw.exchange(hash, *key, Some(current), Some(new), &self.hasher) {
                 Ok(()) => return Some(new),
                 Err(found) => current = found?,
             }
@@ -86,10 +89,14 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     #[inline]
     pub fn upsert(&self, key: K, mut change: impl FnMut(Option<V>) -> V) -> V {
         let hash = self.hasher.hash_one(key);
-        let mut current = self.raw.get_to_change(hash, &key, &self.hasher);
+        let (mut current, receipt) = self.raw.get_to_change(hash, &key, &self.hasher).unzip();
+        let mut receipt = receipt.flatten();
         loop {
             let new = change(current);
-            match self.raw.exchange(hash, key, current, Some(new), &self.rehash()) {
+            if receipt.take().is_some_and(|receipt| receipt.replace(new)) {
+                return new;
+            }
+            match self.raw.exchange(hash, key, current, Some(new), &self.hasher) {
                 Ok(()) => return new,
                 Err(found) => current = found,
             }
@@ -109,7 +116,12 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     pub fn compare_exchange(&self, key: &K, current: V, new: V) -> Result<V, Option<V>> {
         let hash = self.hasher.hash_one(key);
-        self.raw.root.help_in_passing(&self.hasher);
-        self.raw.exchange(hash, *key, Some(current), Some(new), &self.rehash()).map(|()| current)
+        let (found, receipt) = self.raw.get_to_change(hash, key, &self.hasher).ok_or(None)?;
+        if bytes_of(&found) != bytes_of(&current) {
+            return Err(Some(found));
+        } else if receipt.is_some_and(|receipt| receipt.replace(new)) {
+            return Ok(current);
+        }
+        self.raw.exchange(hash, *key, Some(current), Some(new), &self.hasher).map(|()| current)
     }
 }

@@ -18,7 +18,7 @@ impl<K: Pod + Hash + Eq + Debug, V: Pod + Debug, S: BuildHasher> Debug for Optim
 /// It reads the entries as [`iter`](OptimisticMap::iter) does.
 impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher + Clone> Clone for OptimisticMap<K, V, S> {
     fn clone(&self) -> Self {
-        Self { hasher: self.hasher.clone(), raw: self.raw.duplicate(&self.rehash()) }
+        Self { hasher: self.hasher.clone(), raw: self.raw.duplicate(&self.hasher) }
     }
 }
 

@@ -23,7 +23,6 @@ mod table;
 pub(crate) use calls::prefetch::CHUNK;
 pub(crate) use calls::root::Root;
 pub(crate) use calls::tour::Tour;
-pub(crate) use home::Search;
 #[cfg(feature = "rayon")]
 pub(crate) use lock::Scanning;
 pub use lock::{AnyThread, Owner, ThisThread};
@@ -32,10 +31,9 @@ pub(crate) use lock::{
 };
 pub(crate) use map::{
     Entered, Frozen, FrozenIter, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved,
-    Shrink, Shrinker, WriteGuard,
+    WriteGuard,
 };
 pub(crate) use optimistic::{Copies, RawOptimistic};
 #[cfg(feature = "serde")]
 pub(crate) use table::geometry::capacity_within;
-pub(crate) use table::position::rehash;
 pub(crate) use table::slot::Slot;

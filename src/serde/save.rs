@@ -26,7 +26,7 @@ use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod, Ref};
 /// ```
 impl<K: Hash + Eq + Serialize, V: Serialize, S: BuildHasher> Serialize for IcebergMap<K, V, S> {
     fn serialize<Out: Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
-        self.raw.with_snapshot(&self.rehash(), |entries| {
+        self.raw.with_snapshot(&self.hasher, |entries| {
             let len = entries.len();
             write_map(serializer, Some(len), entries.map(Ref))
         })
@@ -36,7 +36,7 @@ impl<K: Hash + Eq + Serialize, V: Serialize, S: BuildHasher> Serialize for Icebe
 /// It locks its keys as the map does.
 impl<K: Hash + Eq + Serialize, S: BuildHasher> Serialize for IcebergSet<K, S> {
     fn serialize<Out: Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
-        self.0.raw.with_snapshot(&self.0.rehash(), |keys| {
+        self.0.raw.with_snapshot(&self.0.hasher, |keys| {
             let len = keys.len();
             write_keys(serializer, Some(len), keys.map(Ref))
         })

@@ -16,7 +16,6 @@ pub use read_only::{ReadOnlyIter, ReadOnlyView};
 pub use read_only_rayon::ReadOnlyParIter;
 pub use tasks::IterAsync;
 
-use crate::raw::Turn;
 use crate::sync::const_fn;
 use crate::{IcebergMap, Stats, TryReserveError};
 
@@ -116,14 +115,8 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
 
     #[inline]
     fn insert_hashed(&self, hash: u64, key: K) -> bool {
-        let root = &self.0.raw.root;
-        root.insert_quickly(hash, key, ()).map(|old| old.is_none()).unwrap_or_else(|(key, ())| {
-            let mut key = Some(key);
-            // A set reserves no keys, so one that is busy is present.
-            let attempt =
-                root.attempt_insert(hash, &mut key, &mut Some(()), &self.0.rehash(), Turn::Cleared);
-            attempt.is_ok_and(|old| old.is_none())
-        })
+        // A set reserves no keys, so one that is held is present.
+        self.0.raw.root.insert::<false>(hash, key, (), &self.0.hasher).is_none()
     }
 
     /// Adds each key. See [`IcebergMap::insert_batch`].

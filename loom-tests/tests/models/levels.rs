@@ -52,7 +52,7 @@ fn two_inserts_want_the_last_front_slot() {
     Model::new(2, &NEIGHBOURS[..1])
         .thread([insert(KEY, 1)])
         .thread([insert(TWIN, 2)])
-        .reaches("backyard")
+        .reaches("spilled in the second tier")
         .check();
 }
 
@@ -61,6 +61,17 @@ fn lookup_against_coming_home_from_the_backyard() {
     Level::Backyard
         .holding_key()
         .thread([get(KEY)])
+        .thread([remove(NEIGHBOURS[0])])
+        .reaches("backyard entry came home")
+        .check();
+}
+
+/// The first tier finds the key absent from the frontyard, and that must hold in the second.
+#[test]
+fn insert_into_the_backyard_against_its_key_coming_home() {
+    Level::Backyard
+        .holding_key()
+        .thread([insert(KEY, 1)])
         .thread([remove(NEIGHBOURS[0])])
         .reaches("backyard entry came home")
         .check();

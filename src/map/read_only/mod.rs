@@ -13,7 +13,7 @@ use equivalent::Equivalent;
 pub use iter::ReadOnlyIter;
 
 use super::IcebergMap;
-use crate::raw::{self, Frozen};
+use crate::raw::Frozen;
 
 /// A map that cannot change, from [`IcebergMap::into_read_only`].
 ///
@@ -45,7 +45,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[must_use]
     pub fn into_read_only(self) -> ReadOnlyView<K, V, S> {
-        let frozen = Frozen::new(self.raw, &raw::rehash(&self.hasher));
+        let frozen = Frozen::new(self.raw, &self.hasher);
         ReadOnlyView { frozen, hasher: self.hasher }
     }
 }

@@ -5,51 +5,42 @@
 //! moment, and leaves the bucket lock to others. If it stays held, the key is compared
 //! under the bucket lock instead, so that nobody waits for another key with the same tag.
 
-use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 
-use equivalent::Equivalent;
-
 use crate::raw::home::{Core, Held, Reader, Search, Sighting};
-use crate::raw::lock::{Attempt, Flag, Hold, Loads, Turn, block};
-use crate::raw::resize;
+use crate::raw::lock::{Attempt, Flag, Hold, Loads, Shared, Turn, block};
+use crate::raw::resize::{self, Rehash};
+use crate::raw::table::kind::Kind;
 use crate::raw::table::position::Position;
-use crate::raw::table::slot::{Slot, SlotRef};
+use crate::raw::table::slot::{SlotRef, Wanted};
 use crate::sync::{Spin, reached};
 
 /// Takes a hold `H` on a slot, and keeps it if the slot has the key.
-pub(in crate::raw) struct Locker<H, F> {
+struct Locker<H, W> {
     position: Position,
-    is_key: F,
+    key: W,
     spin: Spin,
     _hold: PhantomData<H>,
 }
 
-impl<H, F> Locker<H, F> {
+impl<H, W> Locker<H, W> {
+    /// It spins this many times for a lock that is held.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn new(position: Position, is_key: F) -> Self {
-        Self { position, is_key, spin: Spin::new(0), _hold: PhantomData }
-    }
-
-    /// A locker for a call that would wait for its key, and so spins for a lock that is held.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn patient(position: Position, is_key: F) -> Self {
-        Self { position, is_key, spin: Spin::new(2), _hold: PhantomData }
+    fn new(position: Position, key: W, spins: u8) -> Self {
+        Self { position, key, spin: Spin::new(spins), _hold: PhantomData }
     }
 }
 
-impl<'a, S: Slot, H: Hold<'a>, F: FnMut(&S::Key) -> bool> Reader<'a, S> for Locker<H, F> {
-    type Found = Held<S, H>;
+impl<'a, H: Hold<'a>, W: Wanted> Reader<'a> for Locker<H, W> {
+    type Found = Held<H>;
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn examine(&mut self, home: &Sighting<'a, S>, slot: SlotRef<'a, S>) -> Search<Held<S, H>> {
+    fn examine(&mut self, home: &Sighting<'a>, slot: SlotRef<'a>) -> Search<Held<H>> {
         let Some(hold) = home.hold::<H>(slot) else { return Search::Unsure };
         // SAFETY: the handshake has shown that the slot holds an entry, whose key lock is held.
         // It is in a yard, as only readers that take no lock are shown a list.
-        if !unsafe {
-            home.route.stub_allows(slot, self.position) && slot.get().with_key(&mut self.is_key)
-        } {
+        if !unsafe { home.route.stub_allows(slot, self.position) && self.key.is_in(slot.pointer) } {
             return Search::Absent;
         }
         // Nothing here panics, and with no clean-up to plan the hold stays in registers.
@@ -62,9 +53,9 @@ impl<'a, S: Slot, H: Hold<'a>, F: FnMut(&S::Key) -> bool> Reader<'a, S> for Lock
     }
 
     #[inline]
-    fn backs_off(&mut self, home: &Sighting<'a, S>, slot: SlotRef<'a, S>) -> bool {
+    fn backs_off(&mut self, home: &Sighting<'a>, slot: SlotRef<'a>) -> bool {
         // Only the bucket lock lets a writer into a biased home.
-        if home.seen.has(Flag::Biased) || !home.still_stands() {
+        if self.spin.is_spent() || home.seen.has(Flag::Biased) || !home.still_stands() {
             return false;
         }
         // In a table this small, calls on other keys fight for the same cache lines too.
@@ -75,73 +66,101 @@ impl<'a, S: Slot, H: Hold<'a>, F: FnMut(&S::Key) -> bool> Reader<'a, S> for Lock
     }
 }
 
-/// Locks a key, waiting if it must.
-#[cfg_attr(not(iceberg_map_debug), inline(always))]
-pub(in crate::raw) fn hold<'a, S: Slot<Key: Hash>, H: Hold<'a>, Q: Equivalent<S::Key> + ?Sized>(
-    core: &'a Core<S>,
-    position: Position,
-    key: &Q,
-    hasher: &impl BuildHasher,
-) -> Option<Held<S, H>> {
-    let is_key = |other: &S::Key| key.equivalent(other);
-    match core.search_quickly(position, &mut Locker::new(position, is_key)) {
-        Search::Found(held) => Some(held),
-        Search::Absent => None,
-        Search::Unsure => {
-            hold_slowly::<S, H, Q>(core, position, key, hasher).map(Held::in_registers)
+impl Core {
+    /// The first tier: locks the key if it is in the likeliest slot and nobody is in the way.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn hold_at_once<'a, H: Hold<'a>>(
+        &'a self,
+        kind: &'static Kind,
+        position: Position,
+        key: impl Wanted,
+    ) -> Search<Held<H>> {
+        self.search_quickly(kind, position, &mut Locker::new(position, key, 0))
+    }
+
+    /// The second tier: the same, wherever in the yards it is.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn hold_in_back<'a, H: Hold<'a>>(
+        &'a self,
+        kind: &'static Kind,
+        position: Position,
+        key: impl Wanted,
+    ) -> Search<Held<H>> {
+        self.search_once(kind, position, &mut Locker::new(position, key, 0))
+    }
+
+    /// Searches the whole home with no bucket lock, and spins this many times for a key lock that is held.
+    #[inline(never)]
+    fn hold_anywhere<'a, H: Hold<'a>>(
+        &'a self,
+        position: Position,
+        key: &dyn Wanted,
+        spins: u8,
+    ) -> Search<Held<H>> {
+        self.search(self.kind(), position, &mut Locker::new(position, key, spins))
+    }
+
+    /// Locks a key that the tiers have not, after some help with any resize. Unless it `waits`, it only spins.
+    #[cold]
+    pub(in crate::raw) fn hold<'a, H: Hold<'a>>(
+        &'a self,
+        position: Position,
+        key: &dyn Wanted,
+        hash: &dyn Rehash,
+        waits: bool,
+    ) -> Search<Held<H>> {
+        resize::help_in_passing(self, hash);
+        match self.hold_anywhere(position, key, 2) {
+            Search::Unsure if waits => {
+                block(|turn| self.attempt_hold(position, key, Loads::Ignore, turn))
+                    .map_or(Search::Absent, Search::Found)
+            }
+            outcome => outcome,
         }
     }
-}
 
-#[inline(never)]
-fn hold_slowly<'a, S: Slot<Key: Hash>, H: Hold<'a>, Q: Equivalent<S::Key> + ?Sized>(
-    core: &'a Core<S>,
-    position: Position,
-    key: &Q,
-    hasher: &impl BuildHasher,
-) -> Option<Held<S, H>> {
-    let is_key = |other: &S::Key| key.equivalent(other);
-    match search_patiently(core, position, is_key, hasher) {
-        Search::Found(held) => Some(held),
-        Search::Absent => None,
-        Search::Unsure => block(|turn| attempt_hold(core, position, is_key, Loads::Ignore, turn)),
+    /// One attempt to lock a key.
+    #[inline(never)]
+    pub(in crate::raw) fn attempt_hold<'a, H: Hold<'a>>(
+        &'a self,
+        position: Position,
+        key: &dyn Wanted,
+        loads: Loads,
+        turn: Turn,
+    ) -> Attempt<'a, Option<Held<H>>> {
+        if turn == Turn::Missed {
+            return Ok(None);
+        }
+        match self.hold_anywhere(position, key, 0) {
+            Search::Found(held) => return Ok(Some(held)),
+            Search::Absent => return Ok(None),
+            Search::Unsure => {}
+        }
+        reached("lookup under the bucket lock");
+        let mut home = self.lock_home(position);
+        home.collect_strays();
+        match home.find_any(position, key).map(|site| home.slot(site)) {
+            Some(slot) if !loads.hides(slot.state()) => home.hold(slot, position, turn).map(Some),
+            _ => Ok(None),
+        }
     }
-}
 
-/// Searches the whole home with no bucket lock, and spins for a key lock that is held.
-#[cfg_attr(not(iceberg_map_debug), inline(always))]
-pub(in crate::raw) fn search_patiently<'a, S: Slot<Key: Hash>, H: Hold<'a>>(
-    core: &'a Core<S>,
-    position: Position,
-    is_key: impl FnMut(&S::Key) -> bool,
-    hasher: &impl BuildHasher,
-) -> Search<Held<S, H>> {
-    resize::help_in_passing(core, hasher);
-    core.search(position, &mut Locker::patient(position, is_key))
-}
-
-/// One attempt to lock a key.
-#[cfg_attr(not(iceberg_map_debug), inline(always))]
-pub(in crate::raw) fn attempt_hold<'a, S: Slot, H: Hold<'a>>(
-    core: &'a Core<S>,
-    position: Position,
-    mut is_key: impl FnMut(&S::Key) -> bool,
-    loads: Loads,
-    turn: Turn,
-) -> Attempt<'a, Option<Held<S, H>>> {
-    if turn == Turn::Missed {
-        return Ok(None);
-    }
-    match core.search(position, &mut Locker::new(position, &mut is_key)) {
-        Search::Found(held) => return Ok(Some(held)),
-        Search::Absent => return Ok(None),
-        Search::Unsure => {}
-    }
-    reached("lookup under the bucket lock");
-    let mut home = core.lock_home(position);
-    home.collect_strays();
-    match home.find(position, is_key).map(|site| home.slot(site)) {
-        Some(slot) if !loads.hides(slot.state()) => home.hold(slot, position, turn).map(Some),
-        _ => Ok(None),
+    /// Never waits for a key lock: a key that is held is compared under its bucket lock.
+    pub(in crate::raw) fn contains(
+        &self,
+        position: Position,
+        key: &dyn Wanted,
+        hash: &dyn Rehash,
+    ) -> bool {
+        resize::help_in_passing(self, hash);
+        match self.hold_anywhere::<Shared<'_>>(position, key, 0) {
+            Search::Found(_) => true,
+            Search::Absent => false,
+            Search::Unsure => {
+                let home = self.lock_home(position);
+                home.find_any(position, key)
+                    .is_some_and(|site| !home.slot(site).state().is_reserved())
+            }
+        }
     }
 }

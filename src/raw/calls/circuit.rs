@@ -29,8 +29,8 @@ impl Circuit {
     }
 
     /// The order that users see, given a count of each home's entries.
-    pub(in crate::raw) fn scattered<S>(
-        table: &Table<S>,
+    pub(in crate::raw) fn scattered(
+        table: &Table,
         mut entries: impl FnMut(usize) -> usize,
     ) -> Self {
         let next = (0..table.homes).max_by_key(|&home| entries(home)).unwrap_or(0);

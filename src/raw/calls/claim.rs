@@ -47,7 +47,7 @@ impl<S: Slot> Root<S> {
     }
 }
 
-fn attempt_claim<S: Slot>(core: &Core<S>, hash: u64, turn: Turn) -> Attempt<'_, Exclusive<'_>> {
+fn attempt_claim(core: &Core, hash: u64, turn: Turn) -> Attempt<'_, Exclusive<'_>> {
     loop {
         let node = core.claims.locate(hash, core.position(hash));
         let bucket = lock_node(core, node);
@@ -67,7 +67,7 @@ fn attempt_claim<S: Slot>(core: &Core<S>, hash: u64, turn: Turn) -> Attempt<'_, 
     }
 }
 
-fn outwait_all<S: Slot>(core: &Core<S>, node: Cells<'_>) {
+fn outwait_all(core: &Core, node: Cells<'_>) {
     for lock in node.locks {
         block(|turn| attempt_outwait(core, node, lock, || true, turn));
     }
@@ -75,8 +75,8 @@ fn outwait_all<S: Slot>(core: &Core<S>, node: Cells<'_>) {
 }
 
 /// Finishes if `lock` could be claimed now, or has passed to a hash that is not wanted.
-fn attempt_outwait<'a, S: Slot>(
-    core: &'a Core<S>,
+fn attempt_outwait<'a>(
+    core: &'a Core,
     node: Cells<'a>,
     lock: &'a KeyLock,
     is_wanted: impl FnOnce() -> bool,
@@ -92,6 +92,6 @@ fn attempt_outwait<'a, S: Slot>(
     Ok(())
 }
 
-fn lock_node<'a, S: Slot>(core: &'a Core<S>, node: Cells<'a>) -> BucketGuard<'a> {
+fn lock_node<'a>(core: &'a Core, node: Cells<'a>) -> BucketGuard<'a> {
     node.bucket.lock(&core.epoch).expect("a node of the claims never moves")
 }

@@ -3,6 +3,8 @@
 //! Millions of rows may have a hundred keys, so a hint alone earns only a small table. Each time
 //! that fills with keys that were nearly all new, the hint earns a few times as much again.
 
+use std::hash::{BuildHasher, Hash};
+
 use super::prefetch::CHUNK;
 use super::root::Root;
 use crate::raw::table::geometry;
@@ -25,9 +27,9 @@ pub(crate) struct Hint {
     is_in_hand: AtomicBool,
 }
 
-impl<S: Slot> Root<S> {
+impl<S: Slot<Key: Hash>> Root<S> {
     /// Makes the first room for `incoming` entries, unless they are few. It may fail, and promises nothing.
-    pub(crate) fn expect(&self, incoming: usize, hash: &impl Fn(&S::Key) -> u64) -> Option<Hint> {
+    pub(crate) fn expect(&self, incoming: usize, hasher: &impl BuildHasher) -> Option<Hint> {
         let total = Some(incoming).filter(|&incoming| incoming > CHUNK)?;
         // A map that is being collected ends as one that was sized in advance does. Any other
         // keeps to standard sizes, whose tables the pool can reuse.
@@ -35,29 +37,29 @@ impl<S: Slot> Root<S> {
             if self.get().is_none() { geometry::exact_homes } else { geometry::standard_homes };
         let (arrived, is_in_hand) = (Statistic::new(0), AtomicBool::new(false));
         let hint = Hint { total, len_before: self.len(), size, arrived, is_in_hand };
-        self.make_room_for(&hint, hash);
+        self.make_room_for(&hint, hasher);
         Some(hint)
     }
 
     /// Notes that `count` of the announced entries are in, and makes more room if that is due.
-    pub(crate) fn note_arrivals(&self, hint: &Hint, count: usize, hash: &impl Fn(&S::Key) -> u64) {
+    pub(crate) fn note_arrivals(&self, hint: &Hint, count: usize, hasher: &impl BuildHasher) {
         let arrived = hint.arrived.fetch_add(count, Relaxed).saturating_add(count);
         let (len, capacity) = (self.len(), self.capacity());
         let were_new = len.saturating_sub(hint.len_before) >= arrived - arrived / 16;
         let is_filling = len > capacity - capacity / 8 && hint.total > capacity;
         if were_new && is_filling && !hint.is_in_hand.swap(true, Relaxed) {
-            self.make_room_for(hint, hash);
+            self.make_room_for(hint, hasher);
             hint.is_in_hand.store(false, Relaxed);
         }
     }
 
     /// Reserving moves the whole map in one call, so a batch that is smaller than the map lets it
     /// grow in the usual steps.
-    fn make_room_for(&self, hint: &Hint, hash: &impl Fn(&S::Key) -> u64) {
+    fn make_room_for(&self, hint: &Hint, hasher: &impl BuildHasher) {
         let len = self.len();
         let entries = hint.total.min(len.saturating_mul(GROWTH).max(FIRST_ROOM));
         if entries > len && !self.get().is_some_and(|core| core.is_being_saved()) {
-            let _ = self.make_room(entries - len, hint.size, hash);
+            let _ = self.make_room(entries - len, hint.size, hasher);
         }
     }
 }

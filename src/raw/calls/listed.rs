@@ -7,7 +7,6 @@ use super::tour::Stop;
 use crate::raw::home::{Core, Home};
 use crate::raw::table::overflow::Node;
 use crate::raw::table::position::{Position, Span, TagClass};
-use crate::raw::table::slot::Slot;
 
 pub(super) struct PinnedNodes {
     span: Span,
@@ -21,7 +20,7 @@ pub(super) struct PinnedNodes {
 impl PinnedNodes {
     /// Pins the nodes of a stop, if it has any.
     #[cold]
-    pub(super) fn of<S: Slot>(stop: &Stop<'_, S>) -> Option<Self> {
+    pub(super) fn of(stop: &Stop<'_>) -> Option<Self> {
         let newest = stop.nodes().inspect(|node| node.pin()).map(Node::serial).max()?;
         let span = stop.span();
         Some(Self { span, class: stop.class, newest, onward: Some((span.first, 0)) })
@@ -32,11 +31,8 @@ impl PinnedNodes {
     }
 
     /// The node that is next, until it is passed, with its home locked.
-    pub(super) fn next<'a, S: Slot>(
-        &mut self,
-        core: &'a Core<S>,
-    ) -> Option<(Home<'a, S>, &'a Node<S>)> {
-        let rank = |node: &&Node<S>| (node.position(), node.serial());
+    pub(super) fn next<'a>(&mut self, core: &'a Core) -> Option<(Home<'a>, &'a Node)> {
+        let rank = |node: &&Node| (node.position(), node.serial());
         loop {
             let onward = self.onward?;
             let (home, part) = self.lock_from(core, onward.0);
@@ -55,7 +51,7 @@ impl PinnedNodes {
     }
 
     #[cold]
-    pub(super) fn unpin<S: Slot>(self, core: &Core<S>) {
+    pub(super) fn unpin(self, core: &Core) {
         let mut rest = Some(self.span);
         while let Some(Span { first, .. }) = rest {
             let (home, part) = self.lock_from(core, first);
@@ -65,17 +61,13 @@ impl PinnedNodes {
     }
 
     /// The home of `first`, and the positions of the stop, from there on, that it has.
-    fn lock_from<'a, S: Slot>(&self, core: &'a Core<S>, first: Position) -> (Home<'a, S>, Span) {
+    fn lock_from<'a>(&self, core: &'a Core, first: Position) -> (Home<'a>, Span) {
         let home = core.lock_home(first);
         let last = home.reach(first).min(self.span.last);
         (home, Span { first, last })
     }
 
-    fn among<'a, S: Slot>(
-        &self,
-        home: &Home<'a, S>,
-        part: Span,
-    ) -> impl Iterator<Item = &'a Node<S>> + use<'a, S> {
+    fn among<'a>(&self, home: &Home<'a>, part: Span) -> impl Iterator<Item = &'a Node> + use<'a> {
         let (class, newest) = (self.class, self.newest);
         home.nodes().filter(move |node| {
             part.contains(node.position())

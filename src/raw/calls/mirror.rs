@@ -1,22 +1,24 @@
 //! Building a copy of a table, with each entry at the site that it has in the original.
 
+use std::hash::{BuildHasher, Hash};
+
 use super::root::Root;
 use super::tour::Tour;
 use crate::raw::home::{Change, Core, Route, Site};
-use crate::raw::resize;
+use crate::raw::resize::{self, Rehash};
 use crate::raw::table::geometry;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Entry, Slot, SlotRef};
 
 /// A table that nobody else has yet, with the seed of its original.
-pub(in crate::raw) struct Mirror<'a, S: Slot>(&'a Core<S>);
+pub(in crate::raw) struct Mirror<'a>(&'a Core);
 
 /// A home of the original, and the same home of its copy.
-pub(in crate::raw) struct Twin<'mirror, 'a, 'o, S: Slot> {
-    mirror: &'mirror mut Mirror<'a, S>,
-    original: Route<'o, S>,
+pub(in crate::raw) struct Twin<'mirror, 'a, 'o> {
+    mirror: &'mirror mut Mirror<'a>,
+    original: Route<'o>,
     /// `None` if the tables differ in size.
-    route: Option<Route<'a, S>>,
+    route: Option<Route<'a>>,
     uncounted: u64,
 }
 
@@ -28,49 +30,50 @@ impl<S: Slot> Root<S> {
         if let Some(core) = self.get().filter(|_| !tour.is_over()) {
             let least = geometry::exact_homes(self.len()).unwrap_or(tour.homes());
             let homes = if least > tour.homes() / 3 { tour.homes() } else { least };
-            copy.allocate_seeded(homes, core.seed).unwrap_or_else(|error| error.panic());
+            copy.allocate(homes, core.seed).unwrap_or_else(|error| error.panic());
         }
         copy
     }
 
     /// The way to fill a blank copy, unless its original was empty.
-    pub(in crate::raw) fn mirror(&mut self) -> Option<Mirror<'_, S>> {
+    pub(in crate::raw) fn mirror(&mut self) -> Option<Mirror<'_>> {
         self.get().map(Mirror)
     }
 }
 
-impl<'a, S: Slot> Mirror<'a, S> {
+impl<'a> Mirror<'a> {
     /// The way to add copies of the entries of `original`, a home of the original.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn twin_of<'o>(&mut self, original: Route<'o, S>) -> Twin<'_, 'a, 'o, S> {
+    pub(in crate::raw) fn twin_of<'o>(&mut self, original: Route<'o>) -> Twin<'_, 'a, 'o> {
         let table = self.0.current();
-        let route = (table.homes == original.table.homes)
-            // SAFETY: the home is one of a table of this size.
-            .then(|| unsafe { Route::to(0, table, original.home) });
-        Twin { mirror: self, original, route: route.flatten(), uncounted: 0 }
+        let route =
+            Route::to(0, table, original.home).filter(|_| table.homes == original.table.homes);
+        Twin { mirror: self, original, route, uncounted: 0 }
     }
 
+    /// Adds a copy where its position belongs. That of a listed entry comes after those in its home's yards.
+    ///
+    /// # Safety
+    /// The map's slots are `S`.
     #[inline(never)]
-    fn add_at(&mut self, position: Position, (key, value): Entry<S>) {
-        self.0.lock_home(position).add(position, key, value);
-    }
-
-    /// Adds a copy of a listed entry, which comes after those in its home's yards.
-    #[cold]
-    pub(in crate::raw) fn add_listed(&mut self, position: Position, (key, value): Entry<S>) {
+    pub(in crate::raw) unsafe fn add_at<S: Slot>(
+        &mut self,
+        position: Position,
+        (key, value): Entry<S>,
+        was_listed: bool,
+    ) {
         let mut home = self.0.lock_home(position);
-        if !home.tags().vacant().is_empty() {
-            return home.add(position, key, value);
-        }
         // A lane that is vacant now may be the twin of a later entry's.
-        let node = self.0.spare_node();
-        home.enlist(node, position, None);
-        // SAFETY: the node was just taken.
-        unsafe { home.fill(node.own_slot(), position, key, value) };
+        let slot = match was_listed && home.tags().vacant().is_empty() {
+            true => home.enlist(self.0.spare_node(), position, None),
+            false => home.take_slot(position, || self.0.spare_node()),
+        };
+        // SAFETY: the slot was just taken, and the rest is the caller's condition.
+        unsafe { home.fill::<S>(slot, position, key, value) };
     }
 
     /// Makes room for all that it was given, as the original may have grown meanwhile.
-    pub(in crate::raw) fn finish(self, hash: &impl Fn(&S::Key) -> u64) {
+    pub(in crate::raw) fn finish(self, hash: &dyn Rehash) {
         if self.0.stripes.len() / 2 > self.0.capacity() {
             drop(
                 resize::reserve(self.0, 0, geometry::standard_homes, hash)
@@ -80,27 +83,30 @@ impl<'a, S: Slot> Mirror<'a, S> {
     }
 }
 
-impl<'a, 'o, S: Slot> Twin<'_, 'a, 'o, S> {
+impl<'a, 'o> Twin<'_, 'a, 'o> {
     /// Adds a copy of the entry that is being kept at `site` of the original.
     /// It hashes the key only if the tables differ in size, or another entry had the site before.
     ///
     /// # Safety
-    /// The caller holds that entry's key lock or its home's lock, which keeps its tag and its stub.
+    /// The map's slots are `S`. The caller holds that entry's key lock or its home's lock, which keeps its tag and its stub.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn add(
+    pub(in crate::raw) unsafe fn add<S: Slot<Key: Hash>>(
         &mut self,
-        site: Site<'o, S>,
+        site: Site<'o>,
         (key, value): Entry<S>,
-        hash: &impl Fn(&S::Key) -> u64,
+        hasher: &impl BuildHasher,
     ) {
         let Some(slot) = self.take(site) else {
-            return self.mirror.add_at(self.mirror.0.position(hash(&key)), (key, value));
+            let position = self.mirror.0.position(hasher.hash_one(&key));
+            // SAFETY: this is the caller's condition.
+            return unsafe { self.mirror.add_at::<S>(position, (key, value), false) };
         };
-        let source = self.original.slot(site);
+        let original = self.original.of_kind(S::KIND);
+        let source = original.slot(site);
         // SAFETY: the slot was vacant, and nobody else has this table. The source is in a yard, and kept there.
         unsafe {
-            slot.get().put(key, value);
-            let position = self.original.noted_position(source, || self.original.tag(site));
+            slot.get::<S>().put(key, value);
+            let position = original.noted_position(source, || original.tag(site));
             position
                 .zip(self.route)
                 .into_iter()
@@ -113,7 +119,7 @@ impl<'a, 'o, S: Slot> Twin<'_, 'a, 'o, S> {
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn take(&self, site: Site<'o, S>) -> Option<SlotRef<'a, S>> {
+    fn take(&self, site: Site<'o>) -> Option<SlotRef<'a>> {
         let (route, tag) = (self.route.as_ref()?, self.original.tag(site));
         match site {
             Site::Front(index) if route.bucket().tag(index) == 0 => {
@@ -123,14 +129,14 @@ impl<'a, 'o, S: Slot> Twin<'_, 'a, 'o, S> {
             Site::Back(lane) => {
                 let twin = route.yard()?.try_take(lane.number, tag)?;
                 route.bucket().add_to_filter(tag);
-                Some(twin.slot())
+                Some(twin.slot(route.kind))
             }
             _ => None,
         }
     }
 }
 
-impl<S: Slot> Drop for Twin<'_, '_, '_, S> {
+impl Drop for Twin<'_, '_, '_> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn drop(&mut self) {
         self.mirror.0.stripes.count_many(Change::Inserted, self.uncounted);

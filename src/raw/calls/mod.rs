@@ -3,9 +3,11 @@
 //! It may touch `resize`, `home`, `table`, `lock` and `cpu`. It knows nothing of guards.
 
 pub(super) mod acquire;
+mod census;
 pub(super) mod circuit;
 pub(super) mod claim;
 pub(super) mod evict;
+pub(super) mod general;
 pub(super) mod hint;
 mod listed;
 pub(super) mod mirror;

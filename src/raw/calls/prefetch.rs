@@ -24,7 +24,7 @@ impl<S: Slot> Root<S> {
     /// Whether the table is so small that prefetching would only cost time.
     #[inline]
     pub(crate) fn fits_in_cache(&self) -> bool {
-        let bytes = |core: &Core<S>| core.current().capacity().saturating_mul(size_of::<S>() + 3);
+        let bytes = |core: &Core| core.current().capacity().saturating_mul(size_of::<S>() + 3);
         MODELLED || self.get().map_or(0, bytes) < CACHED_BYTES
     }
 
@@ -43,9 +43,9 @@ impl<S: Slot> Root<S> {
         let Some(core) = self.get() else { return };
         let fetch =
             |line: *const u8| if INSERTS { prefetch_to_write(line) } else { prefetch(line) };
-        let mut keys: [Option<(Route<'_, S>, Position)>; CHUNK] = [None; CHUNK];
+        let mut keys: [Option<(Route<'_>, Position)>; CHUNK] = [None; CHUNK];
         for (key, &hash) in keys.iter_mut().zip(hashes) {
-            let position = core.position(hash);
+            let position = S::KIND.position(hash, core.seed);
             *key = core.route(position).map(|route| (route, position));
         }
         keys.iter().flatten().for_each(|(route, _)| fetch(ptr::from_ref(route.bucket()).cast()));
@@ -59,8 +59,8 @@ impl<S: Slot> Root<S> {
             if INSERTS && wanted.is_empty() {
                 wanted = tags.vacant();
             }
-            *line = match wanted.first_from(position.preferred_slot::<S>()) {
-                Some(index) => route.front_slot(index).pointer.as_ptr().cast(),
+            *line = match route.of_kind(S::KIND).nearest(wanted, *position) {
+                Some(index) => route.of_kind(S::KIND).front_slot(index).pointer.as_ptr().cast(),
                 None => {
                     spilled.0 |= u32::from(INSERTS || tags.may_have_spilled(*position)) << index;
                     ptr::from_ref(route.bucket()).cast()
@@ -77,11 +77,11 @@ impl<S: Slot> Root<S> {
         for (route, position) in spilled {
             let Some(yard) = route.yard() else { continue };
             let wanted = match INSERTS {
-                true => yard.lanes().best_vacancy(position.preferred_lane::<S>()),
+                true => yard.lanes().best_vacancy(S::KIND.preferred_lane(*position)),
                 false => yard.lanes().matching(position.tag()).next(),
             };
             if let Some(number) = wanted {
-                fetch(yard.lane(number).slot().pointer.as_ptr().cast());
+                fetch(yard.lane(number).slot(S::KIND).pointer.as_ptr().cast());
             }
         }
     }

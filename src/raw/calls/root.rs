@@ -6,21 +6,20 @@ use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
 use super::sweep::Sweep;
+use crate::Stats;
 use crate::TryReserveError::CapacityOverflow;
 use crate::raw::home::Core;
-use crate::raw::lock::Flag;
-use crate::raw::resize::{self, Respite};
-use crate::raw::table::backyard::{self, Lanes};
-use crate::raw::table::geometry::{self, LANES, SLOTS};
+use crate::raw::resize::{self, Rehash, Respite, rehash};
+use crate::raw::table::geometry;
+use crate::raw::table::kind::Kind;
 use crate::raw::table::ledger::{self, Fallible};
-use crate::raw::table::position::{Position, rehash};
+use crate::raw::table::position::Position;
 use crate::raw::table::slot::Slot;
 use crate::sync::{AcqRel, Acquire, AtomicBool, AtomicPtr, Relaxed, const_fn};
-use crate::{LevelStats, Stats};
 
 /// Owns a table's memory, but not the entries in it.
 pub(crate) struct Root<S: Slot> {
-    core: AtomicPtr<Core<S>>,
+    core: AtomicPtr<Core>,
     /// Whether removals shrink the table. It is here so that setting it allocates nothing.
     auto_shrink: AtomicBool,
     /// Invariant in `S`. Each map says for itself when it is `Send` and `Sync`.
@@ -35,45 +34,24 @@ impl<S: Slot> Root<S> {
     }
 
     #[inline]
-    pub(in crate::raw) fn get(&self) -> Option<&Core<S>> {
+    pub(in crate::raw) fn get(&self) -> Option<&Core> {
         // SAFETY: it is null or points to a core that lives until `self` drops.
         unsafe { self.core.load(Acquire).as_ref() }
     }
 
-    pub(in crate::raw) fn get_or_allocate(&self) -> &Core<S> {
-        self.get().unwrap_or_else(|| self.allocate(1).unwrap_or_else(|error| error.abort()))
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn get_or_allocate(&self) -> &Core {
+        self.get().unwrap_or_else(|| allocate_least(&self.core, S::KIND))
     }
 
     /// Returns the core: a new one of `homes`, or that of a thread which was quicker.
-    #[cold]
-    fn allocate(&self, homes: usize) -> Fallible<&Core<S>> {
-        self.allocate_seeded(homes, Position::new_seed())
+    pub(super) fn allocate(&self, homes: usize, seed: u64) -> Fallible<&Core> {
+        allocate(&self.core, S::KIND, homes, seed)
     }
 
-    pub(super) fn allocate_seeded(&self, homes: usize, seed: u64) -> Fallible<&Core<S>> {
-        let memory = ledger::allocate(Layout::new::<Core<S>>())?;
-        let install =
-            || self.core.compare_exchange(ptr::null_mut(), memory.as_ptr(), AcqRel, Acquire);
-        // SAFETY: the memory is fresh and has a core's layout. It is freed only if it was never shared.
-        unsafe {
-            memory.write(Core::new(seed));
-            let opened = memory.as_ref().open(homes);
-            if opened.is_err() || install().is_err() {
-                Self::free(memory);
-            }
-            opened?;
-        }
-        Ok(self.get().expect("a core was just installed"))
-    }
-
-    /// # Safety
-    /// `core` came from `allocate`, and nobody uses it again.
-    unsafe fn free(core: NonNull<Core<S>>) {
-        // SAFETY: these are the caller's conditions.
-        unsafe {
-            core.drop_in_place();
-            ledger::free(core, Layout::new::<Core<S>>());
-        }
+    /// Gives an empty map the table that fits `entries` exactly.
+    fn allocate_for(&self, entries: usize) -> Fallible<&Core> {
+        self.allocate(geometry::exact_homes(entries).ok_or(CapacityOverflow)?, Position::new_seed())
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -85,69 +63,13 @@ impl<S: Slot> Root<S> {
         self.get().map_or(0, |core| core.capacity().max(core.stripes.len_at_least()))
     }
 
-    pub(crate) fn try_reserve(
-        &self,
-        additional: usize,
-        hash: &impl Fn(&S::Key) -> u64,
-    ) -> Fallible<()> {
-        if additional > 0 {
-            self.make_room(additional, geometry::standard_homes, hash)?.promise(additional);
-        }
-        Ok(())
-    }
-
-    /// A map's first table fits exactly, and any later one has the `size` for its entries.
-    pub(super) fn make_room(
-        &self,
-        additional: usize,
-        size: fn(usize) -> Option<usize>,
-        hash: &impl Fn(&S::Key) -> u64,
-    ) -> Fallible<Respite<'_, S>> {
-        let core = match self.get() {
-            Some(core) => core,
-            None => self.allocate(geometry::exact_homes(additional).ok_or(CapacityOverflow)?)?,
-        };
-        resize::reserve(core, additional, size, hash)
-    }
-
     /// A table for `entries`, with nothing in it to hash.
     pub(in crate::raw) fn with_capacity(entries: usize) -> Fallible<Self> {
         let root = Self::new();
         if entries > 0 {
-            let core = root.allocate(geometry::exact_homes(entries).ok_or(CapacityOverflow)?)?;
-            Respite::new(core).promise(entries);
+            Respite::new(root.allocate_for(entries)?).promise(entries);
         }
         Ok(root)
-    }
-
-    /// Moves every entry to a new table for `capacity`, and returns the old one, in which only the
-    /// keys of forgotten reservations are left. If this fails or `hash` panics, nothing has changed.
-    pub(crate) fn rebuild(
-        &mut self,
-        capacity: usize,
-        hash: &impl Fn(&S::Key) -> u64,
-    ) -> Fallible<Self> {
-        let fresh = Self::with_capacity(capacity)?;
-        if let Some((old, new)) = self.get().zip(fresh.get()) {
-            let mut sweep = Sweep::straight(Some(old));
-            // SAFETY: nobody else uses either table, and the old one's structure never changes. A root
-            // drops no entry, so the copies mean nothing until the tables change places.
-            unsafe {
-                while let Some(slot) = sweep.next(old) {
-                    if !slot.state().is_reserved() {
-                        let position = new.position(slot.get().with_key(hash));
-                        new.lock_home(position).add_copy(position, slot)?;
-                    }
-                }
-            }
-        }
-        self.get().inspect(|old| old.pool.discard_on_drop());
-        fresh.set_auto_shrink(self.auto_shrinks());
-        Ok(std::mem::replace(self, fresh))
-    }
-
-    pub(crate) fn shrink_to(&self, least: usize, hash: &impl Fn(&S::Key) -> u64) {
-        self.get().into_iter().for_each(|core| resize::shrink_to(core, least, hash));
     }
 
     pub(crate) fn set_auto_shrink(&self, on: bool) {
@@ -159,93 +81,84 @@ impl<S: Slot> Root<S> {
         !S::READ_UNLOCKED && self.auto_shrink.load(Relaxed)
     }
 
+    pub(crate) fn stats(&self) -> Stats {
+        self.get().map_or_else(Stats::default, Core::stats)
+    }
+}
+
+impl<S: Slot<Key: Hash>> Root<S> {
+    pub(crate) fn try_reserve(&self, additional: usize, hasher: &impl BuildHasher) -> Fallible<()> {
+        if additional > 0 {
+            self.make_room(additional, geometry::standard_homes, hasher)?.promise(additional);
+        }
+        Ok(())
+    }
+
+    /// A map's first table fits exactly, and any later one has the `size` for its entries.
+    pub(super) fn make_room(
+        &self,
+        additional: usize,
+        size: fn(usize) -> Option<usize>,
+        hasher: &impl BuildHasher,
+    ) -> Fallible<Respite<'_>> {
+        let core = self.get().map_or_else(|| self.allocate_for(additional), Ok)?;
+        resize::reserve(core, additional, size, rehash::<S, _>(hasher))
+    }
+
+    /// Moves every entry to a new table for `capacity`, and returns the old one, in which only the
+    /// keys of forgotten reservations are left. If this fails or `Hash` panics, nothing has changed.
+    pub(crate) fn rebuild(&mut self, capacity: usize, hasher: &impl BuildHasher) -> Fallible<Self> {
+        let fresh = Self::with_capacity(capacity)?;
+        if let Some((old, new)) = self.get().zip(fresh.get()) {
+            // SAFETY: nobody else uses either table. A root drops no entry, so the copies mean
+            // nothing until the tables change places.
+            unsafe { copy_entries(old, new, rehash::<S, _>(hasher)) }?;
+        }
+        self.get().inspect(|old| old.pool.discard_on_drop());
+        fresh.set_auto_shrink(self.auto_shrinks());
+        Ok(std::mem::replace(self, fresh))
+    }
+
+    pub(crate) fn shrink_to(&self, least: usize, hasher: &impl BuildHasher) {
+        self.get().inspect(|core| resize::shrink_to(core, least, rehash::<S, _>(hasher)));
+    }
+
+    /// The core, if removals shrink it.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    fn shrinking(&self) -> Option<&Core> {
+        self.auto_shrinks().then(|| self.get())?
+    }
+
     /// Does one removal's share of shrinking, if that is switched on. It runs the user's
     /// `Hash`, so it comes before the removal: a panic then leaves the entry in the map.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(crate) fn before_removal(&self, hasher: &impl BuildHasher)
-    where
-        S::Key: Hash,
-    {
-        if self.auto_shrinks() {
-            self.get().into_iter().for_each(|core| resize::shrink_a_little(core, &rehash(hasher)));
-        }
+    pub(crate) fn before_removal(&self, hasher: &impl BuildHasher) {
+        self.shrinking().inspect(|core| resize::shrink_a_little(core, rehash::<S, _>(hasher)));
     }
 
     /// Does all the shrinking that is due, if that is switched on. It runs the user's `Hash`.
     /// A walk should have ended, or its pinned entries keep their old shard.
     #[inline]
-    pub(crate) fn after_removals(&self, hasher: &impl BuildHasher)
-    where
-        S::Key: Hash,
-    {
-        if self.auto_shrinks() {
-            self.get().into_iter().for_each(|core| resize::shrink_if_sparse(core, &rehash(hasher)));
-        }
+    pub(crate) fn after_removals(&self, hasher: &impl BuildHasher) {
+        self.shrinking().inspect(|core| resize::shrink_if_sparse(core, rehash::<S, _>(hasher)));
     }
 
     /// Takes one step of the same, and returns whether there may be more.
-    pub(crate) fn step_after_removals(&self, hasher: &impl BuildHasher) -> bool
-    where
-        S::Key: Hash,
-    {
-        let core = self.get().filter(|_| self.auto_shrinks());
-        core.is_some_and(|core| resize::step_if_sparse(core, &rehash(hasher)))
+    pub(crate) fn step_after_removals(&self, hasher: &impl BuildHasher) -> bool {
+        self.shrinking().is_some_and(|core| resize::step_if_sparse(core, rehash::<S, _>(hasher)))
     }
 
     /// Takes a step if a resize is under way, and returns whether there may be more.
     #[inline]
-    pub(crate) fn step_if_resizing(&self, hasher: &impl BuildHasher) -> bool
-    where
-        S::Key: Hash,
-    {
+    pub(crate) fn step_if_resizing(&self, hasher: &impl BuildHasher) -> bool {
         let core = self.get().filter(|core| core.resizing.load(Relaxed));
-        core.is_some_and(|core| resize::help(core, &rehash(hasher)))
+        core.is_some_and(|core| resize::help(core, rehash::<S, _>(hasher)))
     }
 
     /// Now and then takes a step of a resize, for a call that adds no key and holds no bucket lock.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(crate) fn help_in_passing(&self, hasher: &impl BuildHasher)
-    where
-        S::Key: Hash,
-    {
-        self.get().into_iter().for_each(|core| resize::help_in_passing(core, hasher));
-    }
-
-    /// Reads only metadata, so it takes no lock.
-    pub(crate) fn stats(&self) -> Stats {
-        let Some(core) = self.get() else { return Stats::default() };
-        let mut stats = Stats {
-            overflow: LevelStats {
-                entries: core.pool.nodes.in_use(),
-                slots: core.pool.nodes.owned(),
-            },
-            bytes: size_of::<Core<S>>() + core.pool.ledger.bytes(),
-            ..Stats::default()
-        };
-        let table = core.current();
-        for shard in [Some(table), table.next()]
-            .into_iter()
-            .flatten()
-            .flat_map(|table| table.cells())
-            .filter_map(|cell| cell.shard())
-        {
-            stats.shards += 1;
-            stats.frontyard.slots += shard.frontyard().len() * SLOTS;
-            stats.backyard.slots += shard.backyard().len() * LANES;
-            for (home, bucket) in shard.frontyard().iter().enumerate() {
-                if bucket.lock.version().has(Flag::Moved) {
-                    continue;
-                }
-                let (tags, yard) = (bucket.tags(), shard.backyard());
-                stats.frontyard.entries += tags.occupied().len();
-                if tags.has_spilled() && !yard.is_empty() {
-                    let choices = backyard::choices(home, yard.len());
-                    let lanes = Lanes::of(home, choices.map(|number| &yard[usize::from(number)]));
-                    stats.backyard.entries += lanes.own().len();
-                }
-            }
-        }
-        stats
+    pub(crate) fn help_in_passing(&self, hasher: &impl BuildHasher) {
+        self.get().inspect(|core| resize::help_in_passing(core, rehash::<S, _>(hasher)));
     }
 }
 
@@ -253,7 +166,60 @@ impl<S: Slot> Drop for Root<S> {
     fn drop(&mut self) {
         if let Some(core) = NonNull::new(self.core.load(Acquire)) {
             // SAFETY: `allocate` made it, and nothing borrows the map.
-            unsafe { Self::free(core) };
+            unsafe { free(core) };
         }
     }
+}
+
+#[cold]
+fn allocate_least<'a>(root: &'a AtomicPtr<Core>, kind: &'static Kind) -> &'a Core {
+    allocate(root, kind, 1, Position::new_seed()).unwrap_or_else(|error| error.abort())
+}
+
+fn allocate<'a>(
+    root: &'a AtomicPtr<Core>,
+    kind: &'static Kind,
+    homes: usize,
+    seed: u64,
+) -> Fallible<&'a Core> {
+    let memory = ledger::allocate(Layout::new::<Core>())?;
+    let install = || root.compare_exchange(ptr::null_mut(), memory.as_ptr(), AcqRel, Acquire);
+    // SAFETY: the memory is fresh and has a core's layout. It is freed only if it was never shared.
+    // Unless that failed, the root then has a core, which lives as long as it does.
+    unsafe {
+        memory.write(Core::new(kind, seed));
+        let opened = memory.as_ref().open(homes);
+        if opened.is_err() || install().is_err() {
+            free(memory);
+        }
+        opened.map(|()| &*root.load(Acquire))
+    }
+}
+
+/// # Safety
+/// `core` came from `allocate`, and nobody uses it again.
+unsafe fn free(core: NonNull<Core>) {
+    // SAFETY: these are the caller's conditions.
+    unsafe {
+        core.drop_in_place();
+        ledger::free(core, Layout::new::<Core>());
+    }
+}
+
+/// Gives `new` a bitwise copy of each entry of `old`.
+///
+/// # Safety
+/// Both are of the kind that `hash` is for, and nobody else uses either.
+unsafe fn copy_entries(old: &Core, new: &Core, hash: &dyn Rehash) -> Fallible<()> {
+    let mut sweep = Sweep::straight(Some(old));
+    // SAFETY: these are the caller's conditions, and the structure of `old` never changes.
+    unsafe {
+        while let Some(slot) = sweep.next(old) {
+            if !slot.state().is_reserved() {
+                let position = new.position(hash.hash(slot.pointer));
+                new.lock_home(position).add_copy(position, slot)?;
+            }
+        }
+    }
+    Ok(())
 }

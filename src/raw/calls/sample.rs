@@ -13,7 +13,7 @@ use crate::raw::resize;
 use crate::raw::table::geometry::{LANES, SLOTS};
 use crate::raw::table::position::{Position, TagClass};
 use crate::raw::table::slot::{Slot, SlotRef};
-use crate::sync::reached;
+use crate::sync::{MODELLED, reached};
 
 /// The sites among which a pick chooses: the frontyard's, and a home's first few in the backyard.
 const PICKED_SITES: usize = SLOTS + LANES.div_ceil(2);
@@ -37,13 +37,22 @@ pub(crate) struct Sample {
 
 impl<S: Slot> Root<S> {
     /// A sample whose first `count` entries are a fair one.
-    #[inline]
     pub(crate) fn sample(&self, count: usize) -> Sample {
-        let Some((core, _, len)) = self.occupied() else {
+        Sample::new(self.get(), count)
+    }
+}
+
+impl Sample {
+    fn new(core: Option<&Core>, count: usize) -> Self {
+        let Some((core, len)) = core.map(|core| (core, core.stripes.len())).filter(|it| it.1 > 0)
+        else {
             let (tour, draw) = (Tour::EMPTY, Position::FIRST);
             return Sample { tour, picks: 0, draw, class_width: 0, classes_done: 0 };
         };
-        let draw = core.position(resize::draw());
+        // In a sparse table a random stop would favour the entries that follow the widest gaps.
+        let is_sparse = !MODELLED && len < 2 * core.current().homes;
+        let drawn = is_sparse.then(|| core.draws(len).next()).flatten();
+        let draw = drawn.map_or_else(|| core.position(resize::draw()), |(position, _)| position);
         let tour = Tour::at_random(core, draw);
         // In a sparse table most picks would miss, and no pick takes from a list.
         let listed = core.pool.nodes.in_use();
@@ -62,16 +71,14 @@ impl<S: Slot> Root<S> {
             classes_done: 0,
         }
     }
-}
 
-impl Sample {
     /// Has `read` take one entry, given its home and its slot.
     /// `None` means that picks are over, and that the tours have the rest.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn pick<'a, S: Slot, T>(
+    pub(in crate::raw) fn pick<'a, T>(
         &mut self,
-        core: &'a Core<S>,
-        read: impl Fn(&Sighting<'a, S>, SlotRef<'a, S>) -> Option<T>,
+        core: &'a Core,
+        read: impl Fn(&Sighting<'a>, SlotRef<'a>) -> Option<T>,
     ) -> Option<T> {
         while self.picks > 0 {
             let Some(home) = self.tour.sight(core) else { break };

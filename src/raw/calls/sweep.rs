@@ -8,37 +8,38 @@ use std::ops::Range;
 use std::ptr;
 
 use super::circuit::Circuit;
+use crate::raw::cpu::prefetch;
 use crate::raw::home::{Core, Route};
 use crate::raw::lock::Flag;
 use crate::raw::table::backyard::LaneSet;
 use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::SlotSet;
 use crate::raw::table::overflow::Node;
-use crate::raw::table::slot::{Slot, SlotRef};
+use crate::raw::table::slot::SlotRef;
 
 /// Numbers of homes, which count through the current table and then the next.
 type Homes = Chain<Range<usize>, Range<usize>>;
 
 /// Progress in a pass over every entry. It borrows nothing, so that it can be
 /// kept beside the table that it reads.
-pub(in crate::raw) struct Sweep<S> {
+pub(in crate::raw) struct Sweep {
     circuit: Circuit,
     /// What is left of the stop.
     homes: Homes,
     /// The home that it is in, and what is left of that.
     home: usize,
-    rest: Residents<S>,
+    rest: Residents,
 }
 
-impl<S: Slot> Sweep<S> {
+impl Sweep {
     /// A pass in the order of memory.
-    pub(in crate::raw) fn straight(core: Option<&Core<S>>) -> Self {
+    pub(in crate::raw) fn straight(core: Option<&Core>) -> Self {
         let circuit = Circuit::straight(core.map_or(0, |core| smaller_table(core).homes));
         Self { circuit, homes: (0..0).chain(0..0), home: 0, rest: Residents::none() }
     }
 
     /// A pass in the order that users see.
-    pub(in crate::raw) fn scattered(core: Option<&Core<S>>) -> Self {
+    pub(in crate::raw) fn scattered(core: Option<&Core>) -> Self {
         let Some(core) = core else { return Self::straight(None) };
         let entries = |stop| {
             let routes = homes_at(core, stop).filter_map(|home| route(core, home));
@@ -51,7 +52,7 @@ impl<S: Slot> Sweep<S> {
     ///
     /// # Safety
     /// Every call passes the core that it was made for, whose structure has not changed since.
-    pub(in crate::raw) unsafe fn next<'a>(&mut self, core: &'a Core<S>) -> Option<SlotRef<'a, S>> {
+    pub(in crate::raw) unsafe fn next<'a>(&mut self, core: &'a Core) -> Option<SlotRef<'a>> {
         loop {
             // SAFETY: `rest` is empty or came from this home, which has not changed.
             let next = route(core, self.home).and_then(|route| unsafe { self.rest.next(&route) });
@@ -63,7 +64,7 @@ impl<S: Slot> Sweep<S> {
                 let upcoming = self.circuit.upcoming().into_iter();
                 (upcoming.flat_map(|stop| homes_at(core, stop).take(2)))
                     .filter_map(|home| route(core, home))
-                    .for_each(|route| route.prefetch_to_scan());
+                    .for_each(|route| route.prefetch_home(0, prefetch));
                 continue;
             };
             self.home = home;
@@ -73,21 +74,14 @@ impl<S: Slot> Sweep<S> {
 }
 
 /// Some of one home's entries and reserved keys, in all three levels.
-pub(in crate::raw) struct Residents<S> {
+#[derive(Clone, Copy)]
+pub(in crate::raw) struct Residents {
     front: SlotSet,
     back: LaneSet,
-    node: *const Node<S>,
+    node: *const Node,
 }
 
-impl<S> Clone for Residents<S> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<S> Copy for Residents<S> {}
-
-impl<S: Slot> Residents<S> {
+impl Residents {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn none() -> Self {
         Self { front: SlotSet::default(), back: Default::default(), node: ptr::null() }
@@ -95,7 +89,7 @@ impl<S: Slot> Residents<S> {
 
     /// All that a home has, which is none if it has moved.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn of(route: &Route<'_, S>) -> Self {
+    pub(in crate::raw) fn of(route: &Route<'_>) -> Self {
         let (version, tags) = (route.bucket().lock.version(), route.bucket().tags());
         let mut all = Self::none();
         if version.has(Flag::Moved) {
@@ -112,8 +106,7 @@ impl<S: Slot> Residents<S> {
     }
 
     /// How many a home has.
-    #[inline]
-    pub(in crate::raw) fn count(route: &Route<'_, S>) -> usize {
+    pub(in crate::raw) fn count(route: &Route<'_>) -> usize {
         let Self { front, back, node } = Self::of(route);
         let listed = if node.is_null() { 0 } else { route.list().iter().count() };
         front.len() + back.len() + listed
@@ -128,31 +121,27 @@ impl<S: Slot> Residents<S> {
     /// # Safety
     /// There are none left, or these came from the home of `route`, which has not changed since.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn next<'a>(
-        &mut self,
-        route: &Route<'a, S>,
-    ) -> Option<SlotRef<'a, S>> {
+    pub(in crate::raw) unsafe fn next<'a>(&mut self, route: &Route<'a>) -> Option<SlotRef<'a>> {
         if let Some(index) = self.front.next() {
             return Some(route.front_slot(index));
         }
         if let Some(number) = self.back.next() {
-            return Some(route.yard()?.lane(number).slot());
+            return Some(route.yard()?.lane(number).slot(route.kind));
         }
         // SAFETY: it is null or points to a node of the route's map, which keeps its nodes.
         let node = unsafe { self.node.as_ref::<'a>() }?;
         self.node = node.next().map_or(ptr::null(), ptr::from_ref);
-        Some(node.slot())
+        Some(node.slot(route.kind))
     }
 }
 
-fn smaller_table<S: Slot>(core: &Core<S>) -> &Table<S> {
+fn smaller_table(core: &Core) -> &Table {
     let current = core.current();
     current.next().filter(|next| next.homes < current.homes).unwrap_or(current)
 }
 
 /// The homes of a stop. Each home of either table belongs to one stop.
-#[inline]
-fn homes_at<S: Slot>(core: &Core<S>, stop: usize) -> Homes {
+fn homes_at(core: &Core, stop: usize) -> Homes {
     let current = core.current();
     let Some(next) = current.next() else { return (stop..stop + 1).chain(0..0) };
     let stops = current.homes.min(next.homes) as u128;
@@ -164,13 +153,10 @@ fn homes_at<S: Slot>(core: &Core<S>, stop: usize) -> Homes {
 }
 
 /// The way to a home of the current table or, counting on, of the next.
-#[inline]
-fn route<S: Slot>(core: &Core<S>, number: usize) -> Option<Route<'_, S>> {
+fn route(core: &Core, number: usize) -> Option<Route<'_>> {
     let current = core.current();
-    let (table, home) = match number.checked_sub(current.homes) {
-        None => (current, number),
-        Some(home) => (current.next().filter(|next| home < next.homes)?, home),
-    };
-    // SAFETY: either arm has compared the home with its table's size.
-    unsafe { Route::to(0, table, home) }
+    match number.checked_sub(current.homes) {
+        None => Route::to(0, current, number),
+        Some(home) => Route::to(0, current.next()?, home),
+    }
 }

@@ -6,7 +6,8 @@
 //! People evict whatever a pass yields first, so the order must not crowd the survivors:
 //!
 //! - It goes by a stride near the golden ratio. Any run of stops is then spread evenly, and what
-//!   is left of the map still fits a smaller table.
+//!   is left of the map still fits a smaller table. In a sparse table it strides from *block* to
+//!   block, each of which has fewer entries than a home would, and is crossed in the order of memory.
 //! - It *opens* at the fullest of a few homes, which evens out evictions of a few entries.
 //! - It goes on from a *hand*, which goes round as entries are removed. Large evictions so take
 //!   homes in turn, and none gets more than about twice its share.
@@ -14,14 +15,16 @@
 //! All three depend only on the table and its count of removals, so a map that has not changed
 //! keeps its order. Lookups may help a resize along, so a tour first finishes that where it stops.
 
+use std::hash::{BuildHasher, Hash};
+
 use super::root::Root;
-use crate::raw::cpu::prefetch;
+use crate::raw::cpu::{prefetch, prefetch_to_write};
 use crate::raw::home::{Core, Home, Route, Sighting, Sites};
 use crate::raw::lock::Loads;
-use crate::raw::resize;
+use crate::raw::resize::{self, Rehash, rehash};
 use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::Tags;
-use crate::raw::table::geometry;
+use crate::raw::table::geometry::{self, BLOCK, SHARD_HOMES};
 use crate::raw::table::overflow::Node;
 use crate::raw::table::position::{Position, Span, TagClass};
 use crate::raw::table::slot::Slot;
@@ -36,6 +39,8 @@ const LOOKAHEAD: usize = 2;
 #[derive(Clone, Copy)]
 pub(crate) struct Tour {
     homes: usize,
+    /// It takes this many stops in a row, and then goes `stride` on from the first of them.
+    block: usize,
     stride: usize,
     stop: usize,
     progress: Progress,
@@ -72,8 +77,8 @@ enum Opening {
 }
 
 /// A locked home, and the part of it that belongs to a stop.
-pub(in crate::raw) struct Stop<'a, S: Slot> {
-    pub(in crate::raw) home: Home<'a, S>,
+pub(in crate::raw) struct Stop<'a> {
+    pub(in crate::raw) home: Home<'a>,
     /// `None` if that is all of it.
     part: Option<Span>,
     pub(super) class: TagClass,
@@ -81,12 +86,11 @@ pub(in crate::raw) struct Stop<'a, S: Slot> {
 
 impl<S: Slot> Root<S> {
     /// The order that users see.
-    #[inline]
-    pub(crate) fn tour(&self, hash: &impl Fn(&S::Key) -> u64) -> Tour {
-        let Some((core, removed, len)) = self.occupied() else { return Tour::EMPTY };
-        let tour = Tour::over(core);
-        let stop = tour.fullest(core, removed, hash);
-        Tour { stop, opening: Opening::Here { removed, len }, ..tour }
+    pub(crate) fn tour(&self, hasher: &impl BuildHasher) -> Tour
+    where
+        S::Key: Hash,
+    {
+        self.get().map_or(Tour::EMPTY, |core| Tour::scattered(core, rehash::<S, _>(hasher)))
     }
 
     /// The order of memory, for a pass that users cannot stop or watch.
@@ -99,26 +103,20 @@ impl<S: Slot> Root<S> {
     /// A tour of at least `stops`, to [`split`](Tour::split) among threads.
     #[cfg(feature = "rayon")]
     pub(crate) fn divisible_tour(&self, stops: usize) -> Tour {
-        let Some((core, removed, _)) = self.occupied() else { return Tour::EMPTY };
+        let Some(core) = self.get().filter(|_| self.len() > 0) else { return Tour::EMPTY };
         let mut tour = Tour::over(core);
         if tour.homes < stops {
             (tour.homes, tour.stride, tour.left) = (stops, geometry::stride(stops), stops - 1);
         }
+        let removed = core.stripes.total(crate::raw::home::Change::Removed);
         Tour { stop: Position::mix(removed, core.seed).home(tour.homes), ..tour }
-    }
-
-    /// The core, its count of removals and its `len`, unless the map is empty.
-    #[inline]
-    pub(super) fn occupied(&self) -> Option<(&Core<S>, u64, usize)> {
-        let core = self.get()?;
-        let (removed, len) = core.stripes.removals_and_len();
-        (len > 0).then_some((core, removed, len))
     }
 }
 
 impl Tour {
     pub(super) const EMPTY: Self = Self {
         homes: 1,
+        block: 1,
         stride: 1,
         stop: 0,
         progress: Progress::Done,
@@ -129,23 +127,32 @@ impl Tour {
         settles: true,
     };
 
-    #[inline]
-    fn over<S: Slot>(core: &Core<S>) -> Self {
+    fn over(core: &Core) -> Self {
         let table = core.newest_table();
         let (homes, stride) = (table.homes, table.stride);
         Self { homes, stride, progress: Progress::Arrived, left: homes - 1, ..Self::EMPTY }
     }
 
-    /// A tour for a sample, from the stop that `draw` picks. It leaves a resize alone.
-    #[inline]
-    pub(super) fn at_random<S: Slot>(core: &Core<S>, draw: Position) -> Self {
-        let tour = Self::over(core);
+    fn scattered(core: &Core, hash: &dyn Rehash) -> Self {
+        let (removed, len) = core.stripes.removals_and_len();
+        if len == 0 {
+            return Self::EMPTY;
+        }
+        let mut tour = Self::over(core);
+        if len < tour.homes / 4 && tour.homes % BLOCK == 0 {
+            (tour.block, tour.stride) = (BLOCK, geometry::stride(tour.homes / BLOCK) * BLOCK);
+        }
         Self {
-            stop: draw.home(tour.homes),
-            first_site: draw.tag_byte() % 32,
-            settles: false,
+            stop: tour.fullest(core, removed, hash),
+            opening: Opening::Here { removed, len },
             ..tour
         }
+    }
+
+    /// A tour for a sample, from the stop that `draw` picks. It leaves a resize alone.
+    pub(super) fn at_random(core: &Core, draw: Position) -> Self {
+        let tour = Self::over(core);
+        Self { stop: draw.home(tour.homes), first_site: draw.0 as u8 % 32, settles: false, ..tour }
     }
 
     /// The same, in the order of memory.
@@ -160,7 +167,7 @@ impl Tour {
 
     /// The way to the stop that it is about to meet, if that is a home of the current table.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(super) fn sight<'a, S: Slot>(&self, core: &'a Core<S>) -> Option<Sighting<'a, S>> {
+    pub(super) fn sight<'a>(&self, core: &'a Core) -> Option<Sighting<'a>> {
         let route = route_to(core.epoch.load(Acquire), core.current(), self.homes, self.stop)?;
         Some(Sighting::of(core, route))
     }
@@ -209,13 +216,16 @@ impl Tour {
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn after(&self, stop: usize) -> usize {
-        let next = stop + self.stride;
+        let in_block = stop & (self.block - 1);
+        if in_block + 1 < self.block {
+            return stop + 1;
+        }
+        let next = stop - in_block + self.stride;
         if next >= self.homes { next - self.homes } else { next }
     }
 
     /// The fullest of a few stops, which `salt` picks.
-    #[inline]
-    fn fullest<S: Slot>(&self, core: &Core<S>, salt: u64, hash: &impl Fn(&S::Key) -> u64) -> usize {
+    fn fullest(&self, core: &Core, salt: u64, hash: &dyn Rehash) -> usize {
         let mut draw = Position::mix(salt, core.seed);
         let mut best = (0, draw.home(self.homes));
         for _ in (0..CANDIDATES).filter(|_| CANDIDATES > 1) {
@@ -228,13 +238,7 @@ impl Tour {
     }
 
     /// A hint of how many entries a stop has. All homes that have spilled count alike.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn fullness<S: Slot>(
-        &self,
-        core: &Core<S>,
-        stop: usize,
-        hash: &impl Fn(&S::Key) -> u64,
-    ) -> usize {
+    fn fullness(&self, core: &Core, stop: usize, hash: &dyn Rehash) -> usize {
         self.settle(core, stop, hash);
         let Some(route) = route_to(0, core.newest_table(), self.homes, stop) else { return 0 };
         let mut tags = route.bucket().tags();
@@ -246,14 +250,14 @@ impl Tour {
 
     /// A home's tags as a visit would leave them, so that the next tour finds it as full.
     #[cold]
-    fn tidied<S: Slot>(core: &Core<S>, position: Position) -> Tags {
+    fn tidied(core: &Core, position: Position) -> Tags {
         let mut home = core.lock_home(position);
         home.tidy();
         home.tags()
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn settle<S: Slot>(&self, core: &Core<S>, stop: usize, hash: &impl Fn(&S::Key) -> u64) {
+    fn settle(&self, core: &Core, stop: usize, hash: &dyn Rehash) {
         if self.settles {
             resize::settle(core, || Span::of_home(stop, self.homes), hash);
         }
@@ -271,7 +275,7 @@ impl Tour {
 
     /// Goes to the next stop, or returns false if there is none.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn advance<S: Slot>(&mut self, core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) -> bool {
+    fn advance(&mut self, core: &Core, hash: &dyn Rehash) -> bool {
         let Some(left) = self.left.checked_sub(1) else { return false };
         let mut next = self.after(self.stop);
         if let Opening::Here { removed, len } = self.opening {
@@ -290,11 +294,11 @@ impl Tour {
     /// Shows `enter` each home that may have entries, until it returns some. It runs the user's
     /// `Hash`, as `enter` may, and if either panics the tour is where it was.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn find<'a, S: Slot, R>(
+    pub(in crate::raw) fn find<'a, R>(
         &mut self,
-        core: &'a Core<S>,
-        hash: &impl Fn(&S::Key) -> u64,
-        mut enter: impl FnMut(Stop<'a, S>) -> Option<R>,
+        core: &'a Core,
+        hash: &dyn Rehash,
+        mut enter: impl FnMut(Stop<'a>) -> Option<R>,
     ) -> Option<R> {
         loop {
             if matches!(self.progress, Progress::Done) && !self.advance(core, hash) {
@@ -317,11 +321,11 @@ impl Tour {
 
     /// Shows `enter` the first home of `rest`, for a stop that is not one home.
     #[cold]
-    fn enter_part<'a, S: Slot, R>(
+    fn enter_part<'a, R>(
         &mut self,
-        core: &'a Core<S>,
+        core: &'a Core,
         rest: Span,
-        enter: &mut impl FnMut(Stop<'a, S>) -> Option<R>,
+        enter: &mut impl FnMut(Stop<'a>) -> Option<R>,
     ) -> Option<R> {
         let home = core.lock_home(rest.first);
         let span = Span { last: home.reach(rest.first).min(rest.last), ..rest };
@@ -333,11 +337,7 @@ impl Tour {
 
     /// Locks the stop if it is one home of the current table, unless it passes that as empty.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn lock_whole_stop<'a, S: Slot>(
-        &mut self,
-        core: &'a Core<S>,
-        hash: &impl Fn(&S::Key) -> u64,
-    ) -> Option<Home<'a, S>> {
+    fn lock_whole_stop<'a>(&mut self, core: &'a Core, hash: &dyn Rehash) -> Option<Home<'a>> {
         self.settle(core, self.stop, hash);
         if let Some(home) = self.sight(core) {
             if !home.route.bucket().tags().may_have_any(self.class) && home.still_stands() {
@@ -358,12 +358,7 @@ impl Tour {
     /// Passes up to `most` empty stops with no lock, and returns how many. A sparse table is
     /// mostly those, so the loop is kept to a few instructions, and checks the epoch once.
     #[inline(never)]
-    pub(super) fn pass_empty<S: Slot>(
-        &mut self,
-        core: &Core<S>,
-        most: usize,
-        hash: &impl Fn(&S::Key) -> u64,
-    ) -> usize {
+    pub(super) fn pass_empty(&mut self, core: &Core, most: usize, hash: &dyn Rehash) -> usize {
         let (epoch, table) = (core.epoch.load(Acquire), core.current());
         let (mut ahead, mut passed) = (*self, 0);
         // While the table has a next one, every stop must be settled.
@@ -371,24 +366,18 @@ impl Tour {
             if matches!(ahead.progress, Progress::Done) && !ahead.advance(core, hash) {
                 break;
             }
-            let is_empty = |stop| {
-                route_to(0, table, self.homes, stop).is_some_and(|it| it.bucket().is_empty())
-            };
-            if !matches!(ahead.progress, Progress::Arrived) || !is_empty(ahead.stop) {
+            let (Progress::Arrived, Some(route)) =
+                (ahead.progress, route_to(0, table, self.homes, ahead.stop))
+            else {
                 break;
-            }
-            // `advance` deals with the opening, so a run ends before that.
-            let (mut stop, mut run) = (ahead.stop, 0);
-            let (longest, opening) = match ahead.opening {
-                Opening::Here { .. } => (0, usize::MAX),
-                Opening::Past(opening) => (ahead.left.min(most - passed - 1), opening),
-                Opening::None => (ahead.left.min(most - passed - 1), usize::MAX),
             };
-            while run < longest && self.after(stop) != opening && is_empty(self.after(stop)) {
-                (stop, run) = (self.after(stop), run + 1);
-            }
-            (ahead.stop, ahead.left, ahead.progress) = (stop, ahead.left - run, Progress::Done);
-            passed += run + 1;
+            let row = &route.shard.frontyard()[route.local_home()..];
+            let longest = ahead.stops_in_a_row().min(most - passed);
+            let run = row.iter().take(longest).take_while(|bucket| bucket.is_empty()).count();
+            let Some(onward) = run.checked_sub(1) else { break };
+            (ahead.stop, ahead.left, ahead.progress) =
+                (ahead.stop + onward, ahead.left - onward, Progress::Done);
+            passed += run;
         }
         if core.epoch.load(Acquire) != epoch {
             return 0;
@@ -397,15 +386,28 @@ impl Tour {
         passed
     }
 
+    /// How many stops, from the one that it is at, it will meet in the order of memory.
+    fn stops_in_a_row(&self) -> usize {
+        let block = if self.stride == 1 { SHARD_HOMES } else { self.block };
+        // `advance` deals with the opening, so a row ends before that.
+        let to_opening = match self.opening {
+            Opening::Here { .. } => 1,
+            Opening::Past(opening) => opening.wrapping_sub(self.stop),
+            Opening::None => usize::MAX,
+        };
+        (block - (self.stop & (block - 1))).min(to_opening).min(self.left + 1)
+    }
+
     /// The opening may be all that the caller wants, so it fetches nothing.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn look_ahead<S: Slot>(&self, here: &Route<'_, S>) {
+    fn look_ahead(&self, here: &Route<'_>) {
         if MODELLED || !self.settles || matches!(self.opening, Opening::Here { .. }) {
             return;
         }
         let onward = |stop| (0..LOOKAHEAD).fold(stop, |stop, _| self.after(stop));
         let soon = onward(self.stop);
         if let Some(route) = route_to(0, here.table, self.homes, onward(soon)) {
+            prefetch_to_write(route.bucket());
             route.prefetch_home(0, prefetch);
             route.yard().iter().for_each(|yard| yard.prefetch_lanes(prefetch));
         }
@@ -417,17 +419,11 @@ impl Tour {
 
 /// The way to a stop, if it is a home of `table`.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
-fn route_to<S: Slot>(
-    epoch: u64,
-    table: &Table<S>,
-    stops: usize,
-    stop: usize,
-) -> Option<Route<'_, S>> {
-    // SAFETY: the home is compared with the table's size.
-    (table.homes == stops && stop < stops).then(|| unsafe { Route::to(epoch, table, stop) })?
+fn route_to(epoch: u64, table: &Table, stops: usize, stop: usize) -> Option<Route<'_>> {
+    (table.homes == stops).then(|| Route::to(epoch, table, stop))?
 }
 
-impl<'a, S: Slot> Stop<'a, S> {
+impl<'a> Stop<'a> {
     /// Whether the stop has every entry of the home.
     pub(in crate::raw) fn is_whole(&self) -> bool {
         self.part.is_none()
@@ -439,28 +435,23 @@ impl<'a, S: Slot> Stop<'a, S> {
 
     /// Its entries in both yards. It hashes their keys only if the home has others too.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn sites(&self, hash: &impl Fn(&S::Key) -> u64) -> Sites {
+    pub(in crate::raw) fn sites(&self, hash: &dyn Rehash) -> Sites {
         let sites = self.home.sites(self.class);
         self.part.map_or(sites, |part| Self::within(&self.home, sites, part, hash))
     }
 
     #[cold]
-    fn within(
-        home: &Home<'a, S>,
-        sites: Sites,
-        part: Span,
-        hash: &impl Fn(&S::Key) -> u64,
-    ) -> Sites {
+    fn within(home: &Home<'a>, sites: Sites, part: Span, hash: &dyn Rehash) -> Sites {
         reached("walk filtered by hash");
         sites.keeping(|number| {
             let slot = home.slot(home.route.site(number));
-            home.with_key(slot, |key| part.contains(home.core.position(hash(key))))
+            // SAFETY: the slot has an entry of the home, which is locked.
+            part.contains(home.core.position(unsafe { hash.hash(slot.pointer) }))
         })
     }
 
     /// Its entries in the list.
-    #[inline]
-    pub(in crate::raw) fn nodes(&self) -> impl Iterator<Item = &'a Node<S>> + use<'a, S> {
+    pub(in crate::raw) fn nodes(&self) -> impl Iterator<Item = &'a Node> + use<'a> {
         let (part, class) = (self.part.unwrap_or(Span::ALL), self.class);
         self.home
             .nodes()

@@ -11,22 +11,24 @@ use super::listed::PinnedNodes;
 use super::tour::{Stop, Tour};
 use crate::raw::home::{Core, Held, Home, Route, Sighting, Site, Sites};
 use crate::raw::lock::{Attempt, Busy, Flag, Hold, KeyLock, Loads, Turn, Version, block};
+use crate::raw::resize::Rehash;
 use crate::raw::table::geometry::SLOTS;
+use crate::raw::table::kind::Kind;
 use crate::raw::table::position::{Position, TagClass};
-use crate::raw::table::slot::{Slot, SlotRef};
+use crate::raw::table::slot::SlotRef;
 use crate::sync::reached;
 
-pub(in crate::raw) struct Walk<'a, S: Slot> {
-    pub(in crate::raw) core: &'a Core<S>,
+pub(in crate::raw) struct Walk<'a> {
+    pub(in crate::raw) core: &'a Core,
     pub(in crate::raw) tour: Tour,
-    visit: Option<Visit<'a, S>>,
+    visit: Option<Visit<'a>>,
     loads: Loads,
 }
 
 /// The entries of one home that are still to come.
-struct Visit<'a, S: Slot> {
-    core: &'a Core<S>,
-    route: Route<'a, S>,
+struct Visit<'a> {
+    core: &'a Core,
+    route: Route<'a>,
     /// While the home has this version, every noted site is occupied.
     seen: Version,
     sites: Sites,
@@ -36,17 +38,24 @@ struct Visit<'a, S: Slot> {
 }
 
 /// Part of a visit, copied so that a loop can keep it in registers.
-pub(in crate::raw) struct Run<'visit, 'a, S: Slot> {
-    home: Sighting<'a, S>,
+pub(in crate::raw) struct Run<'visit, 'a> {
+    home: Sighting<'a>,
     position: Position,
     sites: Sites,
     to_come: &'visit mut Sites,
 }
 
-impl<'a, S: Slot> Run<'_, 'a, S> {
+impl<'a> Run<'_, 'a> {
+    /// See [`Route::of_kind`].
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn of_kind(mut self, kind: &'static Kind) -> Self {
+        self.home.route = self.home.route.of_kind(kind);
+        self
+    }
+
     /// Locks the next entry, and gives its index. It ends where anything is in the way.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn next<H: Hold<'a>>(&mut self) -> Option<(usize, Held<S, H>)> {
+    pub(in crate::raw) fn next<H: Hold<'a>>(&mut self) -> Option<(usize, Held<H>)> {
         let mut rest = self.sites;
         let index = rest.next().filter(|&number| number < SLOTS)?;
         let slot = self.home.route.front_slot(index);
@@ -56,24 +65,15 @@ impl<'a, S: Slot> Run<'_, 'a, S> {
     }
 }
 
-impl<'a, S: Slot> Walk<'a, S> {
+impl<'a> Walk<'a> {
     #[inline]
-    pub(in crate::raw) fn new(core: &'a Core<S>, tour: Tour, loads: Loads) -> Self {
+    pub(in crate::raw) fn new(core: &'a Core, tour: Tour, loads: Loads) -> Self {
         Self { core, tour, visit: None, loads }
-    }
-
-    /// Locks the next entry, waiting if it must.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn next<H: Hold<'a>>(
-        &mut self,
-        hash: &impl Fn(&S::Key) -> u64,
-    ) -> Option<Held<S, H>> {
-        self.next_quickly().or_else(|| self.next_slowly(hash).map(Held::in_registers))
     }
 
     /// Locks the next entry of the frontyard, if the home is as it was and nobody is in the way.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn next_quickly<H: Hold<'a>>(&mut self) -> Option<Held<S, H>> {
+    pub(in crate::raw) fn next_quickly<H: Hold<'a>>(&mut self) -> Option<Held<H>> {
         let visit = self.visit.as_mut()?;
         let index = visit.sites.first_from(visit.first_site).filter(|&number| number < SLOTS)?;
         let held = visit.hold(visit.route.front_slot(index))?;
@@ -81,44 +81,22 @@ impl<'a, S: Slot> Walk<'a, S> {
         Some(held)
     }
 
+    /// Locks the next entry, waiting if it must.
     #[inline(never)]
-    fn next_slowly<H: Hold<'a>>(&mut self, hash: &impl Fn(&S::Key) -> u64) -> Option<Held<S, H>> {
+    pub(in crate::raw) fn next<H: Hold<'a>>(&mut self, hash: &dyn Rehash) -> Option<Held<H>> {
         block(|turn| self.attempt_next(hash, turn))
-    }
-
-    /// Passes each remaining entry to `step`, with a home's free entries in a loop of their own.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn fold<H: Hold<'a>, B>(
-        &mut self,
-        hash: &impl Fn(&S::Key) -> u64,
-        mut state: B,
-        mut step: impl FnMut(B, Held<S, H>) -> B,
-    ) -> B {
-        while let Some(held) = self.next_slowly(hash) {
-            state = step(state, held.in_registers());
-            let Some(mut run) = self.run() else { continue };
-            while let Some((_, held)) = run.next() {
-                state = step(state, held);
-            }
-        }
-        state
     }
 
     /// What is left of its home's frontyard, if that is to come in the order of memory.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn run(&mut self) -> Option<Run<'_, 'a, S>> {
+    pub(in crate::raw) fn run(&mut self) -> Option<Run<'_, 'a>> {
         let visit = self.visit.as_mut().filter(|visit| visit.first_site == 0)?;
         let (home, position) = (visit.sighting(), visit.route.position());
         Some(Run { home, position, sites: visit.sites, to_come: &mut visit.sites })
     }
 
     /// Passes up to `most` empty stops if it has finished with its home, and returns how many.
-    #[inline]
-    pub(in crate::raw) fn pass_empty(
-        &mut self,
-        most: usize,
-        hash: &impl Fn(&S::Key) -> u64,
-    ) -> usize {
+    pub(in crate::raw) fn pass_empty(&mut self, most: usize, hash: &dyn Rehash) -> usize {
         if let Some(nodes) = self.visit.as_mut().and_then(|visit| visit.nodes.as_mut()) {
             // Only a look for the next node shows that the last has gone.
             nodes.next(self.core);
@@ -132,12 +110,11 @@ impl<'a, S: Slot> Walk<'a, S> {
         self.visit.iter_mut().for_each(Visit::pass_site);
     }
 
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn attempt_next<H: Hold<'a>>(
         &mut self,
-        hash: &impl Fn(&S::Key) -> u64,
+        hash: &dyn Rehash,
         turn: Turn,
-    ) -> Attempt<'a, Option<Held<S, H>>> {
+    ) -> Attempt<'a, Option<Held<H>>> {
         loop {
             if let Some(visit) = self.visit.as_mut().filter(|visit| !visit.is_over()) {
                 if let Some(held) = visit.attempt_next(self.loads, turn).map_err(Busy::nested)? {
@@ -155,7 +132,7 @@ impl<'a, S: Slot> Walk<'a, S> {
 
     /// Leaves its home for the next that has entries, or returns false if there is none.
     #[inline(never)]
-    fn enter_next_home(&mut self, hash: &impl Fn(&S::Key) -> u64) -> bool {
+    fn enter_next_home(&mut self, hash: &dyn Rehash) -> bool {
         let Self { core, tour, visit, .. } = self;
         // What replaces this has nothing to drop.
         *visit = None;
@@ -173,16 +150,13 @@ impl<'a, S: Slot> Walk<'a, S> {
 
     /// Where the entry that it has just yielded was noted, unless that was in a list.
     #[inline]
-    pub(in crate::raw) fn origin(&self, lock: &KeyLock) -> Option<(&Route<'a, S>, Site<'a, S>)> {
+    pub(in crate::raw) fn origin(&self, lock: &KeyLock) -> Option<(&Route<'a>, Site<'a>)> {
         let route = &self.visit.as_ref()?.route;
         Some((route, route.site_with(lock)?))
     }
 
     /// Locks the home of the entry that it has just yielded, unless that has moved.
-    pub(in crate::raw) fn lock_home_of(
-        &mut self,
-        lock: &KeyLock,
-    ) -> Option<(Home<'a, S>, Site<'a, S>)> {
+    pub(in crate::raw) fn lock_home_of(&mut self, lock: &KeyLock) -> Option<(Home<'a>, Site<'a>)> {
         let home = self.visit.as_mut()?.catch_up()?;
         let site = home.site_of(lock)?;
         Some((home, site))
@@ -193,21 +167,17 @@ impl<'a, S: Slot> Walk<'a, S> {
     pub(in crate::raw) fn lock_unchanged_home_of(
         &mut self,
         lock: &KeyLock,
-    ) -> Option<(Home<'a, S>, Site<'a, S>)> {
+    ) -> Option<(Home<'a>, Site<'a>)> {
         let visit = self.visit.as_mut()?;
         let index = visit.route.bucket().index_of(lock.address())?;
         Some((visit.lock_unchanged()?, Site::Front(index)))
     }
 }
 
-impl<'a, S: Slot> Visit<'a, S> {
+impl<'a> Visit<'a> {
     /// Notes and pins the entries of a stop, if there are any.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn begin(
-        mut stop: Stop<'a, S>,
-        first_site: u8,
-        hash: &impl Fn(&S::Key) -> u64,
-    ) -> Option<Self> {
+    fn begin(mut stop: Stop<'a>, first_site: u8, hash: &dyn Rehash) -> Option<Self> {
         // What the end of this visit would move must move now, or the next would find another order.
         stop.home.tidy_if_due();
         let sites = stop.sites(hash);
@@ -222,18 +192,17 @@ impl<'a, S: Slot> Visit<'a, S> {
         Some(Self { core, route, seen: guard.next_version(), sites, first_site, nodes })
     }
 
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn is_over(&self) -> bool {
         self.sites.is_empty() && self.nodes.as_ref().is_none_or(PinnedNodes::is_over)
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn sighting(&self) -> Sighting<'a, S> {
+    fn sighting(&self) -> Sighting<'a> {
         Sighting { core: self.core, route: self.route, seen: self.seen }
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a, S>) -> Option<Held<S, H>> {
+    fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a>) -> Option<Held<H>> {
         let hold = self.sighting().hold(slot)?;
         Some(Held { slot: slot.pointer, hold, position: self.route.position() })
     }
@@ -243,7 +212,7 @@ impl<'a, S: Slot> Visit<'a, S> {
         &mut self,
         loads: Loads,
         turn: Turn,
-    ) -> Attempt<'a, Option<Held<S, H>>> {
+    ) -> Attempt<'a, Option<Held<H>>> {
         loop {
             let (found, position) = if let Some(number) = self.sites.first_from(self.first_site) {
                 let site = self.route.site(number);
@@ -285,7 +254,7 @@ impl<'a, S: Slot> Visit<'a, S> {
 
     /// Locks the pinned home, unless it has moved, and forgets the entries that have gone.
     /// The caller may empty a site that is no longer noted, and change nothing else.
-    fn catch_up(&mut self) -> Option<Home<'a, S>> {
+    fn catch_up(&mut self) -> Option<Home<'a>> {
         self.lock_unchanged().or_else(|| {
             // The pin keeps its shard from being reused.
             let guard = self.route.bucket().lock.lock(&self.core.epoch)?;
@@ -299,9 +268,9 @@ impl<'a, S: Slot> Visit<'a, S> {
 
     /// The same, if nobody else has locked the home since this visit did.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn lock_unchanged(&mut self) -> Option<Home<'a, S>> {
+    fn lock_unchanged(&mut self) -> Option<Home<'a>> {
         let Self { core, route, seen, .. } = *self;
-        let guard = route.bucket().lock.try_lock_as(seen, &core.epoch)?;
+        let guard = route.bucket().lock.try_lock_as(seen)?;
         core.is_valid(&route).then(|| {
             self.seen = guard.next_version();
             Home { core, route, guard }
@@ -309,8 +278,7 @@ impl<'a, S: Slot> Visit<'a, S> {
     }
 
     /// Takes its pin from the locked home.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn unpin(mut home: Home<'a, S>) {
+    fn unpin(mut home: Home<'a>) {
         if home.route.shard.unpin(home.route.local_home()) {
             home.guard.set(Flag::Pinned, false);
             home.tidy_if_due();
@@ -333,7 +301,7 @@ impl<'a, S: Slot> Visit<'a, S> {
     /// The stray that the pinned home left at `slot`. A backyard slot may have
     /// passed to another home, whose strays can be listed in the same new one.
     #[cold]
-    fn find_stray(&self, slot: SlotRef<'a, S>) -> Option<(Home<'a, S>, Site<'a, S>)> {
+    fn find_stray(&self, slot: SlotRef<'a>) -> Option<(Home<'a>, Site<'a>)> {
         let span = self.route.span();
         self.core.find_lock(slot.lock, span).filter(
             |(_, site)| matches!(site, Site::Listed(node) if span.contains(node.position())),
@@ -341,8 +309,7 @@ impl<'a, S: Slot> Visit<'a, S> {
     }
 }
 
-impl<S: Slot> Drop for Visit<'_, S> {
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+impl Drop for Visit<'_> {
     fn drop(&mut self) {
         match self.nodes.is_none().then(|| self.lock_unchanged()).flatten() {
             Some(home) => Self::unpin(home),

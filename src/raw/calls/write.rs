@@ -1,301 +1,280 @@
 //! Inserting, overwriting and removing under the bucket lock alone.
+//!
+//! The first tier is inlined. It locks a home that has no flag, and settles its frontyard. The
+//! second goes on to the backyard under the same lock. Whatever is left, which is a flag, a held key
+//! or help with a resize, goes to the attempts in `general`.
 
 use std::hash::{BuildHasher, Hash};
-use std::mem;
 
 use equivalent::Equivalent;
 
+use super::general::Place;
 use super::root::Root;
-use crate::raw::home::{Change, Core, Home, Search, Site};
-use crate::raw::lock::{Access, Attempt, Exclusive, Hold, Loads, Turn, block};
-use crate::raw::resize;
-use crate::raw::table::position::{Position, rehash};
-use crate::raw::table::slot::{Entry, Slot, SlotRef};
-use crate::sync::Relaxed;
+use crate::raw::cpu::prefetch_to_write;
+use crate::raw::home::{Change, Core, Handover, Home};
+use crate::raw::lock::{Access, Attempt, Loads, Turn, block};
+use crate::raw::resize::{self, rehash};
+use crate::raw::table::position::Position;
+use crate::raw::table::slot::{Entry, Slot, SlotRef, wanted};
+use crate::sync::{Relaxed, reached};
 
-impl<S: Slot<Key: Eq>> Root<S> {
+impl<S: Slot<Key: Hash + Eq>> Root<S> {
+    /// The first tier of an insert. Unless it `WAITS`, it takes a held key for present, and returns the new value.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(crate) fn insert(
+    pub(crate) fn insert<const WAITS: bool>(
         &self,
         hash: u64,
         key: S::Key,
         value: S::Value,
         hasher: &impl BuildHasher,
-    ) -> Option<S::Value>
-    where
-        S::Key: Hash,
-    {
-        match self.insert_quickly(hash, key, value) {
-            Ok(old) => old,
-            Err((key, value)) => self.insert_slowly(hash, key, value, hasher),
+    ) -> Option<S::Value> {
+        let core = self.get_or_allocate();
+        let position = S::KIND.position(hash, core.seed);
+        if let Some((home, tags)) = core.lock_at_once(S::KIND, position) {
+            let found = home.find_in_front(tags, position, wanted::<S>(|other| *other == key));
+            if let Some(slot) = found.map(|index| home.route.front_slot(index)) {
+                if slot.state().is_unused() {
+                    // SAFETY: it is an entry of this home, and its key lock is unused.
+                    return Some(unsafe { overwrite::<S>(slot, home, key, value) });
+                }
+            } else if !core.resizing.load(Relaxed) {
+                let Some(index) = home.route.nearest(tags.vacant(), position) else {
+                    let home = home.hand_over();
+                    // SAFETY: that is the home of this position.
+                    return unsafe {
+                        Self::spill::<WAITS>(core, home, position, key, value, hasher)
+                    };
+                };
+                if !home.bucket().has_spilled() {
+                    let slot = home.take_front_slot(index, position);
+                    // SAFETY: the slot has just been taken.
+                    unsafe { home.fill::<S>(slot, position, key, value) };
+                    return None;
+                }
+            }
         }
+        Self::insert_generally::<WAITS>(core, position, key, value, hasher)
     }
 
+    /// The second tier of an insert, for a key that is not in its full frontyard.
+    ///
+    /// # Safety
+    /// As for [`Handover::resume`].
     #[inline(never)]
-    fn insert_slowly(
-        &self,
-        hash: u64,
+    unsafe fn spill<const WAITS: bool>(
+        core: &Core,
+        handover: Handover<'_>,
+        position: Position,
         key: S::Key,
         value: S::Value,
         hasher: &impl BuildHasher,
-    ) -> Option<S::Value>
-    where
-        S::Key: Hash,
-    {
-        let (mut key, mut value) = (Some(key), Some(value));
-        if let Some(old) = self.insert_plainly(hash, &mut key, &mut value) {
-            return old;
+    ) -> Option<S::Value> {
+        // SAFETY: this is the caller's condition.
+        let home = unsafe { handover.resume(core, S::KIND, position) };
+        if let Some(yard) = home.route.yard() {
+            yard.prefetch(position, prefetch_to_write);
+            let (lanes, is_key) = (yard.lanes(), wanted::<S>(|other| *other == key));
+            match home.find_in_back(&yard, lanes, position, is_key).map(|lane| lane.slot(S::KIND)) {
+                Some(slot) if slot.state().is_unused() => {
+                    // SAFETY: it is an entry of this home, and its key lock is unused.
+                    return Some(unsafe { overwrite::<S>(slot, home, key, value) });
+                }
+                None if !resize::finds_table_full(&home, position) => {
+                    if let Some(slot) = home.take_back_slot(&yard, lanes, position) {
+                        reached("spilled in the second tier");
+                        // SAFETY: the slot has just been taken.
+                        unsafe { home.fill::<S>(slot, position, key, value) };
+                        return None;
+                    }
+                }
+                _ => {}
+            }
         }
-        let rehash = rehash(hasher);
-        let old = block(|turn| self.attempt_insert(hash, &mut key, &mut value, &rehash, turn));
+        drop(home);
+        Self::insert_generally::<WAITS>(core, position, key, value, hasher)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn insert_generally<const WAITS: bool>(
+        core: &Core,
+        position: Position,
+        key: S::Key,
+        value: S::Value,
+        hasher: &impl BuildHasher,
+    ) -> Option<S::Value> {
+        let (mut key, mut value) = (Some(key), Some(value));
+        let mut attempt =
+            |turn| Self::attempt_put(core, position, &mut key, &mut value, hasher, turn);
+        let old = if WAITS { block(attempt) } else { attempt(Turn::Cleared).ok().unwrap_or(value) };
         // Before the return, so that `old` is dropped if this panics.
         drop(key);
         old
     }
 
-    /// Takes the pair, and inserts or overwrites in either yard, if its home is plain.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn insert_plainly(
-        &self,
-        hash: u64,
-        key: &mut Option<S::Key>,
-        value: &mut Option<S::Value>,
-    ) -> Option<Option<S::Value>> {
-        let core = self.get_or_allocate();
-        let position = core.position(hash);
-        let (home, tags) = core.lock_plain(position)?;
-        let is_key = |other: &S::Key| key.as_ref() == Some(other);
-        match home.find_by(tags, position, is_key).map(|site| home.slot(site)) {
-            Some(slot) if slot.state().is_unused() => {
-                // SAFETY: it is an entry of this home, and its key lock is unused.
-                Some(Some(unsafe { overwrite(home, slot, unspent(key), unspent(value)) }))
-            }
-            None if !resize::is_help_due(&home, position) => {
-                let slot = home.take_yard_slot(tags, position)?;
-                // SAFETY: the slot has just been taken.
-                unsafe { home.fill(slot, position, unspent(key), unspent(value)) };
-                Some(None)
-            }
-            _ => None,
-        }
-    }
-
-    /// Inserts or overwrites in the frontyard, or hands the pair back.
-    ///
-    /// It picks its slot before it locks, so that it seldom locks only to give up.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(crate) fn insert_quickly(
-        &self,
-        hash: u64,
-        key: S::Key,
-        value: S::Value,
-    ) -> Result<Option<S::Value>, Entry<S>> {
-        // One way out with the pair, as a debug build keeps copies of it on the stack for each.
-        'quick: {
-            let Some(core) = self.get() else { break 'quick };
-            let position = core.position(hash);
-            let Some(sighting) = core.sight_to_write(position) else { break 'quick };
-            let (route, preferred) = (sighting.route, position.preferred_slot::<S>());
-            let tags = route.bucket().tags();
-            let matches = tags.matching(position);
-            let vacancy = || {
-                let may_add = !tags.has_spilled() && !core.resizing.load(Relaxed);
-                may_add.then(|| tags.vacant().first_from(preferred))?
-            };
-            let suspect = match matches.first_from(preferred) {
-                Some(index) if route.front_slot(index).may_have(position) => Some(index),
-                Some(_) if !matches.is_single() => break 'quick,
-                _ => None,
-            };
-            let (home, index) = if let Some(index) = suspect {
-                let slot = route.front_slot(index);
-                let Some(home) = sighting.try_lock() else { break 'quick };
-                // SAFETY: the slot had a tag, and the home is as it was then.
-                if unsafe { home.has_key(slot, position, |other| *other == key) } {
-                    if !slot.state().is_unused() {
-                        break 'quick;
-                    }
-                    // SAFETY: it is an entry of this home, and its key lock is unused.
-                    return Ok(Some(unsafe { overwrite(home, slot, key, value) }));
-                }
-                let Some(index) = matches.is_single().then(vacancy).flatten() else {
-                    break 'quick;
-                };
-                (home, index)
-            } else {
-                let Some(index) = vacancy() else { break 'quick };
-                let Some(home) = sighting.try_lock() else { break 'quick };
-                (home, index)
-            };
-            let slot = home.take_front_slot(index, position);
-            // SAFETY: the slot has just been taken.
-            unsafe { home.fill(slot, position, key, value) };
-            return Ok(None);
-        }
-        Err((key, value))
-    }
-
-    /// Takes the key only to store it, so that a duplicate drops with no lock held.
+    /// One attempt to insert. It takes the key only to store it, so that a duplicate drops with no lock held.
+    #[inline]
     pub(crate) fn attempt_insert(
         &self,
         hash: u64,
         key: &mut Option<S::Key>,
         value: &mut Option<S::Value>,
-        rehash: &impl Fn(&S::Key) -> u64,
+        hasher: &impl BuildHasher,
         turn: Turn,
     ) -> Attempt<'_, Option<S::Value>> {
         let core = self.get_or_allocate();
-        let position = core.position(hash);
-        let (mut home, site) =
-            probe_to_insert(core, position, |other| key.as_ref() == Some(other), rehash);
-        let Some(slot) = site.map(|site| home.slot(site)) else {
-            if home.is_awaited(turn) {
-                return Err(home.busy_to_add(position, Access::Write));
-            }
-            // The slot first, so that the pair outlasts the bucket lock if that unwinds.
-            let slot = home.take_slot(position, || core.spare_node());
+        Self::attempt_put(core, core.position(hash), key, value, hasher, turn)
+    }
+
+    #[inline(never)]
+    fn attempt_put<'a>(
+        core: &'a Core,
+        position: Position,
+        key: &mut Option<S::Key>,
+        value: &mut Option<S::Value>,
+        hasher: &impl BuildHasher,
+        turn: Turn,
+    ) -> Attempt<'a, Option<S::Value>> {
+        let is_key = wanted::<S>(|other| key.as_ref() == Some(other));
+        let Place { home, slot, is_new } =
+            core.attempt_place(position, &is_key, rehash::<S, _>(hasher), Access::Write, turn)?;
+        drop(is_key);
+        if is_new {
             // SAFETY: the slot has just been taken.
-            unsafe { home.fill(slot, position, unspent(key), unspent(value)) };
+            unsafe { home.fill::<S>(slot, position, unspent(key), unspent(value)) };
             return Ok(None);
-        };
-        // A key's line learns of calls only as they release its lock.
-        let mut hold = None;
-        if !slot.state().is_unused() {
-            hold = Exclusive::take(slot.lock, &core.waiters, turn);
-            if hold.is_none() {
-                return Err(home.busy(slot.lock, Access::Write).adding(position.0));
-            }
         }
+        let Some(hold) = home.exclude(slot, turn) else {
+            return Err(home.busy(slot.lock, Access::Write).adding(position.0));
+        };
         // SAFETY: the home is locked, and the key lock is free or ours.
-        let old = unsafe { slot.get().replace_value(unspent(value)) };
+        let old = unsafe { slot.get::<S>().replace_value(unspent(value)) };
         drop(home);
         drop(hold);
         Ok(Some(old))
     }
 }
 
-impl<S: Slot> Root<S> {
+impl<S: Slot<Key: Hash>> Root<S> {
+    /// The first tier of a removal.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn remove<Q: Equivalent<S::Key> + ?Sized>(
         &self,
         hash: u64,
         key: &Q,
         hasher: &impl BuildHasher,
-    ) -> Option<Entry<S>>
-    where
-        S::Key: Hash,
-    {
+    ) -> Option<Entry<S>> {
         self.before_removal(hasher);
-        match self.remove_quickly(hash, key) {
-            Search::Found(entry) => Some(entry),
-            Search::Absent => None,
-            Search::Unsure => self.remove_slowly(hash, key, hasher),
-        }
-    }
-
-    /// Removes from the likeliest slot of a home that has not spilled.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn remove_quickly<Q: Equivalent<S::Key> + ?Sized>(
-        &self,
-        hash: u64,
-        key: &Q,
-    ) -> Search<Entry<S>> {
-        let Some(core) = self.get() else { return Search::Absent };
-        let position = core.position(hash);
-        let Some(sighting) = core.sight_to_write(position) else { return Search::Unsure };
-        let tags = sighting.route.bucket().tags();
-        if tags.has_spilled() {
-            return Search::Unsure;
-        }
-        let Some(index) = tags.matching(position).first_from(position.preferred_slot::<S>()) else {
-            return sighting.absent();
-        };
-        let slot = sighting.route.front_slot(index);
-        let Some(home) = sighting.try_lock() else { return Search::Unsure };
-        if !home.with_key(slot, |other| key.equivalent(other)) || !slot.state().is_unused() {
-            return Search::Unsure;
-        }
-        // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
-        let entry = unsafe { slot.get().take() };
-        home.bucket().empty(index);
-        core.stripes.count(Change::Removed);
-        Search::Found(entry)
-    }
-
-    #[inline(never)]
-    fn remove_slowly<Q: Equivalent<S::Key> + ?Sized>(
-        &self,
-        hash: u64,
-        key: &Q,
-        hasher: &impl BuildHasher,
-    ) -> Option<Entry<S>>
-    where
-        S::Key: Hash,
-    {
         let core = self.get()?;
-        resize::help_in_passing(core, hasher);
-        let position = core.position(hash);
-        if let Some((home, tags)) = core.lock_plain(position) {
-            let site = home.find_by(tags, position, |other| key.equivalent(other))?;
-            let slot = home.slot(site);
-            if slot.state().is_unused() {
-                // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
-                let entry = unsafe { slot.get().take() };
-                home.remove(site);
-                return Some(entry);
+        let position = S::KIND.position(hash, core.seed);
+        if let Some((home, tags)) = core.lock_at_once(S::KIND, position) {
+            match home.find_in_front(tags, position, wanted::<S>(|other| key.equivalent(other))) {
+                Some(index) if home.route.front_slot(index).state().is_unused() => {
+                    // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
+                    let entry = unsafe { home.route.front_slot(index).get::<S>().take() };
+                    home.bucket().empty(index);
+                    core.stripes.count(Change::Removed);
+                    if home.bucket().has_spilled() {
+                        // SAFETY: that is the home of this position.
+                        unsafe { Self::refill(core, home.hand_over(), position, index) };
+                    }
+                    return Some(entry);
+                }
+                Some(_) => {}
+                None if !tags.may_have_spilled(position) => return None,
+                None => {
+                    // SAFETY: that is the home of this position.
+                    return unsafe {
+                        Self::remove_from_back(core, home.hand_over(), position, key, hasher)
+                    };
+                }
             }
         }
-        block(|turn| self.attempt_remove(hash, |other| key.equivalent(other), Loads::Ignore, turn))
+        Self::remove_generally(core, position, key, hasher)
     }
 
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    /// The second tier of a removal that has emptied a slot of the frontyard.
+    ///
+    /// # Safety
+    /// As for [`Handover::resume`].
+    #[inline(never)]
+    unsafe fn refill(core: &Core, handover: Handover<'_>, position: Position, index: usize) {
+        // SAFETY: this is the caller's condition.
+        unsafe { handover.resume(core, S::KIND, position) }.refill(index);
+    }
+
+    /// The second tier of a removal whose key is not in the frontyard.
+    ///
+    /// # Safety
+    /// As for [`Handover::resume`].
+    #[inline(never)]
+    unsafe fn remove_from_back<Q: Equivalent<S::Key> + ?Sized>(
+        core: &Core,
+        handover: Handover<'_>,
+        position: Position,
+        key: &Q,
+        hasher: &impl BuildHasher,
+    ) -> Option<Entry<S>> {
+        // SAFETY: this is the caller's condition.
+        let home = unsafe { handover.resume(core, S::KIND, position) };
+        let yard = home.route.yard()?;
+        yard.prefetch(position, prefetch_to_write);
+        let lanes = yard.lanes();
+        let lane =
+            home.find_in_back(&yard, lanes, position, wanted::<S>(|other| key.equivalent(other)))?;
+        if lane.slot(S::KIND).state().is_unused() {
+            // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
+            let entry = unsafe { lane.slot(S::KIND).get::<S>().take() };
+            home.leave_lane(lane, position.tag(), lanes);
+            core.stripes.count(Change::Removed);
+            return Some(entry);
+        }
+        drop(home);
+        Self::remove_generally(core, position, key, hasher)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn remove_generally<Q: Equivalent<S::Key> + ?Sized>(
+        core: &Core,
+        position: Position,
+        key: &Q,
+        hasher: &impl BuildHasher,
+    ) -> Option<Entry<S>> {
+        let is_key = wanted::<S>(|other| key.equivalent(other));
+        // SAFETY: the core is this map's.
+        core.oust(position, &is_key, rehash::<S, _>(hasher)).map(|it| unsafe { it.take::<S>() })
+    }
+
+    /// One attempt to remove.
+    #[inline]
     pub(crate) fn attempt_remove(
         &self,
         hash: u64,
-        is_key: impl FnMut(&S::Key) -> bool,
+        is_key: impl Fn(&S::Key) -> bool,
         loads: Loads,
         turn: Turn,
     ) -> Attempt<'_, Option<Entry<S>>> {
-        let Some(core) = self.get().filter(|_| turn != Turn::Missed) else { return Ok(None) };
-        let position = core.position(hash);
-        let home = core.lock_to_write(position);
-        let Some(site) = home.find(position, is_key) else { return Ok(None) };
-        let slot = home.slot(site);
-        let state = slot.state();
-        if loads.hides(state) {
-            return Ok(None);
-        }
-        // Anyone who waits for the key must be woken, which takes its lock.
-        let mut hold = None;
-        if !state.is_unused() {
-            hold = Exclusive::take(slot.lock, &core.waiters, turn);
-            if hold.is_none() {
-                return Err(home.busy(slot.lock, Access::Write));
-            }
-        }
-        // SAFETY: the home is locked, the key lock is free or ours, and the entry has a value.
-        let entry = unsafe { slot.get().take() };
-        match hold {
-            None => home.remove(site),
-            Some(hold) => home.vacate(site, hold, true),
-        }
-        Ok(Some(entry))
+        let Some(core) = self.get() else { return Ok(None) };
+        let ousted = core.attempt_oust(core.position(hash), &wanted::<S>(is_key), loads, turn)?;
+        // SAFETY: the core is this map's.
+        Ok(ousted.map(|it| unsafe { it.take::<S>() }))
     }
 }
 
 /// Replaces a value, unlocks the home, and drops the caller's copy of the key.
 ///
 /// # Safety
-/// `slot` has an entry of `home`, and its key lock is unused.
+/// `slot` is an `S` with an entry of `home`, and its key lock is unused.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 unsafe fn overwrite<S: Slot>(
-    home: Home<'_, S>,
-    slot: SlotRef<'_, S>,
+    slot: SlotRef<'_>,
+    home: Home<'_>,
     key: S::Key,
     value: S::Value,
 ) -> S::Value {
     // SAFETY: these are the caller's conditions.
-    let old = unsafe { slot.get().replace_value(value) };
+    let old = unsafe { slot.get::<S>().replace_value(value) };
     drop(home);
     // Before the return, so that `old` is dropped if this panics.
     drop(key);
@@ -305,33 +284,4 @@ unsafe fn overwrite<S: Slot>(
 #[inline]
 pub(in crate::raw) fn unspent<T>(argument: &mut Option<T>) -> T {
     argument.take().expect("an attempt is not repeated once it has finished")
-}
-
-/// Looks for a key under its home's lock. If it is absent, the table has
-/// had the help that is due from an insert.
-#[cfg_attr(not(iceberg_map_debug), inline(always))]
-pub(in crate::raw) fn probe_to_insert<'a, S: Slot>(
-    core: &'a Core<S>,
-    position: Position,
-    mut is_key: impl FnMut(&S::Key) -> bool,
-    rehash: &impl Fn(&S::Key) -> u64,
-) -> (Home<'a, S>, Option<Site<'a, S>>) {
-    let mut may_help = true;
-    loop {
-        let home = core.lock_to_write(position);
-        let site = home.find(position, &mut is_key);
-        let is_due = || match site {
-            Some(_) => resize::is_due_in_passing(core),
-            None => resize::is_help_due(&home, position),
-        };
-        if !(mem::take(&mut may_help) && is_due()) {
-            return (home, site);
-        }
-        drop(home);
-        match site {
-            // An overwrite needs no memory, so it goes on if a step cannot have any.
-            Some(_) => _ = resize::help(core, rehash),
-            None => resize::grow_a_little(core, rehash),
-        }
-    }
 }

@@ -1,35 +1,68 @@
-//! Matching one byte against 32, in registers.
-//!
-//! The bytes arrive as four words that were loaded atomically: a vector load
-//! of memory that another thread writes would be a data race.
+//! Matching one byte against 32, which are kept in atomic words.
 
 use std::num::NonZeroU32;
 
 use super::backend;
-use crate::sync::{AtomicU64, Relaxed};
+use crate::sync::{AtomicU64, MODELLED, Relaxed};
 
-/// A copy of 32 bytes. Byte `i` is bits `8 * (i % 8)..` of word `i / 8`.
+/// Up to 32 bytes. Byte `i` is bits `8 * (i % 8)..` of word `i / 8`.
+#[repr(C, align(16))]
+pub(in crate::raw) struct AtomicGroup<const WORDS: usize>(pub(in crate::raw) [AtomicU64; WORDS]);
+
+impl<const WORDS: usize> AtomicGroup<WORDS> {
+    const HAS_ASSEMBLY: bool = backend::HAS_ASSEMBLY && !MODELLED && WORDS == 4;
+
+    pub(in crate::raw) fn new() -> Self {
+        Self(std::array::from_fn(|_| AtomicU64::new(0)))
+    }
+
+    /// A copy in which any missing words are zero. If a thread is writing, it may mix old bytes and new.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn load_bytes(&self) -> Group {
+        if Self::HAS_ASSEMBLY {
+            // SAFETY: there are four, and they are aligned.
+            return Group(unsafe { backend::load_bytes(self.0.as_ptr().cast()) });
+        }
+        self.load_words()
+    }
+
+    /// The same, in which each word is one that was stored.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn load_words(&self) -> Group {
+        if Self::HAS_ASSEMBLY {
+            // SAFETY: there are four.
+            return Group(unsafe { backend::load_words(self.0.as_ptr().cast()) });
+        }
+        let word = |index: usize| self.0.get(index).map_or(0, |word| word.load(Relaxed));
+        Group([word(0), word(1), word(2), word(3)])
+    }
+
+    /// Sets a byte. If another thread writes the same word meanwhile, either write may be lost.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn store_byte(&self, index: usize, byte: u8) {
+        let index = index % (8 * WORDS);
+        if Self::HAS_ASSEMBLY {
+            // SAFETY: the index is within them.
+            return unsafe { backend::store_byte(self.0.as_ptr().cast(), index, byte) };
+        }
+        let (word, shift) = (&self.0[index / 8], index % 8 * 8);
+        word.store(word.load(Relaxed) & !(0xFF << shift) | u64::from(byte) << shift, Relaxed);
+    }
+
+    pub(in crate::raw) fn clear(&self) {
+        self.0.iter().for_each(|word| word.store(0, Relaxed));
+    }
+}
+
+/// A copy of an [`AtomicGroup`].
 #[derive(Clone, Copy)]
 pub(in crate::raw) struct Group(pub(in crate::raw) [u64; 4]);
 
 impl Group {
-    /// Copies up to four words; any others read as zero.
-    #[inline]
-    pub(in crate::raw) fn load<const WORDS: usize>(words: &[AtomicU64; WORDS]) -> Self {
-        let word = |index: usize| words.get(index).map_or(0, |word| word.load(Relaxed));
-        Self([word(0), word(1), word(2), word(3)])
-    }
-
-    /// Bit `i` is set where byte `i` equals `byte`.
-    #[inline]
-    pub(in crate::raw) fn matching(self, byte: u8) -> u32 {
-        backend::matching(self.0, byte, 0)
-    }
-
-    /// The same, where a `byte` of zero stands for one.
-    #[inline]
-    pub(in crate::raw) fn matching_at_least_one(self, byte: u8) -> u32 {
-        backend::matching(self.0, byte, 1)
+    /// Bit `i` is set where byte `i` equals the byte that `fourfold` has four times over.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn matching(self, fourfold: u32) -> u32 {
+        backend::matching(self.0, fourfold)
     }
 }
 
@@ -41,13 +74,6 @@ pub(in crate::raw) fn pairs_within(
     extra: u8,
 ) -> u32 {
     backend::within(bytemuck::cast([one, other]), low, extra)
-}
-
-impl From<[u8; 32]> for Group {
-    #[inline]
-    fn from(bytes: [u8; 32]) -> Self {
-        Self(bytemuck::cast::<_, [u64; 4]>(bytes).map(u64::from_le))
-    }
 }
 
 /// The indices of the set bits of a mask, lowest first.
@@ -117,11 +143,9 @@ mod tests {
         #[test]
         fn every_backend_matches_as_a_plain_loop_does(bytes in prop::array::uniform32(byte()), wanted in byte()) {
             let words = std::array::from_fn(|i| u64::from_le_bytes(bytes[8 * i..][..8].try_into().unwrap()));
-            for least in [0, 1] {
-                let expected = (0..32).filter(|&i| bytes[i] == wanted.max(least)).fold(0, |mask, i| mask | 1 << i);
-                prop_assert_eq!(portable::matching(words, wanted, least), expected);
-                prop_assert_eq!(backend::matching(words, wanted, least), expected);
-            }
+            let expected = (0..32).filter(|&i| bytes[i] == wanted).fold(0, |mask, i| mask | 1 << i);
+            prop_assert_eq!(portable::matching(words, u32::from_ne_bytes([wanted; 4])), expected);
+            prop_assert_eq!(backend::matching(words, u32::from_ne_bytes([wanted; 4])), expected);
         }
 
         #[test]

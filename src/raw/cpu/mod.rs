@@ -22,7 +22,7 @@ mod portable;
 use portable as backend;
 
 pub(super) use backend::{computed_once, prefetch, prefetch_to_write};
-pub(super) use group::{Bits, Group, pairs_within};
+pub(super) use group::{AtomicGroup, Bits, Group, pairs_within};
 
 /// Tells the compiler that this branch is seldom taken.
 #[cold]

@@ -7,13 +7,14 @@ use std::arch::aarch64::{
 use std::arch::asm;
 
 pub(in crate::raw) use super::portable::computed_once;
+pub(super) use super::portable::{HAS_ASSEMBLY, load_bytes, load_words, store_byte};
 
 /// Byte `i` is bit `i`.
 const BIT_OF_EACH_BYTE: u64 = 0x8040_2010_0804_0201;
 
 #[inline]
-pub(super) fn matching(words: [u64; 4], byte: u8, least: u8) -> u32 {
-    let byte = byte.max(least);
+pub(super) fn matching(words: [u64; 4], fourfold: u32) -> u32 {
+    let byte = fourfold as u8;
     // SAFETY: this module is compiled only with NEON, and these work on registers alone.
     let half = |first: usize| unsafe { vceqq_u8(vector(&words[first..]), vdupq_n_u8(byte)) };
     gather(half(0), half(2))

@@ -7,8 +7,8 @@ const LOW_SEVENS: u64 = 0x7F * LOW_BITS;
 const GATHER: u64 = 0x0102_0408_1020_4080;
 
 #[inline]
-pub(super) fn matching(words: [u64; 4], byte: u8, least: u8) -> u32 {
-    let byte = byte.max(least);
+pub(super) fn matching(words: [u64; 4], fourfold: u32) -> u32 {
+    let byte = fourfold as u8;
     u32::from_le_bytes(words.map(|word| {
         let difference = word ^ (u64::from(byte) * LOW_BITS);
         // The sum carries into a byte's top bit unless its low seven are zero.
@@ -36,4 +36,17 @@ pub(in crate::raw) use prefetch as prefetch_to_write;
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn computed_once<T>(reference: &T) -> &T {
     reference
+}
+
+/// Only x86-64 has assembly for the loads and the store of a group, so these are never called.
+pub(super) const HAS_ASSEMBLY: bool = false;
+
+pub(super) unsafe fn load_bytes(_: *const u64) -> [u64; 4] {
+    unreachable!()
+}
+
+pub(super) use load_bytes as load_words;
+
+pub(super) unsafe fn store_byte(_: *const u64, _: usize, _: u8) {
+    unreachable!()
 }

@@ -1,73 +1,86 @@
 //! Tag matching and prefetch for x86-64.
 //!
-//! A lookup in a large table takes time in proportion to its instructions, as they limit
-//! how many cache misses overlap. The empty `asm!` blocks here hold no instruction and
-//! touch no memory: each only keeps the compiler from choosing a longer sequence.
+//! A lookup in a large table takes time in proportion to its instructions, as they limit how many
+//! cache misses overlap. So the loads and the store here are assembly. Each stands for the relaxed
+//! atomic accesses that `group` makes in its place under loom, a sanitizer or another processor.
 
 use std::arch::asm;
 use std::arch::x86_64::{
-    __m128i, _MM_HINT_T0, _mm_add_epi16, _mm_castpd_si128, _mm_cmpeq_epi8, _mm_cmplt_epi16,
-    _mm_max_epu8, _mm_movemask_epi8, _mm_packs_epi16, _mm_prefetch, _mm_set_pd, _mm_set1_epi8,
-    _mm_set1_epi16,
+    __m128i, _MM_HINT_T0, _mm_add_epi16, _mm_cmpeq_epi8, _mm_cmplt_epi16, _mm_movemask_epi8,
+    _mm_packs_epi16, _mm_prefetch, _mm_set1_epi16, _mm_set1_epi32,
 };
 
-#[inline]
-pub(super) fn matching(words: [u64; 4], byte: u8, least: u8) -> u32 {
-    let wanted = spread(byte, least);
-    let half = |low: f64, high: f64| {
-        // SAFETY: this module is compiled only with SSE2, and these work on registers alone.
-        unsafe {
-            let bytes = _mm_castpd_si128(_mm_set_pd(high, low));
-            _mm_movemask_epi8(_mm_cmpeq_epi8(bytes, wanted)) as u32
-        }
+use bytemuck::cast;
+
+/// Whether to use those. With AVX their older encoding can stall, and atomic loads merge well.
+pub(super) const HAS_ASSEMBLY: bool = !cfg!(any(iceberg_map_sanitized, target_feature = "avx"));
+
+/// Copies 32 bytes. Each is a value that its byte has had: a processor may split a vector load,
+/// but never within a byte.
+///
+/// # Safety
+/// `words` points to four atomic words, and is aligned to 16.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+pub(super) unsafe fn load_bytes(words: *const u64) -> [u64; 4] {
+    let (low, high): (__m128i, __m128i);
+    // SAFETY: this is the caller's condition. On x86 a relaxed load is a plain one.
+    unsafe {
+        asm!("movdqa {low}, [{words}]", "movdqa {high}, [{words} + 16]", words = in(reg) words,
+            low = out(xmm_reg) low, high = out(xmm_reg) high, options(readonly, nostack, preserves_flags));
+    }
+    cast([low, high])
+}
+
+/// The same, and no word is torn, as every x86 makes an aligned load of eight bytes atomic.
+///
+/// # Safety
+/// `words` points to four atomic words.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+pub(super) unsafe fn load_words(words: *const u64) -> [u64; 4] {
+    let (low, high): (__m128i, __m128i);
+    // SAFETY: as in `load_bytes`.
+    unsafe {
+        asm!("movq {low}, [{words}]", "movhps {low}, [{words} + 8]",
+            "movq {high}, [{words} + 16]", "movhps {high}, [{words} + 24]", words = in(reg) words,
+            low = out(xmm_reg) low, high = out(xmm_reg) high, options(readonly, nostack, preserves_flags));
+    }
+    cast([low, high])
+}
+
+/// Sets one byte of some atomic words.
+///
+/// # Safety
+/// The byte is within `words`.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+pub(super) unsafe fn store_byte(words: *const u64, index: usize, byte: u8) {
+    // SAFETY: other threads see what they would of a relaxed compare-and-swap of the whole word.
+    unsafe {
+        asm!("mov [{} + {}], {}", in(reg) words, in(reg) index, in(reg_byte) byte, options(nostack, preserves_flags))
+    }
+}
+
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+pub(super) fn matching(words: [u64; 4], fourfold: u32) -> u32 {
+    let [low, high]: [__m128i; 2] = cast(words);
+    // SAFETY: this module is compiled only with SSE2, and these work on registers alone.
+    let half = |bytes| unsafe {
+        _mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi32(fourfold as i32))) as u32
     };
-    // The last word has the spill filter, which is wanted in an ordinary register.
-    let last = f64::from_bits(words[3]);
-    half(to_vector(words[0]), to_vector(words[1])) | half(to_vector(words[2]), last) << 16
+    half(low) | half(high) << 16
 }
 
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(super) fn within(words: [u64; 8], low: u16, extra: u8) -> u32 {
-    let [a, b, c, d, e, f, g, h] = words;
-    half_within([a, b, c, d], low, extra) | half_within([e, f, g, h], low, extra) << 16
-}
-
-#[cfg_attr(not(iceberg_map_debug), inline(always))]
-fn half_within([a, b, c, d]: [u64; 4], low: u16, extra: u8) -> u32 {
+    let [a, b, c, d]: [__m128i; 4] = cast(words);
     // SAFETY: as in `matching`.
     unsafe {
         // SSE2 compares only signed numbers, so the range is moved to start at the least of those.
         let shift = _mm_set1_epi16(i16::MIN.wrapping_sub_unsigned(low));
         let end = _mm_set1_epi16(i16::MIN + i16::from(extra) + 1);
-        let first = _mm_add_epi16(_mm_castpd_si128(_mm_set_pd(to_vector(b), to_vector(a))), shift);
-        let second = _mm_add_epi16(_mm_castpd_si128(_mm_set_pd(to_vector(d), to_vector(c))), shift);
-        let both = _mm_packs_epi16(_mm_cmplt_epi16(first, end), _mm_cmplt_epi16(second, end));
-        _mm_movemask_epi8(both) as u32
+        let test = |pairs| _mm_cmplt_epi16(_mm_add_epi16(pairs, shift), end);
+        let half = |one, other| _mm_movemask_epi8(_mm_packs_epi16(test(one), test(other))) as u32;
+        half(a, b) | half(c, d) << 16
     }
-}
-
-#[cfg_attr(not(iceberg_map_debug), inline(always))]
-fn spread(byte: u8, least: u8) -> __m128i {
-    // SAFETY: as in `matching`, and the block is empty.
-    unsafe {
-        let mut bytes = _mm_set1_epi8(byte as i8);
-        if least == 0 {
-            return bytes;
-        }
-        asm!("/* {} */", inout(xmm_reg) bytes, options(pure, nomem, nostack, preserves_flags));
-        _mm_max_epu8(bytes, _mm_set1_epi8(least as i8))
-    }
-}
-
-/// Lets the atomic load of `word` go straight to a vector register.
-#[cfg_attr(not(iceberg_map_debug), inline(always))]
-fn to_vector(word: u64) -> f64 {
-    let mut word = f64::from_bits(word);
-    // SAFETY: the block is empty.
-    unsafe {
-        asm!("/* {} */", inout(xmm_reg) word, options(pure, nomem, nostack, preserves_flags))
-    };
-    word
 }
 
 /// The same reference, which then takes one register and is not worked out anew at each use.

@@ -2,24 +2,17 @@
 
 use super::locked::Home;
 use super::stripes::Change;
+use super::yard::Yard;
 use crate::raw::lock::Flag;
+use crate::raw::table::backyard::Lanes;
 use crate::raw::table::frontyard::{SlotSet, Tags};
 use crate::raw::table::ledger::Fallible;
-use crate::raw::table::overflow::{Node, Stray};
+use crate::raw::table::overflow::{Node, Spare, Stray};
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Slot, SlotRef};
 use crate::sync::Relaxed;
 
-impl<'a, S: Slot> Home<'a, S> {
-    /// Adds an entry whose key is absent.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn add(&mut self, position: Position, key: S::Key, value: S::Value) {
-        let core = self.core;
-        let slot = self.take_slot(position, || core.spare_node());
-        // SAFETY: the slot was just taken.
-        unsafe { self.fill(slot, position, key, value) };
-    }
-
+impl<'a> Home<'a> {
     /// Adds a bitwise copy of the entry in `source`, whose key is absent here.
     ///
     /// # Safety
@@ -27,35 +20,31 @@ impl<'a, S: Slot> Home<'a, S> {
     pub(in crate::raw) unsafe fn add_copy(
         &mut self,
         position: Position,
-        source: SlotRef<'_, S>,
+        source: SlotRef<'_>,
     ) -> Fallible<()> {
         let slot = match self.take_yard_slot(self.tags(), position) {
             Some(slot) => slot,
-            None => {
-                let node = self.core.pool.nodes.take(&self.core.pool.ledger)?;
-                self.enlist(node, position, None);
-                node.own_slot()
-            }
+            None => self.enlist(self.core.pool.nodes.take(&self.core.pool.ledger)?, position, None),
         };
         // SAFETY: the slot was just taken, and the rest is the caller's condition.
-        unsafe { source.get().move_to(slot.get()) };
+        unsafe { source.move_to(slot) };
         slot.mark(position);
         self.core.stripes.count(Change::Inserted);
         Ok(())
     }
 
     /// # Safety
-    /// `slot` is one that this home has just taken.
+    /// `slot` is an `S` that this home has just taken.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn fill(
+    pub(in crate::raw) unsafe fn fill<S: Slot>(
         &self,
-        slot: SlotRef<'a, S>,
+        slot: SlotRef<'a>,
         position: Position,
         key: S::Key,
         value: S::Value,
     ) {
         // SAFETY: the slot is empty, and nobody can validate a lock on it until the home is unlocked.
-        unsafe { slot.get().put(key, value) };
+        unsafe { slot.get::<S>().put(key, value) };
         slot.mark(position);
         self.core.stripes.count(Change::Inserted);
     }
@@ -68,11 +57,7 @@ impl<'a, S: Slot> Home<'a, S> {
 
     /// Takes a vacant slot of the frontyard. The caller fills it before unlocking.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn take_front_slot(
-        &self,
-        index: usize,
-        position: Position,
-    ) -> SlotRef<'a, S> {
+    pub(in crate::raw) fn take_front_slot(&self, index: usize, position: Position) -> SlotRef<'a> {
         let slot = self.route.front_slot(index);
         self.bucket().fill(index, position.tag());
         // SAFETY: the home is locked, and has just taken the slot.
@@ -80,11 +65,15 @@ impl<'a, S: Slot> Home<'a, S> {
         slot
     }
 
-    /// The same, in the backyard if that has one.
+    /// The same, in the backyard if that has one. The home is not pinned.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn take_back_slot(&self, position: Position) -> Option<SlotRef<'a, S>> {
-        let yard = self.route.yard().filter(|_| !self.guard.has(Flag::Pinned))?;
-        let slot = yard.take(position)?.slot();
+    pub(in crate::raw) fn take_back_slot(
+        &self,
+        yard: &Yard<'a>,
+        lanes: Lanes,
+        position: Position,
+    ) -> Option<SlotRef<'a>> {
+        let slot = yard.take(lanes, position)?.slot(self.route.kind);
         self.bucket().add_to_filter(position.tag());
         // SAFETY: the home is locked, and has just taken the slot.
         unsafe { self.route.note_position(slot, position) };
@@ -92,51 +81,46 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     /// The same, in the first yard that has one. The frontyard's `tags` are as they stand.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn take_yard_slot(
         &self,
         tags: Tags,
         position: Position,
-    ) -> Option<SlotRef<'a, S>> {
-        match self.vacant_front_slots(tags).first_from(position.preferred_slot::<S>()) {
+    ) -> Option<SlotRef<'a>> {
+        match self.route.nearest(self.vacant_front_slots(tags), position) {
             Some(index) => Some(self.take_front_slot(index, position)),
-            None => self.take_back_slot(position),
+            None => {
+                let yard = self.route.yard().filter(|_| !self.guard.has(Flag::Pinned))?;
+                self.take_back_slot(&yard, yard.lanes(), position)
+            }
         }
     }
 
     /// The same, in the first level that has one.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn take_slot(
         &mut self,
         position: Position,
-        spare: impl FnOnce() -> &'a Node<S>,
-    ) -> SlotRef<'a, S> {
-        if let Some(slot) = self.take_yard_slot(self.tags(), position) {
-            return slot;
-        }
-        let node = spare();
-        self.enlist(node, position, None);
-        node.own_slot()
+        spare: impl FnOnce() -> Spare<'a>,
+    ) -> SlotRef<'a> {
+        self.take_yard_slot(self.tags(), position)
+            .unwrap_or_else(|| self.enlist(spare(), position, None))
     }
 
-    /// Adds a spare node to the list.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    /// Adds a spare node to the list, and gives its own slot.
     pub(in crate::raw) fn enlist(
         &mut self,
-        spare: &'a Node<S>,
+        spare: Spare<'a>,
         position: Position,
-        stray: Option<Stray<S>>,
-    ) {
+        stray: Option<Stray>,
+    ) -> SlotRef<'a> {
         if stray.is_some() {
             self.core.strays.fetch_add(1, Relaxed);
         }
-        // SAFETY: the node is spare.
-        unsafe { spare.enlist(position, stray) };
-        self.link(spare);
+        let node = spare.enlist(position, stray);
+        self.link(node);
+        node.own_slot(self.route.kind)
     }
 
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn link(&mut self, node: &'a Node<S>) {
+    pub(in crate::raw) fn link(&mut self, node: &'a Node) {
         self.list().push(node);
         self.guard.set(Flag::Listed, true);
         self.bucket().add_to_filter(node.position().tag());

@@ -14,11 +14,11 @@ use super::stripes::Stripes;
 use crate::raw::lock::Waiters;
 use crate::raw::table::claims::Claims;
 use crate::raw::table::directory::Table;
+use crate::raw::table::kind::Kind;
 use crate::raw::table::ledger::Fallible;
-use crate::raw::table::overflow::Node;
+use crate::raw::table::overflow::{Node, Spare};
 use crate::raw::table::pool::Pool;
 use crate::raw::table::position::Position;
-use crate::raw::table::slot::Slot;
 use crate::sync::{
     Acquire, AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, MODELLED, Mutex, Relaxed,
 };
@@ -39,9 +39,9 @@ pub(in crate::raw) struct Promises {
 
 /// The fields that every call reads come first, and change only in a resize.
 #[repr(C, align(64))]
-pub(in crate::raw) struct Core<S: Slot> {
+pub(in crate::raw) struct Core {
     pub(in crate::raw) epoch: AtomicU64,
-    pub(in crate::raw) current: AtomicPtr<Table<S>>,
+    pub(in crate::raw) current: AtomicPtr<Table>,
     pub(in crate::raw) seed: u64,
     /// A hint that the current table has a next one.
     pub(in crate::raw) resizing: AtomicBool,
@@ -55,13 +55,15 @@ pub(in crate::raw) struct Core<S: Slot> {
     pub(in crate::raw) promises: Mutex<Promises>,
     /// While it is zero, lookups need not search their list for strays.
     pub(super) strays: AtomicUsize,
-    pub(in crate::raw) pool: Pool<S>,
+    /// The shards of the current table that have yet to move out, in a resize.
+    pub(in crate::raw) shards_left: AtomicUsize,
+    pub(in crate::raw) pool: Pool,
     pub(in crate::raw) claims: Claims,
 }
 
-impl<S: Slot> Core<S> {
+impl Core {
     /// A core with no table. It is of no use until [`Self::open`] has succeeded.
-    pub(in crate::raw) fn new(seed: u64) -> Self {
+    pub(in crate::raw) fn new(kind: &'static Kind, seed: u64) -> Self {
         Self {
             epoch: AtomicU64::new(0),
             current: AtomicPtr::new(ptr::null_mut()),
@@ -73,7 +75,8 @@ impl<S: Slot> Core<S> {
             reserve_lock: Mutex::new(()),
             promises: Mutex::new(Promises::default()),
             strays: AtomicUsize::new(0),
-            pool: Pool::new(),
+            shards_left: AtomicUsize::new(0),
+            pool: Pool::new(kind),
             claims: Claims::new(),
         }
     }
@@ -88,7 +91,7 @@ impl<S: Slot> Core<S> {
     }
 
     /// A directory with no shards. If it fails, the map is as it was.
-    pub(in crate::raw) fn new_table(&self, homes: usize) -> Fallible<&Table<S>> {
+    pub(in crate::raw) fn new_table(&self, homes: usize) -> Fallible<&Table> {
         let table = self.pool.table(homes)?;
         if homes >= STRIPED_HOMES {
             self.stripes.spread(&self.pool.ledger);
@@ -107,40 +110,37 @@ impl<S: Slot> Core<S> {
 
     /// The table that the map has, or is moving to.
     #[inline]
-    pub(in crate::raw) fn newest_table(&self) -> &Table<S> {
+    pub(in crate::raw) fn newest_table(&self) -> &Table {
         let table = self.current();
         table.next().unwrap_or(table)
     }
 
     #[inline]
     pub(in crate::raw) fn position(&self, hash: u64) -> Position {
-        S::position(hash, self.seed)
+        self.kind().position(hash, self.seed)
     }
 
     #[inline]
-    pub(in crate::raw) fn current(&self) -> &Table<S> {
+    pub(in crate::raw) fn kind(&self) -> &'static Kind {
+        self.pool.kind
+    }
+
+    #[inline]
+    pub(in crate::raw) fn current(&self) -> &Table {
         // SAFETY: a shared core has a table, and tables live as long as it does.
         unsafe { &*self.current.load(Acquire) }
     }
 
     /// The way to a position's home, unless its shard has left the current table.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn direct_route(&self, position: Position) -> Option<Route<'_, S>> {
+    pub(in crate::raw) fn direct_route(&self, position: Position) -> Option<Route<'_>> {
         Route::of(self.epoch.load(Acquire), self.current(), position)
-    }
-
-    /// The same, and starts to claim the cache lines that a write will need.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn route_to_write(&self, position: Position) -> Option<Route<'_, S>> {
-        let route = self.direct_route(position)?;
-        route.prefetch_to_write(position);
-        Some(route)
     }
 
     /// The way to a position's home, or to where that was a moment ago.
     /// `None` means that the epoch has advanced.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn route(&self, position: Position) -> Option<Route<'_, S>> {
+    pub(in crate::raw) fn route(&self, position: Position) -> Option<Route<'_>> {
         let epoch = self.epoch.load(Acquire);
         let table = self.current();
         Route::of(epoch, table, position).or_else(|| Route::of(epoch, table.next()?, position))
@@ -148,7 +148,7 @@ impl<S: Slot> Core<S> {
 
     /// Whether nothing on `route` can have been reused.
     #[inline]
-    pub(in crate::raw) fn is_valid(&self, route: &Route<'_, S>) -> bool {
+    pub(in crate::raw) fn is_valid(&self, route: &Route<'_>) -> bool {
         self.epoch.load(Acquire) == route.epoch
     }
 
@@ -158,7 +158,7 @@ impl<S: Slot> Core<S> {
     }
 
     /// Lets go of a node that has left its list and lost its entry.
-    pub(in crate::raw) fn delist(&self, node: &Node<S>) {
+    pub(in crate::raw) fn delist(&self, node: &Node) {
         if let Some(stray) = node.stray() {
             self.strays.fetch_sub(1, Relaxed);
             self.pool.release_shard(stray.shard);
@@ -168,12 +168,12 @@ impl<S: Slot> Core<S> {
 
     /// A spare node for a call that cannot report failure.
     #[cold]
-    pub(in crate::raw) fn spare_node(&self) -> &Node<S> {
+    pub(in crate::raw) fn spare_node(&self) -> Spare<'_> {
         self.pool.nodes.take(&self.pool.ledger).unwrap_or_else(|error| error.abort())
     }
 }
 
-impl<S: Slot> Drop for Core<S> {
+impl Drop for Core {
     fn drop(&mut self) {
         // SAFETY: the map is being dropped, and the pool, with its ledger, drops after this.
         unsafe {

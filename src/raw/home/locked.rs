@@ -4,86 +4,90 @@ use std::ptr::{self, NonNull};
 
 use super::core::Core;
 use super::route::{Route, Site};
-use super::yard::Lane;
-use crate::raw::lock::{Access, Attempt, BucketGuard, Busy, Flag, Hold, KeyLock, Turn};
+use super::yard::{Lane, Yard};
+use crate::raw::lock::{Access, Attempt, BucketGuard, Busy, Flag, Hold, KeyLock, Turn, Version};
+use crate::raw::table::backyard::Lanes;
+use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::{Bucket, Tags};
+use crate::raw::table::kind::Kind;
 use crate::raw::table::overflow::{List, Node};
 use crate::raw::table::position::{Position, Span};
-use crate::raw::table::slot::{Slot, SlotRef};
-use crate::sync::{Acquire, Backoff, MODELLED};
+use crate::raw::table::slot::{AnySlot, SlotRef, Wanted};
+use crate::sync::{Acquire, Backoff};
 
 /// An entry, and the key lock that keeps it in its slot.
-pub(in crate::raw) struct Held<S, H> {
+pub(in crate::raw) struct Held<H, S = AnySlot> {
     pub(in crate::raw) slot: NonNull<S>,
     pub(in crate::raw) hold: H,
     /// A position of the home where it was found.
     pub(in crate::raw) position: Position,
 }
 
-impl<'a, S, H: Hold<'a>> Held<S, H> {
+impl<H> Held<H> {
+    /// # Safety
+    /// The slot is an `S`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn in_registers(self) -> Self {
-        Self { slot: self.slot, hold: self.hold.in_registers(), position: self.position }
+    pub(in crate::raw) unsafe fn typed<S>(self) -> Held<H, S> {
+        Held { slot: self.slot.cast(), hold: self.hold, position: self.position }
     }
 }
 
 /// A home whose bucket lock is held, with every reader counted in its key lock.
 /// Its shard and table stay in use until it is dropped.
-pub(in crate::raw) struct Home<'a, S: Slot> {
-    pub(in crate::raw) core: &'a Core<S>,
-    pub(in crate::raw) route: Route<'a, S>,
+pub(in crate::raw) struct Home<'a> {
+    pub(in crate::raw) core: &'a Core,
+    pub(in crate::raw) route: Route<'a>,
     pub(in crate::raw) guard: BucketGuard<'a>,
 }
 
-impl<S: Slot> Core<S> {
-    /// Locks the home of `position`, if nobody else has it or has just moved it.
+/// A locked home with no flag, on its way from a write's first tier to its second, in two registers.
+#[must_use = "the home stays locked until this is resumed"]
+pub(in crate::raw) struct Handover<'a> {
+    table: &'a Table,
+    version: Version,
+}
+
+impl<'a> Handover<'a> {
+    /// # Safety
+    /// It came from the home of `position` in `core`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn try_lock_home(&self, position: Position) -> Option<Home<'_, S>> {
-        let route = self.direct_route(position)?;
-        let guard = route.bucket().lock.try_lock(&self.epoch)?;
-        self.is_valid(&route).then(|| Home::new(self, route, guard))
+    pub(in crate::raw) unsafe fn resume(
+        self,
+        core: &'a Core,
+        kind: &'static Kind,
+        position: Position,
+    ) -> Home<'a> {
+        // SAFETY: a locked home keeps its shard in its cell.
+        let route = unsafe { Route::of(0, self.table, position).unwrap_unchecked() }.of_kind(kind);
+        debug_assert!(route.bucket().lock.version().is_locked());
+        Home { core, route, guard: route.bucket().lock.resume(self.version) }
+    }
+}
+
+impl Core {
+    /// Locks the home of `position` and gives its tags, unless it is locked, has moved or has any flag.
+    /// The compiler drops all that deals with flags from what the caller does next.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn lock_at_once(
+        &self,
+        kind: &'static Kind,
+        position: Position,
+    ) -> Option<(Home<'_>, Tags)> {
+        let route = self.direct_route(position)?.of_kind(kind);
+        route.prefetch_to_write(position);
+        // The tags are loaded first, as no load can pass the lock.
+        let (seen, tags) = (route.bucket().lock.version().without_flags(), route.bucket().tags());
+        let guard = route.bucket().lock.try_lock_as(seen)?;
+        self.is_valid(&route).then_some((Home { core: self, route, guard }, tags))
     }
 
-    /// Locks the home of `position`, and starts to fetch its backyard if a write may need that.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn lock_to_write(&self, position: Position) -> Home<'_, S> {
-        let home = self.try_lock_home(position).unwrap_or_else(|| self.lock_home(position));
-        if !MODELLED {
-            home.route.prefetch_backyard_if_full(home.tags(), position);
-        }
-        home
-    }
-
-    /// The same with no wait, if the home is *plain*: it has no list, pin or line. It gives the tags too.
-    ///
-    /// The compiler then drops all that deals with those from what the caller does next.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn lock_plain(&self, position: Position) -> Option<(Home<'_, S>, Tags)> {
-        let route = self.direct_route(position)?;
-        let (seen, tags) = (route.bucket().lock.version(), route.bucket().tags());
-        if seen.has(Flag::Listed) || seen.has(Flag::Pinned) || seen.has(Flag::Awaited) {
-            return None;
-        }
-        route.prefetch_backyard_if_full(tags, position);
-        let guard = route.bucket().lock.try_lock_as(seen, &self.epoch)?;
-        self.is_valid(&route)
-            .then(|| (Home::new(self, route, guard.without_flags_but_bias()), tags))
-    }
-
-    #[inline(never)]
-    pub(in crate::raw) fn lock_home(&self, position: Position) -> Home<'_, S> {
+    /// The general way to lock a home: past flags, other holders and a move.
+    pub(in crate::raw) fn lock_home(&self, position: Position) -> Home<'_> {
         let mut backoff = Backoff::new();
         loop {
-            let home = self.route(position).and_then(|route| {
-                let (route, guard) = match route.bucket().lock.lock(&self.epoch) {
-                    Some(guard) => (route, guard),
-                    None => route
-                        .onward(position)
-                        .and_then(|next| Some((next, next.bucket().lock.lock(&self.epoch)?)))?,
-                };
-                self.is_valid(&route).then(|| Home::new(self, route, guard))
-            });
-            match home {
+            let route = self.route(position);
+            let onward = || route.filter(Route::has_moved)?.onward(position);
+            match route.and_then(|it| self.lock_route(it)).or_else(|| self.lock_route(onward()?)) {
                 Some(home) => return home,
                 None => backoff.wait(),
             }
@@ -92,7 +96,7 @@ impl<S: Slot> Core<S> {
 
     /// Locks the home that `route` leads to, unless it has moved or the route is stale.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn lock_route<'a>(&'a self, route: Route<'a, S>) -> Option<Home<'a, S>> {
+    pub(in crate::raw) fn lock_route<'a>(&'a self, route: Route<'a>) -> Option<Home<'a>> {
         let guard = route.bucket().lock.lock(&self.epoch)?;
         self.is_valid(&route).then(|| Home::new(self, route, guard))
     }
@@ -102,7 +106,7 @@ impl<S: Slot> Core<S> {
         &self,
         lock: &KeyLock,
         span: Span,
-    ) -> Option<(Home<'_, S>, Site<'_, S>)> {
+    ) -> Option<(Home<'_>, Site<'_>)> {
         let mut rest = span;
         loop {
             let home = self.lock_home(rest.first);
@@ -114,16 +118,16 @@ impl<S: Slot> Core<S> {
     }
 }
 
-impl<'a, S: Slot> Home<'a, S> {
+impl<'a> Home<'a> {
     /// The caller knows that `route` is right, and `guard` holds its bucket.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn new(
-        core: &'a Core<S>,
-        route: Route<'a, S>,
+        core: &'a Core,
+        route: Route<'a>,
         mut guard: BucketGuard<'a>,
     ) -> Self {
         if guard.has(Flag::Biased) {
-            Self::count_announced_readers(core, route.in_registers());
+            Self::count_announced_readers(core, route.of_kind(route.kind));
             guard.set(Flag::Biased, false);
         }
         if guard.has(Flag::Awaited) {
@@ -133,15 +137,14 @@ impl<'a, S: Slot> Home<'a, S> {
         Self { core, route, guard }
     }
 
-    /// The same, copied field by field. A rare branch passes this on, and the common one then
-    /// need not keep the home in memory.
+    /// Keeps a home from [`Core::lock_at_once`] locked, for the second tier.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn in_registers(self) -> Self {
-        Self { core: self.core, route: self.route.in_registers(), guard: self.guard.in_registers() }
+    pub(in crate::raw) fn hand_over(self) -> Handover<'a> {
+        Handover { table: self.route.table, version: self.guard.suspend() }
     }
 
     /// Its route, which the lock shows to be good in this epoch too.
-    pub(in crate::raw) fn fresh_route(&self) -> Route<'a, S> {
+    pub(in crate::raw) fn fresh_route(&self) -> Route<'a> {
         let mut route = self.route;
         route.epoch = self.core.epoch.load(Acquire);
         route
@@ -158,17 +161,17 @@ impl<'a, S: Slot> Home<'a, S> {
     }
 
     #[inline]
-    pub(in crate::raw) fn slot(&self, site: Site<'a, S>) -> SlotRef<'a, S> {
+    pub(in crate::raw) fn slot(&self, site: Site<'a>) -> SlotRef<'a> {
         self.route.slot(site)
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn list(&self) -> List<'a, S> {
+    pub(in crate::raw) fn list(&self) -> List<'a> {
         self.route.list()
     }
 
     /// The nodes of the list, without a look at its head if there are none.
-    pub(in crate::raw) fn nodes(&self) -> impl Iterator<Item = &'a Node<S>> + use<'a, S> {
+    pub(in crate::raw) fn nodes(&self) -> impl Iterator<Item = &'a Node> + use<'a> {
         self.guard.has(Flag::Listed).then(|| self.list().iter()).into_iter().flatten()
     }
 
@@ -208,104 +211,99 @@ impl<'a, S: Slot> Home<'a, S> {
     #[inline]
     pub(in crate::raw) fn hold<H: Hold<'a>>(
         self,
-        slot: SlotRef<'a, S>,
+        slot: SlotRef<'a>,
         position: Position,
         turn: Turn,
-    ) -> Attempt<'a, Held<S, H>> {
+    ) -> Attempt<'a, Held<H>> {
         match H::take(slot.lock, &self.core.waiters, turn) {
             Some(hold) => Ok(Held { slot: slot.pointer, hold, position }),
             None => Err(self.busy(slot.lock, H::ACCESS)),
         }
     }
 
-    /// Shows `action` the key of one of this home's entries.
-    #[inline]
-    pub(in crate::raw) fn with_key<R>(
-        &self,
-        slot: SlotRef<'a, S>,
-        action: impl FnOnce(&S::Key) -> R,
-    ) -> R {
-        // SAFETY: callers pass the slot of an entry of this home, whose lock is held.
-        unsafe { slot.get().with_key(action) }
-    }
-
+    /// Whether `site` has the key.
+    ///
     /// # Safety
-    /// `slot` has an entry of this home, and is in a yard.
+    /// The home has an entry at `site`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn has_key(
         &self,
-        slot: SlotRef<'a, S>,
+        site: Site<'a>,
         position: Position,
-        is_key: impl FnOnce(&S::Key) -> bool,
+        key: impl Wanted,
     ) -> bool {
+        let slot = self.slot(site);
         // SAFETY: this is the caller's condition, and the home is locked.
-        let stub_allows = || unsafe { self.route.stub_allows(slot, position) };
-        slot.may_have(position) && stub_allows() && self.with_key(slot, is_key)
+        unsafe {
+            let may_have = match site {
+                Site::Listed(node) => node.position() == position,
+                _ => slot.may_have(position) && self.route.stub_allows(slot, position),
+            };
+            may_have && key.is_in(slot.pointer)
+        }
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn find(
-        &self,
-        position: Position,
-        is_key: impl FnMut(&S::Key) -> bool,
-    ) -> Option<Site<'a, S>> {
-        self.find_by(self.tags(), position, is_key)
+    pub(in crate::raw) fn find(&self, position: Position, key: impl Wanted) -> Option<Site<'a>> {
+        self.route.search(
+            (self.tags(), self.guard.has(Flag::Listed)),
+            position,
+            #[cfg_attr(not(iceberg_map_debug), inline(always))]
+            // SAFETY: the search shows only sites that have entries, as the home is locked.
+            |site| unsafe { self.has_key(site, position, &key) }.then_some(site),
+        )
     }
 
-    /// The same, given its tags as they stand.
+    /// The same, in the frontyard alone, whose `tags` are as they stand.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn find_by(
+    pub(in crate::raw) fn find_in_front(
         &self,
         tags: Tags,
         position: Position,
-        mut is_key: impl FnMut(&S::Key) -> bool,
-    ) -> Option<Site<'a, S>> {
+        key: impl Wanted,
+    ) -> Option<usize> {
         // SAFETY: a slot with a tag has an entry.
-        let has_key = |&index: &usize| unsafe {
-            self.has_key(self.route.front_slot(index), position, &mut is_key)
-        };
-        match tags.matching(position).find(has_key) {
-            Some(index) => Some(Site::Front(index)),
-            None if tags.may_have_spilled(position) => self.find_spilled(position, &mut is_key),
-            None => None,
-        }
+        tags.matching(position)
+            .find(|&index| unsafe { self.has_key(Site::Front(index), position, &key) })
     }
 
+    /// The same, in the backyard alone, whose `lanes` are as they stand.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn find_spilled(
+    pub(in crate::raw) fn find_in_back(
+        &self,
+        yard: &Yard<'a>,
+        lanes: Lanes,
+        position: Position,
+        key: impl Wanted,
+    ) -> Option<Lane<'a>> {
+        let mut matches = lanes.matching(position.tag()).map(|number| yard.lane(number));
+        // SAFETY: a lane with this home's number has an entry.
+        matches.find(|&lane| unsafe { self.has_key(Site::Back(lane), position, &key) })
+    }
+
+    /// What [`Self::find`] does, compiled once for all maps.
+    pub(in crate::raw) fn find_any(
         &self,
         position: Position,
-        is_key: &mut impl FnMut(&S::Key) -> bool,
-    ) -> Option<Site<'a, S>> {
-        if let Some(yard) = self.route.yard() {
-            // SAFETY: the yard shows only lanes that this home has.
-            let if_key = |lane: Lane<'a, S>| unsafe {
-                self.has_key(lane.slot(), position, &mut *is_key).then_some(lane)
-            };
-            if let Some(lane) = yard.find(position, if_key) {
-                return Some(Site::Back(lane));
-            }
-        }
-        let mut nodes = self.guard.has(Flag::Listed).then(|| self.list().iter())?;
-        nodes
-            .find(|node| node.position() == position && self.with_key(node.slot(), &mut *is_key))
-            .map(Site::Listed)
+        key: &dyn Wanted,
+    ) -> Option<Site<'a>> {
+        self.find(position, key)
     }
 
     /// The site of the entry whose key lock is `lock`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn site_of(&self, lock: &KeyLock) -> Option<Site<'a, S>> {
+    pub(in crate::raw) fn site_of(&self, lock: &KeyLock) -> Option<Site<'a>> {
         match self.bucket().index_of(lock.address()) {
             Some(index) => (self.bucket().tag(index) != 0).then_some(Site::Front(index)),
             None => self.spilled_site_of(lock),
         }
     }
 
-    fn spilled_site_of(&self, lock: &KeyLock) -> Option<Site<'a, S>> {
+    fn spilled_site_of(&self, lock: &KeyLock) -> Option<Site<'a>> {
         let in_yard = self.route.yard().and_then(|yard| {
             yard.lane_with(lock).filter(|lane| yard.lanes().own().any(|own| own == lane.number))
         });
-        let listed = || self.nodes().find(|node| ptr::eq(node.slot().lock, lock));
+        let listed = || self.nodes().find(|node| ptr::eq(node.slot(self.route.kind).lock, lock));
         in_yard.map(Site::Back).or_else(|| listed().map(Site::Listed))
     }
 }

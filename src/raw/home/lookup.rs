@@ -5,12 +5,12 @@
 //! the key is absent, and nothing has been written.
 
 use super::core::Core;
-use super::locked::Home;
-use super::route::Route;
+use super::route::{Route, Site};
 use crate::raw::cpu::prefetch;
 use crate::raw::lock::{Access, Flag, Hold, Version};
+use crate::raw::table::kind::Kind;
 use crate::raw::table::position::Position;
-use crate::raw::table::slot::{Slot, SlotRef};
+use crate::raw::table::slot::SlotRef;
 use crate::sync::{Backoff, reached};
 
 /// The outcome of a search without the bucket lock.
@@ -21,16 +21,24 @@ pub(crate) enum Search<T> {
     Unsure,
 }
 
+impl<T> Search<T> {
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn found(self) -> Option<T> {
+        if let Self::Found(found) = self { Some(found) } else { None }
+    }
+}
+
 /// A home, as a search saw it.
-pub(in crate::raw) struct Sighting<'a, S: Slot> {
-    pub(in crate::raw) core: &'a Core<S>,
-    pub(in crate::raw) route: Route<'a, S>,
+#[derive(Clone, Copy)]
+pub(in crate::raw) struct Sighting<'a> {
+    pub(in crate::raw) core: &'a Core,
+    pub(in crate::raw) route: Route<'a>,
     pub(in crate::raw) seen: Version,
 }
 
-impl<'a, S: Slot> Sighting<'a, S> {
+impl<'a> Sighting<'a> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn of(core: &'a Core<S>, route: Route<'a, S>) -> Self {
+    pub(in crate::raw) fn of(core: &'a Core, route: Route<'a>) -> Self {
         Self { core, route, seen: route.bucket().lock.version() }
     }
 
@@ -47,7 +55,7 @@ impl<'a, S: Slot> Sighting<'a, S> {
 
     /// Steps 2 and 3 of the handshake, for a slot that was occupied when the home was seen.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a, S>) -> Option<H> {
+    pub(in crate::raw) fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a>) -> Option<H> {
         let core = self.core;
         let announced = self
             .seen
@@ -62,94 +70,78 @@ impl<'a, S: Slot> Sighting<'a, S> {
         self.still_stands().then_some(hold)
     }
 
-    /// Locks a home that is as it was seen, unless it is biased, pinned or awaited.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn try_lock(&self) -> Option<Home<'a, S>> {
-        let Self { core, route, seen } = *self;
-        if seen.has(Flag::Biased) || seen.has(Flag::Pinned) || seen.has(Flag::Awaited) {
-            return None;
-        }
-        let guard = route.bucket().lock.try_lock_as(seen, &core.epoch)?;
-        core.is_valid(&route).then_some(Home { core, route, guard })
-    }
-
     /// Shows `reader` each slot of the home that may have the key.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn search<R: Reader<'a, S>>(&self, position: Position, reader: &mut R) -> Search<R::Found> {
-        macro_rules! examine {
-            ($slot:expr) => {
-                loop {
-                    match reader.examine(self, $slot) {
-                        Search::Absent => break,
-                        Search::Unsure if reader.backs_off(self, $slot) => {}
-                        outcome => return outcome,
-                    }
-                }
-            };
-        }
+    fn search<R: Reader<'a>>(&self, position: Position, reader: &mut R) -> Search<R::Found> {
         let (route, tags) = (&self.route, self.route.bucket().tags());
         if tags.may_have_spilled(position) {
             route.prefetch_backyard(position, prefetch);
         }
-        for index in tags.matching(position) {
-            let slot = route.front_slot(index);
-            if slot.may_have(position) {
-                examine!(slot);
-            }
-        }
-        if !tags.may_have_spilled(position) {
-            return self.absent();
-        }
-        if let Some(yard) = route.yard() {
-            for number in yard.lanes().matching(position.tag()) {
-                let slot = yard.lane(number).slot();
-                if slot.may_have(position) {
-                    examine!(slot);
+        // Nodes may be freed where readers take locks, so those leave the list to the bucket lock.
+        let is_listed = self.seen.has(Flag::Listed);
+        let outcome = route.search(
+            (tags, is_listed && route.kind.read_unlocked),
+            position,
+            #[cfg_attr(not(iceberg_map_debug), inline(always))]
+            |site| {
+                let slot = match site {
+                    // Every node is examined, whatever its second tag. That checks the version,
+                    // so a list that changes cannot lead this astray for long.
+                    Site::Listed(node) => {
+                        reached("unlocked list walk");
+                        node.own_slot(route.kind)
+                    }
+
+                    _ => Some(route.slot(site)).filter(|slot| slot.may_have(position))?,
+                };
+                loop {
+                    match reader.examine(self, slot) {
+                        Search::Absent => return None,
+                        Search::Unsure if reader.backs_off(self, slot) => {}
+                        outcome => return Some(outcome),
+                    }
                 }
+            },
+        );
+        match outcome {
+            Some(outcome) => outcome,
+            None if is_listed && !route.kind.read_unlocked && tags.may_have_spilled(position) => {
+                Search::Unsure
             }
+            None => self.absent(),
         }
-        if self.seen.has(Flag::Listed) {
-            if !S::READ_UNLOCKED {
-                return Search::Unsure;
-            }
-            // Every node is examined, whatever its second tag. That checks the version,
-            // so a list that changes cannot lead this astray for long.
-            for node in route.list().iter() {
-                reached("unlocked list walk");
-                examine!(node.own_slot());
-            }
-        }
-        self.absent()
     }
 }
 
 /// A way to look into a slot that another thread may be changing.
-pub(in crate::raw) trait Reader<'a, S: Slot> {
+pub(in crate::raw) trait Reader<'a> {
     type Found;
 
     /// Looks at a slot that was occupied when `home` was seen. `Absent` means
     /// that it has another key, and `Unsure` that the home may have changed.
-    fn examine(&mut self, home: &Sighting<'a, S>, slot: SlotRef<'a, S>) -> Search<Self::Found>;
+    fn examine(&mut self, home: &Sighting<'a>, slot: SlotRef<'a>) -> Search<Self::Found>;
 
     /// Follows an `Unsure` look at `slot`: waits a moment and returns true, if another is worth it.
-    fn backs_off(&mut self, _home: &Sighting<'a, S>, _slot: SlotRef<'a, S>) -> bool {
+    fn backs_off(&mut self, _home: &Sighting<'a>, _slot: SlotRef<'a>) -> bool {
         false
     }
 }
 
-impl<S: Slot> Core<S> {
+impl Core {
     /// Examines the likeliest slot alone, which settles most lookups.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn search_quickly<'a, R: Reader<'a, S>>(
+    pub(in crate::raw) fn search_quickly<'a, R: Reader<'a>>(
         &'a self,
+        kind: &'static Kind,
         position: Position,
         reader: &mut R,
     ) -> Search<R::Found> {
         let Some(route) = self.direct_route(position) else { return Search::Unsure };
+        let route = route.of_kind(kind);
         let home = Sighting::of(self, route);
         let tags = route.bucket().tags();
         let matches = tags.matching(position);
-        if let Some(index) = matches.first_from(position.preferred_slot::<S>()) {
+        if let Some(index) = route.nearest(matches, position) {
             let slot = route.front_slot(index);
             if !slot.may_have(position) {
                 return Search::Unsure;
@@ -158,7 +150,7 @@ impl<S: Slot> Core<S> {
             route.prefetch_slots(position);
             match reader.examine(&home, slot) {
                 // Past a second tag this is too rare to keep registers for.
-                Search::Absent if !S::READ_UNLOCKED && matches.is_single() => {}
+                Search::Absent if !kind.read_unlocked && matches.is_single() => {}
                 Search::Found(found) => return Search::Found(found),
                 _ => return Search::Unsure,
             }
@@ -166,15 +158,34 @@ impl<S: Slot> Core<S> {
         if tags.may_have_spilled(position) { Search::Unsure } else { home.absent() }
     }
 
-    /// Searches the whole home, and tries again while a writer is passing through.
-    pub(in crate::raw) fn search<'a, R: Reader<'a, S>>(
+    /// Searches both yards of a home that has not moved, once.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn search_once<'a, R: Reader<'a>>(
         &'a self,
+        kind: &'static Kind,
+        position: Position,
+        reader: &mut R,
+    ) -> Search<R::Found> {
+        match self.direct_route(position).map(|route| Sighting::of(self, route.of_kind(kind))) {
+            Some(home) if !home.seen.is_locked() && !home.seen.has(Flag::Listed) => {
+                home.search(position, reader)
+            }
+            _ => Search::Unsure,
+        }
+    }
+
+    /// Searches the whole home, and tries again while a writer is passing through.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn search<'a, R: Reader<'a>>(
+        &'a self,
+        kind: &'static Kind,
         position: Position,
         reader: &mut R,
     ) -> Search<R::Found> {
         let mut backoff = Backoff::new();
         loop {
-            let Some(home) = self.sight(position) else { return Search::Unsure };
+            let Some(mut home) = self.sight(position) else { return Search::Unsure };
+            home.route = home.route.of_kind(kind);
             if !home.seen.is_locked() {
                 match home.search(position, reader) {
                     Search::Unsure if !home.still_stands() => {}
@@ -189,16 +200,11 @@ impl<S: Slot> Core<S> {
 
     /// The home of `position`, past one that has moved.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn sight(&self, position: Position) -> Option<Sighting<'_, S>> {
+    fn sight(&self, position: Position) -> Option<Sighting<'_>> {
         let home = Sighting::of(self, self.route(position)?);
         if home.seen.has(Flag::Moved) {
             return Some(Sighting::of(self, home.route.onward(position)?));
         }
         Some(home)
-    }
-
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn sight_to_write(&self, position: Position) -> Option<Sighting<'_, S>> {
-        self.route_to_write(position).map(|route| Sighting::of(self, route))
     }
 }

@@ -10,7 +10,6 @@ mod bias;
 mod core;
 mod locked;
 mod lookup;
-mod pace;
 mod remove;
 mod route;
 mod sites;
@@ -20,9 +19,9 @@ mod yard;
 
 pub(super) use core::Core;
 
-pub(super) use locked::{Held, Home};
+pub(super) use locked::{Handover, Held, Home};
 pub(crate) use lookup::Search;
 pub(super) use lookup::{Reader, Sighting};
 pub(super) use route::{Route, Site};
-pub(super) use sites::{FIRST_LANE, Sites};
+pub(super) use sites::Sites;
 pub(super) use stripes::Change;

@@ -4,58 +4,52 @@ use std::ptr::{self, NonNull};
 
 use super::yard::{Lane, Yard};
 use crate::raw::cpu::{computed_once, prefetch, prefetch_to_write};
+use crate::raw::lock::Flag;
 use crate::raw::table::directory::Table;
-use crate::raw::table::frontyard::{Bucket, Tags};
+use crate::raw::table::frontyard::{Bucket, SlotSet, Tags};
 use crate::raw::table::geometry::{SHARD_HOMES, SLOTS};
+use crate::raw::table::kind::Kind;
 use crate::raw::table::overflow::{List, Node};
 use crate::raw::table::position::{Position, Span};
 use crate::raw::table::shard::Shard;
-use crate::raw::table::slot::{Slot, SlotRef};
+use crate::raw::table::slot::{AnySlot, SlotRef};
 use crate::sync::reached;
 
 /// Where a home keeps an entry.
-pub(in crate::raw) enum Site<'a, S> {
+#[derive(Clone, Copy)]
+pub(in crate::raw) enum Site<'a> {
     Front(usize),
-    Back(Lane<'a, S>),
-    Listed(&'a Node<S>),
+    Back(Lane<'a>),
+    Listed(&'a Node),
 }
-
-impl<S> Clone for Site<'_, S> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<S> Copy for Site<'_, S> {}
 
 /// A home, as reached in one epoch.
-pub(in crate::raw) struct Route<'a, S> {
-    pub(super) epoch: u64,
-    pub(in crate::raw) table: &'a Table<S>,
+#[derive(Clone, Copy)]
+pub(in crate::raw) struct Route<'a> {
+    pub(in crate::raw) epoch: u64,
+    pub(in crate::raw) table: &'a Table,
     /// The home's number in the table.
     pub(in crate::raw) home: usize,
     /// A copy of the table's.
     homes: usize,
-    pub(in crate::raw) shard: Shard<S>,
+    pub(in crate::raw) shard: Shard,
     bucket: &'a Bucket,
-    pub(super) slots: *mut S,
+    pub(super) slots: *mut AnySlot,
+    pub(in crate::raw) kind: &'static Kind,
 }
 
-impl<S> Clone for Route<'_, S> {
-    fn clone(&self) -> Self {
-        *self
+impl<'a> Route<'a> {
+    /// `None` if the table has no such home, or its cell is null.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn to(epoch: u64, table: &'a Table, home: usize) -> Option<Self> {
+        // SAFETY: the home is compared with the table's size.
+        (home < table.homes).then(|| unsafe { Self::to_unchecked(epoch, table, home) })?
     }
-}
 
-impl<S> Copy for Route<'_, S> {}
-
-impl<'a, S: Slot> Route<'a, S> {
-    /// `None` if the home's cell is null.
-    ///
     /// # Safety
     /// `home` is less than `table.homes`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn to(epoch: u64, table: &'a Table<S>, home: usize) -> Option<Self> {
+    unsafe fn to_unchecked(epoch: u64, table: &'a Table, home: usize) -> Option<Self> {
         let homes = table.homes;
         // SAFETY: this is the caller's condition.
         let cell = unsafe { table.cell_of(home) };
@@ -64,14 +58,18 @@ impl<'a, S: Slot> Route<'a, S> {
         let shard = shard?;
         // SAFETY: a table's cells only ever hold shards of `shard_homes` homes.
         let bucket = computed_once(unsafe { shard.bucket(home % SHARD_HOMES) });
-        Some(Self { epoch, table, home, homes, shard, bucket, slots })
+        Some(Self { epoch, table, home, homes, shard, bucket, slots, kind: table.kind })
     }
 
     /// `None` if the cell of the position's home is null.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn of(epoch: u64, table: &'a Table<S>, position: Position) -> Option<Self> {
+    pub(in crate::raw) fn of(epoch: u64, table: &'a Table, position: Position) -> Option<Self> {
         // SAFETY: a position's home is less than the number of homes.
-        unsafe { Self::to(epoch, table, position.home(table.homes)) }
+        unsafe { Self::to_unchecked(epoch, table, position.home(table.homes)) }
+    }
+
+    pub(super) fn has_moved(&self) -> bool {
+        self.bucket.lock.version().has(Flag::Moved)
     }
 
     /// The way on from a home that has moved. `None` means that the epoch has advanced.
@@ -81,10 +79,11 @@ impl<'a, S: Slot> Route<'a, S> {
         Self::of(self.epoch, next, position)
     }
 
+    /// The same route, given its map's kind as a constant. What follows is then compiled for that kind.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(super) fn in_registers(self) -> Self {
-        let Self { epoch, table, home, homes, shard, bucket, slots } = self;
-        Self { epoch, table, home, homes, shard, bucket, slots }
+    pub(in crate::raw) fn of_kind(self, kind: &'static Kind) -> Self {
+        debug_assert!(kind.layout == self.kind.layout);
+        Self { kind, ..self }
     }
 
     /// The home's number in its shard.
@@ -96,6 +95,18 @@ impl<'a, S: Slot> Route<'a, S> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn span(&self) -> Span {
         Span::of_home(self.home, self.homes)
+    }
+
+    /// The homes of a table of `homes` that share positions with this one.
+    #[inline]
+    pub(in crate::raw) fn heirs(&self, homes: usize) -> std::ops::Range<usize> {
+        if (homes | self.homes) <= u32::MAX as usize {
+            // The same, with no division of 128 bits.
+            let (home, old, new) = (self.home as u64, self.homes as u64, homes as u64);
+            return (home * new / old) as usize..((home + 1) * new).div_ceil(old) as usize;
+        }
+        let Span { first, last } = self.span();
+        first.home(homes)..last.home(homes) + 1
     }
 
     /// A position at or very near the home's first, found with no division.
@@ -111,11 +122,11 @@ impl<'a, S: Slot> Route<'a, S> {
 
     /// A table of one home has none.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn yard(&self) -> Option<Yard<'a, S>> {
+    pub(in crate::raw) fn yard(&self) -> Option<Yard<'a>> {
         // SAFETY: as in `to`, and the backyard's slots follow the frontyard's.
         let in_shard_of = |homes: usize| unsafe {
-            let slots = self.slots.wrapping_add(homes * SLOTS);
-            Yard::new(self.shard.backyard_given(homes), slots, self.local_home())
+            let slots = self.kind.step(self.slots, homes * SLOTS);
+            Yard::new(self.kind, self.shard.backyard_given(homes), slots, self.local_home())
         };
         // The first arm, which large tables take, is nearly all constants.
         match self.homes {
@@ -130,33 +141,65 @@ impl<'a, S: Slot> Route<'a, S> {
         self.local_home() * SLOTS + index
     }
 
-    #[inline]
-    pub(in crate::raw) fn front_slot(&self, index: usize) -> SlotRef<'a, S> {
-        SlotRef {
-            lock: &self.bucket().key_locks[index],
-            pointer: self.pointer(self.front_number(index)),
-        }
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn front_slot(&self, index: usize) -> SlotRef<'a> {
+        let lock = &self.bucket().key_locks[index];
+        // SAFETY: a cell that has had a shard points to an array with this element, or once did.
+        let pointer = unsafe { NonNull::new_unchecked(self.address(index)) };
+        SlotRef { lock, pointer, kind: self.kind }
     }
 
-    #[inline]
-    pub(in crate::raw) fn slot(&self, site: Site<'a, S>) -> SlotRef<'a, S> {
+    /// The slot that is `index` on from the home's first.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    fn address(&self, index: usize) -> *mut AnySlot {
+        self.kind.step(self.slots, self.front_number(index))
+    }
+
+    /// The one of `slots` that is nearest to the key's preferred cache line.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn nearest(&self, slots: SlotSet, position: Position) -> Option<usize> {
+        slots.first_from(self.kind.preferred_slot(position))
+    }
+
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn slot(&self, site: Site<'a>) -> SlotRef<'a> {
         match site {
             Site::Front(index) => self.front_slot(index),
-            Site::Back(lane) => lane.slot(),
-            Site::Listed(node) => node.slot(),
+            Site::Back(lane) => lane.slot(self.kind),
+            Site::Listed(node) => node.slot(self.kind),
         }
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn list(&self) -> List<'a, S> {
-        List::at(self.shard.list_head(self.local_home()))
+    pub(in crate::raw) fn list(&self) -> List<'a> {
+        List(self.shard.list_head(self.local_home()))
     }
 
-    /// The arithmetic wraps, as the slots of a stale route may have been freed.
-    #[inline]
-    fn pointer(&self, number: usize) -> NonNull<S> {
-        // SAFETY: a cell that has had a shard points to an array with this element, or once did.
-        unsafe { NonNull::new_unchecked(self.slots.wrapping_add(number)) }
+    /// Shows `examine` each site that may have a key, level by level, until it returns some. It
+    /// shows every node of a home that `is_listed`, as only a lock makes a node's position safe to read.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn search<R>(
+        &self,
+        (tags, is_listed): (Tags, bool),
+        position: Position,
+        mut examine: impl FnMut(Site<'a>) -> Option<R>,
+    ) -> Option<R> {
+        for index in tags.matching(position) {
+            if let Some(found) = examine(Site::Front(index)) {
+                return Some(found);
+            }
+        }
+        if !tags.may_have_spilled(position) {
+            return None;
+        }
+        if let Some(yard) = self.yard() {
+            for number in yard.lanes().matching(position.tag()) {
+                if let Some(found) = examine(Site::Back(yard.lane(number))) {
+                    return Some(found);
+                }
+            }
+        }
+        is_listed.then(|| self.list().iter().map(Site::Listed).find_map(examine))?
     }
 
     /// Starts to fetch the two cache lines where the key most likely is.
@@ -178,9 +221,9 @@ impl<'a, S: Slot> Route<'a, S> {
     /// Only to read, as most writes leave a stub as it is.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn prefetch_stubs(&self, position: Position) {
-        if S::HAS_STUB {
-            let stubs = Shard::stubs(self.slots, self.homes.min(SHARD_HOMES));
-            prefetch(stubs.wrapping_add(self.front_number(position.preferred_slot::<S>())));
+        if self.kind.has_stub {
+            let stubs = Shard::stubs(self.kind, self.slots, self.homes.min(SHARD_HOMES));
+            prefetch(stubs.wrapping_add(self.front_number(self.kind.preferred_slot(position))));
         }
     }
 
@@ -200,29 +243,19 @@ impl<'a, S: Slot> Route<'a, S> {
         }
     }
 
-    /// Starts to fetch the home that is `distance` on in the shard, for a pass over the table.
-    /// Past the end of the shard it fetches something else, which is harmless.
+    /// Calls `fetch` on the bucket and the slots of the home that is `distance` on in the shard.
+    /// Past the end of the shard that is something else, which is harmless.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn prefetch_home(&self, distance: usize, fetch_slots: impl Fn(*const S)) {
-        prefetch_to_write(ptr::from_ref(self.bucket()).wrapping_add(distance));
-        let slots = self.slots.wrapping_add(self.front_number(distance * SLOTS));
-        for line in 0..(SLOTS * size_of::<S>()).div_ceil(64).min(16) {
-            fetch_slots(slots.wrapping_byte_add(64 * line));
-        }
-    }
-
-    /// Starts to fetch this home for a pass that only reads, and so leaves other cores their copies.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn prefetch_to_scan(&self) {
-        prefetch(self.bucket());
-        let slots = self.slots.wrapping_add(self.front_number(0));
-        for line in 0..(SLOTS * size_of::<S>()).div_ceil(64).min(16) {
-            prefetch(slots.wrapping_byte_add(64 * line));
+    pub(in crate::raw) fn prefetch_home(&self, distance: usize, fetch: impl Fn(*const u8)) {
+        fetch(ptr::from_ref(self.bucket()).wrapping_add(distance).cast());
+        let slots = self.address(distance * SLOTS);
+        for line in 0..(SLOTS * self.kind.size()).div_ceil(64).min(16) {
+            fetch(slots.wrapping_byte_add(64 * line).cast());
         }
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn preferred_slots(&self, position: Position) -> *const S {
-        self.slots.wrapping_add(self.front_number(position.preferred_slot::<S>()))
+    fn preferred_slots(&self, position: Position) -> *const AnySlot {
+        self.address(self.kind.preferred_slot(position))
     }
 }

@@ -8,11 +8,11 @@ use super::locked::Home;
 use super::route::{Route, Site};
 use crate::raw::cpu::prefetch;
 use crate::raw::lock::KeyLock;
+use crate::raw::table::frontyard::SlotSet;
 use crate::raw::table::geometry::SLOTS;
 use crate::raw::table::position::{Tag, TagClass};
-use crate::raw::table::slot::Slot;
 
-pub(in crate::raw) const FIRST_LANE: usize = 32;
+const FIRST_LANE: usize = 32;
 
 const _: () = assert!(SLOTS <= FIRST_LANE);
 
@@ -23,12 +23,18 @@ pub(in crate::raw) struct Sites(u64);
 impl Sites {
     /// The sites of a home's entries of `class` in the backyard.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn in_backyard<S: Slot>(route: &Route<'_, S>, class: TagClass) -> Self {
-        Self(
-            route
-                .yard()
-                .map_or(0, |yard| u64::from(yard.lanes().of_class(class).bits()) << FIRST_LANE),
-        )
+    pub(in crate::raw) fn in_backyard(route: &Route<'_>, class: TagClass) -> Self {
+        Self(route.yard().map_or(0, |yard| u64::from(yard.lanes().of_class(class).0) << FIRST_LANE))
+    }
+
+    #[inline]
+    pub(in crate::raw) fn in_front(self) -> SlotSet {
+        SlotSet::among(self.0 as u32)
+    }
+
+    #[inline]
+    pub(in crate::raw) fn in_back(self) -> Self {
+        Self(self.0 >> FIRST_LANE << FIRST_LANE)
     }
 
     #[inline]
@@ -43,6 +49,11 @@ impl Sites {
 
     pub(in crate::raw) fn contains(self, number: usize) -> bool {
         self.0 >> number & 1 != 0
+    }
+
+    #[inline]
+    pub(in crate::raw) fn insert(&mut self, number: usize) {
+        self.0 |= 1 << number;
     }
 
     #[inline]
@@ -77,9 +88,9 @@ impl Iterator for Sites {
     }
 }
 
-impl<'a, S: Slot> Route<'a, S> {
-    #[inline]
-    pub(in crate::raw) fn site(&self, number: usize) -> Site<'a, S> {
+impl<'a> Route<'a> {
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn site(&self, number: usize) -> Site<'a> {
         let Some(back) = number.checked_sub(FIRST_LANE) else { return Site::Front(number) };
         Site::Back(self.yard().expect("a home with such a site has a backyard").lane(back))
     }
@@ -96,7 +107,7 @@ impl<'a, S: Slot> Route<'a, S> {
 
     /// The site in either yard whose key lock is `lock`, whoever has it.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn site_with(&self, lock: &KeyLock) -> Option<Site<'a, S>> {
+    pub(in crate::raw) fn site_with(&self, lock: &KeyLock) -> Option<Site<'a>> {
         let in_front = self.bucket().index_of(lock.address()).map(Site::Front);
         in_front.or_else(|| self.yard()?.lane_with(lock).map(Site::Back))
     }
@@ -104,16 +115,19 @@ impl<'a, S: Slot> Route<'a, S> {
     /// The key locks and the slots of the bucket that has `site`, which is in either yard.
     #[cfg(feature = "serde")]
     #[inline]
-    pub(in crate::raw) fn row(&self, site: Site<'a, S>) -> (&'a [KeyLock], std::ptr::NonNull<S>) {
+    pub(in crate::raw) fn row(
+        &self,
+        site: Site<'a>,
+    ) -> (&'a [KeyLock], std::ptr::NonNull<crate::raw::table::slot::AnySlot>) {
         match site {
-            Site::Back(lane) => lane.row(),
+            Site::Back(lane) => lane.row(self.kind),
             _ => (&self.bucket().key_locks, self.front_slot(0).pointer),
         }
     }
 
     /// The tag of an entry that is being kept at `site`.
     #[inline]
-    pub(in crate::raw) fn tag(&self, site: Site<'a, S>) -> Tag {
+    pub(in crate::raw) fn tag(&self, site: Site<'a>) -> Tag {
         match site {
             Site::Front(index) => self.bucket().tag(index),
             Site::Back(lane) => lane.tag(),
@@ -122,7 +136,7 @@ impl<'a, S: Slot> Route<'a, S> {
     }
 }
 
-impl<S: Slot> Home<'_, S> {
+impl Home<'_> {
     /// The sites of its entries whose tags are of `class`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn sites(&self, class: TagClass) -> Sites {
@@ -132,7 +146,7 @@ impl<S: Slot> Home<'_, S> {
         } else {
             0
         };
-        Sites(u64::from(tags.of_class(class).bits()) | back)
+        Sites(u64::from((*tags.of_class(class)).0) | back)
     }
 
     /// Whether it has an entry at the site with this number.

@@ -12,13 +12,11 @@ use std::ptr::{self, NonNull};
 
 use crossbeam_utils::CachePadded;
 
-use super::pace::{Cause, Pace, Pause, Totals};
 use crate::raw::cpu::computed_once;
 use crate::raw::lock::Announcement;
 use crate::raw::table::ledger::Ledger;
 use crate::sync::{
-    self, Acquire, AtomicPtr, AtomicU64, AtomicUsize, EXCLUSIVE_INDICES, MODELLED, Relaxed,
-    Release, SeqCst, Statistic,
+    self, Acquire, AtomicPtr, AtomicU64, AtomicUsize, EXCLUSIVE_INDICES, Relaxed, Release, SeqCst,
 };
 
 const STRIPES: usize = EXCLUSIVE_INDICES;
@@ -48,9 +46,6 @@ struct Stripe {
     shared: Tally,
     /// The next home to move in a resize, for the threads that go by this bookmark.
     bookmark: AtomicUsize,
-    /// Counts may be lost, as it is only a hint.
-    biases_ended: Statistic,
-    pace: Pace,
 }
 
 type Array = [CachePadded<Stripe>; STRIPES];
@@ -86,8 +81,6 @@ impl Stripes {
                 shared: Tally::new(),
                 announcement: Announcement::new(),
                 bookmark: AtomicUsize::new(0),
-                biases_ended: Statistic::new(0),
-                pace: Pace::default(),
             };
             // SAFETY: the memory is fresh, and has the layout of `STRIPES` padded stripes.
             unsafe { array.cast::<CachePadded<Stripe>>().add(index).write(stripe.into()) };
@@ -202,28 +195,15 @@ impl Stripes {
             .map(|stripe| computed_once(&stripe.announcement))
     }
 
-    /// Gives the calling thread an announcement, and the counted reads until its next try at a bias.
-    /// `None` means that the map has no stripes.
-    pub(super) fn pause_after_bias(&self, cause: Cause) -> Option<Pause> {
-        let (own, all) = (self.join()?, self.active());
-        let add = |sum: Totals, stripe: &CachePadded<Stripe>| Totals {
-            announced: sum.announced.wrapping_add(stripe.announcement.reads()),
-            ended: sum.ended.wrapping_add(stripe.biases_ended.load(Relaxed)),
-        };
-        let totals = || all.iter().fold(Totals::default(), add);
-        Some(Pause::among(all.len(), own.pace.next_pause(cause, all.len(), totals)))
+    /// Gives the calling thread an announcement, and returns how many have one, unless the map has no stripes.
+    pub(super) fn join_readers(&self) -> Option<usize> {
+        self.join().map(|_| self.active().len())
     }
 
     /// The calling thread's one of `count` bookmarks, if that is a choice and the map has stripes.
     pub(in crate::raw) fn bookmark(&self, count: usize) -> Option<&AtomicUsize> {
         let array = self.array().filter(|_| count > 1)?;
         Some(&array[sync::thread_index() % count.min(STRIPES)].bookmark)
-    }
-
-    pub(super) fn note_bias_ended(&self) {
-        if let Some(Stripe { biases_ended, .. }) = (!MODELLED).then(|| self.join()).flatten() {
-            biases_ended.store(biases_ended.load(Relaxed).wrapping_add(1), Relaxed);
-        }
     }
 
     pub(in crate::raw) fn announcements(&self) -> impl Iterator<Item = &Announcement> {

@@ -6,20 +6,21 @@
 //! A stub also tells nearly every chance match of a tag from the key, before `Eq` follows a pointer.
 
 use super::route::Route;
+use crate::raw::table::geometry::shard_slots;
 use crate::raw::table::position::{Position, Tag};
 use crate::raw::table::shard::Shard;
-use crate::raw::table::slot::{Slot, SlotRef, Stub};
+use crate::raw::table::slot::{SlotRef, Stub};
 
-impl<'a, S: Slot> Route<'a, S> {
+impl<'a> Route<'a> {
     /// # Safety
-    /// `S` has stubs, and `slot` is in a yard of this home, whose shard is in use.
+    /// The map has stubs, and `slot` is in a yard of this home, whose shard is in use.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    unsafe fn stub(&self, slot: SlotRef<'a, S>) -> &'a Stub {
-        // SAFETY: the shard has a prepared stub for each slot, and such slots are not empty types.
-        unsafe {
-            let number = slot.pointer.as_ptr().offset_from(self.slots);
-            &*Shard::stubs(self.slots, self.table.shard_homes()).offset(number)
-        }
+    unsafe fn stub(&self, slot: SlotRef<'a>) -> &'a Stub {
+        let (kind, homes) = (self.kind, self.table.shard_homes());
+        let number = (slot.pointer.addr().get() - self.slots.addr()) / kind.size();
+        debug_assert!(kind.has_stub && number < shard_slots(homes));
+        // SAFETY: the shard has a prepared stub for each slot.
+        unsafe { &*Shard::stubs(kind, self.slots, homes).add(number) }
     }
 
     /// Notes the position of the entry that a slot is about to get, if there are stubs.
@@ -27,8 +28,8 @@ impl<'a, S: Slot> Route<'a, S> {
     /// # Safety
     /// The caller has just taken `slot`, in a yard of this home, and has the home to itself.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn note_position(&self, slot: SlotRef<'a, S>, position: Position) {
-        if S::HAS_STUB {
+    pub(in crate::raw) unsafe fn note_position(&self, slot: SlotRef<'a>, position: Position) {
+        if self.kind.has_stub {
             // SAFETY: these are the caller's conditions.
             unsafe { self.stub(slot).put(position.stub()) };
         }
@@ -39,13 +40,9 @@ impl<'a, S: Slot> Route<'a, S> {
     /// # Safety
     /// The entry is in a yard of this home, and the home's lock or its own keeps it there.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn stub_allows(
-        &self,
-        slot: SlotRef<'a, S>,
-        position: Position,
-    ) -> bool {
+    pub(in crate::raw) unsafe fn stub_allows(&self, slot: SlotRef<'a>, position: Position) -> bool {
         // SAFETY: as in `noted_position`.
-        !S::HAS_STUB || unsafe { self.stub(slot).reading().0.read() } == position.stub()
+        !self.kind.has_stub || unsafe { self.stub(slot).reading().0.read() } == position.stub()
     }
 
     /// The position of the entry in `slot`, if there are stubs.
@@ -55,11 +52,12 @@ impl<'a, S: Slot> Route<'a, S> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn noted_position(
         &self,
-        slot: SlotRef<'a, S>,
+        slot: SlotRef<'a>,
         tag: impl FnOnce() -> Tag,
     ) -> Option<Position> {
         // SAFETY: the stub was written as the slot was taken, and is not while the entry stays.
-        S::HAS_STUB
+        self.kind
+            .has_stub
             .then(|| Position::from_stub(unsafe { self.stub(slot).reading().0.read() }, tag()))
     }
 }

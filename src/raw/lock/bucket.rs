@@ -4,11 +4,15 @@
 //! word before and after its loads has seen one state of the home. Only the
 //! holder changes a locked word, which makes unlocking a plain store. There is
 //! no queue: a waiter spins, then sleeps for short spells.
+//!
+//! A version whose top bit is set is *worn*, and only the general way to lock takes it. That starts it
+//! again and advances the map's 64-bit epoch, which readers check too, so a repeat fools nobody.
 
 use crate::sync::{Acquire, AtomicU32, AtomicU64, Backoff, Relaxed, Release, SeqCst, fence};
 
 const LOCKED: u32 = 1;
 const VERSION_STEP: u32 = 1 << 6;
+const WORN: u32 = 1 << 31;
 
 /// A fact about a home that is kept beside its version.
 #[derive(Clone, Copy)]
@@ -33,6 +37,12 @@ impl Version {
     #[inline]
     pub(in crate::raw) fn bits(self) -> u32 {
         self.0
+    }
+
+    /// What it would be if it were unlocked, not worn, and had no flag, so that one comparison tests them all.
+    #[inline]
+    pub(in crate::raw) fn without_flags(self) -> Self {
+        Self(self.0 & (WORN - VERSION_STEP))
     }
 
     #[inline]
@@ -64,46 +74,53 @@ impl BucketLock {
     pub(in crate::raw) fn is_still(&self, seen: Version) -> bool {
         // Pairs with the fence in `try_lock_as`: to see a write is to see its lock.
         fence(Acquire);
-        self.0.load(SeqCst) == seen.0 && !seen.is_locked()
-    }
-
-    /// `epoch` is the map's, and advances whenever this version wraps.
-    #[inline]
-    pub(in crate::raw) fn try_lock<'a>(&'a self, epoch: &'a AtomicU64) -> Option<BucketGuard<'a>> {
-        self.try_lock_as(self.version(), epoch)
+        self.0.load(SeqCst) == seen.0 & !LOCKED
     }
 
     /// Takes the lock if the home is unlocked and still as `seen`, so that what
     /// the caller has read since then holds.
     #[inline]
-    pub(in crate::raw) fn try_lock_as<'a>(
-        &'a self,
-        seen: Version,
-        epoch: &'a AtomicU64,
-    ) -> Option<BucketGuard<'a>> {
-        if seen.is_locked() {
-            return None;
-        }
+    pub(in crate::raw) fn try_lock_as(&self, seen: Version) -> Option<BucketGuard<'_>> {
+        if seen.0 & (LOCKED | WORN) == 0 { self.seize(seen) } else { None }
+    }
+
+    #[inline]
+    fn seize(&self, seen: Version) -> Option<BucketGuard<'_>> {
         self.0.compare_exchange(seen.0, seen.0 | LOCKED, SeqCst, Relaxed).ok()?;
         // Pairs with the fence in `is_still`.
         fence(Release);
-        Some(BucketGuard { lock: self, epoch, word: seen.0 })
+        Some(BucketGuard { lock: self, word: seen.0 })
     }
 
-    /// Waits for the lock, or returns `None` if the home has moved.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn lock<'a>(&'a self, epoch: &'a AtomicU64) -> Option<BucketGuard<'a>> {
+    /// The guard that was suspended at `version`.
+    #[inline]
+    pub(in crate::raw) fn resume(&self, version: Version) -> BucketGuard<'_> {
+        BucketGuard { lock: self, word: version.without_flags().0 }
+    }
+
+    /// Waits for the lock, or returns `None` if the home has moved. `epoch` is the map's.
+    #[inline]
+    pub(in crate::raw) fn lock(&self, epoch: &AtomicU64) -> Option<BucketGuard<'_>> {
+        let seen = self.version();
+        self.try_lock_as(seen).or_else(|| self.lock_slowly(seen, epoch))
+    }
+
+    fn lock_slowly(&self, mut seen: Version, epoch: &AtomicU64) -> Option<BucketGuard<'_>> {
         let mut backoff = Backoff::new();
-        loop {
-            let seen = self.version();
-            if seen.has(Flag::Moved) {
-                return None;
-            }
-            if let Some(guard) = self.try_lock_as(seen, epoch) {
+        while !seen.has(Flag::Moved) {
+            if seen.0 & (LOCKED | WORN) != WORN {
+                backoff.wait();
+            } else if let Some(mut guard) = self.seize(seen) {
+                epoch.fetch_add(1, Release);
+                guard.word &= VERSION_STEP - 1;
                 return Some(guard);
             }
-            backoff.wait();
+            seen = self.version();
+            if let Some(guard) = self.try_lock_as(seen) {
+                return Some(guard);
+            }
         }
+        None
     }
 
     /// Unlocks a moved home for its shard's next use. The version carries on.
@@ -118,7 +135,6 @@ impl BucketLock {
 /// Holds a [`BucketLock`]. Changes to the flags take effect as it drops.
 pub(in crate::raw) struct BucketGuard<'a> {
     lock: &'a BucketLock,
-    epoch: &'a AtomicU64,
     word: u32,
 }
 
@@ -133,24 +149,18 @@ impl BucketGuard<'_> {
         self.word = if on { self.word | flag as u32 } else { self.word & !(flag as u32) };
     }
 
-    /// Shows the compiler that a guard has no flag but perhaps `Biased`. The caller has
-    /// checked that, as this would clear any other.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn without_flags_but_bias(mut self) -> Self {
-        self.word &= !(VERSION_STEP - 1) | Flag::Biased as u32;
-        self
+    /// Leaves a home that has no flag locked, until [`BucketLock::resume`].
+    #[inline]
+    pub(in crate::raw) fn suspend(self) -> Version {
+        let version = Version(std::mem::ManuallyDrop::new(self).word);
+        debug_assert!(version == version.without_flags());
+        version
     }
 
     /// The version that dropping this guard will publish.
     #[inline]
     pub(in crate::raw) fn next_version(&self) -> Version {
         Version(self.word.wrapping_add(VERSION_STEP))
-    }
-
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn in_registers(self) -> Self {
-        let Self { lock, epoch, word } = *std::mem::ManuallyDrop::new(self);
-        Self { lock, epoch, word }
     }
 
     /// Marks the home as moved, and leaves it locked.
@@ -162,18 +172,8 @@ impl BucketGuard<'_> {
 impl Drop for BucketGuard<'_> {
     #[inline]
     fn drop(&mut self) {
-        let (word, wrapped) = self.word.overflowing_add(VERSION_STEP);
-        if wrapped {
-            note_wrap(self.epoch);
-        }
-        self.lock.0.store(word, Release);
+        self.lock.0.store(self.next_version().0, Release);
     }
-}
-
-/// Readers check the 64-bit epoch too, so a version that comes round again fools nobody.
-#[cold]
-fn note_wrap(epoch: &AtomicU64) {
-    epoch.fetch_add(1, Release);
 }
 
 #[cfg(test)]
@@ -181,12 +181,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_version_that_wraps_advances_the_epoch_and_keeps_its_flags() {
-        let last = !(VERSION_STEP - 1) | Flag::Listed as u32;
+    fn a_worn_version_starts_again_with_its_flags_in_a_new_epoch() {
+        let last = (WORN - VERSION_STEP) | Flag::Listed as u32;
         let (lock, epoch) = (BucketLock(AtomicU32::new(last)), AtomicU64::new(0));
-        drop(lock.try_lock(&epoch));
-        assert_eq!((lock.version().0, epoch.load(Relaxed)), (Flag::Listed as u32, 1));
-        drop(lock.try_lock(&epoch));
-        assert_eq!(epoch.load(Relaxed), 1);
+        drop(lock.try_lock_as(lock.version()).unwrap());
+        assert!(lock.try_lock_as(lock.version()).is_none());
+        drop(lock.lock(&epoch));
+        assert_eq!(
+            (lock.version().0, epoch.load(Relaxed)),
+            (VERSION_STEP | Flag::Listed as u32, 1)
+        );
     }
 }

@@ -6,7 +6,7 @@ use std::ptr;
 use super::key::{Access, KeyLock, Refusal, Turn};
 use super::line::Wakeups;
 use super::waiters::Waiters;
-use crate::sync::{AcqRel, Acquire, AtomicUsize, Backoff, Relaxed, SeqCst, Statistic, reached};
+use crate::sync::{AcqRel, Acquire, AtomicUsize, Backoff, Relaxed, SeqCst, reached};
 
 /// A read or a write lock on one key.
 pub(in crate::raw) trait Hold<'a>: Sized {
@@ -36,13 +36,6 @@ pub(in crate::raw) trait Hold<'a>: Sized {
     /// Takes the lock under the bucket lock of its key's home.
     fn take(lock: &'a KeyLock, waiters: &'a Waiters, turn: Turn) -> Option<Self>;
 
-    /// The same hold, copied field by field. A call returns one through memory, and
-    /// without this the compiler sends the inlined path's hold the same way, which stalls.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn in_registers(self) -> Self {
-        self
-    }
-
     fn lock(&self) -> &'a KeyLock;
 
     fn waiters(&self) -> &'a Waiters;
@@ -57,7 +50,6 @@ pub(in crate::raw) trait Hold<'a>: Sized {
 /// announcement there into a count and ends the bias.
 pub(in crate::raw) struct Announcement {
     word: AtomicUsize,
-    reads: Statistic,
 }
 
 const SILENT: usize = 0;
@@ -70,13 +62,7 @@ const COUNT_BITS: usize = 2;
 
 impl Announcement {
     pub(in crate::raw) fn new() -> Self {
-        Self { word: AtomicUsize::new(SILENT), reads: Statistic::new(0) }
-    }
-
-    /// How many reads it has named, wrapping round.
-    #[inline]
-    pub(in crate::raw) fn reads(&self) -> usize {
-        self.reads.load(Relaxed)
+        Self { word: AtomicUsize::new(SILENT) }
     }
 
     /// Counts the announced reader in its lock, if `find` knows the address.
@@ -187,15 +173,8 @@ impl<'a> Hold<'a> for Shared<'a> {
     #[inline]
     fn announce(lock: &'a KeyLock, waiters: &'a Waiters, own: &'a Announcement) -> Option<Self> {
         own.word.compare_exchange(SILENT, lock.address(), SeqCst, Relaxed).ok()?;
-        own.reads.store(own.reads().wrapping_add(1), Relaxed);
         reached("announced read");
         Some(Self { lock, waiters, mark: own })
-    }
-
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn in_registers(self) -> Self {
-        let Self { lock, waiters, mark } = *ManuallyDrop::new(self);
-        Self { lock, waiters, mark }
     }
 
     #[inline]

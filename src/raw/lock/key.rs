@@ -185,16 +185,11 @@ impl KeyLock {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn take_quickly(&self, access: Access) -> bool {
         let change = |from: u8, to: u8| self.0.compare_exchange(from, to, SeqCst, Relaxed);
-        match access {
-            Access::Read => {
-                let state = self.0.load(Relaxed);
-                state & !QUEUED < MOST_READERS && change(state, state + 1).is_ok()
-            }
-            Access::Write => match change(0, WRITTEN) {
-                Ok(_) => true,
-                Err(state) => state == QUEUED && change(QUEUED, QUEUED | WRITTEN).is_ok(),
-            },
-        }
+        let taken = if access == Access::Read { 1 } else { WRITTEN };
+        let Err(state) = change(0, taken) else { return true };
+        let has_room =
+            if access == Access::Read { state & !QUEUED < MOST_READERS } else { state == QUEUED };
+        has_room && change(state, state + taken).is_ok()
     }
 
     /// Spins after a failure to take the lock, or returns false if no retry is worth it. Only the

@@ -5,17 +5,20 @@ use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 use super::{Guard, RawMap, WriteGuard};
-use crate::raw::calls::write::{probe_to_insert, unspent};
+use crate::raw::calls::general::Place;
+use crate::raw::calls::write::unspent;
 use crate::raw::home::{Change, Core, Held, Home, Search, Site};
 use crate::raw::lock::{
-    AnyThread, Attempt, Exclusive, Hold, KeyLock, Owned, Owner, ThisThread, Turn, block,
+    AnyThread, Attempt, Exclusive, Hold, KeyLock, Owned, Owner, ThisThread, Turn, block, until,
 };
+use crate::raw::resize::rehash;
 use crate::raw::table::pair::Pair;
-use crate::raw::table::position::{Position, Span, rehash};
+use crate::raw::table::position::{Position, Span};
+use crate::raw::table::slot::wanted;
 
 /// A slot with a key in it, under a write lock or a reservation.
 struct Claimed<'a, K, V, O: Owner> {
-    core: &'a Core<Pair<K, V>>,
+    core: &'a Core,
     slot: NonNull<Pair<K, V>>,
     position: Position,
     lock: Owned<Exclusive<'a>, O>,
@@ -27,7 +30,15 @@ unsafe impl<K: Send + Sync, V: Send + Sync> Send for Claimed<'_, K, V, AnyThread
 unsafe impl<K: Sync, V: Sync, O: Owner> Sync for Claimed<'_, K, V, O> {}
 
 /// A locked home, and the site of an entry there.
-type Found<'a, K, V> = (Home<'a, Pair<K, V>>, Site<'a, Pair<K, V>>);
+type Found<'a> = (Home<'a>, Site<'a>);
+
+/// An entry is in the home of the `position` where it was locked, unless that has moved. Then it is
+/// a stray further on, or anywhere nearby if its `Hash` is inconsistent.
+fn find_home<'a>(core: &'a Core, lock: &KeyLock, position: Position) -> Found<'a> {
+    let onward = Span { first: position, ..Span::ALL };
+    let found = core.find_lock(lock, onward).or_else(|| core.find_lock(lock, Span::ALL));
+    found.expect("a locked entry is in the map")
+}
 
 impl<'a, K, V, O: Owner> Claimed<'a, K, V, O> {
     #[inline]
@@ -48,19 +59,13 @@ impl<'a, K, V, O: Owner> Claimed<'a, K, V, O> {
         self.remove_key_from(found, counted)
     }
 
-    #[inline(never)]
-    fn find_home(&self) -> Found<'a, K, V> {
-        let (core, lock) = (self.core, self.lock.hold.lock());
-        // It is in the home of `position`, unless that has moved. Then it is a
-        // stray further on, or anywhere nearby if its `Hash` is inconsistent.
-        let onward = Span { first: self.position, ..Span::ALL };
-        let found = core.find_lock(lock, onward).or_else(|| core.find_lock(lock, Span::ALL));
-        found.expect("a locked entry is in the map")
+    fn find_home(&self) -> Found<'a> {
+        find_home(self.core, self.lock.hold.lock(), self.position)
     }
 
     /// The same, given the key's home and site.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn remove_key_from(self, (home, site): Found<'a, K, V>, counted: bool) -> K {
+    fn remove_key_from(self, (home, site): Found<'a>, counted: bool) -> K {
         // SAFETY: both locks are held, so nobody else is reading the key.
         let key = unsafe { self.cells().key.take() };
         home.vacate(site, self.lock.disown(), counted);
@@ -73,7 +78,7 @@ pub(crate) struct Occupied<'a, K, V, O: Owner>(Claimed<'a, K, V, O>);
 
 impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(super) fn new(core: &'a Core<Pair<K, V>>, held: Held<Pair<K, V>, Exclusive<'a>>) -> Self {
+    pub(super) fn new(core: &'a Core, held: Held<Exclusive<'a>, Pair<K, V>>) -> Self {
         Self(Claimed {
             core,
             slot: held.slot,
@@ -114,7 +119,7 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn remove_with(
         self,
-        find: impl FnOnce(&KeyLock) -> Option<Found<'a, K, V>>,
+        find: impl FnOnce(&KeyLock) -> Option<Found<'a>>,
     ) -> Result<(K, V), Self> {
         match find(self.0.lock.hold.lock()) {
             Some(found) => Ok(self.remove_from(found)),
@@ -123,7 +128,7 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn remove_from(self, found: Found<'a, K, V>) -> (K, V) {
+    fn remove_from(self, found: Found<'a>) -> (K, V) {
         // SAFETY: the write lock is held, and the entry is removed before it is released.
         let value = unsafe { self.0.cells().value.take() };
         (self.0.remove_key_from(found, true), value)
@@ -193,7 +198,7 @@ pub(crate) enum Entered<'a, G, K, V, O: Owner> {
     Reserved(Reserved<'a, K, V, O>),
 }
 
-impl<K: Eq, V> RawMap<K, V> {
+impl<K: Hash + Eq, V> RawMap<K, V> {
     /// Locks a key or reserves it, waiting if it must.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn enter<'a, G: Guard<'a, K, V>>(
@@ -201,11 +206,8 @@ impl<K: Eq, V> RawMap<K, V> {
         hash: u64,
         key: K,
         hasher: &impl BuildHasher,
-    ) -> Entered<'a, G, K, V, ThisThread>
-    where
-        K: Hash,
-    {
-        if let Search::Found(guard) = self.lock_at_once(hash, |other| *other == key, hasher) {
+    ) -> Entered<'a, G, K, V, ThisThread> {
+        if let Search::Found(guard) = self.lock::<G, false>(hash, |other| *other == key, hasher) {
             // Before the return, so that the guard is dropped if this panics.
             drop(key);
             return Entered::Present(guard);
@@ -220,42 +222,61 @@ impl<K: Eq, V> RawMap<K, V> {
         hash: u64,
         key: K,
         hasher: &impl BuildHasher,
-    ) -> Entered<'a, G, K, V, ThisThread>
-    where
-        K: Hash,
-    {
+    ) -> Entered<'a, G, K, V, ThisThread> {
         let mut key = Some(key);
-        let entered = block(|turn| self.attempt_enter(hash, &mut key, &rehash(hasher), turn));
+        let entered = block(|turn| self.attempt_enter(hash, &mut key, hasher, turn));
         drop(key);
         entered
     }
 
-    /// One attempt at that. It takes `key` only to reserve it.
+    /// Does what [`Self::enter`] does, suspending the task if it must.
+    pub(crate) async fn enter_async<'a, G: Guard<'a, K, V>>(
+        &'a self,
+        key: K,
+        hasher: &impl BuildHasher,
+    ) -> Entered<'a, G, K, V, AnyThread> {
+        let hash = hasher.hash_one(&key);
+        if let Search::Found(guard) = self.lock::<G, false>(hash, |other| *other == key, hasher) {
+            drop(key);
+            return Entered::Present(guard);
+        }
+        let mut key = Some(key);
+        let entered = until(|turn| self.attempt_enter(hash, &mut key, hasher, turn)).await;
+        drop(key);
+        entered
+    }
+
+    /// One attempt at either. It takes `key` only to reserve it.
+    #[inline(never)]
     pub(crate) fn attempt_enter<'a, G: Guard<'a, K, V>, O: Owner>(
         &'a self,
         hash: u64,
         key: &mut Option<K>,
-        rehash: &impl Fn(&K) -> u64,
+        hasher: &impl BuildHasher,
         turn: Turn,
     ) -> Attempt<'a, Entered<'a, G, K, V, O>> {
         let core = self.root.get_or_allocate();
         let position = core.position(hash);
-        let (mut home, site) =
-            probe_to_insert(core, position, |other| key.as_ref() == Some(other), rehash);
-        if let Some(slot) = site.map(|site| home.slot(site)) {
+        let is_key = wanted::<Pair<K, V>>(|other| key.as_ref() == Some(other));
+        let Place { home, slot, is_new } = core.attempt_place(
+            position,
+            &is_key,
+            rehash::<Pair<K, V>, _>(hasher),
+            G::Hold::ACCESS,
+            turn,
+        )?;
+        drop(is_key);
+        if !is_new {
             let held = home.hold(slot, position, turn).map_err(|busy| busy.adding(position.0))?;
-            return Ok(Entered::Present(G::of(core, held)));
+            // SAFETY: it is an entry of this map.
+            return Ok(Entered::Present(unsafe { G::of_any(core, held) }));
         }
-        if home.is_awaited(turn) {
-            return Err(home.busy_to_add(position, G::Hold::ACCESS));
-        }
-        let slot = home.take_slot(position, || core.spare_node());
         let key = unspent(key);
         let hold = Exclusive::reserve(slot.lock, &core.waiters);
         // SAFETY: the slot is empty, and both of its locks are held.
-        unsafe { slot.get().key.put(key) };
+        unsafe { slot.get::<Pair<K, V>>().key.put(key) };
         drop(home);
-        let claimed = Claimed { core, slot: slot.pointer, position, lock: Owned::new(hold) };
+        let claimed = Claimed { core, slot: slot.pointer.cast(), position, lock: Owned::new(hold) };
         Ok(Entered::Reserved(Reserved(Hollow(ManuallyDrop::new(claimed)))))
     }
 }

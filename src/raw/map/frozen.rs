@@ -4,6 +4,7 @@
 //! one table, every home has a shard, and every tag stands for a key with a value. The key locks
 //! that remain belong to forgotten guards, and mean nothing. Strays are found through their nodes.
 
+use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
 use std::ops::Range;
 use std::ptr::NonNull;
@@ -11,20 +12,21 @@ use std::ptr::NonNull;
 use super::RawMap;
 use crate::raw::calls::circuit::Circuit;
 use crate::raw::calls::sweep::{Residents, Sweep};
-use crate::raw::home::Route;
+use crate::raw::cpu::prefetch;
+use crate::raw::home::{Route, Site};
 use crate::raw::lock::Flag;
-use crate::raw::resize;
+use crate::raw::resize::{self, rehash};
 use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::SlotSet;
 use crate::raw::table::pair::Pair;
 use crate::raw::table::position::Position;
-use crate::raw::table::slot::{Slot, SlotRef};
+use crate::raw::table::slot::{AnySlot, Slot};
 
 /// It never lends out its map, as even a locking read may move entries.
 pub(crate) struct Frozen<K, V> {
     map: RawMap<K, V>,
     /// The map's table and seed, which saves each lookup a step.
-    table: Option<NonNull<Table<Pair<K, V>>>>,
+    table: Option<NonNull<Table>>,
     seed: u64,
     len: usize,
     /// The order of its scans, over the homes of `table`.
@@ -37,8 +39,14 @@ unsafe impl<K: Send, V: Send> Send for Frozen<K, V> {}
 unsafe impl<K: Sync, V: Sync> Sync for Frozen<K, V> {}
 
 impl<K, V> Frozen<K, V> {
-    pub(crate) fn new(mut map: RawMap<K, V>, rehash: &impl Fn(&K) -> u64) -> Self {
-        let finished = map.root.get().map_or(Ok(()), |core| resize::finish(core, rehash));
+    pub(crate) fn new(mut map: RawMap<K, V>, hasher: &impl BuildHasher) -> Self
+    where
+        K: Hash,
+    {
+        let finished = map
+            .root
+            .get()
+            .map_or(Ok(()), |core| resize::finish(core, rehash::<Pair<K, V>, _>(hasher)));
         finished.unwrap_or_else(|error| error.abort());
         let has_reservation = map.root.get().is_some_and(|core| {
             let mut sweep = Sweep::straight(Some(core));
@@ -47,7 +55,7 @@ impl<K, V> Frozen<K, V> {
                 .any(|slot| slot.state().is_reserved())
         });
         if has_reservation {
-            map.compact(rehash).unwrap_or_else(|error| error.abort());
+            map.compact(hasher).unwrap_or_else(|error| error.abort());
         }
         let core = map.root.get();
         let table = core.map(|core| core.current());
@@ -55,9 +63,9 @@ impl<K, V> Frozen<K, V> {
             table.next().is_none() && table.cells().iter().all(|cell| cell.shard().is_some())
         }));
         let circuit = table.map_or(Circuit::straight(0), |table| {
-            // SAFETY: it asks only about homes of the table.
-            let route = |home| unsafe { Route::to(0, table, home) };
-            Circuit::scattered(table, |home| route(home).map_or(0, |it| Residents::count(&it)))
+            Circuit::scattered(table, |home| {
+                Route::to(0, table, home).map_or(0, |it| Residents::count(&it))
+            })
         });
         let (table, seed) = (table.map(NonNull::from), core.map_or(0, |core| core.seed));
         Self { table, seed, len: map.root.len(), circuit, map }
@@ -80,7 +88,7 @@ impl<K, V> Frozen<K, V> {
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn table(&self) -> Option<&Table<Pair<K, V>>> {
+    fn table(&self) -> Option<&Table> {
         // SAFETY: a table lives as long as its map.
         self.table.map(|table| unsafe { table.as_ref() })
     }
@@ -88,12 +96,13 @@ impl<K, V> Frozen<K, V> {
     /// Examines the likeliest slot, which settles most lookups.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn get(&self, hash: u64, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {
-        let (table, position) = (self.table()?, Pair::<K, V>::position(hash, self.seed));
+        let (table, position) = (self.table()?, Pair::<K, V>::KIND.position(hash, self.seed));
         // SAFETY: `new` saw a shard in every cell.
-        let route = unsafe { Route::of(0, table, position).unwrap_unchecked() };
+        let route =
+            unsafe { Route::of(0, table, position).unwrap_unchecked() }.of_kind(Pair::<K, V>::KIND);
         let tags = route.bucket().tags();
         let matches = tags.matching(position);
-        if let Some(index) = matches.first_from(position.preferred_slot::<Pair<K, V>>()) {
+        if let Some(index) = route.nearest(matches, position) {
             // Where hits are the rule, the processor gets here before the tags arrive.
             route.prefetch_slots(position);
             // SAFETY: the slot has a tag, and the map is frozen while `self` is borrowed.
@@ -111,22 +120,13 @@ impl<K, V> Frozen<K, V> {
     /// Searches all three levels.
     #[inline(never)]
     fn search(&self, position: Position, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {
-        let route = Route::of(0, self.table()?, position)?;
-        let examine = |slot: SlotRef<'_, _>| {
+        let route = Route::of(0, self.table()?, position)?.of_kind(Pair::<K, V>::KIND);
+        let is_listed = route.bucket().lock.version().has(Flag::Listed);
+        route.search((route.bucket().tags(), is_listed), position, |site| match site {
+            Site::Listed(node) if node.position() != position => None,
             // SAFETY: it gets only slots that have a tag or a node, and the map is frozen.
-            Some(unsafe { lend(slot.pointer) }).filter(|(key, _)| is_key(key))
-        };
-        let mut in_front = route.bucket().tags().matching(position);
-        if let Some(entry) = in_front.find_map(|index| examine(route.front_slot(index))) {
-            return Some(entry);
-        }
-        if let Some(entry) =
-            route.yard().and_then(|yard| yard.find(position, |lane| examine(lane.slot())))
-        {
-            return Some(entry);
-        }
-        let list = route.bucket().lock.version().has(Flag::Listed).then(|| route.list())?;
-        list.iter().filter(|node| node.position() == position).find_map(|node| examine(node.slot()))
+            _ => Some(unsafe { lend(route.slot(site).pointer) }).filter(|(key, _)| is_key(key)),
+        })
     }
 
     /// The entries of the homes that a scan meets at these `turns`, of which it has [`Self::homes`].
@@ -144,14 +144,13 @@ impl<K, V> Frozen<K, V> {
 }
 
 /// # Safety
-/// The slot holds an entry, which nobody changes or moves during `'a`.
+/// The slot is a `Pair<K, V>` and holds an entry, which nobody changes or moves during `'a`.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
-unsafe fn lend<'a, K, V>(slot: NonNull<Pair<K, V>>) -> (&'a K, &'a V) {
+unsafe fn lend<'a, K, V>(slot: NonNull<AnySlot>) -> (&'a K, &'a V) {
+    let slot = slot.cast::<Pair<K, V>>();
     // SAFETY: these are the caller's conditions.
     unsafe { (slot.as_ref().key.reading().0.as_ref(), slot.as_ref().value.reading().0.as_ref()) }
 }
-
-type Spilled<'a, S> = (Route<'a, S>, Residents<S>);
 
 /// A pass over some homes of a [`Frozen`] map.
 pub(crate) struct FrozenIter<'a, K, V> {
@@ -159,8 +158,8 @@ pub(crate) struct FrozenIter<'a, K, V> {
     front: SlotSet,
     slots: NonNull<Pair<K, V>>,
     /// What is left of the same home in the other levels.
-    spilled: Option<Spilled<'a, Pair<K, V>>>,
-    table: Option<&'a Table<Pair<K, V>>>,
+    spilled: Option<(Route<'a>, Residents)>,
+    table: Option<&'a Table>,
     /// The homes after that one, all within the table.
     circuit: Circuit,
     _lends: PhantomData<(&'a K, &'a V)>,
@@ -179,16 +178,15 @@ impl<K, V> Clone for FrozenIter<'_, K, V> {
 
 impl<K, V> FrozenIter<'_, K, V> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn next_in_front(&mut self) -> Option<NonNull<Pair<K, V>>> {
+    fn next_in_front(&mut self) -> Option<NonNull<AnySlot>> {
         // SAFETY: a home's slots in the frontyard lie in a row, and the index is one of them.
-        self.front.next().map(|index| unsafe { self.slots.add(index) })
+        self.front.next().map(|index| unsafe { self.slots.add(index).cast() })
     }
 
     #[inline(never)]
-    fn next_elsewhere(&mut self) -> Option<NonNull<Pair<K, V>>> {
+    fn next_elsewhere(&mut self) -> Option<NonNull<AnySlot>> {
         let table = self.table?;
-        // SAFETY: it gets only stops of the circuit, which are homes of the table.
-        let route_to = |home| unsafe { Route::to(0, table, home) };
+        let route_to = |home| Some(Route::to(0, table, home)?.of_kind(Pair::<K, V>::KIND));
         loop {
             // SAFETY: `rest` came from that home, and the map is frozen while `self` lives.
             let spilled =
@@ -198,10 +196,10 @@ impl<K, V> FrozenIter<'_, K, V> {
             }
             let route = route_to(self.circuit.next()?)?;
             if let Some(upcoming) = self.circuit.upcoming().and_then(route_to) {
-                upcoming.prefetch_to_scan();
+                upcoming.prefetch_home(0, prefetch);
             }
             let mut rest = Residents::of(&route);
-            (self.front, self.slots) = (rest.take_front(), route.front_slot(0).pointer);
+            (self.front, self.slots) = (rest.take_front(), route.front_slot(0).pointer.cast());
             self.spilled = route.bucket().tags().has_spilled().then_some((route, rest));
             if let Some(slot) = self.next_in_front() {
                 return Some(slot);

@@ -27,7 +27,7 @@ unsafe impl<K: Sync, V: Sync + ?Sized, O: Owner> Sync for ReadGuard<'_, K, V, O>
 
 impl<'a, K, V, O: Owner> ReadGuard<'a, K, V, O> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(super) fn new(held: Held<Pair<K, V>, Shared<'a>>) -> Self {
+    pub(super) fn new(held: Held<Shared<'a>, Pair<K, V>>) -> Self {
         // SAFETY: the lock keeps the entry in its slot.
         let pair = unsafe { held.slot.as_ref() };
         let ((key, key_access), (value, value_access)) = (pair.key.reading(), pair.value.reading());

@@ -1,35 +1,49 @@
 //! Adding an interned key under its claim, with no reservation.
 
-use super::{RawMap, ReadGuard};
-use crate::raw::calls::write::{probe_to_insert, unspent};
+use std::hash::{BuildHasher, Hash};
+
+use super::{Guard, RawMap, ReadGuard};
+use crate::raw::calls::general::Place;
+use crate::raw::calls::write::unspent;
 use crate::raw::home::Held;
 use crate::raw::lock::{Access, Attempt, Hold, Shared, ThisThread, Turn};
+use crate::raw::resize::rehash;
+use crate::raw::table::pair::Pair;
+use crate::raw::table::slot::wanted;
 use crate::sync::Backoff;
 
-impl<K: Eq, V> RawMap<K, V> {
+impl<K: Hash + Eq, V> RawMap<K, V> {
     /// Read-locks a key, and first takes `entry` and adds it if the key is absent.
     pub(crate) fn attempt_read_or_add(
         &self,
         hash: u64,
         entry: &mut Option<(K, V)>,
-        rehash: &impl Fn(&K) -> u64,
+        hasher: &impl BuildHasher,
         turn: Turn,
     ) -> Attempt<'_, ReadGuard<'_, K, V, ThisThread>> {
         let core = self.root.get_or_allocate();
         let position = core.position(hash);
-        let is_key = |other: &K| entry.as_ref().is_some_and(|(key, _)| key == other);
-        let (mut home, site) = probe_to_insert(core, position, is_key, rehash);
-        if let Some(slot) = site.map(|site| home.slot(site)) {
-            let held = home.hold(slot, position, turn).map_err(|busy| busy.adding(position.0))?;
-            return Ok(ReadGuard::new(held));
+        let is_key =
+            wanted::<Pair<K, V>>(|other| entry.as_ref().is_some_and(|(key, _)| key == other));
+        let Place { home, slot, is_new } = core.attempt_place(
+            position,
+            &is_key,
+            rehash::<Pair<K, V>, _>(hasher),
+            Access::Read,
+            turn,
+        )?;
+        drop(is_key);
+        // SAFETY: it gets only entries of this map.
+        let guard = |held| unsafe { ReadGuard::of_any(core, held) };
+        if !is_new {
+            return home
+                .hold(slot, position, turn)
+                .map(guard)
+                .map_err(|busy| busy.adding(position.0));
         }
-        if home.is_awaited(turn) {
-            return Err(home.busy_to_add(position, Access::Read));
-        }
-        let slot = home.take_slot(position, || core.spare_node());
         let (key, value) = unspent(entry);
         // SAFETY: the slot was just taken.
-        unsafe { home.fill(slot, position, key, value) };
+        unsafe { home.fill::<Pair<K, V>>(slot, position, key, value) };
         // The slot was empty, so any holder of its lock is only passing.
         let mut backoff = Backoff::new();
         let hold = loop {
@@ -39,6 +53,6 @@ impl<K: Eq, V> RawMap<K, V> {
             }
         };
         drop(home);
-        Ok(ReadGuard::new(Held { slot: slot.pointer, hold, position }))
+        Ok(guard(Held { slot: slot.pointer, hold, position }))
     }
 }

@@ -1,15 +1,21 @@
 //! A walk that yields guards.
 
+use std::hash::{BuildHasher, Hash};
+use std::marker::PhantomData;
+
 use super::{Guard, Occupied, RawMap, ReadGuard};
+use crate::raw::calls::root::Root;
 use crate::raw::calls::sample::Sample;
 use crate::raw::calls::tour::Tour;
 use crate::raw::calls::walk::Walk;
 use crate::raw::home::{Held, Site};
 use crate::raw::lock::{Attempt, Hold, Loads, Owner, Shared, ThisThread, Turn, glance};
+use crate::raw::resize::rehash;
 use crate::raw::table::pair::Pair;
+use crate::raw::table::slot::Slot;
 
 /// It holds no key lock between calls, so any thread may continue it.
-pub(crate) struct RawIter<'a, K, V>(Option<Walk<'a, Pair<K, V>>>);
+pub(crate) struct RawIter<'a, K, V>(Option<Walk<'a>>, PhantomData<&'a Root<Pair<K, V>>>);
 
 // SAFETY: it can do only what `&RawMap` can, and its pins belong to no thread.
 unsafe impl<K: Send + Sync, V: Send + Sync> Send for RawIter<'_, K, V> {}
@@ -19,7 +25,7 @@ unsafe impl<K: Send + Sync, V: Send + Sync> Sync for RawIter<'_, K, V> {}
 impl<K, V> RawMap<K, V> {
     #[inline]
     pub(crate) fn iter(&self, tour: Tour, loads: Loads) -> RawIter<'_, K, V> {
-        RawIter(self.root.get().map(|core| Walk::new(core, tour, loads)))
+        RawIter(self.root.get().map(|core| Walk::new(core, tour, loads)), PhantomData)
     }
 
     /// Read-locks an entry of `sample`, if that takes no wait and no walk.
@@ -29,68 +35,100 @@ impl<K, V> RawMap<K, V> {
             let hold = home.hold(slot)?;
             Some(Held { slot: slot.pointer, hold, position: home.route.position() })
         });
-        held.map(ReadGuard::new)
+        // SAFETY: it is an entry of this map.
+        held.map(|held| ReadGuard::new(unsafe { held.typed() }))
     }
 
     /// A copy of the entries that a walk meets. Each is cloned with only its own key locked.
-    pub(crate) fn duplicate(&self, rehash: &impl Fn(&K) -> u64) -> Self
+    pub(crate) fn duplicate(&self, hasher: &impl BuildHasher) -> Self
     where
-        K: Clone,
+        K: Hash + Clone,
         V: Clone,
     {
         let (tour, mut copy) = (self.root.straight_tour(Loads::Ignore), Self::new());
         copy.root = self.root.blank_copy(&tour);
         if let Some((core, mut mirror)) = self.root.get().zip(copy.root.mirror()) {
             let mut walk = Walk::new(core, tour, Loads::Ignore);
+            let hash = rehash::<Pair<K, V>, _>(hasher);
             let copy_of = |guard: &ReadGuard<'_, K, V, ThisThread>| {
                 (guard.pair().0.clone(), guard.pair().1.clone())
             };
-            while let Some(held) = walk.next::<Shared<'_>>(rehash) {
-                let Some((&home, site)) = walk.origin(held.hold.lock()) else {
-                    mirror.add_listed(held.position, copy_of(&ReadGuard::new(held)));
-                    continue;
-                };
-                let mut twin = mirror.twin_of(home);
-                // SAFETY: the guard lasts to the end of the statement.
-                unsafe { twin.add(site, copy_of(&ReadGuard::new(held)), rehash) };
-                let Some(mut run) = walk.run() else { continue };
-                while let Some((index, held)) = run.next() {
-                    // SAFETY: as above.
-                    unsafe { twin.add(Site::Front(index), copy_of(&ReadGuard::new(held)), rehash) };
+            // SAFETY: each is an entry of this map, and its guard lasts to the end of the statement that adds it.
+            unsafe {
+                while let Some(held) = walk.next::<Shared<'_>>(hash) {
+                    let Some((&home, site)) = walk.origin(held.hold.lock()) else {
+                        mirror.add_at::<Pair<K, V>>(
+                            held.position,
+                            copy_of(&Guard::of_any(core, held)),
+                            true,
+                        );
+                        continue;
+                    };
+                    let mut twin = mirror.twin_of(home);
+                    twin.add::<Pair<K, V>>(site, copy_of(&Guard::of_any(core, held)), hasher);
+                    let Some(mut run) = walk.run() else { continue };
+                    while let Some((index, held)) = run.next() {
+                        twin.add::<Pair<K, V>>(
+                            Site::Front(index),
+                            copy_of(&Guard::of_any(core, held)),
+                            hasher,
+                        );
+                    }
                 }
             }
-            mirror.finish(rehash);
+            mirror.finish(hash);
         }
         copy
     }
 }
 
-impl<'a, K, V> RawIter<'a, K, V> {
+impl<'a, K: Hash, V> RawIter<'a, K, V> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(crate) fn next<G: Guard<'a, K, V>>(&mut self, rehash: &impl Fn(&K) -> u64) -> Option<G> {
+    pub(crate) fn next<G: Guard<'a, K, V>>(&mut self, hasher: &impl BuildHasher) -> Option<G> {
         let walk = self.0.as_mut()?;
-        Some(G::of(walk.core, walk.next(rehash)?))
+        // SAFETY: either is an entry of this map.
+        let held = unsafe {
+            match walk.next_quickly::<G::Hold>() {
+                Some(held) => held.typed(),
+                None => walk.next::<G::Hold>(rehash::<Pair<K, V>, _>(hasher))?.typed(),
+            }
+        };
+        Some(G::of(walk.core, held))
     }
 
+    /// Passes each remaining entry to `step`, with a home's free entries in a loop of their own.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn fold<G: Guard<'a, K, V>, B>(
         &mut self,
-        rehash: &impl Fn(&K) -> u64,
-        state: B,
+        hasher: &impl BuildHasher,
+        mut state: B,
         mut step: impl FnMut(B, G) -> B,
     ) -> B {
         let Some(walk) = &mut self.0 else { return state };
         let core = walk.core;
-        walk.fold(rehash, state, |state, held| step(state, G::of(core, held)))
+        while let Some(held) = walk.next(rehash::<Pair<K, V>, _>(hasher)) {
+            // SAFETY: it is an entry of this map.
+            state = step(state, unsafe { G::of_any(core, held) });
+            let Some(mut run) = walk.run().map(|run| run.of_kind(Pair::<K, V>::KIND)) else {
+                continue;
+            };
+            while let Some((_, held)) = run.next() {
+                // SAFETY: as above.
+                state = step(state, unsafe { G::of_any(core, held) });
+            }
+        }
+        state
     }
 
     pub(crate) fn attempt_next<G: Guard<'a, K, V>>(
         &mut self,
-        rehash: &impl Fn(&K) -> u64,
+        hasher: &impl BuildHasher,
         turn: Turn,
     ) -> Attempt<'a, Option<G>> {
         let Some(walk) = &mut self.0 else { return Ok(None) };
-        Ok(walk.attempt_next(rehash, turn)?.map(|held| G::of(walk.core, held)))
+        let held = walk.attempt_next(rehash::<Pair<K, V>, _>(hasher), turn)?;
+        // SAFETY: it is an entry of this map.
+        Ok(held.map(|held| unsafe { G::of_any(walk.core, held) }))
     }
 
     /// Goes past the entry for which the last attempt was busy.
@@ -99,16 +137,16 @@ impl<'a, K, V> RawIter<'a, K, V> {
     }
 
     /// Passes up to `most` empty homes that come next, and returns how many.
-    pub(crate) fn pass_empty(&mut self, most: usize, rehash: &impl Fn(&K) -> u64) -> usize {
-        self.0.as_mut().map_or(0, |walk| walk.pass_empty(most, rehash))
+    pub(crate) fn pass_empty(&mut self, most: usize, hasher: &impl BuildHasher) -> usize {
+        self.0.as_mut().map_or(0, |walk| walk.pass_empty(most, rehash::<Pair<K, V>, _>(hasher)))
     }
 
     /// Reads the next entry with no wait. The inner `None` is an entry that is held for writing.
     pub(crate) fn glance(
         &mut self,
-        rehash: &impl Fn(&K) -> u64,
+        hasher: &impl BuildHasher,
     ) -> Option<Option<ReadGuard<'a, K, V, ThisThread>>> {
-        let Some(guard) = glance(|turn| self.attempt_next(rehash, turn)) else {
+        let Some(guard) = glance(|turn| self.attempt_next(hasher, turn)) else {
             self.skip();
             return Some(None);
         };
@@ -129,10 +167,7 @@ impl<'a, K, V> RawIter<'a, K, V> {
     }
 
     #[inline(never)]
-    fn remove_slowly<O: Owner>(
-        walk: &mut Walk<'a, Pair<K, V>>,
-        entry: Occupied<'a, K, V, O>,
-    ) -> (K, V) {
+    fn remove_slowly<O: Owner>(walk: &mut Walk<'a>, entry: Occupied<'a, K, V, O>) -> (K, V) {
         entry.remove_with(|lock| walk.lock_home_of(lock)).unwrap_or_else(Occupied::remove)
     }
 }

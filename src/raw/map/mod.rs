@@ -13,12 +13,12 @@ mod guard;
 mod intern;
 mod iter;
 mod owned;
-mod shrinker;
 #[cfg(feature = "serde")]
 mod snapshot;
 
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
+use std::time::Duration;
 
 use equivalent::Equivalent;
 
@@ -27,32 +27,40 @@ pub(crate) use frozen::{Frozen, FrozenIter};
 pub(crate) use guard::{ReadGuard, WriteGuard};
 pub(crate) use iter::RawIter;
 pub(crate) use owned::RawIntoIter;
-pub(crate) use shrinker::{Shrink, Shrinker};
 
-use crate::raw::calls::acquire::{self, Locker};
 use crate::raw::calls::root::Root;
 use crate::raw::home::{Core, Held, Search};
 use crate::raw::lock::{
-    Access, Attempt, Busy, Exclusive, Hold, Loads, Owner, Shared, ThisThread, Turn,
+    Access, Attempt, Busy, Exclusive, Hold, Loads, Owner, Shared, ThisThread, Turn, block_for,
+    until,
 };
-use crate::raw::resize;
+use crate::raw::resize::rehash;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::pair::Pair;
 use crate::raw::table::position::Position;
+use crate::raw::table::slot::{Slot, wanted};
 use crate::sync::const_fn;
 
 /// What a call makes of the key lock that it takes: a [`ReadGuard`] or an [`Occupied`].
-trait Guard<'a, K, V> {
+trait Guard<'a, K, V>: Sized {
     type Hold: Hold<'a>;
 
-    fn of(core: &'a Core<Pair<K, V>>, held: Held<Pair<K, V>, Self::Hold>) -> Self;
+    fn of(core: &'a Core, held: Held<Self::Hold, Pair<K, V>>) -> Self;
+
+    /// # Safety
+    /// `held` is an entry of `core`, which belongs to a `RawMap<K, V>`.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    unsafe fn of_any(core: &'a Core, held: Held<Self::Hold>) -> Self {
+        // SAFETY: this is the caller's condition.
+        Self::of(core, unsafe { held.typed() })
+    }
 }
 
 impl<'a, K, V, O: Owner> Guard<'a, K, V> for ReadGuard<'a, K, V, O> {
     type Hold = Shared<'a>;
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn of(_: &'a Core<Pair<K, V>>, held: Held<Pair<K, V>, Shared<'a>>) -> Self {
+    fn of(_: &'a Core, held: Held<Shared<'a>, Pair<K, V>>) -> Self {
         Self::new(held)
     }
 }
@@ -61,7 +69,7 @@ impl<'a, K, V, O: Owner> Guard<'a, K, V> for Occupied<'a, K, V, O> {
     type Hold = Exclusive<'a>;
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn of(core: &'a Core<Pair<K, V>>, held: Held<Pair<K, V>, Exclusive<'a>>) -> Self {
+    fn of(core: &'a Core, held: Held<Exclusive<'a>, Pair<K, V>>) -> Self {
         Self::new(core, held)
     }
 }
@@ -87,6 +95,38 @@ impl<K, V> RawMap<K, V> {
         Ok(Self { root: Root::with_capacity(entries)?, _owns: PhantomData })
     }
 
+    #[inline]
+    pub(crate) fn attempt_lock<'a, G: Guard<'a, K, V>>(
+        &'a self,
+        hash: u64,
+        is_key: impl Fn(&K) -> bool,
+        loads: Loads,
+        turn: Turn,
+    ) -> Attempt<'a, Option<G>> {
+        let Some(core) = self.root.get() else { return Ok(None) };
+        let held =
+            core.attempt_hold(core.position(hash), &wanted::<Pair<K, V>>(is_key), loads, turn)?;
+        // SAFETY: it is an entry of this map.
+        Ok(held.map(|held| unsafe { G::of_any(core, held) }))
+    }
+
+    /// What an attempt to write a key would give if that were held, unless it is absent.
+    pub(crate) fn approach(&self, hash: u64, is_key: impl Fn(&K) -> bool) -> Option<Busy<'_>> {
+        let core = self.root.get()?;
+        let position = core.position(hash);
+        let home = core.lock_home(position);
+        let slot = home.slot(home.find_any(position, &wanted::<Pair<K, V>>(is_key))?);
+        (!slot.state().is_reserved()).then(|| home.busy(slot.lock, Access::Write))
+    }
+
+    /// Notes that a parallel scan is about to yield guards, which no thread will have a record of.
+    #[cfg(feature = "rayon")]
+    pub(crate) fn note_scan(&self) {
+        self.root.get().into_iter().for_each(|core| core.waiters.note_scan());
+    }
+}
+
+impl<K: Hash, V> RawMap<K, V> {
     /// Read-locks a key, waiting if it must.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn read<Q: Equivalent<K> + ?Sized>(
@@ -94,12 +134,8 @@ impl<K, V> RawMap<K, V> {
         hash: u64,
         key: &Q,
         hasher: &impl BuildHasher,
-    ) -> Option<ReadGuard<'_, K, V, ThisThread>>
-    where
-        K: Hash,
-    {
-        let core = self.root.get()?;
-        Some(ReadGuard::new(acquire::hold(core, core.position(hash), key, hasher)?))
+    ) -> Option<ReadGuard<'_, K, V, ThisThread>> {
+        self.lock::<_, true>(hash, |other| key.equivalent(other), hasher).found()
     }
 
     /// Write-locks a key, waiting if it must.
@@ -109,104 +145,98 @@ impl<K, V> RawMap<K, V> {
         hash: u64,
         key: &Q,
         hasher: &impl BuildHasher,
-    ) -> Option<Occupied<'_, K, V, ThisThread>>
-    where
-        K: Hash,
-    {
-        let core = self.root.get()?;
-        Some(Occupied::new(core, acquire::hold(core, core.position(hash), key, hasher)?))
+    ) -> Option<Occupied<'_, K, V, ThisThread>> {
+        self.lock::<_, true>(hash, |other| key.equivalent(other), hasher).found()
     }
 
-    /// Locks a key that is present, if that takes no bucket lock and no more than a spin.
+    /// Locks a key, or returns `None` if it is held for longer than `limit`.
+    pub(crate) fn lock_for<'a, G: Guard<'a, K, V>, Q: Hash + Equivalent<K> + ?Sized>(
+        &'a self,
+        limit: Duration,
+        key: &Q,
+        hasher: &impl BuildHasher,
+    ) -> Option<Option<G>> {
+        self.root.help_in_passing(hasher);
+        let (hash, is_key) = (hasher.hash_one(key), |other: &K| key.equivalent(other));
+        block_for(limit, |turn| self.attempt_lock(hash, is_key, Loads::Ignore, turn))
+    }
+
+    /// Locks a key, suspending the task if it must.
+    pub(crate) async fn lock_async<'a, G: Guard<'a, K, V>, Q: Hash + Equivalent<K> + ?Sized>(
+        &'a self,
+        key: &Q,
+        hasher: &impl BuildHasher,
+    ) -> Option<G> {
+        let (hash, is_key) = (hasher.hash_one(key), |other: &K| key.equivalent(other));
+        match self.lock::<G, false>(hash, is_key, hasher) {
+            Search::Unsure => {}
+            outcome => return outcome.found(),
+        }
+        until(|turn| self.attempt_lock(hash, is_key, Loads::Ignore, turn)).await
+    }
+
+    /// The first tier of a lookup. Unless it `WAITS`, it is unsure after a spin for a held key.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(crate) fn lock_at_once<'a, G: Guard<'a, K, V>>(
+    fn lock<'a, G: Guard<'a, K, V>, const WAITS: bool>(
         &'a self,
         hash: u64,
         is_key: impl Fn(&K) -> bool + Copy,
         hasher: &impl BuildHasher,
-    ) -> Search<G>
-    where
-        K: Hash,
-    {
-        let Some(core) = self.root.get() else { return Search::Absent };
-        let position = core.position(hash);
-        match core.search_quickly(position, &mut Locker::new(position, is_key)) {
-            Search::Found(held) => Search::Found(G::of(core, held)),
-            Search::Absent => Search::Absent,
-            Search::Unsure => match Self::search_slowly(core, position, is_key, hasher) {
-                Search::Found(held) => Search::Found(G::of(core, Held::in_registers(held))),
-                Search::Absent => Search::Absent,
-                Search::Unsure => Search::Unsure,
-            },
+    ) -> Search<G> {
+        let (Some(core), kind) = (self.root.get(), Pair::<K, V>::KIND) else {
+            return Search::Absent;
+        };
+        let position = kind.position(hash, core.seed);
+        // SAFETY: either is an entry of this map.
+        let held = unsafe {
+            match core.hold_at_once(kind, position, wanted::<Pair<K, V>>(is_key)) {
+                Search::Found(held) => held.typed(),
+                Search::Absent => return Search::Absent,
+                Search::Unsure => {
+                    match Self::lock_further::<_, WAITS>(core, position, is_key, hasher) {
+                        Search::Found(held) => held.typed(),
+                        Search::Unsure if !WAITS => return Search::Unsure,
+                        _ => return Search::Absent,
+                    }
+                }
+            }
+        };
+        Search::Found(G::of(core, held))
+    }
+
+    /// The second tier, which searches the whole home.
+    #[inline(never)]
+    fn lock_further<'a, H: Hold<'a>, const WAITS: bool>(
+        core: &'a Core,
+        position: Position,
+        is_key: impl Fn(&K) -> bool + Copy,
+        hasher: &impl BuildHasher,
+    ) -> Search<Held<H>> {
+        let key = || wanted::<Pair<K, V>>(is_key);
+        match core.hold_in_back(Pair::<K, V>::KIND, position, key()) {
+            Search::Unsure => core.hold(position, &key(), rehash::<Pair<K, V>, _>(hasher), WAITS),
+            outcome => outcome,
         }
     }
 
-    #[inline(never)]
-    fn search_slowly<'a, H: Hold<'a>>(
-        core: &'a Core<Pair<K, V>>,
-        position: Position,
-        is_key: impl Fn(&K) -> bool,
-        hasher: &impl BuildHasher,
-    ) -> Search<Held<Pair<K, V>, H>>
-    where
-        K: Hash,
-    {
-        acquire::search_patiently(core, position, is_key, hasher)
-    }
-
-    #[inline]
-    pub(crate) fn attempt_lock<'a, G: Guard<'a, K, V>>(
-        &'a self,
-        hash: u64,
-        is_key: impl FnMut(&K) -> bool,
-        loads: Loads,
-        turn: Turn,
-    ) -> Attempt<'a, Option<G>> {
-        let Some(core) = self.root.get() else { return Ok(None) };
-        let held = acquire::attempt_hold(core, core.position(hash), is_key, loads, turn)?;
-        Ok(held.map(|held| G::of(core, held)))
-    }
-
-    /// What an attempt to write a key would give if that were held, unless it is absent.
-    pub(crate) fn approach(&self, hash: u64, is_key: impl FnMut(&K) -> bool) -> Option<Busy<'_>> {
-        let core = self.root.get()?;
-        let position = core.position(hash);
-        let home = core.lock_home(position);
-        let slot = home.slot(home.find(position, is_key)?);
-        (!slot.state().is_reserved()).then(|| home.busy(slot.lock, Access::Write))
-    }
-
-    /// Notes that a parallel scan is about to yield guards, which no thread will have a record of.
-    #[cfg(feature = "rayon")]
-    pub(crate) fn note_scan(&self) {
-        self.root.get().into_iter().for_each(|core| core.waiters.note_scan());
-    }
-
-    /// Never waits for a key lock: a key that is held is compared under its bucket lock.
+    /// Never waits for a key lock.
     #[inline]
     pub(crate) fn contains(
         &self,
         hash: u64,
-        mut is_key: impl FnMut(&K) -> bool,
+        is_key: impl Fn(&K) -> bool + Copy,
         hasher: &impl BuildHasher,
-    ) -> bool
-    where
-        K: Hash,
-    {
-        let Some(core) = self.root.get() else { return false };
-        let position = core.position(hash);
-        let mut locker = Locker::<Shared<'_>, _>::new(position, &mut is_key);
-        let mut outcome = core.search_quickly(position, &mut locker);
-        if let Search::Unsure = outcome {
-            resize::help_in_passing(core, hasher);
-            outcome = core.search(position, &mut locker);
+    ) -> bool {
+        let (Some(core), kind) = (self.root.get(), Pair::<K, V>::KIND) else { return false };
+        let position = kind.position(hash, core.seed);
+        match core.hold_at_once::<Shared<'_>>(kind, position, wanted::<Pair<K, V>>(is_key)) {
+            Search::Found(_) => true,
+            Search::Absent => false,
+            Search::Unsure => core.contains(
+                position,
+                &wanted::<Pair<K, V>>(is_key),
+                rehash::<Pair<K, V>, _>(hasher),
+            ),
         }
-        if let Search::Unsure = outcome {
-            let home = core.lock_home(position);
-            return home
-                .find(position, is_key)
-                .is_some_and(|site| !home.slot(site).state().is_reserved());
-        }
-        matches!(outcome, Search::Found(_))
     }
 }

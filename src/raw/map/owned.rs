@@ -3,6 +3,7 @@
 //! Key locks are ignored here, as any that is held belongs to a forgotten
 //! guard. A forgotten reservation leaves a key with no value.
 
+use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
 use std::mem;
 
@@ -16,7 +17,7 @@ use crate::raw::table::pair::Pair;
 /// Owns the entries that it has not yet yielded.
 pub(crate) struct RawIntoIter<K, V> {
     root: Root<Pair<K, V>>,
-    sweep: Sweep<Pair<K, V>>,
+    sweep: Sweep,
     remaining: usize,
     _owns: PhantomData<(K, V)>,
 }
@@ -32,24 +33,24 @@ impl<K, V> RawMap<K, V> {
         self.take_by(Sweep::scattered)
     }
 
-    fn take_by(
-        &mut self,
-        order: impl FnOnce(Option<&Core<Pair<K, V>>>) -> Sweep<Pair<K, V>>,
-    ) -> RawIntoIter<K, V> {
+    fn take_by(&mut self, order: impl FnOnce(Option<&Core>) -> Sweep) -> RawIntoIter<K, V> {
         let root = mem::replace(&mut self.root, Root::new());
         RawIntoIter { remaining: root.len(), sweep: order(root.get()), root, _owns: PhantomData }
     }
 
     /// Moves every entry to a new table of the least size, unless memory for that cannot be had.
-    pub(crate) fn compact(&mut self, rehash: &impl Fn(&K) -> u64) -> Fallible<()> {
-        let old = self.root.rebuild(self.root.len(), rehash)?;
+    pub(crate) fn compact(&mut self, hasher: &impl BuildHasher) -> Fallible<()>
+    where
+        K: Hash,
+    {
+        let old = self.root.rebuild(self.root.len(), hasher)?;
         if let Some(core) = old.get().filter(|_| mem::needs_drop::<K>()) {
             let mut sweep = Sweep::straight(Some(core));
             // SAFETY: this function owns the old table, which still owns its reserved keys.
             unsafe {
                 let reserved = std::iter::from_fn(|| sweep.next(core))
                     .filter(|slot| slot.state().is_reserved());
-                reserved.for_each(|slot| drop(slot.get().key.take()));
+                reserved.for_each(|slot| drop(slot.get::<Pair<K, V>>().key.take()));
             }
         }
         Ok(())
@@ -74,7 +75,7 @@ impl<K, V> Iterator for RawIntoIter<K, V> {
             // structure. The sweep yields each entry once, so each is taken once.
             unsafe {
                 let slot = self.sweep.next(core)?;
-                let (pair, reserved) = (slot.get(), slot.state().is_reserved());
+                let (pair, reserved) = (slot.get::<Pair<K, V>>(), slot.state().is_reserved());
                 let key = pair.key.take();
                 if !reserved {
                     self.remaining -= 1;

@@ -9,6 +9,7 @@
 //! miss a key that is added meanwhile.
 
 use std::collections::BTreeSet;
+use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
 use std::mem;
 use std::time::Duration;
@@ -18,7 +19,7 @@ use crate::raw::calls::tour::Tour;
 use crate::raw::calls::walk::Walk;
 use crate::raw::home::{Core, Held};
 use crate::raw::lock::{Bulk, Hold, Loads, Loans, Shared, ThisThread, block_for};
-use crate::raw::resize;
+use crate::raw::resize::{self, Rehash, rehash};
 use crate::raw::table::pair::Pair;
 use crate::raw::table::position::Position;
 use crate::sync::{MODELLED, reached};
@@ -52,19 +53,19 @@ impl Patience {
     }
 }
 
-struct Gatherer<'a, K, V> {
-    core: &'a Core<Pair<K, V>>,
+struct Gatherer<'a> {
+    core: &'a Core,
     /// A group is a stop of the tour.
     holds: Bulk<'a>,
     given_up: BTreeSet<usize>,
     patience: Patience,
 }
 
-impl<'a, K, V> Gatherer<'a, K, V> {
-    fn gather(&mut self, tour: Tour, rehash: &impl Fn(&K) -> u64) {
+impl<'a> Gatherer<'a> {
+    fn gather(&mut self, tour: Tour, rehash: &dyn Rehash) {
         let mut walk = Walk::new(self.core, tour, Loads::Ignore);
         while let Some(held) = walk.next_quickly().or_else(|| self.next(&mut walk, rehash)) {
-            let Held::<_, Shared<'a>> { slot, hold, .. } = held;
+            let Held::<Shared<'a>> { slot, hold, .. } = held;
             let stop = walk.tour.stop();
             // What is left of such a stop will be met again.
             if !self.given_up.is_empty() && self.given_up.contains(&stop) {
@@ -79,11 +80,7 @@ impl<'a, K, V> Gatherer<'a, K, V> {
     }
 
     #[inline(never)]
-    fn next(
-        &mut self,
-        walk: &mut Walk<'a, Pair<K, V>>,
-        rehash: &impl Fn(&K) -> u64,
-    ) -> Option<Held<Pair<K, V>, Shared<'a>>> {
+    fn next(&mut self, walk: &mut Walk<'a>, rehash: &dyn Rehash) -> Option<Held<Shared<'a>>> {
         for earlier in 0..MOST_SPELLS {
             let spell = self.patience.spell(earlier);
             if let Some(held) = block_for(spell, |turn| walk.attempt_next(rehash, turn)) {
@@ -99,18 +96,18 @@ impl<'a, K, V> Gatherer<'a, K, V> {
     }
 }
 
-impl<K, V> RawMap<K, V> {
+impl<K: Hash, V> RawMap<K, V> {
     /// Read-locks every entry, and then shows `action` the guards.
     pub(crate) fn with_snapshot<R>(
         &self,
-        rehash: &impl Fn(&K) -> u64,
+        hasher: &impl BuildHasher,
         action: impl FnOnce(Snapshot<'_, K, V>) -> R,
     ) -> R {
         let Some(core) = self.root.get() else {
             return action(Snapshot { loans: None, len: 0, _entries: PhantomData });
         };
         resize::postpone(core, || {
-            let tour = self.root.tour(rehash);
+            let (tour, rehash) = (self.root.tour(hasher), rehash::<Pair<K, V>, _>(hasher));
             // A row for each home that has entries, and a few for their backyards.
             let len = self.root.len();
             let holds = Bulk::new(&core.waiters, len.min(tour.homes() + len / 20));

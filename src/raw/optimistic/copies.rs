@@ -1,5 +1,7 @@
 //! A pass that copies one home at a time, under its lock.
 
+use std::hash::{BuildHasher, Hash};
+
 use bytemuck::{Pod, bytes_of};
 
 use super::{RawOptimistic, entry_at};
@@ -7,7 +9,10 @@ use crate::raw::calls::sample::Sample;
 use crate::raw::calls::tour::Tour;
 use crate::raw::home::Site;
 use crate::raw::lock::Loads;
+use crate::raw::resize::rehash;
 use crate::raw::table::position::Position;
+use crate::raw::table::slot::Slot;
+use crate::raw::table::words::Words;
 
 /// Stands for the site of a listed entry.
 const LISTED: u8 = u8::MAX;
@@ -23,7 +28,7 @@ pub(crate) struct Copies<K, V> {
     site: u8,
 }
 
-impl<K: Pod, V: Pod> Copies<K, V> {
+impl<K: Pod + Hash, V: Pod> Copies<K, V> {
     #[inline]
     pub(crate) fn new(tour: Tour) -> Self {
         Self { tour, entries: Vec::new(), position: Position::FIRST, site: LISTED }
@@ -33,10 +38,10 @@ impl<K: Pod, V: Pod> Copies<K, V> {
     pub(crate) fn next(
         &mut self,
         map: &RawOptimistic<K, V>,
-        rehash: &impl Fn(&K) -> u64,
+        hasher: &impl BuildHasher,
     ) -> Option<(K, V)> {
         if self.entries.is_empty() {
-            self.copy_next_home(map, rehash)?;
+            self.copy_next_home(map, hasher)?;
         }
         let (key, value, site) = self.entries.pop()?;
         self.site = site;
@@ -46,19 +51,21 @@ impl<K: Pod, V: Pod> Copies<K, V> {
     fn copy_next_home(
         &mut self,
         map: &RawOptimistic<K, V>,
-        rehash: &impl Fn(&K) -> u64,
+        hasher: &impl BuildHasher,
     ) -> Option<()> {
-        let entries = &mut self.entries;
+        let (entries, rehash) = (&mut self.entries, rehash::<Words<K, V>, _>(hasher));
         self.position = self.tour.find(map.root.get()?, rehash, |stop| {
             let (home, sites) = (&stop.home, stop.sites(rehash));
-            let copy = |site: Site<'_, _>, number: u8| {
-                let (key, value) = entry_at(home.route.slot(site));
+            let route = home.route.of_kind(Words::<K, V>::KIND);
+            let copy = |site: Site<'_>, number: u8| {
+                // SAFETY: it is a slot of this map.
+                let (key, value) = unsafe { entry_at(route.slot(site)) };
                 (key, value, number)
             };
             let mut numbers = sites;
             entries.extend((0..sites.len()).map(|_| {
                 let number = numbers.next().unwrap_or(0);
-                copy(home.route.site(number), number as u8)
+                copy(route.site(number), number as u8)
             }));
             entries.extend(stop.nodes().map(|node| copy(Site::Listed(node), LISTED)));
             (!entries.is_empty()).then(|| home.route.position())
@@ -74,12 +81,15 @@ impl<K: Pod, V: Pod> Copies<K, V> {
     #[inline]
     pub(crate) fn remove_if_unchanged(&self, map: &RawOptimistic<K, V>, entry: &(K, V)) -> bool {
         let Some(core) = map.root.get().filter(|_| self.site != LISTED) else { return false };
-        let Some(home) = core.try_lock_home(self.position) else { return false };
+        let Some((home, _)) = core.lock_at_once(Words::<K, V>::KIND, self.position) else {
+            return false;
+        };
         if !home.has_site(self.site.into()) {
             return false;
         }
         let site = home.route.site(self.site.into());
-        let (key, value) = entry_at(home.slot(site));
+        // SAFETY: it is a slot of this map.
+        let (key, value) = unsafe { entry_at::<K, V>(home.slot(site)) };
         let is_same =
             bytes_of(&key) == bytes_of(&entry.0) && bytes_of(&value) == bytes_of(&entry.1);
         if is_same {
@@ -89,29 +99,39 @@ impl<K: Pod, V: Pod> Copies<K, V> {
     }
 }
 
-impl<K: Pod, V: Pod> RawOptimistic<K, V> {
+impl<K: Pod + Hash, V: Pod> RawOptimistic<K, V> {
     /// Copies an entry of `sample`, if that takes no lock.
     #[inline]
     pub(crate) fn pick(&self, sample: &mut Sample) -> Option<(K, V)> {
         sample.pick(self.root.get()?, |home, slot| {
-            Some(entry_at(slot)).filter(|_| home.still_stands())
+            // SAFETY: it is a slot of this map.
+            Some(unsafe { entry_at(slot) }).filter(|_| home.still_stands())
         })
     }
 
     /// A copy of the entries that a pass meets.
-    pub(crate) fn duplicate(&self, rehash: &impl Fn(&K) -> u64) -> Self {
-        let mut tour = self.root.straight_tour(Loads::Ignore);
+    pub(crate) fn duplicate(&self, hasher: &impl BuildHasher) -> Self {
+        let (mut tour, rehash) =
+            (self.root.straight_tour(Loads::Ignore), rehash::<Words<K, V>, _>(hasher));
         let mut root = self.root.blank_copy(&tour);
         if let Some((core, mut mirror)) = self.root.get().zip(root.mirror()) {
             tour.find(core, rehash, |stop| {
-                let route = &stop.home.route;
-                let mut twin = mirror.twin_of(*route);
-                for site in stop.sites(rehash).map(|number| route.site(number)) {
-                    // SAFETY: the stop has its home locked.
-                    unsafe { twin.add(site, entry_at(route.slot(site)), rehash) };
+                let route = stop.home.route.of_kind(Words::<K, V>::KIND);
+                // SAFETY: both maps have such slots, and the stop has its home locked.
+                unsafe {
+                    let mut twin = mirror.twin_of(route);
+                    for site in stop.sites(rehash).map(|number| route.site(number)) {
+                        twin.add::<Words<K, V>>(site, entry_at(route.slot(site)), hasher);
+                    }
+                    drop(twin);
+                    for node in stop.nodes() {
+                        mirror.add_at::<Words<K, V>>(
+                            node.position(),
+                            entry_at(node.slot(route.kind)),
+                            true,
+                        );
+                    }
                 }
-                drop(twin);
-                stop.nodes().for_each(|it| mirror.add_listed(it.position(), entry_at(it.slot())));
                 None::<()>
             });
             mirror.finish(rehash);

@@ -8,18 +8,20 @@
 mod copies;
 
 use std::hash::{BuildHasher, Hash};
+use std::marker::PhantomData;
 
 use bytemuck::{Pod, bytes_of};
 pub(crate) use copies::Copies;
 
 use crate::raw::calls::root::Root;
-use crate::raw::calls::write::probe_to_insert;
-use crate::raw::home::{Reader, Search, Sighting};
-use crate::raw::resize;
+use crate::raw::home::{Core, Reader, Search, Sighting};
+use crate::raw::lock::{BucketLock, Version};
+use crate::raw::resize::{self, rehash};
 use crate::raw::table::ledger::Fallible;
-use crate::raw::table::slot::{Slot, SlotRef};
+use crate::raw::table::position::Position;
+use crate::raw::table::slot::{Slot, SlotRef, wanted};
 use crate::raw::table::words::Words;
-use crate::sync::{const_fn, reached};
+use crate::sync::{Acquire, const_fn, reached};
 
 pub(crate) struct RawOptimistic<K: Pod, V: Pod> {
     pub(crate) root: Root<Words<K, V>>,
@@ -30,30 +32,54 @@ unsafe impl<K: Pod + Send, V: Pod + Send> Send for RawOptimistic<K, V> {}
 // SAFETY: through `&self`, threads copy entries in and out, word by atomic word.
 unsafe impl<K: Pod + Send + Sync, V: Pod + Send + Sync> Sync for RawOptimistic<K, V> {}
 
-/// Copies the value of a slot that has this key.
-struct Copier<'k, K>(&'k K);
+/// Copies the value of a slot that has this key, and gives what `keep` makes of it.
+struct Copier<'k, K, V, F>(&'k K, F, PhantomData<V>);
 
-impl<'a, K: Pod + Eq, V: Pod> Reader<'a, Words<K, V>> for Copier<'_, K> {
-    type Found = V;
+impl<'a, K: Pod + Eq, V: Pod, T, F: Fn(V, &Sighting<'a>, SlotRef<'a>) -> T> Reader<'a>
+    for Copier<'_, K, V, F>
+{
+    type Found = T;
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn examine(
-        &mut self,
-        home: &Sighting<'a, Words<K, V>>,
-        slot: SlotRef<'a, Words<K, V>>,
-    ) -> Search<V> {
-        let (key, value) = entry_at(slot);
+    fn examine(&mut self, home: &Sighting<'a>, slot: SlotRef<'a>) -> Search<T> {
+        // SAFETY: a map's lookups show their copier only its own slots.
+        let (key, value) = unsafe { entry_at::<K, V>(slot) };
         if !home.still_stands() {
             return Search::Unsure;
         }
-        if key == *self.0 { Search::Found(value) } else { Search::Absent }
+        if key == *self.0 { Search::Found(self.1(value, home, slot)) } else { Search::Absent }
     }
 }
 
+/// # Safety
+/// The slot is of a `RawOptimistic<K, V>`. Those last as long as it does, so even a stale route leads to one.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
-fn entry_at<K: Pod, V: Pod>(slot: SlotRef<'_, Words<K, V>>) -> (K, V) {
-    // SAFETY: this map's slots last as long as it does, so even a stale route leads to one.
-    unsafe { slot.get() }.entry()
+unsafe fn entry_at<K: Pod, V: Pod>(slot: SlotRef<'_>) -> (K, V) {
+    // SAFETY: this is the caller's condition.
+    unsafe { slot.get::<Words<K, V>>() }.entry()
+}
+
+/// Where a value was read, and the version that its home had then.
+pub(crate) struct Receipt<'a, K, V> {
+    core: &'a Core,
+    epoch: u64,
+    lock: &'a BucketLock,
+    seen: Version,
+    slot: &'a Words<K, V>,
+}
+
+impl<K: Pod, V: Pod> Receipt<'_, K, V> {
+    /// Replaces that value with no search, or returns false if anyone has locked its home since.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(crate) fn replace(self, new: V) -> bool {
+        let Some(_guard) = self.lock.try_lock_as(self.seen) else { return false };
+        let is_same_home = self.core.epoch.load(Acquire) == self.epoch;
+        if is_same_home {
+            // SAFETY: the home is locked, and as it was when the slot had the entry. Key locks are not used.
+            unsafe { self.slot.replace_value(new) };
+        }
+        is_same_home
+    }
 }
 
 impl<K: Pod, V: Pod> RawOptimistic<K, V> {
@@ -71,114 +97,109 @@ impl<K: Pod, V: Pod> RawOptimistic<K, V> {
 impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn get(&self, hash: u64, key: &K, hasher: &impl BuildHasher) -> Option<V> {
-        let core = self.root.get()?;
-        match core.search_quickly(core.position(hash), &mut Copier(key)) {
-            Search::Found(value) => Some(value),
+        self.read(hash, key, hasher, |value, _, _| value, |value| value)
+    }
+
+    /// Does what `get` does, for a write that is to follow. A read that took the lock has no receipt.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(crate) fn get_to_change<'a>(
+        &'a self,
+        hash: u64,
+        key: &K,
+        hasher: &impl BuildHasher,
+    ) -> Option<(V, Option<Receipt<'a, K, V>>)> {
+        let keep = |value, home: &Sighting<'a>, slot: SlotRef<'a>| {
+            let (Sighting { core, route, seen }, lock) = (*home, &home.route.bucket().lock);
+            // SAFETY: it is a slot of this map, and those last as long as the map does.
+            let slot = unsafe { slot.get() };
+            (value, Some(Receipt { core, epoch: route.epoch, lock, seen, slot }))
+        };
+        self.read(hash, key, hasher, keep, |value| (value, None))
+    }
+
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    fn read<'a, T>(
+        &'a self,
+        hash: u64,
+        key: &K,
+        hasher: &impl BuildHasher,
+        keep: impl Fn(V, &Sighting<'a>, SlotRef<'a>) -> T + Copy,
+        locked: impl FnOnce(V) -> T,
+    ) -> Option<T> {
+        let (core, kind) = (self.root.get()?, Words::<K, V>::KIND);
+        let position = kind.position(hash, core.seed);
+        match core.search_quickly(kind, position, &mut Copier(key, keep, PhantomData)) {
+            Search::Found(found) => Some(found),
             Search::Absent => None,
-            Search::Unsure => self.get_slowly(hash, key, hasher),
+            Search::Unsure => Self::read_further(core, position, key, hasher).map(locked),
         }
     }
 
     /// A reader that writers have kept out for many tries takes the lock, so that it cannot starve.
     #[inline(never)]
-    fn get_slowly(&self, hash: u64, key: &K, hasher: &impl BuildHasher) -> Option<V> {
-        let core = self.root.get()?;
-        resize::help_in_passing(core, hasher);
-        let position = core.position(hash);
-        match core.search(position, &mut Copier(key)) {
+    fn read_further(
+        core: &Core,
+        position: Position,
+        key: &K,
+        hasher: &impl BuildHasher,
+    ) -> Option<V> {
+        resize::help_in_passing(core, rehash::<Words<K, V>, _>(hasher));
+        let mut copier = Copier(key, |value: V, _: &Sighting<'_>, _| value, PhantomData);
+        match core.search(Words::<K, V>::KIND, position, &mut copier) {
             Search::Found(value) => Some(value),
             Search::Absent => None,
             Search::Unsure => {
                 reached("copy under the bucket lock");
                 let home = core.lock_home(position);
-                home.find(position, |other| other == key).map(|site| entry_at(home.slot(site)).1)
+                let site = home.find_any(position, &wanted::<Words<K, V>>(|other| other == key))?;
+                // SAFETY: it is a slot of this map.
+                Some(unsafe { entry_at::<K, V>(home.slot(site)) }.1)
             }
         }
     }
 
-    /// Does what `get` does, and claims the key's cache lines for the write that is to follow.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(crate) fn get_to_change(&self, hash: u64, key: &K, hasher: &impl BuildHasher) -> Option<V> {
-        let core = self.root.get()?;
-        core.route_to_write(core.position(hash));
-        self.get(hash, key, hasher)
-    }
-
     /// Changes a key's value from `expected` to `new`, where `None` is absent,
     /// or returns the value that it has instead. Values are compared as bytes.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    #[inline(never)]
     pub(crate) fn exchange(
         &self,
         hash: u64,
         key: K,
         expected: Option<V>,
         new: Option<V>,
-        rehash: &impl Fn(&K) -> u64,
-    ) -> Result<(), Option<V>> {
-        match expected
-            .zip(new)
-            .and_then(|(expected, new)| self.replace_quickly(hash, &key, expected, new))
-        {
-            Some(()) => Ok(()),
-            None => self.exchange_slowly(hash, key, expected, new, rehash),
-        }
-    }
-
-    /// Replaces the value in the likeliest slot, if that has the key and the expected value.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn replace_quickly(&self, hash: u64, key: &K, expected: V, new: V) -> Option<()> {
-        let core = self.root.get()?;
-        let position = core.position(hash);
-        let sighting = core.sight_to_write(position)?;
-        let matches = sighting.route.bucket().tags().matching(position);
-        let slot = sighting
-            .route
-            .front_slot(matches.first_from(position.preferred_slot::<Words<K, V>>())?);
-        let _home = sighting.try_lock()?;
-        let (other, value) = entry_at(slot);
-        if other != *key || bytes_of(&value) != bytes_of(&expected) {
-            return None;
-        }
-        // SAFETY: the home is locked, and key locks are not used.
-        unsafe { slot.get().replace_value(new) };
-        Some(())
-    }
-
-    #[inline(never)]
-    fn exchange_slowly(
-        &self,
-        hash: u64,
-        key: K,
-        expected: Option<V>,
-        new: Option<V>,
-        rehash: &impl Fn(&K) -> u64,
+        hasher: &impl BuildHasher,
     ) -> Result<(), Option<V>> {
         let core = match expected {
             Some(_) => self.root.get().ok_or(None)?,
             None => self.root.get_or_allocate(),
         };
-        let position = core.position(hash);
-        let is_key = |other: &K| *other == key;
+        let (position, is_key) =
+            (core.position(hash), wanted::<Words<K, V>>(|other| *other == key));
         let (mut home, site) = if expected.is_none() {
-            probe_to_insert(core, position, is_key, rehash)
+            core.probe(position, &is_key, rehash::<Words<K, V>, _>(hasher))
         } else {
             // This adds no key, so it must not grow the table.
-            let home = core.lock_to_write(position);
-            let site = home.find(position, is_key);
+            let home = core.lock_home(position);
+            let site = home.find_any(position, &is_key);
             (home, site)
         };
-        let found = site.map(|site| entry_at(home.slot(site)).1);
-        if found.as_ref().map(bytes_of) != expected.as_ref().map(bytes_of) {
-            return Err(found);
-        }
-        match (site, new) {
-            (Some(site), Some(new)) => {
-                // SAFETY: the home is locked, and key locks are not used.
-                unsafe { home.slot(site).get().replace_value(new) };
+        // SAFETY: the home is this map's and is locked, and key locks are not used. The slot that is filled has just been taken.
+        unsafe {
+            let found = site.map(|site| entry_at::<K, V>(home.slot(site)).1);
+            if found.as_ref().map(bytes_of) != expected.as_ref().map(bytes_of) {
+                return Err(found);
             }
-            (Some(site), None) => home.remove(site),
-            (None, Some(new)) => home.add(position, key, new),
-            (None, None) => {}
+            match (site, new) {
+                (Some(site), Some(new)) => {
+                    _ = home.slot(site).get::<Words<K, V>>().replace_value(new)
+                }
+                (Some(site), None) => home.remove(site),
+                (None, Some(new)) => {
+                    let slot = home.take_slot(position, || core.spare_node());
+                    home.fill::<Words<K, V>>(slot, position, key, new);
+                }
+                (None, None) => {}
+            }
         }
         Ok(())
     }

@@ -29,7 +29,6 @@ pub(super) fn one_in(calls: usize) -> bool {
 }
 
 /// A table of `homes` sums `len` once in this many calls, as that reads other threads' cache lines.
-#[inline]
 pub(super) fn calls_per_count(homes: usize) -> usize {
     (homes / 32).clamp(1, 256).next_power_of_two()
 }

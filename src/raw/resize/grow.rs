@@ -1,6 +1,6 @@
 //! When a table grows: for inserts, in steps, and for `reserve`, at once.
 
-use super::{Respite, finish, start, step};
+use super::{Rehash, Respite, finish, start, step};
 use crate::TryReserveError::CapacityOverflow;
 use crate::raw::home::{Change, Core, Home};
 use crate::raw::lock::Flag;
@@ -8,29 +8,36 @@ use crate::raw::table::directory::Table;
 use crate::raw::table::geometry;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::position::Position;
-use crate::raw::table::slot::Slot;
 use crate::sync::{MODELLED, Relaxed, reached};
 
 /// Whether the insert of a new key here should first call [`grow_a_little`].
 ///
 /// Only a sample of the inserts into full homes does. The key's own bits pick the sample.
-#[cfg_attr(not(iceberg_map_debug), inline(always))]
-pub(in crate::raw) fn is_help_due<S: Slot>(home: &Home<'_, S>, position: Position) -> bool {
+pub(in crate::raw) fn is_help_due(home: &Home<'_>, position: Position) -> bool {
     let one_in = |inserts: usize| position.spare_bits() & (inserts - 1) == 0;
     if home.guard.has(Flag::Listed) {
         true
     } else if home.core.resizing.load(Relaxed) {
-        one_in(const { step::inserts_per_step::<S>() })
+        one_in(step::inserts_per_step(home.route.kind))
     } else {
-        // About one in `calls_per_count`, with no need of a power of two.
-        position.spare_bits() * (home.route.table.homes / 32) < 256
-            && home.tags().vacant().is_empty()
+        home.tags().vacant().is_empty() && finds_table_full(home, position)
     }
+}
+
+/// Whether an insert into a full home finds the table full. About one in `calls_per_count` looks.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+pub(in crate::raw) fn finds_table_full(home: &Home<'_>, position: Position) -> bool {
+    #[cold]
+    fn is_full(core: &Core, homes: usize) -> bool {
+        core.stripes.len_at_least() >= geometry::capacity(homes)
+    }
+    let homes = home.route.table.homes;
+    position.spare_bits() * (homes / 32) < 256 && is_full(home.core, homes)
 }
 
 /// Starts to grow if the table needs to, and takes one step if it is changing size.
 #[cold]
-pub(in crate::raw) fn grow_a_little<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) {
+pub(in crate::raw) fn grow_a_little(core: &Core, hash: &dyn Rehash) {
     let table = core.current();
     if table.next().is_none() && !start_if_due(core, table).unwrap_or_else(|error| error.abort()) {
         return;
@@ -43,7 +50,7 @@ pub(in crate::raw) fn grow_a_little<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::
 }
 
 /// Starts to grow if `table` is overfull or crowded, and returns whether it was.
-fn start_if_due<S: Slot>(core: &Core<S>, table: &Table<S>) -> Fallible<bool> {
+fn start_if_due(core: &Core, table: &Table) -> Fallible<bool> {
     let Some(homes) = homes_wanted(core, table) else { return Ok(false) };
     let promises = core.promises.lock();
     // Until the table has twice its load, its lists are shorter than a save's strays would be.
@@ -56,10 +63,10 @@ fn start_if_due<S: Slot>(core: &Core<S>, table: &Table<S>) -> Fallible<bool> {
 
 /// Runs `save`, and puts off until its end any resize that the table would start by itself.
 #[cfg(feature = "serde")]
-pub(in crate::raw) fn postpone<S: Slot, R>(core: &Core<S>, save: impl FnOnce() -> R) -> R {
-    struct Saving<'a, S: Slot>(&'a Core<S>);
+pub(in crate::raw) fn postpone<R>(core: &Core, save: impl FnOnce() -> R) -> R {
+    struct Saving<'a>(&'a Core);
 
-    impl<S: Slot> Drop for Saving<'_, S> {
+    impl Drop for Saving<'_> {
         fn drop(&mut self) {
             self.0.promises.lock().saves -= 1;
             // Inserts may have stopped, and lookups only help with a growth that has started.
@@ -73,14 +80,18 @@ pub(in crate::raw) fn postpone<S: Slot, R>(core: &Core<S>, save: impl FnOnce() -
 }
 
 /// The size of the next table, if `table` is overfull or crowded.
-fn homes_wanted<S: Slot>(core: &Core<S>, table: &Table<S>) -> Option<Fallible<usize>> {
+fn homes_wanted(core: &Core, table: &Table) -> Option<Fallible<usize>> {
     let (len, capacity) = (core.stripes.len_at_least(), table.capacity());
     // Reserved keys are not in `len`, but they do fill lists.
     let load = len.max(core.pool.nodes.in_use());
     let has_removals = || core.stripes.total(Change::Removed) > 0;
     if load >= capacity && load - capacity >= geometry::slack(table.homes, has_removals) {
         // A map that must keep its old slots cannot spare the memory to double.
-        let size = if S::READ_UNLOCKED { geometry::standard_homes } else { geometry::grown_homes };
+        let size = if core.kind().read_unlocked {
+            geometry::standard_homes
+        } else {
+            geometry::grown_homes
+        };
         return Some(size(load.saturating_add(load / 8 + 1)).ok_or(CapacityOverflow));
     }
     is_crowded(core, table, len)
@@ -90,7 +101,7 @@ fn homes_wanted<S: Slot>(core: &Core<S>, table: &Table<S>) -> Option<Fallible<us
 /// Whether evictions have left so many entries in lists that the next size is worth its memory.
 ///
 /// That is at most 1.8 times what `len` needs, so a constant hasher cannot run away with it.
-fn is_crowded<S: Slot>(core: &Core<S>, table: &Table<S>, len: usize) -> bool {
+fn is_crowded(core: &Core, table: &Table, len: usize) -> bool {
     let next_capacity = || geometry::standard_homes(table.capacity() + 1).map(geometry::capacity);
     // A table's slack is no crowd.
     let len = len.min(table.capacity());
@@ -103,12 +114,12 @@ fn is_crowded<S: Slot>(core: &Core<S>, table: &Table<S>, len: usize) -> bool {
 
 /// Makes room for `additional` more entries, in a table of the `size` for them, with every shard
 /// allocated. The table does not shrink by itself while the result lives.
-pub(in crate::raw) fn reserve<'a, S: Slot>(
-    core: &'a Core<S>,
+pub(in crate::raw) fn reserve<'a>(
+    core: &'a Core,
     additional: usize,
     size: fn(usize) -> Option<usize>,
-    hash: &impl Fn(&S::Key) -> u64,
-) -> Fallible<Respite<'a, S>> {
+    hash: &dyn Rehash,
+) -> Fallible<Respite<'a>> {
     let respite = Respite::new(core);
     let entries = core.stripes.len_at_least().checked_add(additional).ok_or(CapacityOverflow)?;
     let homes = size(entries).ok_or(CapacityOverflow)?;

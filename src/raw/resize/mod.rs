@@ -14,6 +14,7 @@
 //! Whatever moves homes runs the user's `Hash`, and its caller must hold no bucket lock.
 
 mod chance;
+mod deal;
 mod grow;
 mod shrink;
 mod step;
@@ -22,9 +23,10 @@ mod transfer;
 use std::ptr;
 
 pub(in crate::raw) use chance::draw;
+pub(in crate::raw) use deal::{Rehash, rehash};
 #[cfg(feature = "serde")]
 pub(in crate::raw) use grow::postpone;
-pub(in crate::raw) use grow::{grow_a_little, is_help_due, reserve};
+pub(in crate::raw) use grow::{finds_table_full, grow_a_little, is_help_due, reserve};
 pub(in crate::raw) use shrink::{
     Respite, shrink_a_little, shrink_if_sparse, shrink_to, step_if_sparse,
 };
@@ -36,19 +38,14 @@ use crate::raw::table::geometry::SHARD_HOMES;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::pool::Supply;
 use crate::raw::table::position::Span;
-use crate::raw::table::slot::Slot;
-use crate::sync::{Acquire, Backoff, Release};
+use crate::sync::{Acquire, Backoff, Relaxed, Release};
 use transfer::Mover;
 
 /// Moves every old home that overlaps `span`, if a resize is under way and memory can be had.
 ///
 /// It moves whole shards, so that each is free for reuse before the next is opened.
 #[inline]
-pub(in crate::raw) fn settle<S: Slot>(
-    core: &Core<S>,
-    span: impl FnOnce() -> Span,
-    hash: &impl Fn(&S::Key) -> u64,
-) {
+pub(in crate::raw) fn settle(core: &Core, span: impl FnOnce() -> Span, hash: &dyn Rehash) {
     // Acquire: to see that a resize has ended is to see its table.
     if core.resizing.load(Acquire) {
         let _ = move_shards(core, core.current(), span(), hash);
@@ -57,12 +54,7 @@ pub(in crate::raw) fn settle<S: Slot>(
 
 /// Moves each shard of `table` that overlaps `span`.
 #[cold]
-fn move_shards<S: Slot>(
-    core: &Core<S>,
-    table: &Table<S>,
-    span: Span,
-    hash: &impl Fn(&S::Key) -> u64,
-) -> Fallible<()> {
+fn move_shards(core: &Core, table: &Table, span: Span, hash: &dyn Rehash) -> Fallible<()> {
     for shard in table.shards_of(span).filter(|&shard| table.cells()[shard].shard().is_some()) {
         let first = shard * SHARD_HOMES;
         Mover::new(core, hash).move_homes(table, first..first + table.shard_homes())?;
@@ -72,17 +64,13 @@ fn move_shards<S: Slot>(
 
 /// Starts to move `table` to one of another size, unless some other resize began first.
 /// The shards that `supply` does not have are allocated as they are reached.
-fn start<S: Slot>(
-    core: &Core<S>,
-    table: &Table<S>,
-    homes: usize,
-    supply: Option<&Supply<'_, S>>,
-) -> Fallible<()> {
+fn start(core: &Core, table: &Table, homes: usize, supply: Option<&Supply<'_>>) -> Fallible<()> {
     let _only_starter = core.resize_lock.lock();
     if ptr::eq(table, core.current()) && table.next().is_none() && homes != table.homes {
         let next = core.new_table(homes)?;
         supply.inspect(|supply| supply.install(next, table.cells().len()));
         core.pool.begin_resize(table, next);
+        core.shards_left.store(table.cells().len(), Relaxed);
         core.resizing.store(true, Release);
         table.set_next(Some(next));
     }
@@ -90,10 +78,7 @@ fn start<S: Slot>(
 }
 
 /// Returns once the resize that is under way, if any, has ended.
-pub(in crate::raw) fn finish<S: Slot>(
-    core: &Core<S>,
-    hash: &impl Fn(&S::Key) -> u64,
-) -> Fallible<()> {
+pub(in crate::raw) fn finish(core: &Core, hash: &dyn Rehash) -> Fallible<()> {
     let table = core.current();
     let mut backoff = Backoff::new();
     while table.next().is_some() {

@@ -8,22 +8,21 @@
 //! a `reserve` that is under way, or that `reserve` sees it and undoes it.
 
 use super::chance::{calls_per_count, one_in};
-use super::{finish, start, step};
+use super::{Rehash, finish, start, step};
 use crate::raw::home::{Change, Core};
 use crate::raw::table::geometry;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::position::Span;
-use crate::raw::table::slot::Slot;
 use crate::sync::{Relaxed, reached};
 
 /// A table is sparse when its capacity is more than this many times what it needs.
 const SPARSE: usize = 4;
 
 /// Keeps a table from starting to shrink by itself.
-pub(in crate::raw) struct Respite<'a, S: Slot>(&'a Core<S>);
+pub(in crate::raw) struct Respite<'a>(&'a Core);
 
-impl<'a, S: Slot> Respite<'a, S> {
-    pub(in crate::raw) fn new(core: &'a Core<S>) -> Self {
+impl<'a> Respite<'a> {
+    pub(in crate::raw) fn new(core: &'a Core) -> Self {
         core.promises.lock().respites += 1;
         Self(core)
     }
@@ -36,24 +35,20 @@ impl<'a, S: Slot> Respite<'a, S> {
     }
 }
 
-impl<S: Slot> Drop for Respite<'_, S> {
+impl Drop for Respite<'_> {
     fn drop(&mut self) {
         self.0.promises.lock().respites -= 1;
     }
 }
 
 /// What the count of insertions will be after `inserts` more.
-fn inserts_from_now<S: Slot>(core: &Core<S>, inserts: usize) -> u64 {
+fn inserts_from_now(core: &Core, inserts: usize) -> u64 {
     core.stripes.total(Change::Inserted).saturating_add(inserts as u64)
 }
 
 /// Moves to the smallest standard table for the entries and for `least`, and brings strays home.
 /// If memory is short, it does what it can.
-pub(in crate::raw) fn shrink_to<S: Slot>(
-    core: &Core<S>,
-    least: usize,
-    hash: &impl Fn(&S::Key) -> u64,
-) {
+pub(in crate::raw) fn shrink_to(core: &Core, least: usize, hash: &dyn Rehash) {
     let until = inserts_from_now(core, least.saturating_sub(core.stripes.len()));
     let mut promises = core.promises.lock();
     promises.until = promises.until.min(until);
@@ -71,7 +66,7 @@ pub(in crate::raw) fn shrink_to<S: Slot>(
 
 /// Does one removal's share of shrinking. If memory is short, that waits for a later call.
 #[cold]
-pub(in crate::raw) fn shrink_a_little<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) {
+pub(in crate::raw) fn shrink_a_little(core: &Core, hash: &dyn Rehash) {
     let table = core.current();
     if table.next().is_none() && one_in(calls_per_count(table.homes)) {
         // Inserts may come back before the last step, and must then fit the next table.
@@ -84,7 +79,7 @@ pub(in crate::raw) fn shrink_a_little<S: Slot>(core: &Core<S>, hash: &impl Fn(&S
 
 /// Does all the shrinking that is due, on the same terms.
 #[cold]
-pub(in crate::raw) fn shrink_if_sparse<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) {
+pub(in crate::raw) fn shrink_if_sparse(core: &Core, hash: &dyn Rehash) {
     let finish = || finish(core, hash);
     let was_resizing = core.resizing.load(Relaxed);
     if let Ok(started) = finish().and_then(|()| start_if_sparse(core, 0)) {
@@ -96,10 +91,7 @@ pub(in crate::raw) fn shrink_if_sparse<S: Slot>(core: &Core<S>, hash: &impl Fn(&
 
 /// Takes one step of the same, and returns whether there may be more.
 #[cold]
-pub(in crate::raw) fn step_if_sparse<S: Slot>(
-    core: &Core<S>,
-    hash: &impl Fn(&S::Key) -> u64,
-) -> bool {
+pub(in crate::raw) fn step_if_sparse(core: &Core, hash: &dyn Rehash) -> bool {
     match core.current().next() {
         Some(_) => step::help(core, hash),
         None => start_if_sparse(core, 0).unwrap_or(false),
@@ -107,7 +99,7 @@ pub(in crate::raw) fn step_if_sparse<S: Slot>(
 }
 
 /// If the table is sparse, starts to move to one that takes at least `least`, and returns true.
-fn start_if_sparse<S: Slot>(core: &Core<S>, least: usize) -> Fallible<bool> {
+fn start_if_sparse(core: &Core, least: usize) -> Fallible<bool> {
     let (table, len) = (core.current(), core.stripes.len());
     let sparse_below = table.capacity().div_ceil(SPARSE);
     if len >= sparse_below || table.homes == 1 {
@@ -127,7 +119,7 @@ fn start_if_sparse<S: Slot>(core: &Core<S>, least: usize) -> Fallible<bool> {
 }
 
 /// Frees what held keys cost in a resize: a stray keeps a node, and the slots of its old shard.
-fn collect_strays<S: Slot>(core: &Core<S>) {
+fn collect_strays(core: &Core) {
     let mut rest = Some(Span::ALL).filter(|_| core.pool.nodes.in_use() > 0);
     while let Some(span) = rest {
         let mut home = core.lock_home(span.first);

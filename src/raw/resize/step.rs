@@ -3,18 +3,18 @@
 //! A step moves a batch of homes. Where a new shard's slots must be zeroed and
 //! are many, it may instead zero a piece of the shard that the batch needs.
 
-use std::hash::{BuildHasher, Hash};
 use std::ops::Range;
 use std::ptr;
 
+use super::Rehash;
 use super::chance::one_in;
 use super::transfer::Mover;
 use crate::raw::home::Core;
 use crate::raw::table::directory::Table;
 use crate::raw::table::geometry::{SHARD_HOMES, SLOTS, shard_slots};
+use crate::raw::table::kind::Kind;
 use crate::raw::table::ledger::Fallible;
-use crate::raw::table::position::{Span, rehash};
-use crate::raw::table::slot::Slot;
+use crate::raw::table::position::Span;
 use crate::sync::{AtomicUsize, Backoff, MODELLED, Relaxed, reached};
 
 /// The most homes in a batch, and the most bytes in their frontyard unless it is one home.
@@ -35,47 +35,39 @@ const PASSERS_PER_STEP: usize = if MODELLED { 8 } else { 32 };
 const SHARDS_PER_BOOKMARK: usize = if MODELLED { 1 } else { 16 };
 
 /// The homes in a batch. It is a power of two, so it divides a shard.
-const fn batch<S>() -> usize {
-    let mut homes = BATCH_HOMES;
-    while homes > 1 && size_of::<S>() > BATCH_BYTES / (homes * SLOTS) {
-        homes /= 2;
-    }
-    homes
+fn batch(kind: &Kind) -> usize {
+    let fitting = BATCH_BYTES / SLOTS / kind.size().max(1);
+    1 << fitting.clamp(1, BATCH_HOMES).ilog2()
 }
 
 /// One insert in this many takes a step.
-pub(super) const fn inserts_per_step<S>() -> usize {
-    batch::<S>().div_ceil(HOMES_PER_INSERT)
+pub(super) fn inserts_per_step(kind: &Kind) -> usize {
+    batch(kind).div_ceil(HOMES_PER_INSERT)
 }
 
 /// Whether a call that adds no key should take a step.
-#[cfg_attr(not(iceberg_map_debug), inline(always))]
-pub(in crate::raw) fn is_due_in_passing<S: Slot>(core: &Core<S>) -> bool {
+pub(in crate::raw) fn is_due_in_passing(core: &Core) -> bool {
     core.resizing.load(Relaxed) && one_in(PASSERS_PER_STEP)
 }
 
 /// Takes a step now and then, so that a resize ends even if inserts stop.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
-pub(in crate::raw) fn help_in_passing<S: Slot<Key: Hash>>(
-    core: &Core<S>,
-    hasher: &impl BuildHasher,
-) {
+pub(in crate::raw) fn help_in_passing(core: &Core, hash: &dyn Rehash) {
     if core.resizing.load(Relaxed) {
-        help_by_chance(core, rehash(hasher));
+        help_by_chance(core, hash);
     }
 }
 
 #[cold]
-#[inline(never)]
-fn help_by_chance<S: Slot>(core: &Core<S>, hash: impl Fn(&S::Key) -> u64) {
-    if one_in(PASSERS_PER_STEP) && help(core, &hash) {
+fn help_by_chance(core: &Core, hash: &dyn Rehash) {
+    if one_in(PASSERS_PER_STEP) && help(core, hash) {
         reached("helped in passing");
     }
 }
 
 /// Takes a step of any resize that is under way, or returns false if there is none or it cannot.
 #[cold]
-pub(in crate::raw) fn help<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u64) -> bool {
+pub(in crate::raw) fn help(core: &Core, hash: &dyn Rehash) -> bool {
     let table = core.current();
     // This call needs no memory, so a shard that cannot be had is left to one that does.
     let Some(Ok(worked)) = table.next().map(|_| take(core, table, hash)) else { return false };
@@ -87,11 +79,7 @@ pub(in crate::raw) fn help<S: Slot>(core: &Core<S>, hash: &impl Fn(&S::Key) -> u
 }
 
 /// Takes one step in the resize of `table`, and returns whether it found anything to do.
-pub(super) fn take<S: Slot>(
-    core: &Core<S>,
-    table: &Table<S>,
-    hash: &impl Fn(&S::Key) -> u64,
-) -> Fallible<bool> {
+pub(super) fn take(core: &Core, table: &Table, hash: &dyn Rehash) -> Fallible<bool> {
     let bookmark = core.stripes.bookmark(table.cells().len() / SHARDS_PER_BOOKMARK);
     let homes = match bookmark {
         Some(bookmark) => claim_in_shard(core, table, bookmark)?,
@@ -101,8 +89,8 @@ pub(super) fn take<S: Slot>(
 }
 
 /// The next batch of a small table, or `None` if the step went on a piece.
-fn claim_in_order<S: Slot>(core: &Core<S>, table: &Table<S>) -> Fallible<Option<Range<usize>>> {
-    let most = batch::<S>();
+fn claim_in_order(core: &Core, table: &Table) -> Fallible<Option<Range<usize>>> {
+    let most = batch(table.kind);
     let length = (table.homes / 8).next_power_of_two().clamp(most.div_ceil(2), most);
     let homes_of = |turn: usize| {
         let first = turn % table.homes.div_ceil(length) * length;
@@ -119,9 +107,9 @@ fn claim_in_order<S: Slot>(core: &Core<S>, table: &Table<S>) -> Fallible<Option<
 /// A thread keeps to one *bookmark*, and so to one shard, whose lines then stay in its core's cache.
 /// The cursor passes a shard only once a bookmark is in it, so a race may open a shard twice but
 /// skips none. What a bookmark's threads leave is handed out again when the cursor comes round.
-fn claim_in_shard<S: Slot>(
-    core: &Core<S>,
-    table: &Table<S>,
+fn claim_in_shard(
+    core: &Core,
+    table: &Table,
     bookmark: &AtomicUsize,
 ) -> Fallible<Option<Range<usize>>> {
     loop {
@@ -130,7 +118,7 @@ fn claim_in_shard<S: Slot>(
         let is_spent = marked % SHARD_HOMES == 0 || shard.is_none();
         let turn = is_spent.then(|| table.cursor.load(Relaxed));
         let first = turn.map_or(marked, |turn| turn % table.cells().len() * SHARD_HOMES);
-        let homes = first..first + batch::<S>();
+        let homes = first..first + batch(table.kind);
         if zero_a_piece(core, table, || homes.clone())? {
             return Ok(None);
         }
@@ -145,13 +133,13 @@ fn claim_in_shard<S: Slot>(
 }
 
 /// Zeroes a piece of a large shard that `homes` will move to, and returns false if there is none to do.
-fn zero_a_piece<S: Slot>(
-    core: &Core<S>,
-    table: &Table<S>,
+fn zero_a_piece(
+    core: &Core,
+    table: &Table,
     homes: impl FnOnce() -> Range<usize>,
 ) -> Fallible<bool> {
-    let piece = (PIECE_BYTES / size_of::<S>().max(1)).max(2 * SLOTS);
-    if !S::READ_UNLOCKED || piece >= shard_slots(SHARD_HOMES) {
+    let piece = (PIECE_BYTES / table.kind.size().max(1)).max(2 * SLOTS);
+    if !table.kind.read_unlocked || piece >= shard_slots(SHARD_HOMES) {
         return Ok(false);
     }
     let Some(next) = table.next() else { return Ok(false) };

@@ -7,9 +7,9 @@
 
 use super::geometry::{LANES, SHARD_HOMES, back_buckets};
 use super::position::{Tag, TagClass};
-use crate::raw::cpu::{Bits, Group, pairs_within};
+use crate::raw::cpu::{AtomicGroup, Bits, Group, pairs_within};
 use crate::raw::lock::KeyLock;
-use crate::sync::{Acquire, AtomicU64, Relaxed, Release};
+use crate::sync::{Acquire, Relaxed, Release};
 
 const WORDS: usize = LANES.div_ceil(4);
 
@@ -18,11 +18,21 @@ pub(in crate::raw) const SECOND_CHOICE: usize = 16;
 
 const ALL_LANES: u32 = ((1 << LANES) - 1) * (1 | 1 << SECOND_CHOICE);
 
+/// The bits that are set in each byte.
+const ONES: &[u8; 256] = &{
+    let (mut table, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        table[byte] = byte.count_ones() as u8;
+        byte += 1;
+    }
+    table
+};
+
 const _: () = assert!(SHARD_HOMES <= 256, "a home's number fits in a byte");
 
 #[repr(C, align(64))]
 pub(in crate::raw) struct BackBucket {
-    lanes: [AtomicU64; WORDS],
+    lanes: AtomicGroup<WORDS>,
     pub(in crate::raw) key_locks: [KeyLock; LANES],
 }
 
@@ -57,16 +67,13 @@ const fn work_out_choices(home: u32, buckets: u32) -> [u8; 2] {
 
 impl BackBucket {
     pub(in crate::raw) fn new() -> Self {
-        Self {
-            lanes: std::array::from_fn(|_| AtomicU64::new(0)),
-            key_locks: std::array::from_fn(|_| KeyLock::new()),
-        }
+        Self { lanes: AtomicGroup::new(), key_locks: std::array::from_fn(|_| KeyLock::new()) }
     }
 
     /// The tag of a lane that the caller's home has.
     #[inline]
     pub(in crate::raw) fn tag(&self, lane: usize) -> Tag {
-        (self.lanes[lane / 4 % WORDS].load(Relaxed) >> (lane % 4 * 16)) as Tag
+        (self.lanes.0[lane / 4 % WORDS].load(Relaxed) >> (lane % 4 * 16)) as Tag
     }
 
     /// The lane whose key lock is at `address`, if that is in this bucket.
@@ -79,7 +86,7 @@ impl BackBucket {
     /// Takes an empty lane, unless another home gets there first.
     #[inline]
     pub(in crate::raw) fn try_take(&self, lane: usize, home: usize, tag: Tag) -> bool {
-        let (word, shift) = (&self.lanes[lane / 4 % WORDS], lane % 4 * 16);
+        let (word, shift) = (&self.lanes.0[lane / 4 % WORDS], lane % 4 * 16);
         let label = u64::from(tag) | (home as u64) << 8;
         let take = |lanes: u64| (lanes >> shift & 0xFF == 0).then_some(lanes | label << shift);
         // Acquire, with the release below: the last home is done with the slot.
@@ -88,11 +95,11 @@ impl BackBucket {
 
     #[inline]
     pub(in crate::raw) fn give_up(&self, lane: usize) {
-        self.lanes[lane / 4 % WORDS].fetch_and(!(0xFFFF << (lane % 4 * 16)), Release);
+        self.lanes.0[lane / 4 % WORDS].fetch_and(!(0xFFFF << (lane % 4 * 16)), Release);
     }
 
     pub(in crate::raw) fn clear(&self) {
-        self.lanes.iter().for_each(|word| word.store(0, Relaxed));
+        self.lanes.clear();
     }
 }
 
@@ -108,7 +115,8 @@ impl Lanes {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn of(home: usize, [first, second]: [&BackBucket; 2]) -> Self {
         Self {
-            groups: [Group::load(&first.lanes), Group::load(&second.lanes)],
+            // Other homes change their lanes meanwhile, and half of one could pass for this home's.
+            groups: [first.lanes.load_words(), second.lanes.load_words()],
             home: (home as u16) << 8,
         }
     }
@@ -134,47 +142,22 @@ impl Lanes {
     /// The vacant lane nearest to `preferred` in the emptier bucket.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn best_vacancy(self, preferred: usize) -> Option<usize> {
-        let vacant = self.within(0, 0).bits();
-        // Counts the bits of both halves at once.
-        let twos = vacant - (vacant >> 1 & 0x5555_5555);
-        let fours = (twos & 0x3333_3333) + (twos >> 2 & 0x3333_3333);
-        let eights = (fours + (fours >> 4)) & 0x0F0F_0F0F;
-        let [in_first, _, in_second, _] = (eights + (eights >> 8)).to_le_bytes();
-        let choice = if in_second > in_first { SECOND_CHOICE } else { 0 };
+        let vacant = self.within(0, 0).0;
+        // Plain x86-64 has no instruction that counts bits.
+        let [a, b, c, d] = vacant.to_le_bytes().map(|byte| ONES[usize::from(byte)]);
+        let choice = if c + d > a + b { SECOND_CHOICE } else { 0 };
         let twice_over = Bits((vacant >> choice & 0xFFFF) * 0x1_0001);
         Some(choice + twice_over.first_from(preferred)? % SECOND_CHOICE)
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn within(self, low: u16, extra: u8) -> LaneSet {
-        LaneSet(Bits(pairs_within(self.groups, low, extra) & ALL_LANES))
+        Bits(pairs_within(self.groups, low, extra) & ALL_LANES)
     }
 }
 
 /// Some of the lanes of a home's two buckets, by number.
-#[derive(Clone, Copy, Default)]
-pub(in crate::raw) struct LaneSet(Bits);
-
-impl LaneSet {
-    #[inline]
-    pub(in crate::raw) fn len(self) -> usize {
-        self.0.len()
-    }
-
-    #[inline]
-    pub(in crate::raw) fn bits(self) -> u32 {
-        self.0.0
-    }
-}
-
-impl Iterator for LaneSet {
-    type Item = usize;
-
-    #[inline]
-    fn next(&mut self) -> Option<usize> {
-        self.0.next()
-    }
-}
+pub(in crate::raw) type LaneSet = Bits;
 
 #[cfg(test)]
 mod tests {

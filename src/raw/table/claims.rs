@@ -52,7 +52,6 @@ impl<const N: usize> Claims<N> {
     }
 
     /// The node that has the cell of `hash`, or else the leaf that would, as of a moment ago.
-    #[inline]
     pub(in crate::raw) fn locate(&self, hash: u64, position: Position) -> Cells<'_> {
         let (mut node, mut path) = (self.top(), position.0);
         while let Some(fan) = node.fan().filter(|_| node.find(hash).is_none()) {
@@ -85,13 +84,11 @@ pub(in crate::raw) struct Cells<'a> {
 }
 
 impl<'a> Cells<'a> {
-    #[inline]
     fn fan(self) -> Option<&'a Fan> {
         // SAFETY: it is null or points to a fan, which lives as long as the map.
         unsafe { self.below.load(Acquire).as_ref() }
     }
 
-    #[inline]
     pub(in crate::raw) fn is_leaf(self) -> bool {
         self.fan().is_none()
     }
@@ -101,14 +98,12 @@ impl<'a> Cells<'a> {
     }
 
     /// The lock of `hash`. New cells all have the label zero, and the first of them counts.
-    #[inline]
     pub(in crate::raw) fn find(self, hash: u64) -> Option<&'a KeyLock> {
         // Acquire, with the release below: to see a label go is to see what its claim did.
         self.labels.iter().position(|label| label.load(Acquire) == hash).map(|at| &self.locks[at])
     }
 
     /// Gives a leaf's first unused cell to `hash`, which has none.
-    #[inline]
     pub(in crate::raw) fn relabel(self, hash: u64) -> Option<&'a KeyLock> {
         let at = self.locks.iter().position(|lock| lock.state().is_unused())?;
         self.labels[at].store(hash, Release);

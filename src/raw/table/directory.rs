@@ -10,33 +10,34 @@ use std::ptr::{self, NonNull};
 
 use super::frontyard::Bucket;
 use super::geometry::{self, SHARD_HOMES};
+use super::kind::Kind;
 use super::ledger::{self, Fallible, Ledger};
 use super::position::{Position, Span};
 use super::shard::Shard;
-use super::slot::Slot;
+use super::slot::AnySlot;
 use crate::sync::{Acquire, AtomicPtr, AtomicUsize, Relaxed, Release};
 
-pub(in crate::raw) struct ShardCell<S> {
+pub(in crate::raw) struct ShardCell {
     /// The shard, as a pointer to its first bucket, which is what a lookup wants.
     shard: AtomicPtr<Bucket>,
     /// A copy of the shard's own pointer, which saves a cache miss.
-    slots: AtomicPtr<S>,
+    slots: AtomicPtr<AnySlot>,
 }
 
-impl<S: Slot> ShardCell<S> {
+impl ShardCell {
     #[inline]
-    pub(in crate::raw) fn shard(&self) -> Option<Shard<S>> {
+    pub(in crate::raw) fn shard(&self) -> Option<Shard> {
         // SAFETY: only `install` stores a pointer that is not null.
         NonNull::new(self.shard.load(Acquire)).map(|first| unsafe { Shard::of_first_bucket(first) })
     }
 
     /// Read it after [`Self::shard`], and check the epoch before trusting it.
     #[inline]
-    pub(in crate::raw) fn slots(&self) -> *mut S {
+    pub(in crate::raw) fn slots(&self) -> *mut AnySlot {
         self.slots.load(Acquire)
     }
 
-    pub(in crate::raw) fn install(&self, shard: Shard<S>) {
+    pub(in crate::raw) fn install(&self, shard: Shard) {
         self.slots.store(shard.slots(), Release);
         self.shard.store(shard.first_bucket().as_ptr(), Release);
     }
@@ -46,9 +47,10 @@ impl<S: Slot> ShardCell<S> {
     }
 }
 
-pub(in crate::raw) struct Table<S> {
+pub(in crate::raw) struct Table {
     pub(in crate::raw) homes: usize,
-    cells: NonNull<ShardCell<S>>,
+    cells: NonNull<ShardCell>,
+    pub(in crate::raw) kind: &'static Kind,
     /// The step from one home to the next in a pass that users see.
     pub(in crate::raw) stride: usize,
     /// The positions of one home, rounded up.
@@ -57,14 +59,13 @@ pub(in crate::raw) struct Table<S> {
     next: AtomicPtr<Self>,
     /// Counts the runs of homes that helpers have taken on.
     pub(in crate::raw) cursor: AtomicUsize,
-    /// Shards that have yet to move out.
-    pub(in crate::raw) shards_left: AtomicUsize,
     pub(in crate::raw) next_owned: *mut Self,
 }
 
-impl<S: Slot> Table<S> {
+impl Table {
     /// Allocates a directory with no shards.
     pub(in crate::raw) fn new(
+        kind: &'static Kind,
         homes: usize,
         next_owned: *mut Self,
         ledger: &Ledger,
@@ -74,7 +75,7 @@ impl<S: Slot> Table<S> {
         let table = ledger.allocate::<Self>(layout)?;
         // SAFETY: the layout is a `Table` followed, at `offset`, by that many cells.
         unsafe {
-            let cells = table.byte_add(offset).cast::<ShardCell<S>>();
+            let cells = table.byte_add(offset).cast::<ShardCell>();
             for index in 0..shards {
                 let cell = ShardCell {
                     shard: AtomicPtr::new(ptr::null_mut()),
@@ -85,11 +86,13 @@ impl<S: Slot> Table<S> {
             table.write(Self {
                 homes,
                 cells,
+                kind,
                 stride: geometry::stride(homes),
+
                 width: Position::first_of(1, homes).0,
                 next: AtomicPtr::new(ptr::null_mut()),
                 cursor: AtomicUsize::new(0),
-                shards_left: AtomicUsize::new(0),
+
                 next_owned,
             });
         }
@@ -108,12 +111,12 @@ impl<S: Slot> Table<S> {
     }
 
     fn layout(shards: usize) -> Fallible<(Layout, usize)> {
-        let cells = ledger::array::<ShardCell<S>>(shards)?;
+        let cells = ledger::array::<ShardCell>(shards)?;
         Layout::new::<Self>().extend(cells).map_err(|_| crate::TryReserveError::CapacityOverflow)
     }
 
     #[inline]
-    pub(in crate::raw) fn cells(&self) -> &[ShardCell<S>] {
+    pub(in crate::raw) fn cells(&self) -> &[ShardCell] {
         // SAFETY: `new` wrote that many cells, in this table's allocation.
         unsafe {
             NonNull::slice_from_raw_parts(self.cells, self.homes.div_ceil(SHARD_HOMES)).as_ref()
@@ -123,7 +126,8 @@ impl<S: Slot> Table<S> {
     /// # Safety
     /// `home` is less than `self.homes`.
     #[inline]
-    pub(in crate::raw) unsafe fn cell_of(&self, home: usize) -> &ShardCell<S> {
+    pub(in crate::raw) unsafe fn cell_of(&self, home: usize) -> &ShardCell {
+        debug_assert!(home < self.homes);
         // SAFETY: every home of the table has a cell.
         unsafe { self.cells.add(home / SHARD_HOMES).as_ref() }
     }
@@ -154,7 +158,6 @@ impl<S: Slot> Table<S> {
     pub(in crate::raw) fn set_next(&self, next: Option<&Self>) {
         if next.is_some() {
             self.cursor.store(0, Relaxed);
-            self.shards_left.store(self.cells().len(), Relaxed);
         }
         self.next.store(next.map_or(ptr::null(), ptr::from_ref).cast_mut(), Release);
     }

@@ -1,19 +1,20 @@
 //! The frontyard: one bucket for each home, described by one cache line.
 //!
 //! ```text
-//! | 28 key locks | lock and version | 28 tags | 32-bit spill filter |
+//! | 28 tags | 32-bit spill filter | 28 key locks | lock and version |
 //! ```
 //! The slots themselves lie in an array of the shard's. The filter has a bit
 //! for the tag of each of this home's entries in the backyard or the overflow,
 //! so most misses read this line alone.
 
 use std::hint::assert_unchecked;
+use std::ops::Deref;
 
 use super::geometry::SLOTS;
 use super::position::{Position, Tag, TagClass};
-use crate::raw::cpu::{Bits, Group};
+use crate::raw::cpu::{AtomicGroup, Bits, Group};
 use crate::raw::lock::{BucketLock, KeyLock};
-use crate::sync::{AtomicU64, Relaxed};
+use crate::sync::Relaxed;
 
 /// Words for the tags, and for the filter in the top half of the last.
 const WORDS: usize = (SLOTS + 4).div_ceil(8);
@@ -21,9 +22,9 @@ const ALL_SLOTS: u32 = (1 << SLOTS) - 1;
 
 #[repr(C, align(64))]
 pub(in crate::raw) struct Bucket {
+    tags: AtomicGroup<WORDS>,
     pub(in crate::raw) key_locks: [KeyLock; SLOTS],
     pub(in crate::raw) lock: BucketLock,
-    tags: [AtomicU64; WORDS],
 }
 
 const _: () = assert!(crate::sync::MODELLED || size_of::<Bucket>() == 64);
@@ -38,7 +39,7 @@ pub(in crate::raw) fn filter_bit(tag: Tag) -> u32 {
 impl Bucket {
     pub(in crate::raw) fn new() -> Self {
         Self {
-            tags: std::array::from_fn(|_| AtomicU64::new(0)),
+            tags: AtomicGroup::new(),
             key_locks: std::array::from_fn(|_| KeyLock::new()),
             lock: BucketLock::new(),
         }
@@ -46,12 +47,12 @@ impl Bucket {
 
     #[inline]
     pub(in crate::raw) fn tags(&self) -> Tags {
-        Tags(Group::load(&self.tags))
+        Tags(self.tags.load_bytes())
     }
 
     #[inline]
     pub(in crate::raw) fn has_spilled(&self) -> bool {
-        self.tags[WORDS - 1].load(Relaxed) >> 32 != 0
+        self.tags.0[WORDS - 1].load(Relaxed) >> 32 != 0
     }
 
     /// Whether its home had no entry in any level, and had not moved, at some instant of the call.
@@ -64,23 +65,27 @@ impl Bucket {
     /// The tag of one slot, or zero if that is vacant.
     #[inline]
     pub(in crate::raw) fn tag(&self, index: usize) -> Tag {
-        (self.tags[index / 8 % WORDS].load(Relaxed) >> (index % 8 * 8)) as Tag
+        (self.tags.0[index / 8 % WORDS].load(Relaxed) >> (index % 8 * 8)) as Tag
     }
 
     #[inline]
     pub(in crate::raw) fn fill(&self, index: usize, tag: Tag) {
-        self.edit(index / 8 % WORDS, |word| word | u64::from(tag) << (index % 8 * 8));
+        self.tags.store_byte(index, tag);
     }
 
     /// Fills each slot for which `tags` has a byte that is not zero.
     #[inline]
-    pub(in crate::raw) fn fill_all(&self, tags: Group) {
-        (0..WORDS).for_each(|index| self.edit(index, |word| word | tags.0[index]));
+    pub(in crate::raw) fn fill_all(&self, tags: &[Tag; SLOTS]) {
+        for (index, tags) in tags.chunks(8).enumerate() {
+            let mut bytes = [0; 8];
+            bytes[..tags.len()].copy_from_slice(tags);
+            self.edit(index, |word| word | u64::from_le_bytes(bytes));
+        }
     }
 
     #[inline]
     pub(in crate::raw) fn empty(&self, index: usize) {
-        self.edit(index / 8 % WORDS, |word| word & !(0xFF << (index % 8 * 8)));
+        self.tags.store_byte(index, 0);
     }
 
     #[inline]
@@ -100,7 +105,7 @@ impl Bucket {
 
     #[inline]
     pub(in crate::raw) fn clear(&self) {
-        self.tags.iter().for_each(|word| word.store(0, Relaxed));
+        self.tags.clear();
     }
 
     /// The slot whose key lock is at `address`, if that is in this bucket.
@@ -112,7 +117,7 @@ impl Bucket {
 
     #[inline]
     fn edit(&self, word: usize, change: impl FnOnce(u64) -> u64) {
-        let word = &self.tags[word];
+        let word = &self.tags.0[word];
         word.store(change(word.load(Relaxed)), Relaxed);
     }
 }
@@ -125,20 +130,17 @@ impl Tags {
     /// The slots that have the tag of `position`.
     #[inline]
     pub(in crate::raw) fn matching(self, position: Position) -> SlotSet {
-        // No tag is zero, so zeros hide the filter.
-        let mut tags = self.0;
-        tags.0[WORDS - 1] &= 0xFFFF_FFFF;
-        SlotSet(Bits(tags.matching_at_least_one(position.tag_byte())))
+        SlotSet::among(self.0.matching(position.tag_fourfold()))
     }
 
     #[inline]
     pub(in crate::raw) fn vacant(self) -> SlotSet {
-        SlotSet(Bits(self.0.matching(0) & ALL_SLOTS))
+        SlotSet::among(self.0.matching(0))
     }
 
     #[inline]
     pub(in crate::raw) fn occupied(self) -> SlotSet {
-        SlotSet(Bits(!self.0.matching(0) & ALL_SLOTS))
+        SlotSet::among(!self.0.matching(0))
     }
 
     /// The occupied slots whose tags are of `class`.
@@ -148,7 +150,7 @@ impl Tags {
             return self.occupied();
         }
         let masked = Group(self.0.0.map(|word| word & u64::from_ne_bytes([class.mask; 8])));
-        SlotSet(Bits(masked.matching(class.bits) & self.occupied().bits()))
+        SlotSet::among(masked.matching(u32::from_ne_bytes([class.bits; 4])) & self.occupied().0.0)
     }
 
     /// False only if the home has no entry of `class`, in any level.
@@ -173,8 +175,7 @@ impl Tags {
 
     #[inline]
     pub(in crate::raw) fn may_have_spilled(self, position: Position) -> bool {
-        // This is `filter_bit`, in the top half of the word.
-        self.0.0[WORDS - 1] >> (32 + position.0 / 8 % 32) & 1 != 0
+        self.filter() & filter_bit(position.0 as Tag) != 0
     }
 
     #[inline]
@@ -188,25 +189,10 @@ impl Tags {
 pub(in crate::raw) struct SlotSet(Bits);
 
 impl SlotSet {
+    /// The slots that have a bit in `bits`.
     #[inline]
-    pub(in crate::raw) fn is_empty(self) -> bool {
-        self.0.is_empty()
-    }
-
-    /// Whether a set that is not empty has one slot.
-    #[inline]
-    pub(in crate::raw) fn is_single(self) -> bool {
-        self.0.is_single()
-    }
-
-    #[inline]
-    pub(in crate::raw) fn len(self) -> usize {
-        self.0.len()
-    }
-
-    #[inline]
-    pub(in crate::raw) fn bits(self) -> u32 {
-        self.0.0
+    pub(in crate::raw) fn among(bits: u32) -> Self {
+        Self(Bits(bits & ALL_SLOTS))
     }
 
     #[inline]
@@ -218,9 +204,18 @@ impl SlotSet {
     #[inline]
     pub(in crate::raw) fn first_from(self, start: usize) -> Option<usize> {
         let index = self.0.first_from(start)?;
-        // SAFETY: `Tags` makes every set, and sets no bit beyond the slots.
+        // SAFETY: `among` makes every set, and sets no bit beyond the slots.
         unsafe { assert_unchecked(index < SLOTS) };
         Some(index)
+    }
+}
+
+impl Deref for SlotSet {
+    type Target = Bits;
+
+    #[inline]
+    fn deref(&self) -> &Bits {
+        &self.0
     }
 }
 

@@ -14,6 +14,9 @@ pub(in crate::raw) const LANES: usize = if MODELLED { 1 } else { 16 };
 /// Frontyard buckets in a full shard. A smaller table is one smaller shard.
 pub(in crate::raw) const SHARD_HOMES: usize = if MODELLED { 2 } else { 256 };
 
+/// The homes that a pass over a sparse table takes in a row. It is a power of two.
+pub(in crate::raw) const BLOCK: usize = if MODELLED { 2 } else { 64 };
+
 /// Backyard buckets in a shard of `homes` frontyard buckets.
 #[inline]
 pub(in crate::raw) const fn back_buckets(homes: usize) -> usize {

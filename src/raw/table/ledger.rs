@@ -12,10 +12,12 @@ pub(in crate::raw) fn array<T>(count: usize) -> Fallible<Layout> {
     Layout::array::<T>(count).map_err(|_| TryReserveError::CapacityOverflow)
 }
 
-/// Uninitialised memory. A layout of no bytes gives a dangling pointer.
+/// Uninitialised memory. A layout of no bytes gives an aligned dangling pointer.
 pub(in crate::raw) fn allocate<T>(layout: Layout) -> Fallible<NonNull<T>> {
     if layout.size() == 0 {
-        return Ok(NonNull::dangling());
+        return Ok(
+            NonNull::new(std::ptr::without_provenance_mut(layout.align())).expect("it is not zero")
+        );
     }
     // SAFETY: the size is not zero.
     NonNull::new(unsafe { sync::alloc(layout) }.cast())

@@ -10,6 +10,7 @@ pub(super) mod claims;
 pub(super) mod directory;
 pub(super) mod frontyard;
 pub(super) mod geometry;
+pub(super) mod kind;
 pub(super) mod ledger;
 pub(super) mod nodes;
 pub(super) mod overflow;

@@ -8,38 +8,42 @@ use std::alloc::Layout;
 use std::ptr::{self, NonNull};
 
 use super::geometry::{LANES, SLOTS};
+use super::kind::Kind;
 use super::ledger::{Fallible, Ledger};
-use super::overflow::{Link, List, Node};
-use super::slot::Slot;
-use crate::sync::{AtomicPtr, AtomicUsize, Mutex, Relaxed, Statistic, reached};
+use super::overflow::{Link, List, Node, Spare};
+use crate::TryReserveError::CapacityOverflow;
+use crate::sync::{AtomicUsize, Mutex, Relaxed, Statistic, reached};
 
 /// The most nodes that the move of one home can need: one for each entry of both yards.
 const BLOCK_NODES: usize = SLOTS + 2 * LANES;
 
-/// Nodes in one allocation, which lasts as long as the map.
-struct Block<S> {
-    next: *mut Self,
-    nodes: [Node<S>; BLOCK_NODES],
-}
-
-pub(in crate::raw) struct Nodes<S> {
+pub(in crate::raw) struct Nodes {
+    kind: &'static Kind,
     owned: Statistic,
     in_use: AtomicUsize,
-    stock: Mutex<Stock<S>>,
+    stock: Mutex<Stock>,
 }
 
-struct Stock<S> {
+struct Stock {
     /// Every node that is an allocation of its own, through `next_owned`.
-    singles: AtomicPtr<Node<S>>,
-    blocks: *mut Block<S>,
+    singles: Link,
+    /// The first node of each *block*: a run in one allocation, which lasts as long as the map.
+    blocks: Link,
     spare: Link,
 }
 
-impl<S: Slot> Nodes<S> {
-    pub(super) fn new() -> Self {
-        let (singles, spare) = (AtomicPtr::new(ptr::null_mut()), Link::new(ptr::null_mut()));
-        let stock = Mutex::new(Stock { singles, blocks: ptr::null_mut(), spare });
-        Self { owned: Statistic::new(0), in_use: AtomicUsize::new(0), stock }
+impl Nodes {
+    pub(super) fn new(kind: &'static Kind) -> Self {
+        let [singles, blocks, spare] = std::array::from_fn(|_| Link::new(ptr::null_mut()));
+        let stock = Mutex::new(Stock { singles, blocks, spare });
+        Self { kind, owned: Statistic::new(0), in_use: AtomicUsize::new(0), stock }
+    }
+
+    /// The layout of `count` nodes in a row, with their slots.
+    fn layout(&self, count: usize) -> Fallible<Layout> {
+        let one = Node::layout(self.kind).0;
+        Layout::from_size_align(one.size().saturating_mul(count), one.align())
+            .map_err(|_| CapacityOverflow)
     }
 
     pub(in crate::raw) fn owned(&self) -> usize {
@@ -51,33 +55,35 @@ impl<S: Slot> Nodes<S> {
     }
 
     /// A spare node, which may be new.
-    pub(in crate::raw) fn take(&self, ledger: &Ledger) -> Fallible<&Node<S>> {
+    pub(in crate::raw) fn take(&self, ledger: &Ledger) -> Fallible<Spare<'_>> {
         let stock = self.stock.lock();
-        let node = match List::at(&stock.spare).pop().map(ptr::from_ref) {
+        let node = match List(&stock.spare).pop().map(ptr::from_ref) {
             Some(spare) => spare,
             None => {
-                let node = ledger.allocate::<Node<S>>(Layout::new::<Node<S>>())?.as_ptr();
+                let node = ledger.allocate(self.layout(1)?)?;
                 // SAFETY: the memory is fresh, and has a node's layout.
-                unsafe { Node::prepare(node, stock.singles.swap(node, Relaxed)) };
+                unsafe {
+                    Node::prepare(node, self.kind, stock.singles.swap(node.as_ptr(), Relaxed))
+                };
                 self.owned.fetch_add(1, Relaxed);
-                node
+                node.as_ptr()
             }
         };
         self.in_use.fetch_add(1, Relaxed);
         // SAFETY: a node is freed only while it is spare, or with its map.
-        Ok(unsafe { &*node })
+        Ok(Spare(unsafe { &*node }))
     }
 
     /// Takes back a node that is in no list. It may be freed at once, so the caller is done with it.
-    pub(in crate::raw) fn put_back(&self, node: &Node<S>) {
+    pub(in crate::raw) fn put_back(&self, node: &Node) {
         self.in_use.fetch_sub(1, Relaxed);
-        List::at(&self.stock.lock().spare).push(node);
+        List(&self.stock.lock().spare).push(node);
     }
 
     /// Frees the spare nodes that have never held an entry.
     pub(in crate::raw) fn free_unneeded(&self, ledger: &Ledger) {
         let (stock, mut doomed) = (self.stock.lock(), 0);
-        List::<S>::at(&stock.spare).retain(Node::must_last, |node| {
+        List(&stock.spare).retain(Node::must_last, |node| {
             node.doom();
             doomed += 1;
         });
@@ -89,7 +95,7 @@ impl<S: Slot> Nodes<S> {
                 if node.as_ref().is_doomed() {
                     reached("node freed");
                     link.store(node.as_ref().next_owned.load(Relaxed), Relaxed);
-                    ledger.free(node, Layout::new::<Node<S>>());
+                    self.free(node, 1, ledger);
                     doomed -= 1;
                 } else {
                     link = &node.as_ref().next_owned;
@@ -101,73 +107,87 @@ impl<S: Slot> Nodes<S> {
     /// # Safety
     /// The map is being dropped, and this is its ledger.
     pub(super) unsafe fn free_all(&self, ledger: &Ledger) {
-        let mut stock = self.stock.lock();
-        // SAFETY: each chain holds what the ledger allocated, once each.
-        unsafe {
-            while let Some(node) = NonNull::new(stock.singles.load(Relaxed)) {
-                stock.singles.store(node.as_ref().next_owned.load(Relaxed), Relaxed);
-                ledger.free(node, Layout::new::<Node<S>>());
-            }
-            while let Some(block) = NonNull::new(stock.blocks) {
-                stock.blocks = block.as_ref().next;
-                ledger.free(block, Layout::new::<Block<S>>());
+        let stock = self.stock.lock();
+        for (chain, count) in [(&stock.singles, 1), (&stock.blocks, BLOCK_NODES)] {
+            while let Some(first) = NonNull::new(chain.load(Relaxed)) {
+                // SAFETY: each chain holds what the ledger allocated, once each.
+                unsafe {
+                    chain.store(first.as_ref().next_owned.load(Relaxed), Relaxed);
+                    self.free(first, count, ledger);
+                }
             }
         }
+    }
+
+    /// # Safety
+    /// The ledger allocated `first` for that many nodes, and nobody uses them again.
+    unsafe fn free(&self, first: NonNull<Node>, count: usize, ledger: &Ledger) {
+        // SAFETY: these are the caller's conditions.
+        unsafe { ledger.free(first, self.layout(count).expect("they were allocated")) };
     }
 }
 
 /// Nodes for a thread that moves homes. A half-moved home cannot go back, and how many it needs
 /// shows only as it moves. So this keeps room for all that it could, in case the allocator refuses one.
-pub(in crate::raw) struct NodeReserve<'a, S: Slot> {
-    nodes: &'a Nodes<S>,
+pub(in crate::raw) struct NodeReserve<'a> {
+    nodes: &'a Nodes,
     ledger: &'a Ledger,
     /// Memory that has yet to be touched.
-    room: Option<NonNull<Block<S>>>,
+    room: Option<NonNull<Node>>,
     /// What is left of the last room that had to be used.
-    left: std::slice::Iter<'a, Node<S>>,
+    left: Link,
 }
 
-impl<'a, S: Slot> NodeReserve<'a, S> {
-    pub(in crate::raw) fn new(nodes: &'a Nodes<S>, ledger: &'a Ledger) -> Self {
-        Self { nodes, ledger, room: None, left: [].iter() }
+impl<'a> NodeReserve<'a> {
+    pub(in crate::raw) fn new(nodes: &'a Nodes, ledger: &'a Ledger) -> Self {
+        Self { nodes, ledger, room: None, left: Link::new(ptr::null_mut()) }
     }
 
     /// Makes sure of the nodes for one home.
     #[inline]
     pub(in crate::raw) fn prepare(&mut self) -> Fallible<()> {
         if self.room.is_none() {
-            self.room = Some(self.ledger.allocate(Layout::new::<Block<S>>())?);
+            self.room = Some(self.ledger.allocate(self.nodes.layout(BLOCK_NODES)?)?);
         }
         Ok(())
     }
 
     /// One of the nodes that [`Self::prepare`] has made sure of.
     #[cold]
-    pub(in crate::raw) fn take(&mut self) -> &'a Node<S> {
-        if let Some(node) = self.left.next().or_else(|| self.nodes.take(self.ledger).ok()) {
+    pub(in crate::raw) fn take(&mut self) -> Spare<'a> {
+        let (nodes, ledger, left) = (self.nodes, self.ledger, List(&self.left));
+        if let Some(spare) = left.pop().map(ptr::from_ref) {
+            // SAFETY: a block's nodes last as long as the map.
+            return Spare(unsafe { &*spare });
+        } else if let Ok(node) = nodes.take(ledger) {
             return node;
         }
-        let block = self.room.take().expect("a home's nodes were prepared").as_ptr();
-        // SAFETY: the room is fresh, has a block's layout, and from here on lasts as long as the map.
-        unsafe {
-            let first = (&raw mut (*block).nodes).cast::<Node<S>>();
-            (0..BLOCK_NODES).for_each(|index| Node::prepare(first.add(index), ptr::null_mut()));
-            (*block).next = std::mem::replace(&mut self.nodes.stock.lock().blocks, block);
-            self.left = (*block).nodes.iter();
+        let first = self.room.take().expect("a home's nodes were prepared");
+        let stock = nodes.stock.lock();
+        let earlier = stock.blocks.swap(first.as_ptr(), Relaxed);
+        for index in 0..BLOCK_NODES {
+            // SAFETY: the room is fresh, has a block's layout, and from here on lasts as long as the map.
+            let node = unsafe {
+                let node = first.byte_add(index * Node::layout(nodes.kind).0.size());
+                Node::prepare(node, nodes.kind, earlier);
+                node.as_ref()
+            };
+            node.make_lasting();
+            left.push(node);
         }
-        self.left.clone().for_each(Node::make_lasting);
+        drop(stock);
         self.nodes.owned.fetch_add(BLOCK_NODES, Relaxed);
         self.nodes.in_use.fetch_add(BLOCK_NODES, Relaxed);
         self.take()
     }
 }
 
-impl<S: Slot> Drop for NodeReserve<'_, S> {
+impl Drop for NodeReserve<'_> {
     fn drop(&mut self) {
-        self.left.by_ref().for_each(|node| self.nodes.put_back(node));
+        std::iter::from_fn(|| List(&self.left).pop()).for_each(|node| self.nodes.put_back(node));
         if let Some(room) = self.room {
             // SAFETY: `prepare` allocated it with this layout, and nobody else has it.
-            unsafe { self.ledger.free(room, Layout::new::<Block<S>>()) };
+            unsafe { self.nodes.free(room, BLOCK_NODES, self.ledger) };
         }
     }
 }

@@ -4,32 +4,33 @@
 //! *stray*: an entry that was locked or pinned when its home moved, and stayed
 //! in its old slot.
 
+use std::alloc::Layout;
 use std::cell::UnsafeCell;
-use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr::{self, NonNull};
 
+use super::kind::Kind;
 use super::position::Position;
 use super::shard::Shard;
-use super::slot::{Slot, SlotRef};
+use super::slot::{AnySlot, SlotRef};
 use crate::raw::lock::KeyLock;
 use crate::sync::{self, Acquire, AtomicPtr, AtomicU8, AtomicU32, Cell, Relaxed, Release};
 
-/// Null, or a pointer to a node. It has no type so that a shard need not know of nodes.
-pub(in crate::raw) type Link = AtomicPtr<()>;
+/// Null, or a pointer to a node.
+pub(in crate::raw) type Link = AtomicPtr<Node>;
 
 /// Where a stray lies. It keeps that shard from being reused.
-pub(in crate::raw) struct Stray<S> {
-    pub(in crate::raw) shard: Shard<S>,
+pub(in crate::raw) struct Stray {
+    pub(in crate::raw) shard: Shard,
     pub(in crate::raw) home: u16,
     /// The slot's number in its shard.
     pub(in crate::raw) number: u16,
 }
 
 /// What a node says about its entry. It is fixed while the node is in use.
-struct Label<S> {
+struct Label {
     position: Position,
-    stray: Option<Stray<S>>,
+    stray: Option<Stray>,
     serial: u64,
 }
 
@@ -41,60 +42,57 @@ const DOOMED: u8 = 2;
 /// A shrink may free a spare node while the call that gave it up still has a reference to it, which
 /// it no longer uses. Rust allows that only if all its bytes, padding included, are in a cell.
 #[repr(transparent)]
-pub(in crate::raw) struct Node<S>(UnsafeCell<NodeFields<S>>);
+pub(in crate::raw) struct Node(UnsafeCell<NodeFields>);
 
-impl<S> Deref for Node<S> {
-    type Target = NodeFields<S>;
+impl Deref for Node {
+    type Target = NodeFields;
 
-    fn deref(&self) -> &NodeFields<S> {
+    fn deref(&self) -> &NodeFields {
         // SAFETY: nothing takes a unique reference to the fields.
         unsafe { &*self.0.get() }
     }
 }
 
-pub(in crate::raw) struct NodeFields<S> {
+pub(in crate::raw) struct NodeFields {
     /// The next in a home's list, or among the spares.
     next: Link,
     /// The next of all the map's nodes.
-    pub(in crate::raw) next_owned: AtomicPtr<Node<S>>,
-    label: Cell<Label<S>>,
+    pub(in crate::raw) next_owned: AtomicPtr<Node>,
+    label: Cell<Label>,
     /// One for each iterator that needs its entry to stay in it. Its home's lock guards this.
     pins: AtomicU32,
     lifespan: AtomicU8,
     key_lock: KeyLock,
-    slot: S,
+    /// It lies after the node, in the same allocation.
+    slot: NonNull<AnySlot>,
 }
 
-impl<S: Slot> Node<S> {
-    /// Builds a node in place, as its slot may be too large for the stack.
+impl Node {
+    /// The layout of a node and its slot, and the offset of the slot.
+    pub(super) fn layout(kind: &Kind) -> (Layout, usize) {
+        let (both, offset) =
+            Layout::new::<Self>().extend(kind.layout).expect("its shard is larger");
+        (both.pad_to_align(), offset)
+    }
+
+    /// Builds a node and its slot in place.
     ///
     /// # Safety
-    /// `node` is aligned and valid for writes.
-    pub(in crate::raw) unsafe fn prepare(node: *mut Self, next_owned: *mut Self) {
-        let node = node.cast::<NodeFields<S>>();
-        // SAFETY: each pointer is to a field of `node`.
+    /// `node` is fresh memory of that layout.
+    pub(super) unsafe fn prepare(node: NonNull<Self>, kind: &Kind, next_owned: *mut Self) {
+        // SAFETY: each pointer is to a field of `node`, or to its slot.
         unsafe {
+            let slot = node.byte_add(Self::layout(kind).1).cast();
+            let node = node.cast::<NodeFields>().as_ptr();
             (&raw mut (*node).next).write(AtomicPtr::new(ptr::null_mut()));
             (&raw mut (*node).next_owned).write(AtomicPtr::new(next_owned));
             Cell::prepare(&raw mut (*node).label);
             (&raw mut (*node).pins).write(AtomicU32::new(0));
             (&raw mut (*node).lifespan).write(AtomicU8::new(UNTIL_A_SHRINK));
             (&raw mut (*node).key_lock).write(KeyLock::new());
-            S::prepare(&raw mut (*node).slot);
+            (&raw mut (*node).slot).write(slot);
+            (kind.prepare)(slot.as_ptr(), 0..1);
         }
-    }
-
-    /// Puts a spare node to use.
-    ///
-    /// # Safety
-    /// The caller has just taken it from the spares.
-    pub(in crate::raw) unsafe fn enlist(&self, position: Position, stray: Option<Stray<S>>) {
-        if stray.is_none() {
-            self.make_lasting();
-        }
-        // SAFETY: nobody else reads the label of a spare node.
-        unsafe { self.label.put(Label { position, stray, serial: sync::unique_id() }) };
-        self.pins.store(0, Relaxed);
     }
 
     pub(super) fn make_lasting(&self) {
@@ -114,7 +112,7 @@ impl<S: Slot> Node<S> {
     }
 
     /// Only a node in use is reachable outside this module and the pool.
-    fn label(&self) -> &Label<S> {
+    fn label(&self) -> &Label {
         // SAFETY: the label was written by `enlist`, and is fixed while the node is in a list.
         unsafe { self.label.reading().0.as_ref() }
     }
@@ -128,28 +126,33 @@ impl<S: Slot> Node<S> {
         self.label().serial
     }
 
-    pub(in crate::raw) fn stray(&self) -> Option<&Stray<S>> {
+    pub(in crate::raw) fn stray(&self) -> Option<&Stray> {
         self.label().stray.as_ref()
     }
 
-    /// Where the entry is. The node is in a list.
-    pub(in crate::raw) fn slot(&self) -> SlotRef<'_, S> {
-        match self.stray() {
-            Some(stray) => stray.shard.slot(stray.number.into()),
-            None => self.own_slot(),
-        }
+    /// Where the entry is. The node is in a list, of a map of that `kind`.
+    #[inline]
+    pub(in crate::raw) fn slot(&self, kind: &'static Kind) -> SlotRef<'_> {
+        let (lock, pointer) = self.whereabouts();
+        SlotRef { lock, pointer, kind }
+    }
+
+    fn whereabouts(&self) -> (&KeyLock, NonNull<AnySlot>) {
+        let stray = self.stray().map(|stray| stray.shard.slot(stray.number.into()));
+        stray.map_or((&self.key_lock, self.slot), |slot| (slot.lock, slot.pointer))
     }
 
     /// The node's own slot, which is empty if it points to a stray.
-    pub(in crate::raw) fn own_slot(&self) -> SlotRef<'_, S> {
-        SlotRef { lock: &self.key_lock, pointer: NonNull::from(&self.slot) }
+    #[inline]
+    pub(in crate::raw) fn own_slot(&self, kind: &'static Kind) -> SlotRef<'_> {
+        SlotRef { lock: &self.key_lock, pointer: self.slot, kind }
     }
 
     /// Whether no guard, waiter or iterator needs the entry to stay where it is.
-    pub(in crate::raw) fn is_movable(&self) -> bool {
+    pub(in crate::raw) fn is_movable(&self, kind: &'static Kind) -> bool {
         self.pins.load(Relaxed) == 0
             && self.stray().is_none_or(|stray| !stray.shard.is_pinned(stray.home.into()))
-            && self.slot().state().is_unused()
+            && self.slot(kind).state().is_unused()
     }
 
     /// Keeps the entry in this node until it is removed. A count that reaches its limit stays there.
@@ -161,54 +164,63 @@ impl<S: Slot> Node<S> {
         let pins = self.pins.load(Relaxed);
         self.pins.store(pins - u32::from(pins != u32::MAX), Relaxed);
     }
-}
 
-impl<S> Node<S> {
     pub(in crate::raw) fn next<'a>(&self) -> Option<&'a Self> {
         follow(&self.next)
     }
 }
 
-/// A chain of nodes, for whoever holds the lock that guards it. Links are
-/// released and acquired, so that an optimistic reader meets only whole nodes.
-pub(in crate::raw) struct List<'a, S>(&'a Link, PhantomData<&'a Node<S>>);
+/// A node that its holder has just taken from the spares, and that is in no list.
+pub(in crate::raw) struct Spare<'a>(pub(super) &'a Node);
 
-fn follow<'a, S>(link: &Link) -> Option<&'a Node<S>> {
-    // SAFETY: a link is null or points to a node, and one that a list has, or that an unlocked
-    // reader can meet, is not freed.
-    unsafe { link.load(Acquire).cast::<Node<S>>().as_ref() }
+impl<'a> Spare<'a> {
+    /// Puts it to use.
+    pub(in crate::raw) fn enlist(self, position: Position, stray: Option<Stray>) -> &'a Node {
+        if stray.is_none() {
+            self.0.make_lasting();
+        }
+        // SAFETY: nobody else reads the label of a spare node.
+        unsafe { self.0.label.put(Label { position, stray, serial: sync::unique_id() }) };
+        self.0.pins.store(0, Relaxed);
+        self.0
+    }
 }
 
-impl<'a, S> List<'a, S> {
-    /// The list that starts at `head`, which serves no other type of slot.
-    pub(in crate::raw) fn at(head: &'a Link) -> Self {
-        Self(head, PhantomData)
-    }
+/// A chain of nodes, for whoever holds the lock that guards it. Links are
+/// released and acquired, so that an optimistic reader meets only whole nodes.
+pub(in crate::raw) struct List<'a>(pub(in crate::raw) &'a Link);
 
+fn follow<'a>(link: &Link) -> Option<&'a Node> {
+    // SAFETY: a link is null or points to a node, and one that a list has, or that an unlocked
+    // reader can meet, is not freed.
+    unsafe { link.load(Acquire).as_ref() }
+}
+
+impl<'a> List<'a> {
     pub(in crate::raw) fn is_empty(&self) -> bool {
         self.0.load(Relaxed).is_null()
     }
 
-    pub(in crate::raw) fn push(&self, node: &'a Node<S>) {
+    pub(in crate::raw) fn push(&self, node: &'a Node) {
         node.next.store(self.0.load(Relaxed), Release);
-        self.0.store(ptr::from_ref(node).cast_mut().cast(), Release);
+        self.0.store(ptr::from_ref(node).cast_mut(), Release);
     }
 
-    pub(in crate::raw) fn pop(&self) -> Option<&'a Node<S>> {
-        let node: &Node<S> = follow(self.0)?;
+    pub(in crate::raw) fn pop(&self) -> Option<&'a Node> {
+        let node: &Node = follow(self.0)?;
         self.0.store(node.next.load(Relaxed), Release);
         Some(node)
     }
 
-    pub(in crate::raw) fn iter(&self) -> impl Iterator<Item = &'a Node<S>> + use<'a, S> {
-        std::iter::successors(follow(self.0), |node: &&Node<S>| node.next())
+    pub(in crate::raw) fn iter(&self) -> impl Iterator<Item = &'a Node> + use<'a> {
+        std::iter::successors(follow(self.0), |node: &&Node| node.next())
     }
 
     /// Unlinks each node for which `keep` is false, and then passes it to `unlinked`.
     pub(in crate::raw) fn retain(
         &self,
-        mut keep: impl FnMut(&'a Node<S>) -> bool,
-        mut unlinked: impl FnMut(&'a Node<S>),
+        mut keep: impl FnMut(&'a Node) -> bool,
+        mut unlinked: impl FnMut(&'a Node),
     ) {
         let mut link = self.0;
         while let Some(node) = follow(link) {

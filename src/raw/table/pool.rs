@@ -7,29 +7,30 @@ use std::ptr::{self, NonNull};
 
 use super::directory::{ShardCell, Table};
 use super::geometry::SHARD_HOMES;
+use super::kind::Kind;
 use super::ledger::{self, Fallible, Ledger, Pages};
 use super::nodes::Nodes;
 use super::shard::{Header, Opening, Shard};
-use super::slot::Slot;
 use crate::TryReserveError::CapacityOverflow;
 use crate::sync::{AtomicPtr, Mutex, Relaxed, reached};
 
 /// Spare shards that keep their slots while a resize is about to want them.
 const WARM_SHARDS: usize = 2;
 
-pub(in crate::raw) struct Pool<S: Slot> {
+pub(in crate::raw) struct Pool {
+    pub(in crate::raw) kind: &'static Kind,
     pub(in crate::raw) ledger: Ledger,
-    pub(in crate::raw) nodes: Nodes<S>,
-    stock: Mutex<Stock<S>>,
+    pub(in crate::raw) nodes: Nodes,
+    stock: Mutex<Stock>,
 }
 
 /// Chains through `next_owned` hold everything; the stacks hold what is spare.
-struct Stock<S> {
-    tables: *mut Table<S>,
-    shards: *mut Header<S>,
+struct Stock {
+    tables: *mut Table,
+    shards: *mut Header,
     /// Spare shards with slots, and without.
-    warm: ShardStack<S>,
-    bare: ShardStack<S>,
+    warm: ShardStack,
+    bare: ShardStack,
     resizing: bool,
     /// What becomes of the slots that are freed. A growth is about to ask for more.
     freed_slots: Pages,
@@ -37,22 +38,27 @@ struct Stock<S> {
     last_pages: Pages,
 }
 
-struct ShardStack<S>(AtomicPtr<Header<S>>);
+struct ShardStack(AtomicPtr<Header>);
 
-impl<S: Slot> ShardStack<S> {
+fn follow(link: &AtomicPtr<Header>) -> Option<Shard> {
+    // SAFETY: a link is null or was stored by `push`, for a shard of the same pool.
+    unsafe { Shard::from_pointer(link.load(Relaxed)) }
+}
+
+impl ShardStack {
     fn new() -> Self {
         Self(AtomicPtr::new(ptr::null_mut()))
     }
 
-    fn push(&self, shard: Shard<S>) {
+    fn push(&self, shard: Shard) {
         shard.header().next_spare.store(self.0.load(Relaxed), Relaxed);
         self.0.store(shard.pointer(), Relaxed);
     }
 
-    fn take(&self, wanted: impl Fn(Shard<S>) -> bool) -> Option<Shard<S>> {
+    fn take(&self, wanted: impl Fn(Shard) -> bool) -> Option<Shard> {
         let mut link = &self.0;
         loop {
-            let shard = Shard::from_pointer(link.load(Relaxed))?;
+            let shard = follow(link)?;
             let next = &shard.header().next_spare;
             if wanted(shard) {
                 link.store(next.load(Relaxed), Relaxed);
@@ -62,35 +68,31 @@ impl<S: Slot> ShardStack<S> {
         }
     }
 
-    fn iter(&self) -> impl Iterator<Item = Shard<S>> {
-        let follow = |link: &AtomicPtr<Header<S>>| Shard::from_pointer(link.load(Relaxed));
-        std::iter::successors(follow(&self.0), move |shard| follow(&shard.header().next_spare))
+    fn iter(&self) -> impl Iterator<Item = Shard> {
+        std::iter::successors(follow(&self.0), |shard| follow(&shard.header().next_spare))
     }
 }
 
-impl<S: Slot> Stock<S> {
-    fn tables<'a>(&self) -> impl Iterator<Item = &'a Table<S>> + use<'a, S>
-    where
-        S: 'a,
-    {
+impl Stock {
+    fn tables<'a>(&self) -> impl Iterator<Item = &'a Table> + use<'a> {
         // SAFETY: each link is null or points to a table that lives as long as the pool.
-        let follow = |table: *mut Table<S>| unsafe { table.as_ref() };
+        let follow = |table: *mut Table| unsafe { table.as_ref() };
         std::iter::successors(follow(self.tables), move |table| follow(table.next_owned))
     }
 }
 
 /// Empty shards for a table that is yet to start. Any that it does not take go back to the pool.
-pub(in crate::raw) struct Supply<'a, S: Slot> {
-    pool: &'a Pool<S>,
-    shards: ShardStack<S>,
+pub(in crate::raw) struct Supply<'a> {
+    pool: &'a Pool,
+    shards: ShardStack,
 }
 
-impl<S: Slot> Supply<'_, S> {
+impl Supply<'_> {
     /// Fills the cells of `table`, but for those that a smaller one of `old` shards will pass on.
     ///
     /// Each old shard after the first finds one empty cell, which the shard before it fills.
     /// So the shards are found before anything moves, unless a stray keeps one of the old.
-    pub(in crate::raw) fn install(&self, table: &Table<S>, old: usize) {
+    pub(in crate::raw) fn install(&self, table: &Table, old: usize) {
         let cells = table.cells();
         let source = |shard: usize| shard as u128 * old as u128 / cells.len() as u128;
         let stocked =
@@ -101,7 +103,7 @@ impl<S: Slot> Supply<'_, S> {
     }
 }
 
-impl<S: Slot> Drop for Supply<'_, S> {
+impl Drop for Supply<'_> {
     fn drop(&mut self) {
         while let Some(shard) = self.shards.take(|_| true) {
             self.pool.release_shard(shard);
@@ -109,8 +111,8 @@ impl<S: Slot> Drop for Supply<'_, S> {
     }
 }
 
-impl<S: Slot> Pool<S> {
-    pub(in crate::raw) fn new() -> Self {
+impl Pool {
+    pub(in crate::raw) fn new(kind: &'static Kind) -> Self {
         let stock = Stock {
             tables: ptr::null_mut(),
             shards: ptr::null_mut(),
@@ -120,26 +122,26 @@ impl<S: Slot> Pool<S> {
             freed_slots: Pages::Discarded,
             last_pages: Pages::Kept,
         };
-        Self { ledger: Ledger::new(), nodes: Nodes::new(), stock: Mutex::new(stock) }
+        Self { kind, ledger: Ledger::new(), nodes: Nodes::new(kind), stock: Mutex::new(stock) }
     }
 
     /// A directory with no shards. The caller is the only thread starting a resize, and `homes` is
     /// not the size of the table in use.
-    pub(in crate::raw) fn table(&self, homes: usize) -> Fallible<&Table<S>> {
+    pub(in crate::raw) fn table(&self, homes: usize) -> Fallible<&Table> {
         let mut stock = self.stock.lock();
         if let Some(table) = stock.tables().find(|table| table.homes == homes) {
             return Ok(table);
         }
-        stock.tables = Table::new(homes, stock.tables, &self.ledger)?.as_ptr();
+        stock.tables = Table::new(self.kind, homes, stock.tables, &self.ledger)?.as_ptr();
         Ok(stock.tables().next().expect("it was just allocated"))
     }
 
     /// The shards that a table of `homes` needs, beside those that one of `old` shards will pass on.
     /// It holds no lock for long, so others can resize the table meanwhile.
-    pub(in crate::raw) fn supply(&self, homes: usize, old: usize) -> Fallible<Supply<'_, S>> {
+    pub(in crate::raw) fn supply(&self, homes: usize, old: usize) -> Fallible<Supply<'_>> {
         let count = homes.div_ceil(SHARD_HOMES).saturating_sub(old.saturating_sub(1));
         if count > 1 {
-            let bytes = Shard::<S>::bytes(SHARD_HOMES)?.checked_mul(count);
+            let bytes = Shard::bytes(self.kind, SHARD_HOMES)?.checked_mul(count);
             ledger::probe(bytes.ok_or(CapacityOverflow)?)?;
         }
         let supply = Supply { pool: self, shards: ShardStack::new() };
@@ -153,8 +155,7 @@ impl<S: Slot> Pool<S> {
     }
 
     /// Gives a cell of `table` an empty shard, unless it has one.
-    #[inline]
-    pub(in crate::raw) fn fill(&self, cell: &ShardCell<S>, table: &Table<S>) -> Fallible<()> {
+    pub(in crate::raw) fn fill(&self, cell: &ShardCell, table: &Table) -> Fallible<()> {
         if cell.shard().is_some() { Ok(()) } else { self.fill_by_piece(cell, table, usize::MAX) }
     }
 
@@ -163,8 +164,8 @@ impl<S: Slot> Pool<S> {
     #[cold]
     pub(in crate::raw) fn fill_by_piece(
         &self,
-        cell: &ShardCell<S>,
-        table: &Table<S>,
+        cell: &ShardCell,
+        table: &Table,
         piece: usize,
     ) -> Fallible<()> {
         let shard = self.unused_shard(table.shard_homes())?;
@@ -178,8 +179,8 @@ impl<S: Slot> Pool<S> {
         opened.map(drop)
     }
 
-    fn unused_shard(&self, homes: usize) -> Fallible<Shard<S>> {
-        let fits = |shard: Shard<S>| shard.homes() == homes;
+    fn unused_shard(&self, homes: usize) -> Fallible<Shard> {
+        let fits = |shard: Shard| shard.homes() == homes;
         let stock = self.stock.lock();
         let spare = stock.warm.take(fits).or_else(|| stock.bare.take(fits));
         drop(stock);
@@ -188,7 +189,7 @@ impl<S: Slot> Pool<S> {
             reached("shard reused");
             return Ok(shard);
         }
-        let shard = Shard::new(homes, &self.ledger)?;
+        let shard = Shard::new(self.kind, homes, &self.ledger)?;
         let mut stock = self.stock.lock();
         shard.header().next_owned.store(stock.shards, Relaxed);
         stock.shards = shard.pointer();
@@ -196,15 +197,15 @@ impl<S: Slot> Pool<S> {
     }
 
     /// Ends one use of a shard. The last makes it spare.
-    pub(in crate::raw) fn release_shard(&self, shard: Shard<S>) {
+    pub(in crate::raw) fn release_shard(&self, shard: Shard) {
         if shard.release() {
             self.shelve(&self.stock.lock(), shard);
         }
     }
 
-    fn shelve(&self, stock: &Stock<S>, shard: Shard<S>) {
+    fn shelve(&self, stock: &Stock, shard: Shard) {
         let has_room = || stock.warm.iter().nth(WARM_SHARDS - 1).is_none();
-        if S::READ_UNLOCKED || stock.resizing && shard.homes() == SHARD_HOMES && has_room() {
+        if self.kind.read_unlocked || stock.resizing && shard.homes() == SHARD_HOMES && has_room() {
             stock.warm.push(shard);
         } else {
             reached("slots freed");
@@ -214,7 +215,7 @@ impl<S: Slot> Pool<S> {
         }
     }
 
-    pub(in crate::raw) fn begin_resize(&self, old: &Table<S>, new: &Table<S>) {
+    pub(in crate::raw) fn begin_resize(&self, old: &Table, new: &Table) {
         let mut stock = self.stock.lock();
         stock.resizing = true;
         stock.freed_slots = if new.homes > old.homes { Pages::Kept } else { Pages::Discarded };
@@ -223,7 +224,7 @@ impl<S: Slot> Pool<S> {
     pub(in crate::raw) fn end_resize(&self) {
         let mut stock = self.stock.lock();
         stock.resizing = false;
-        while let Some(shard) = stock.warm.take(|_| !S::READ_UNLOCKED) {
+        while let Some(shard) = stock.warm.take(|_| !self.kind.read_unlocked) {
             self.shelve(&stock, shard);
         }
         stock.freed_slots = Pages::Discarded;
@@ -235,7 +236,7 @@ impl<S: Slot> Pool<S> {
     }
 }
 
-impl<S: Slot> Drop for Pool<S> {
+impl Drop for Pool {
     fn drop(&mut self) {
         let mut stock = self.stock.lock();
         // SAFETY: each chain holds what the ledger allocated, once each, and the map is going.

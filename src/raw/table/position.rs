@@ -1,17 +1,8 @@
 //! Where a key lies in the map's hash space.
 
-use std::hash::{BuildHasher, Hash};
 use std::ops::Range;
 
-use super::geometry::{LANES, SLOTS};
 use crate::sync::{self, MODELLED};
-
-/// How the table hashes the keys that it moves. All callers share this one
-/// type of closure, so the code that moves them is compiled once.
-#[inline]
-pub(crate) fn rehash<K: Hash, S: BuildHasher>(hasher: &S) -> impl Fn(&K) -> u64 {
-    |key| hasher.hash_one(key)
-}
 
 /// A user's hash, mixed with the map's seed.
 ///
@@ -104,13 +95,21 @@ impl Position {
 
     #[inline]
     pub(in crate::raw) fn tag(self) -> Tag {
-        self.tag_byte().max(1)
+        self.tag_fourfold() as Tag
     }
 
-    /// The tag, or zero where that is one. Lookups leave the correction to the vector unit.
+    /// The tag in each byte. A table is shorter than the steps that it saves.
     #[inline]
-    pub(in crate::raw) fn tag_byte(self) -> u8 {
-        self.0 as u8
+    pub(in crate::raw) fn tag_fourfold(self) -> u32 {
+        const FOURFOLD: &[u32; 256] = &{
+            let (mut table, mut byte) = ([0x0101_0101; 256], 1);
+            while byte < 256 {
+                table[byte] *= byte as u32;
+                byte += 1;
+            }
+            table
+        };
+        FOURFOLD[usize::from(self.0 as u8)]
     }
 
     /// The byte that chooses the slot, for a map that has room to keep it.
@@ -125,36 +124,9 @@ impl Position {
         usize::from((self.0 >> 16) as u8)
     }
 
-    /// The first slot of the cache line where this key would like to be.
-    #[inline]
-    pub(in crate::raw) fn preferred_slot<S>(self) -> usize {
-        usize::from(const { &line_starts(size_of::<S>(), SLOTS) }[usize::from((self.0 >> 8) as u8)])
-    }
-
-    /// The same, in a backyard bucket.
-    #[inline]
-    pub(in crate::raw) fn preferred_lane<S>(self) -> usize {
-        usize::from(const { &line_starts(size_of::<S>(), LANES) }[usize::from((self.0 >> 8) as u8)])
-    }
-
     pub(in crate::raw) fn next(self) -> Option<Self> {
         self.0.checked_add(1).map(Self)
     }
-}
-
-/// For each byte, the first slot of a cache line, with every line as likely as the next.
-const fn line_starts(slot_size: usize, slots: usize) -> [u8; 256] {
-    let per_line = match slot_size {
-        0 => 64,
-        1..=64 => 64 / slot_size,
-        _ => 1,
-    };
-    let (mut starts, mut byte) = ([0; 256], 0);
-    while byte < 256 {
-        starts[byte] = (byte * slots.div_ceil(per_line) / 256 * per_line) as u8;
-        byte += 1;
-    }
-    starts
 }
 
 /// A run of positions, with both ends included.
@@ -212,13 +184,5 @@ mod tests {
             let classes = Vec::from_iter(TagClass::all(width, 0xA7));
             assert!((0..=255).all(|tag| classes.iter().filter(|it| it.has(tag)).count() == 1));
         }
-    }
-
-    #[test]
-    fn the_preferred_slot_exists_for_every_slot_size() {
-        assert_eq!(Position::LAST.preferred_slot::<()>(), 0);
-        assert_eq!(Position::LAST.preferred_slot::<[u8; 16]>(), 24);
-        assert_eq!(Position::LAST.preferred_slot::<[u8; 12]>(), 25);
-        assert_eq!(Position::LAST.preferred_slot::<[u8; 4096]>(), 27);
     }
 }

@@ -15,21 +15,25 @@ use std::ptr::{self, NonNull};
 
 use super::backyard::BackBucket;
 use super::frontyard::Bucket;
-use super::geometry::{LANES, SLOTS, back_buckets, shard_slots};
+use super::geometry::{self, LANES, SLOTS, back_buckets, shard_slots};
+use super::kind::Kind;
 use super::ledger::{self, Fallible, Ledger, Pages};
-use super::slot::{Slot, SlotRef, Stub};
+use super::overflow::Link;
+use super::slot::{AnySlot, SlotRef, Stub};
+use crate::TryReserveError::CapacityOverflow;
 use crate::sync::{
     self, AcqRel, Acquire, AtomicPtr, AtomicU16, AtomicUsize, Relaxed, Release, fence,
 };
 
 #[repr(align(64))]
-pub(in crate::raw) struct Header<S> {
+pub(in crate::raw) struct Header {
+    kind: &'static Kind,
     homes: u16,
     /// How many slots are prepared. It is all of them in a shard that is in use.
     /// Only a thread that has the shard to itself uses this.
     prepared: Cell<u32>,
     /// Null while the shard is spare and its slots are freed.
-    slots: AtomicPtr<S>,
+    slots: AtomicPtr<AnySlot>,
     /// Homes that have not moved to the next table.
     unmoved: AtomicUsize,
     /// One for its table, one for each stray, and one for each moved home that is still pinned.
@@ -39,15 +43,8 @@ pub(in crate::raw) struct Header<S> {
 }
 
 /// A pointer to a shard's metadata. Whoever has one also borrows its map, so it is always valid.
-pub(in crate::raw) struct Shard<S>(NonNull<Header<S>>);
-
-impl<S> Clone for Shard<S> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<S> Copy for Shard<S> {}
+#[derive(Clone, Copy)]
+pub(in crate::raw) struct Shard(NonNull<Header>);
 
 /// How much of a shard to prepare.
 #[derive(Clone, Copy, PartialEq)]
@@ -66,49 +63,51 @@ struct Offsets {
     end: usize,
 }
 
-impl<S: Slot> Shard<S> {
-    const FRONT: usize = size_of::<Header<S>>();
+impl Shard {
+    const FRONT: usize = size_of::<Header>();
 
     #[inline]
     fn offsets(homes: usize) -> Offsets {
         let back = Self::FRONT + homes * size_of::<Bucket>();
         let heads = back + back_buckets(homes) * size_of::<BackBucket>();
-        let pins = heads + homes * size_of::<AtomicPtr<()>>();
+        let pins = heads + homes * size_of::<Link>();
         Offsets { back, heads, pins, end: pins + homes * size_of::<AtomicU16>() }
     }
 
     fn layout(homes: usize) -> Layout {
-        Layout::from_size_align(Self::offsets(homes).end, align_of::<Header<S>>())
+        Layout::from_size_align(Self::offsets(homes).end, align_of::<Header>())
             .expect("a shard's metadata is small")
     }
 
-    fn slots_layout(homes: usize) -> Fallible<Layout> {
+    fn slots_layout(kind: &Kind, homes: usize) -> Fallible<Layout> {
+        let bytes = kind.size().checked_mul(shard_slots(homes)).ok_or(CapacityOverflow)?;
         // Aligned to a cache line, so that a key's preferred slots share one.
-        let slots = ledger::array::<S>(shard_slots(homes))?.align_to(64);
-        let stubs = ledger::array::<Stub>(if S::HAS_STUB { shard_slots(homes) } else { 0 })?;
+        let slots = Layout::from_size_align(bytes, kind.layout.align().max(64));
+        let stubs = ledger::array::<Stub>(if kind.has_stub { shard_slots(homes) } else { 0 })?;
         let both = slots.and_then(|slots| slots.extend(stubs));
-        both.map(|(layout, _)| layout).map_err(|_| crate::TryReserveError::CapacityOverflow)
+        both.map(|(layout, _)| layout).map_err(|_| CapacityOverflow)
     }
 
     /// The first stub of a shard of `homes`, given its slots.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn stubs(slots: *mut S, homes: usize) -> *mut Stub {
-        let offset = (shard_slots(homes) * size_of::<S>()).next_multiple_of(align_of::<Stub>());
+    pub(in crate::raw) fn stubs(kind: &Kind, slots: *mut AnySlot, homes: usize) -> *mut Stub {
+        let offset = (shard_slots(homes) * kind.size()).next_multiple_of(align_of::<Stub>());
         slots.wrapping_byte_add(offset).cast()
     }
 
     /// The bytes of a shard with its slots.
-    pub(in crate::raw) fn bytes(homes: usize) -> Fallible<usize> {
-        Ok(Self::layout(homes).size() + Self::slots_layout(homes)?.size())
+    pub(in crate::raw) fn bytes(kind: &Kind, homes: usize) -> Fallible<usize> {
+        Ok(Self::layout(homes).size() + Self::slots_layout(kind, homes)?.size())
     }
 
     /// Allocates the metadata of an empty shard.
-    pub(super) fn new(homes: usize, ledger: &Ledger) -> Fallible<Self> {
+    pub(super) fn new(kind: &'static Kind, homes: usize, ledger: &Ledger) -> Fallible<Self> {
         let shard = Self(ledger.allocate(Self::layout(homes))?);
         let offsets = Self::offsets(homes);
         // SAFETY: the parts lie in falling order of alignment, within the layout.
         unsafe {
             shard.0.write(Header {
+                kind,
                 homes: homes as u16,
                 prepared: Cell::new(0),
                 slots: AtomicPtr::new(ptr::null_mut()),
@@ -119,7 +118,7 @@ impl<S: Slot> Shard<S> {
             });
             for home in 0..homes {
                 shard.at(Self::FRONT, home).write(Bucket::new());
-                shard.at(offsets.heads, home).write(AtomicPtr::<()>::new(ptr::null_mut()));
+                shard.at(offsets.heads, home).write(Link::new(ptr::null_mut()));
                 shard.at(offsets.pins, home).write(AtomicU16::new(0));
             }
             for bucket in 0..back_buckets(homes) {
@@ -132,32 +131,31 @@ impl<S: Slot> Shard<S> {
     /// Prepares some slots of a new or spare shard, and returns whether it is now ready for a
     /// table. The caller has it to itself.
     pub(super) fn open(self, ledger: &Ledger, opening: Opening) -> Fallible<bool> {
-        let (header, homes) = (self.header(), self.homes());
-        let (count, mut zeroed) = (shard_slots(homes), 0..0);
+        let (header, homes, kind) = (self.header(), self.homes(), self.header().kind);
+        let (count, size, mut zeroed) = (shard_slots(homes), kind.size(), 0..0);
         if self.slots().is_null() {
-            let slots = ledger.allocate::<S>(Self::slots_layout(homes)?)?;
+            let slots = ledger.allocate::<AnySlot>(Self::slots_layout(kind, homes)?)?;
             header.slots.store(slots.as_ptr(), Relaxed);
-            if S::READ_UNLOCKED && opening == Opening::Ahead && size_of::<S>() > 0 {
+            if kind.read_unlocked && opening == Opening::Ahead && size > 0 {
                 // SAFETY: the block is fresh. Any initialised bytes are a prepared slot of this kind.
-                let bytes = unsafe { sync::discard_pages(slots.cast(), count * size_of::<S>()) };
-                zeroed = bytes.start.div_ceil(size_of::<S>())..bytes.end / size_of::<S>();
+                let bytes = unsafe { sync::discard_pages(slots.cast(), count * size) };
+                zeroed = bytes.start.div_ceil(size)..bytes.end / size;
             }
         }
         let (slots, first) = (self.slots(), header.prepared.get() as usize);
-        let end = if let Opening::Piece(most) = opening {
-            first.saturating_add(most).min(count)
-        } else {
-            count
+        let end = match opening {
+            Opening::Piece(most) => first.saturating_add(most).min(count),
+            Opening::Ahead => count,
         };
-        // SAFETY: each index is within the arrays, and no table has had these slots, so nobody reads them.
-        (first..zeroed.start).chain(first.max(zeroed.start).max(zeroed.end)..end).for_each(
-            |slot| unsafe {
-                S::prepare(slots.add(slot));
-                if S::HAS_STUB {
-                    Stub::prepare(Self::stubs(slots, homes).add(slot));
+        for run in [first..zeroed.start, first.max(zeroed.start).max(zeroed.end)..end] {
+            // SAFETY: the run is within the arrays, and no table has had these slots, so nobody reads them.
+            unsafe {
+                (kind.prepare)(slots, run.clone());
+                if kind.has_stub {
+                    run.for_each(|slot| Stub::prepare(Self::stubs(kind, slots, homes).add(slot)));
                 }
-            },
-        );
+            }
+        }
         header.prepared.set(end as u32);
         header.unmoved.store(homes, Relaxed);
         header.users.store(1, Relaxed);
@@ -182,11 +180,12 @@ impl<S: Slot> Shard<S> {
         let Some(slots) = NonNull::new(self.header().slots.swap(ptr::null_mut(), Relaxed)) else {
             return;
         };
-        let layout = Self::slots_layout(self.homes()).expect("these slots were allocated");
+        let kind = self.header().kind;
+        let layout = Self::slots_layout(kind, self.homes()).expect("these slots were allocated");
         let prepared = self.header().prepared.take() as usize;
         // SAFETY: `open` allocated them and prepared these, and nobody holds a lock that lets them use one.
         unsafe {
-            (0..prepared).for_each(|slot| slots.add(slot).as_ref().discard());
+            (kind.discard)(slots.as_ptr(), 0..prepared);
             ledger.free_pages(slots, layout, pages);
         }
     }
@@ -201,8 +200,9 @@ impl<S: Slot> Shard<S> {
         }
     }
 
-    #[inline]
-    pub(in crate::raw) fn from_pointer(header: *mut Header<S>) -> Option<Self> {
+    /// # Safety
+    /// `header` is null or came from [`Self::pointer`], and the shard's map is alive.
+    pub(super) unsafe fn from_pointer(header: *mut Header) -> Option<Self> {
         NonNull::new(header).map(Self)
     }
 
@@ -219,12 +219,12 @@ impl<S: Slot> Shard<S> {
         Self(unsafe { first.byte_sub(Self::FRONT) }.cast())
     }
 
-    pub(in crate::raw) fn pointer(self) -> *mut Header<S> {
+    pub(in crate::raw) fn pointer(self) -> *mut Header {
         self.0.as_ptr()
     }
 
     #[inline]
-    pub(in crate::raw) fn header<'a>(self) -> &'a Header<S> {
+    pub(in crate::raw) fn header<'a>(self) -> &'a Header {
         // SAFETY: metadata lives as long as the map.
         unsafe { self.0.as_ref() }
     }
@@ -234,7 +234,7 @@ impl<S: Slot> Shard<S> {
         self.header().homes.into()
     }
 
-    pub(in crate::raw) fn slots(self) -> *mut S {
+    pub(in crate::raw) fn slots(self) -> *mut AnySlot {
         self.header().slots.load(Relaxed)
     }
 
@@ -242,6 +242,7 @@ impl<S: Slot> Shard<S> {
     /// An array of `T` with an element `index` starts at `offset`.
     #[inline]
     unsafe fn at<T>(self, offset: usize, index: usize) -> NonNull<T> {
+        debug_assert!(offset + index * size_of::<T>() <= Self::offsets(geometry::SHARD_HOMES).end);
         // SAFETY: the element is within the metadata.
         unsafe { self.0.byte_add(offset).cast::<T>().add(index) }
     }
@@ -260,6 +261,7 @@ impl<S: Slot> Shard<S> {
     /// `home` is less than the shard's number of homes.
     #[inline]
     pub(in crate::raw) unsafe fn bucket<'a>(self, home: usize) -> &'a Bucket {
+        debug_assert!(home < self.homes());
         // SAFETY: this is the caller's condition.
         unsafe { self.at(Self::FRONT, home).as_ref() }
     }
@@ -270,6 +272,7 @@ impl<S: Slot> Shard<S> {
     /// `homes` is the shard's number of homes.
     #[inline]
     pub(in crate::raw) unsafe fn backyard_given<'a>(self, homes: usize) -> &'a [BackBucket] {
+        debug_assert_eq!(homes, self.homes());
         // SAFETY: `new` wrote them there.
         unsafe { self.part(Self::offsets(homes).back, back_buckets(homes)) }
     }
@@ -285,7 +288,7 @@ impl<S: Slot> Shard<S> {
     }
 
     /// The first link of a home's overflow list.
-    pub(in crate::raw) fn list_head<'a>(self, home: usize) -> &'a AtomicPtr<()> {
+    pub(in crate::raw) fn list_head<'a>(self, home: usize) -> &'a Link {
         // SAFETY: `new` wrote them there.
         &(unsafe { self.part(Self::offsets(self.homes()).heads, self.homes()) })[home]
     }
@@ -297,14 +300,14 @@ impl<S: Slot> Shard<S> {
     }
 
     /// A slot by its number in the whole shard, which is in use.
-    pub(in crate::raw) fn slot<'a>(self, number: usize) -> SlotRef<'a, S> {
+    pub(in crate::raw) fn slot<'a>(self, number: usize) -> SlotRef<'a> {
         let lock = match number.checked_sub(self.homes() * SLOTS) {
             None => &self.frontyard()[number / SLOTS].key_locks[number % SLOTS],
             Some(back) => &self.backyard()[back / LANES].key_locks[back % LANES],
         };
-        let slots = NonNull::new(self.slots()).expect("a shard in use has slots");
-        // SAFETY: the slot has a lock, so it is within the array.
-        SlotRef { lock, pointer: unsafe { slots.add(number) } }
+        let (kind, slots) = (self.header().kind, self.slots());
+        let pointer = NonNull::new(kind.step(slots, number)).expect("a shard in use has slots");
+        SlotRef { lock, pointer, kind }
     }
 
     /// Adds a pin, under the home's lock. A count that reaches its limit stays there.

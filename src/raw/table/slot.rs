@@ -1,7 +1,10 @@
 //! What the table needs to know about the contents of a slot.
 
+use std::alloc::Layout;
+use std::marker::PhantomData;
 use std::ptr::NonNull;
 
+use super::kind::Kind;
 use super::position::Position;
 use crate::raw::lock::{KeyLock, State};
 use crate::sync::Cell;
@@ -21,12 +24,7 @@ pub(crate) unsafe trait Slot: Sized {
     /// Whether each slot of a yard has a *stub* of its entry's position, so that a move need not hash.
     const HAS_STUB: bool = false;
 
-    /// The position of a hash. Where there are stubs, its stub and its tag are all of it.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn position(hash: u64, seed: u64) -> Position {
-        let mixed = Position::mix(hash, seed);
-        if Self::HAS_STUB { Position::from_stub(mixed.stub(), mixed.tag()) } else { mixed }
-    }
+    const KIND: &'static Kind = &Kind::of::<Self>();
 
     /// Makes fresh memory an empty slot.
     ///
@@ -67,46 +65,44 @@ pub(in crate::raw) type Stub = Cell<u32>;
 
 pub(in crate::raw) type Entry<S> = (<S as Slot>::Key, <S as Slot>::Value);
 
+/// What a pointer to a slot points to, where its type is not known.
+pub(in crate::raw) enum AnySlot {}
+
 /// A slot and its key lock. The lock lasts as long as the map, but the slot
 /// may be used only while something keeps its entry there.
-pub(in crate::raw) struct SlotRef<'a, S> {
+#[derive(Clone, Copy)]
+pub(in crate::raw) struct SlotRef<'a> {
     pub(in crate::raw) lock: &'a KeyLock,
-    pub(in crate::raw) pointer: NonNull<S>,
+    pub(in crate::raw) pointer: NonNull<AnySlot>,
+    pub(in crate::raw) kind: &'static Kind,
 }
 
-impl<S> Clone for SlotRef<'_, S> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<S> Copy for SlotRef<'_, S> {}
-
-impl<'a, S: Slot> SlotRef<'a, S> {
+impl<'a> SlotRef<'a> {
     /// # Safety
-    /// Something keeps the slot allocated for as long as the result is used.
+    /// The slot is an `S`, and something keeps it allocated for as long as the result is used.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn get(self) -> &'a S {
-        // SAFETY: this is the caller's condition, and every slot is prepared.
-        unsafe { self.pointer.as_ref() }
+    pub(in crate::raw) unsafe fn get<S: Slot>(self) -> &'a S {
+        debug_assert!(self.kind.layout == Layout::new::<S>());
+        // SAFETY: these are the caller's conditions, and every slot is prepared.
+        unsafe { self.pointer.cast().as_ref() }
     }
 
     /// The state of its key lock.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn state(self) -> State {
-        if S::READ_UNLOCKED { State::UNUSED } else { self.lock.state() }
+        if self.kind.read_unlocked { State::UNUSED } else { self.lock.state() }
     }
 
     /// False if the second tag rules the key out, which spares the slot's cache miss.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn may_have(self, position: Position) -> bool {
-        !S::READ_UNLOCKED || self.lock.second_tag() == position.second_tag()
+        !self.kind.read_unlocked || self.lock.second_tag() == position.second_tag()
     }
 
     /// Follows the filling of the slot, whose fence then covers this store too.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn mark(self, position: Position) {
-        if S::READ_UNLOCKED {
+        if self.kind.read_unlocked {
             self.lock.set_second_tag(position.second_tag());
         }
     }
@@ -114,13 +110,45 @@ impl<'a, S: Slot> SlotRef<'a, S> {
     /// Moves the entry, with its second tag.
     ///
     /// # Safety
-    /// As for [`Slot::move_to`].
+    /// As for [`Slot::move_to`], and both slots are of one kind.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn move_to(self, target: Self) {
-        // SAFETY: this is the caller's condition.
-        unsafe { self.get().move_to(target.get()) };
-        if S::READ_UNLOCKED {
+    pub(in crate::raw) unsafe fn move_to(self, target: SlotRef<'_>) {
+        debug_assert!(self.kind.layout == target.kind.layout);
+        // SAFETY: these are the caller's conditions.
+        unsafe { (self.kind.move_to)(self.pointer, target.pointer) };
+        if self.kind.read_unlocked {
             target.lock.set_second_tag(self.lock.second_tag());
         }
+    }
+}
+
+/// Tells the key that a call is for from the others.
+pub(in crate::raw) trait Wanted {
+    /// # Safety
+    /// The slot is of the call's map and holds a key, and the caller holds its home's lock or its key lock.
+    unsafe fn is_in(&self, slot: NonNull<AnySlot>) -> bool;
+}
+
+/// The key of an `S` for which `is_key` is true.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+pub(in crate::raw) fn wanted<S: Slot>(is_key: impl Fn(&S::Key) -> bool) -> impl Wanted {
+    struct Test<S, F>(F, PhantomData<S>);
+
+    impl<S: Slot, F: Fn(&S::Key) -> bool> Wanted for Test<S, F> {
+        #[cfg_attr(not(iceberg_map_debug), inline(always))]
+        unsafe fn is_in(&self, slot: NonNull<AnySlot>) -> bool {
+            // SAFETY: these are the caller's conditions.
+            unsafe { slot.cast::<S>().as_ref().with_key(&self.0) }
+        }
+    }
+
+    Test::<S, _>(is_key, PhantomData)
+}
+
+impl<W: Wanted + ?Sized> Wanted for &W {
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    unsafe fn is_in(&self, slot: NonNull<AnySlot>) -> bool {
+        // SAFETY: these are the caller's conditions.
+        unsafe { W::is_in(self, slot) }
     }
 }

@@ -1,0 +1,45 @@
+//! Counting what each level of a table has.
+
+use crate::raw::home::Core;
+use crate::raw::lock::Flag;
+use crate::raw::table::backyard::{self, Lanes};
+use crate::raw::table::geometry::{LANES, SLOTS};
+use crate::{LevelStats, Stats};
+
+impl Core {
+    /// Reads only metadata, so it takes no lock.
+    pub(super) fn stats(&self) -> Stats {
+        let mut stats = Stats {
+            overflow: LevelStats {
+                entries: self.pool.nodes.in_use(),
+                slots: self.pool.nodes.owned(),
+            },
+            bytes: size_of::<Core>() + self.pool.ledger.bytes(),
+            ..Stats::default()
+        };
+        let table = self.current();
+        for shard in [Some(table), table.next()]
+            .into_iter()
+            .flatten()
+            .flat_map(|table| table.cells())
+            .filter_map(|cell| cell.shard())
+        {
+            stats.shards += 1;
+            stats.frontyard.slots += shard.frontyard().len() * SLOTS;
+            stats.backyard.slots += shard.backyard().len() * LANES;
+            for (home, bucket) in shard.frontyard().iter().enumerate() {
+                if bucket.lock.version().has(Flag::Moved) {
+                    continue;
+                }
+                let (tags, yard) = (bucket.tags(), shard.backyard());
+                stats.frontyard.entries += tags.occupied().len();
+                if tags.has_spilled() && !yard.is_empty() {
+                    let choices = backyard::choices(home, yard.len());
+                    let lanes = Lanes::of(home, choices.map(|number| &yard[usize::from(number)]));
+                    stats.backyard.entries += lanes.own().len();
+                }
+            }
+        }
+        stats
+    }
+}

@@ -1,0 +1,142 @@
+//! The inner loop of a move, which is the one part of a resize that knows the map's types.
+//!
+//! It *deals* the entries of an old home to the frontyards of a few new ones, in one pass. It copies
+//! them to vacant slots, and sets no tag. So if the user's `Hash` panics, no entry has moved.
+
+use std::hash::{BuildHasher, Hash};
+use std::marker::PhantomData;
+use std::ptr::{self, NonNull};
+
+use crate::raw::cpu::{prefetch_to_write, rarely};
+use crate::raw::home::{Home, Route, Site, Sites};
+use crate::raw::table::frontyard::SlotSet;
+use crate::raw::table::geometry::SLOTS;
+use crate::raw::table::position::{Position, Tag};
+use crate::raw::table::slot::{AnySlot, Slot, SlotRef};
+
+/// A map's hasher, as the table uses it on the keys that it has.
+pub(in crate::raw) trait Rehash {
+    /// # Safety
+    /// The slot is of this hasher's map and holds a key, and the caller holds its home's lock or its key lock.
+    unsafe fn hash(&self, slot: NonNull<AnySlot>) -> u64;
+
+    /// Deals the entries at `sites` of `old`.
+    ///
+    /// # Safety
+    /// The homes are of this hasher's map, and `old` has those entries.
+    unsafe fn deal(&self, old: &Home<'_>, sites: Sites, deal: &mut Deal<'_>);
+}
+
+/// The most new homes in a deal. A table that grows by inserts needs three.
+pub(super) const HANDS: usize = 4;
+
+/// A new home that takes part in a deal, or with no vacant slot, none.
+#[derive(Default)]
+pub(in crate::raw) struct Hand<'a> {
+    home: Option<Home<'a>>,
+    first_slot: Option<NonNull<AnySlot>>,
+    vacant: SlotSet,
+    /// The tag of each entry that it has been dealt, by slot.
+    tags: [Tag; SLOTS],
+}
+
+impl<'a> Hand<'a> {
+    #[inline]
+    pub(super) fn join(&mut self, home: Home<'a>) {
+        (self.first_slot, self.tags) = (Some(home.route.front_slot(0).pointer), [0; SLOTS]);
+        (self.vacant, self.home) = (home.vacant_front_slots(home.tags()), Some(home));
+    }
+
+    /// Gives the home what it was dealt, and unlocks it.
+    #[inline]
+    pub(super) fn settle(&mut self) {
+        self.home.as_ref().inspect(|home| home.bucket().fill_all(&self.tags));
+        (self.vacant, self.home) = (SlotSet::default(), None);
+    }
+}
+
+#[repr(C)]
+pub(in crate::raw) struct Deal<'a> {
+    pub(super) hands: [Hand<'a>; HANDS],
+    pub(super) seed: u64,
+    /// The size of the next table, and the number there of the first of `hands`, which are in a row.
+    pub(super) new_homes: usize,
+    pub(super) first: usize,
+    /// The entries that it leaves to the mover, and the position of each by the number of its site.
+    pub(super) left: Sites,
+    pub(super) positions: [Position; 64],
+}
+
+#[repr(transparent)]
+struct Hasher<S, H>(PhantomData<S>, H);
+
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+pub(in crate::raw) fn rehash<'a, S: Slot<Key: Hash> + 'a, H: BuildHasher>(
+    hasher: &'a H,
+) -> &'a dyn Rehash {
+    // SAFETY: the wrapper is transparent.
+    unsafe { &*ptr::from_ref(hasher).cast::<Hasher<S, H>>() }
+}
+
+impl<S: Slot<Key: Hash>, H: BuildHasher> Rehash for Hasher<S, H> {
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    unsafe fn hash(&self, slot: NonNull<AnySlot>) -> u64 {
+        // SAFETY: these are the caller's conditions.
+        unsafe { slot.cast::<S>().as_ref().with_key(|key| self.1.hash_one(key)) }
+    }
+
+    unsafe fn deal(&self, old: &Home<'_>, sites: Sites, deal: &mut Deal<'_>) {
+        let old = old.route.of_kind(S::KIND);
+        old.prefetch_home(2, prefetch_to_write);
+        for new in deal.hands.iter().map_while(|hand| hand.home.as_ref()) {
+            new.route.of_kind(S::KIND).prefetch_home(2, prefetch_to_write);
+        }
+        // SAFETY: these are the caller's conditions.
+        unsafe {
+            for index in sites.in_front() {
+                self.deal_one(&old, (index, Site::Front(index)), deal);
+            }
+            for number in sites.in_back() {
+                self.deal_one(&old, (number, old.site(number)), deal);
+            }
+        }
+    }
+}
+
+impl<S: Slot<Key: Hash>, H: BuildHasher> Hasher<S, H> {
+    /// # Safety
+    /// As for [`Rehash::deal`].
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    unsafe fn deal_one<'a>(
+        &self,
+        old: &Route<'a>,
+        (number, site): (usize, Site<'a>),
+        deal: &mut Deal<'_>,
+    ) {
+        let from = old.slot(site);
+        // SAFETY: this is an entry of the old home, whose lock is held.
+        let position = unsafe {
+            let noted = old.noted_position(from, || old.tag(site));
+            noted.unwrap_or_else(|| Position::mix(self.hash(from.pointer), deal.seed))
+        };
+        let hand = deal.hands.get_mut(position.home(deal.new_homes).wrapping_sub(deal.first));
+        let hand = hand.filter(|_| from.state().is_unused());
+        let Some((index, hand)) =
+            hand.and_then(|hand| Some((old.nearest(hand.vacant, position)?, hand)))
+        else {
+            rarely();
+            deal.positions[number] = position;
+            return deal.left.insert(number);
+        };
+        hand.vacant.remove(index);
+        hand.tags[index] = position.tag();
+        // SAFETY: a hand with a vacancy has a home. Both homes are locked, the entry's key lock is unused, and the slot was vacant.
+        unsafe {
+            let new = hand.home.as_ref().unwrap_unchecked().route.of_kind(S::KIND);
+            let pointer = hand.first_slot.unwrap_unchecked().cast::<S>().add(index).cast();
+            let to = SlotRef { pointer, ..new.front_slot(index) };
+            new.note_position(to, position);
+            from.move_to(to);
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! All that the table knows of a map's key and value types: a layout and a few functions.
+//!
+//! Code that sees only a [`Kind`] is compiled once for all maps. A hot path names its kind as the
+//! constant `S::KIND` instead, and once it is inlined the compiler reads that at compile time.
+//!
+//! Each map has one kind. Only a `Root<S>` and what borrows from it put a type to a slot again.
+
+use std::alloc::Layout;
+use std::ops::Range;
+use std::ptr::NonNull;
+
+use super::geometry::{LANES, SLOTS};
+use super::position::Position;
+use super::slot::{AnySlot, Slot};
+
+pub(crate) struct Kind {
+    pub(in crate::raw) layout: Layout,
+    /// See [`Slot::READ_UNLOCKED`].
+    pub(in crate::raw) read_unlocked: bool,
+    /// See [`Slot::HAS_STUB`].
+    pub(in crate::raw) has_stub: bool,
+    /// [`Slot::prepare`], for some slots of an array.
+    pub(super) prepare: unsafe fn(*mut AnySlot, Range<usize>),
+    /// [`Slot::discard`], likewise.
+    pub(super) discard: unsafe fn(*mut AnySlot, Range<usize>),
+    /// [`Slot::move_to`].
+    pub(super) move_to: unsafe fn(NonNull<AnySlot>, NonNull<AnySlot>),
+    slot_lines: &'static [u8; 256],
+    lane_lines: &'static [u8; 256],
+}
+
+impl Kind {
+    pub(super) const fn of<S: Slot>() -> Self {
+        #[cfg_attr(not(iceberg_map_debug), inline(always))]
+        unsafe fn move_to<S: Slot>(from: NonNull<AnySlot>, to: NonNull<AnySlot>) {
+            // SAFETY: callers pass slots of this kind, on the terms of the method.
+            unsafe { from.cast::<S>().as_ref().move_to(to.cast().as_ref()) }
+        }
+        // SAFETY: as in `move_to`, and the run is within the array.
+        let (prepare, discard) = unsafe {
+            (
+                |first: *mut AnySlot, run: Range<usize>| {
+                    run.for_each(|at| S::prepare(first.cast::<S>().add(at)))
+                },
+                |first: *mut AnySlot, run: Range<usize>| {
+                    run.for_each(|at| (*first.cast::<S>().add(at)).discard())
+                },
+            )
+        };
+        Self {
+            layout: Layout::new::<S>(),
+            read_unlocked: S::READ_UNLOCKED,
+            has_stub: S::HAS_STUB,
+            prepare,
+            discard,
+            move_to: move_to::<S>,
+
+            slot_lines: const { &line_starts(size_of::<S>(), SLOTS) },
+            lane_lines: const { &line_starts(size_of::<S>(), LANES) },
+        }
+    }
+
+    /// The bytes of one slot.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn size(&self) -> usize {
+        self.layout.size()
+    }
+
+    /// The slot that is `count` on from `first`. It wraps, as a stale route's slots may have been freed.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn step(&self, first: *mut AnySlot, count: usize) -> *mut AnySlot {
+        first.wrapping_byte_add(count.wrapping_mul(self.size()))
+    }
+
+    /// The position of a hash. Where there are stubs, its stub and its tag are all of it.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn position(&self, hash: u64, seed: u64) -> Position {
+        let mixed = Position::mix(hash, seed);
+        if self.has_stub { Position::from_stub(mixed.stub(), mixed.tag()) } else { mixed }
+    }
+
+    /// The first slot of the cache line where a key would like to be.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn preferred_slot(&self, position: Position) -> usize {
+        self.slot_lines[usize::from(position.second_tag())].into()
+    }
+
+    /// The same, in a backyard bucket.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn preferred_lane(&self, position: Position) -> usize {
+        self.lane_lines[usize::from(position.second_tag())].into()
+    }
+}
+
+/// For each byte, the first slot of a cache line, with every line as likely as the next.
+const fn line_starts(slot_size: usize, slots: usize) -> [u8; 256] {
+    let per_line = match slot_size {
+        0 => 64,
+        1..=64 => 64 / slot_size,
+        _ => 1,
+    };
+    let (mut starts, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        starts[byte] = (byte * slots.div_ceil(per_line) / 256 * per_line) as u8;
+        byte += 1;
+    }
+    starts
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_preferred_slot_exists_for_every_slot_size() {
+        let last = |size| line_starts(size, SLOTS)[255];
+        assert_eq!([0, 16, 12, 4096].map(last), [0, 24, 25, 27]);
+    }
+}
