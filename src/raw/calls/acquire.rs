@@ -139,7 +139,7 @@ impl Core {
         reached("lookup under the bucket lock");
         let mut home = self.lock_home(position);
         home.collect_strays();
-        match home.find_any(position, key).map(|site| home.slot(site)) {
+        match home.find(position, key).map(|site| home.slot(site)) {
             Some(slot) if !loads.hides(slot.state()) => home.hold(slot, position, turn).map(Some),
             _ => Ok(None),
         }
@@ -158,8 +158,7 @@ impl Core {
             Search::Absent => false,
             Search::Unsure => {
                 let home = self.lock_home(position);
-                home.find_any(position, key)
-                    .is_some_and(|site| !home.slot(site).state().is_reserved())
+                home.find(position, key).is_some_and(|site| !home.slot(site).state().is_reserved())
             }
         }
     }

@@ -32,8 +32,9 @@ impl<S: Slot<Key: Hash>> Root<S> {
 }
 
 impl Core {
-    /// Draws homes, each with a number below what nearly any of them has, and yields the draws whose
-    /// home may have more entries than that. Each entry is thus as likely as the next.
+    /// Draws a home and a number, again and again, and yields the draws whose home may have an entry of
+    /// that number. The number's bound, which it yields too, is more than nearly any home has. So each
+    /// entry is about as likely as the next.
     pub(super) fn draws(&self, len: usize) -> impl Iterator<Item = (Position, usize)> {
         let homes = self.current().homes;
         let most = len / homes + 2 * (len / homes).isqrt() + 2;
@@ -71,7 +72,7 @@ impl Core {
             loop {
                 let in_yards = || Some(stop.home.route.site(stop.sites(hash).next()?));
                 let site = stop.nodes().next().map(Site::Listed).or_else(in_yards)?;
-                stop.home.discard(site);
+                stop.home.remove(site);
             }
         })
         .map(|span| tour.within(span))

@@ -1,6 +1,7 @@
 //! The attempts of a write that meets a flag, a held key or a resize. They know no types, and leave
 //! the caller a locked home and a slot to fill, change or empty.
 
+use crate::raw::cpu::prefetch_to_write;
 use crate::raw::home::{Core, Home, Site};
 use crate::raw::lock::{Access, Attempt, Exclusive, Hold, Loads, Turn, block};
 use crate::raw::resize::{self, Rehash};
@@ -33,7 +34,7 @@ impl Ousted<'_> {
         entry
     }
 
-    fn vacate(self) {
+    fn vacate(mut self) {
         match self.hold {
             None => self.home.remove(self.site),
             Some(hold) => self.home.vacate(self.site, hold, true),
@@ -55,7 +56,6 @@ impl<'a> Home<'a> {
 
 impl Core {
     /// Locks a key's home and looks for it. If it is absent, the table has had the help that is due from an insert.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn probe(
         &self,
         position: Position,
@@ -65,7 +65,9 @@ impl Core {
         let mut may_help = true;
         loop {
             let home = self.lock_home(position);
-            home.route.prefetch_backyard_if_full(home.tags(), position);
+            if home.tags().vacant().is_empty() {
+                home.route.prefetch_backyard(position, prefetch_to_write);
+            }
             let site = home.find(position, key);
             let is_due = || match site {
                 Some(_) => resize::is_due_in_passing(self),
@@ -124,7 +126,7 @@ impl Core {
             return Ok(None);
         }
         let home = self.lock_home(position);
-        let site = home.find_any(position, key);
+        let site = home.find(position, key);
         let Some(site) = site.filter(|&site| !loads.hides(home.slot(site).state())) else {
             return Ok(None);
         };

@@ -110,7 +110,7 @@ impl<'a, 'o> Twin<'_, 'a, 'o> {
             position
                 .zip(self.route)
                 .into_iter()
-                .for_each(|(at, twin)| twin.note_position(slot, at));
+                .for_each(|(at, twin)| twin.of_kind(S::KIND).note_position(slot, at));
         }
         if S::READ_UNLOCKED {
             slot.lock.set_second_tag(source.lock.second_tag());

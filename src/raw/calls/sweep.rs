@@ -52,6 +52,7 @@ impl Sweep {
     ///
     /// # Safety
     /// Every call passes the core that it was made for, whose structure has not changed since.
+    #[inline]
     pub(in crate::raw) unsafe fn next<'a>(&mut self, core: &'a Core) -> Option<SlotRef<'a>> {
         loop {
             // SAFETY: `rest` is empty or came from this home, which has not changed.
@@ -153,6 +154,7 @@ fn homes_at(core: &Core, stop: usize) -> Homes {
 }
 
 /// The way to a home of the current table or, counting on, of the next.
+#[inline]
 fn route(core: &Core, number: usize) -> Option<Route<'_>> {
     let current = core.current();
     match number.checked_sub(current.homes) {

@@ -10,7 +10,7 @@
 //!   block, each of which has fewer entries than a home would, and is crossed in the order of memory.
 //! - It *opens* at the fullest of a few homes, which evens out evictions of a few entries.
 //! - It goes on from a *hand*, which goes round as entries are removed. Large evictions so take
-//!   homes in turn, and none gets more than about twice its share.
+//!   homes in turn, and none gets more than about twice its share. A sparse table has no need of that.
 //!
 //! All three depend only on the table and its count of removals, so a map that has not changed
 //! keeps its order. Lookups may help a resize along, so a tour first finishes that where it stops.

@@ -30,7 +30,9 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
     ) -> Option<S::Value> {
         let core = self.get_or_allocate();
         let position = S::KIND.position(hash, core.seed);
-        if let Some((home, tags)) = core.lock_at_once(S::KIND, position) {
+        let seen = core.sight_to_write(S::KIND, position);
+        if let Some((home, tags)) = seen.and_then(|(home, tags)| Some((home.lock_at_once()?, tags)))
+        {
             let found = home.find_in_front(tags, position, wanted::<S>(|other| *other == key));
             if let Some(slot) = found.map(|index| home.route.front_slot(index)) {
                 if slot.state().is_unused() {
@@ -167,7 +169,17 @@ impl<S: Slot<Key: Hash>> Root<S> {
         self.before_removal(hasher);
         let core = self.get()?;
         let position = S::KIND.position(hash, core.seed);
-        if let Some((home, tags)) = core.lock_at_once(S::KIND, position) {
+        let Some((seen, tags)) = core.sight_to_write(S::KIND, position) else {
+            return Self::remove_generally(core, position, key, hasher);
+        };
+        // A miss writes nothing, and so ends no bias.
+        if tags.matching(position).is_empty()
+            && !tags.may_have_spilled(position)
+            && seen.still_stands()
+        {
+            return None;
+        }
+        if let Some(home) = seen.lock_at_once() {
             match home.find_in_front(tags, position, wanted::<S>(|other| key.equivalent(other))) {
                 Some(index) if home.route.front_slot(index).state().is_unused() => {
                     // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
@@ -181,7 +193,6 @@ impl<S: Slot<Key: Hash>> Root<S> {
                     return Some(entry);
                 }
                 Some(_) => {}
-                None if !tags.may_have_spilled(position) => return None,
                 None => {
                     // SAFETY: that is the home of this position.
                     return unsafe {

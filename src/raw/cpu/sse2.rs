@@ -12,8 +12,9 @@ use std::arch::x86_64::{
 
 use bytemuck::cast;
 
-/// Whether to use those. With AVX their older encoding can stall, and atomic loads merge well.
-pub(super) const HAS_ASSEMBLY: bool = !cfg!(any(iceberg_map_sanitized, target_feature = "avx"));
+/// Whether to use those. They take 64-bit pointers, and among AVX code their older encoding can stall.
+pub(super) const HAS_ASSEMBLY: bool =
+    !cfg!(any(iceberg_map_sanitized, target_feature = "avx", target_pointer_width = "32"));
 
 /// Copies 32 bytes. Each is a value that its byte has had: a processor may split a vector load,
 /// but never within a byte.

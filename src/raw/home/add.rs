@@ -22,7 +22,7 @@ impl<'a> Home<'a> {
         position: Position,
         source: SlotRef<'_>,
     ) -> Fallible<()> {
-        let slot = match self.take_yard_slot(self.tags(), position) {
+        let slot = match self.take_yard_slot(position) {
             Some(slot) => slot,
             None => self.enlist(self.core.pool.nodes.take(&self.core.pool.ledger)?, position, None),
         };
@@ -80,13 +80,9 @@ impl<'a> Home<'a> {
         Some(slot)
     }
 
-    /// The same, in the first yard that has one. The frontyard's `tags` are as they stand.
-    pub(in crate::raw) fn take_yard_slot(
-        &self,
-        tags: Tags,
-        position: Position,
-    ) -> Option<SlotRef<'a>> {
-        match self.route.nearest(self.vacant_front_slots(tags), position) {
+    /// The same, in the first yard that has one.
+    pub(in crate::raw) fn take_yard_slot(&self, position: Position) -> Option<SlotRef<'a>> {
+        match self.route.nearest(self.vacant_front_slots(self.tags()), position) {
             Some(index) => Some(self.take_front_slot(index, position)),
             None => {
                 let yard = self.route.yard().filter(|_| !self.guard.has(Flag::Pinned))?;
@@ -101,8 +97,7 @@ impl<'a> Home<'a> {
         position: Position,
         spare: impl FnOnce() -> Spare<'a>,
     ) -> SlotRef<'a> {
-        self.take_yard_slot(self.tags(), position)
-            .unwrap_or_else(|| self.enlist(spare(), position, None))
+        self.take_yard_slot(position).unwrap_or_else(|| self.enlist(spare(), position, None))
     }
 
     /// Adds a spare node to the list, and gives its own slot.

@@ -3,6 +3,7 @@
 use std::ptr::{self, NonNull};
 
 use super::core::Core;
+use super::lookup::Sighting;
 use super::route::{Route, Site};
 use super::yard::{Lane, Yard};
 use crate::raw::lock::{Access, Attempt, BucketGuard, Busy, Flag, Hold, KeyLock, Turn, Version};
@@ -64,21 +65,28 @@ impl<'a> Handover<'a> {
     }
 }
 
-impl Core {
-    /// Locks the home of `position` and gives its tags, unless it is locked, has moved or has any flag.
+impl<'a> Sighting<'a> {
+    /// Locks the home as it was seen, unless it was locked, had moved or had any flag.
     /// The compiler drops all that deals with flags from what the caller does next.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn lock_at_once(
+    pub(in crate::raw) fn lock_at_once(self) -> Option<Home<'a>> {
+        let Self { core, route, seen } = self;
+        let guard = route.bucket().lock.try_lock_as(seen.without_flags())?;
+        core.is_valid(&route).then_some(Home { core, route, guard })
+    }
+}
+
+impl Core {
+    /// The home of `position` and its tags, with the cache lines of a write on their way.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn sight_to_write(
         &self,
         kind: &'static Kind,
         position: Position,
-    ) -> Option<(Home<'_>, Tags)> {
+    ) -> Option<(Sighting<'_>, Tags)> {
         let route = self.direct_route(position)?.of_kind(kind);
         route.prefetch_to_write(position);
-        // The tags are loaded first, as no load can pass the lock.
-        let (seen, tags) = (route.bucket().lock.version().without_flags(), route.bucket().tags());
-        let guard = route.bucket().lock.try_lock_as(seen)?;
-        self.is_valid(&route).then_some((Home { core: self, route, guard }, tags))
+        Some((Sighting::of(self, route), route.bucket().tags()))
     }
 
     /// The general way to lock a home: past flags, other holders and a move.
@@ -137,7 +145,7 @@ impl<'a> Home<'a> {
         Self { core, route, guard }
     }
 
-    /// Keeps a home from [`Core::lock_at_once`] locked, for the second tier.
+    /// Keeps a home from [`Sighting::lock_at_once`] locked, for the second tier.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn hand_over(self) -> Handover<'a> {
         Handover { table: self.route.table, version: self.guard.suspend() }
@@ -243,14 +251,14 @@ impl<'a> Home<'a> {
         }
     }
 
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn find(&self, position: Position, key: impl Wanted) -> Option<Site<'a>> {
+    /// The site of a key, in any level.
+    pub(in crate::raw) fn find(&self, position: Position, key: &dyn Wanted) -> Option<Site<'a>> {
         self.route.search(
             (self.tags(), self.guard.has(Flag::Listed)),
             position,
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
             // SAFETY: the search shows only sites that have entries, as the home is locked.
-            |site| unsafe { self.has_key(site, position, &key) }.then_some(site),
+            |site| unsafe { self.has_key(site, position, key) }.then_some(site),
         )
     }
 
@@ -279,15 +287,6 @@ impl<'a> Home<'a> {
         let mut matches = lanes.matching(position.tag()).map(|number| yard.lane(number));
         // SAFETY: a lane with this home's number has an entry.
         matches.find(|&lane| unsafe { self.has_key(Site::Back(lane), position, &key) })
-    }
-
-    /// What [`Self::find`] does, compiled once for all maps.
-    pub(in crate::raw) fn find_any(
-        &self,
-        position: Position,
-        key: &dyn Wanted,
-    ) -> Option<Site<'a>> {
-        self.find(position, key)
     }
 
     /// The site of the entry whose key lock is `lock`.

@@ -15,12 +15,7 @@ use crate::sync::{Relaxed, reached};
 
 impl<'a> Home<'a> {
     /// Ends the removal of an entry that nobody held, and that has been taken out.
-    pub(in crate::raw) fn remove(mut self, site: Site<'a>) {
-        self.discard(site);
-    }
-
-    /// The same, and keeps the home locked.
-    pub(in crate::raw) fn discard(&mut self, site: Site<'a>) {
+    pub(in crate::raw) fn remove(&mut self, site: Site<'a>) {
         self.give_up(site);
         self.core.stripes.count(Change::Removed);
     }
@@ -173,7 +168,7 @@ impl<'a> Home<'a> {
         let mut has_vacancy = true;
         let stays = |node: &'a Node| {
             if has_vacancy && node.is_movable(self.route.kind) {
-                if let Some(slot) = self.take_yard_slot(self.tags(), node.position()) {
+                if let Some(slot) = self.take_yard_slot(node.position()) {
                     // SAFETY: this home's lock is held, nobody uses the entry, and the slot was vacant.
                     unsafe { node.slot(self.route.kind).move_to(slot) };
                     reached("listed entry came home");

@@ -235,14 +235,6 @@ impl<'a> Route<'a> {
         }
     }
 
-    /// Starts to fetch what a write is likely to need of the backyard.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn prefetch_backyard_if_full(&self, tags: Tags, position: Position) {
-        if tags.vacant().is_empty() {
-            self.prefetch_backyard(position, prefetch_to_write);
-        }
-    }
-
     /// Calls `fetch` on the bucket and the slots of the home that is `distance` on in the shard.
     /// Past the end of the shard that is something else, which is harmless.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]

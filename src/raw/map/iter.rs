@@ -66,7 +66,10 @@ impl<K, V> RawMap<K, V> {
                     };
                     let mut twin = mirror.twin_of(home);
                     twin.add::<Pair<K, V>>(site, copy_of(&Guard::of_any(core, held)), hasher);
-                    let Some(mut run) = walk.run() else { continue };
+                    let Some(mut run) = walk.run().map(|run| run.of_kind(Pair::<K, V>::KIND))
+                    else {
+                        continue;
+                    };
                     while let Some((index, held)) = run.next() {
                         twin.add::<Pair<K, V>>(
                             Site::Front(index),

@@ -115,7 +115,7 @@ impl<K, V> RawMap<K, V> {
         let core = self.root.get()?;
         let position = core.position(hash);
         let home = core.lock_home(position);
-        let slot = home.slot(home.find_any(position, &wanted::<Pair<K, V>>(is_key))?);
+        let slot = home.slot(home.find(position, &wanted::<Pair<K, V>>(is_key))?);
         (!slot.state().is_reserved()).then(|| home.busy(slot.lock, Access::Write))
     }
 

@@ -81,7 +81,8 @@ impl<K: Pod + Hash, V: Pod> Copies<K, V> {
     #[inline]
     pub(crate) fn remove_if_unchanged(&self, map: &RawOptimistic<K, V>, entry: &(K, V)) -> bool {
         let Some(core) = map.root.get().filter(|_| self.site != LISTED) else { return false };
-        let Some((home, _)) = core.lock_at_once(Words::<K, V>::KIND, self.position) else {
+        let seen = core.sight_to_write(Words::<K, V>::KIND, self.position);
+        let Some(mut home) = seen.and_then(|(home, _)| home.lock_at_once()) else {
             return false;
         };
         if !home.has_site(self.site.into()) {

@@ -100,7 +100,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
         self.read(hash, key, hasher, |value, _, _| value, |value| value)
     }
 
-    /// Does what `get` does, for a write that is to follow. A read that took the lock has no receipt.
+    /// Does what `get` does, for a write that is to follow. Only the first tier gives a receipt.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn get_to_change<'a>(
         &'a self,
@@ -151,7 +151,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
             Search::Unsure => {
                 reached("copy under the bucket lock");
                 let home = core.lock_home(position);
-                let site = home.find_any(position, &wanted::<Words<K, V>>(|other| other == key))?;
+                let site = home.find(position, &wanted::<Words<K, V>>(|other| other == key))?;
                 // SAFETY: it is a slot of this map.
                 Some(unsafe { entry_at::<K, V>(home.slot(site)) }.1)
             }
@@ -180,7 +180,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
         } else {
             // This adds no key, so it must not grow the table.
             let home = core.lock_home(position);
-            let site = home.find_any(position, &is_key);
+            let site = home.find(position, &is_key);
             (home, site)
         };
         // SAFETY: the home is this map's and is locked, and key locks are not used. The slot that is filled has just been taken.

@@ -177,7 +177,7 @@ impl<'a> Mover<'a> {
     fn move_list(&self, list: List<'a>, next: &'a Table) {
         while let Some(node) = list.pop() {
             let mut new = lock_new(self.core, next, node.position().home(next.homes));
-            let take = || new.take_yard_slot(new.tags(), node.position());
+            let take = || new.take_yard_slot(node.position());
             match node.is_movable(next.kind).then(take).flatten() {
                 Some(slot) => {
                     // SAFETY: both homes are locked, nobody uses the entry, and the slot is empty.

@@ -3,7 +3,8 @@
 //! Code that sees only a [`Kind`] is compiled once for all maps. A hot path names its kind as the
 //! constant `S::KIND` instead, and once it is inlined the compiler reads that at compile time.
 //!
-//! Each map has one kind. Only a `Root<S>` and what borrows from it put a type to a slot again.
+//! Each map has one kind. All of `raw` relies on one rule that the compiler cannot check: a kind, a
+//! `Wanted` or a `Rehash` that is made for slots `S` is used only with the core of a `Root<S>`.
 
 use std::alloc::Layout;
 use std::ops::Range;

@@ -73,7 +73,7 @@ unsafe impl<K, V> Slot for Pair<K, V> {
 
     #[inline]
     unsafe fn move_to(&self, target: &Self) {
-        // SAFETY: the caller has both slots to itself, and treats this one as empty from now on.
+        // SAFETY: the caller has both slots to itself, and treats one as empty from now on.
         unsafe {
             self.key.move_to(&target.key);
             self.value.move_to(&target.value);

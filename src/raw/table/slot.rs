@@ -53,7 +53,7 @@ pub(crate) unsafe trait Slot: Sized {
     /// As for `take`.
     unsafe fn replace_value(&self, value: Self::Value) -> Self::Value;
 
-    /// Moves the entry, leaving this slot empty.
+    /// Copies the entry. The caller then treats exactly one of the two slots as empty.
     ///
     /// # Safety
     /// This slot holds an entry, `target` is empty, and the caller may change both.
