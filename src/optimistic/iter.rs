@@ -144,7 +144,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iter<'_, K, V, S> {
         if copies.remove_if_unchanged(&map.raw, &(key, value)) {
             return Ok(());
         }
-        map.raw.exchange(map.hasher.hash_one(key), key, Some(value), None, &map.hasher)
+        map.raw.exchange(map.hasher.hash_one(key), key, value, None)
     }
 }
 

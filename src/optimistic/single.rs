@@ -70,7 +70,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
             if receipt.take().is_some_and(|receipt| receipt.replace(new)) {
                 return Some(new);
             }
-            match self.raw.exchange(hash, *key, Some(current), Some(new), &self.hasher) {
+            match self.raw.exchange(hash, *key, current, Some(new)) {
                 Ok(()) => return Some(new),
                 Err(found) => current = found?,
             }
@@ -96,7 +96,11 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
             if receipt.take().is_some_and(|receipt| receipt.replace(new)) {
                 return new;
             }
-            match self.raw.exchange(hash, key, current, Some(new), &self.hasher) {
+            let outcome = match current {
+                Some(current) => self.raw.exchange(hash, key, current, Some(new)),
+                None => self.raw.add(hash, key, new, &self.hasher),
+            };
+            match outcome {
                 Ok(()) => return new,
                 Err(found) => current = found,
             }
@@ -122,6 +126,6 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
         } else if receipt.is_some_and(|receipt| receipt.replace(new)) {
             return Ok(current);
         }
-        self.raw.exchange(hash, *key, Some(current), Some(new), &self.hasher).map(|()| current)
+        self.raw.exchange(hash, *key, current, Some(new)).map(|()| current)
     }
 }

@@ -2,10 +2,10 @@
 
 use std::hash::{BuildHasher, Hash};
 
-use super::general::Ousted;
+use super::general::{Taken, Taker};
 use super::root::Root;
 use super::tour::Tour;
-use crate::raw::home::{Core, Home, Site};
+use crate::raw::home::{Core, Home, Route, Site};
 use crate::raw::lock::Flag;
 use crate::raw::resize::{self, Rehash, rehash};
 use crate::raw::table::position::{Position, TagClass};
@@ -19,9 +19,9 @@ impl<S: Slot<Key: Hash>> Root<S> {
     /// Removes an entry that nobody holds or waits for, each about as likely as the next, if there is one.
     #[inline]
     pub(crate) fn pop_unused(&self, hasher: &impl BuildHasher) -> Option<Entry<S>> {
-        let ousted = self.get()?.oust_any(rehash::<S, _>(hasher))?;
-        // SAFETY: the core is this map's.
-        Some(unsafe { ousted.take::<S>() })
+        let mut taken = Taken::<S>(None);
+        self.get()?.pop_unused(rehash::<S, _>(hasher), &mut taken);
+        taken.0
     }
 
     /// Empties homes, without dropping their entries, until it meets a stop where it cannot.
@@ -32,31 +32,43 @@ impl<S: Slot<Key: Hash>> Root<S> {
 }
 
 impl Core {
-    /// Draws a home and a number, again and again, and yields the draws whose home may have an entry of
-    /// that number. The number's bound, which it yields too, is more than nearly any home has. So each
-    /// entry is about as likely as the next.
-    pub(super) fn draws(&self, len: usize) -> impl Iterator<Item = (Position, usize)> {
+    /// Draws homes until `accept` takes one, or too many have failed. It is given a position and a
+    /// bound that is more than nearly any home has, and takes the entry that a [`lot`] below that names,
+    /// if there is one. So each entry is about as likely as the next.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(super) fn draw<R>(
+        &self,
+        len: usize,
+        mut accept: impl FnMut(Position, usize) -> Option<R>,
+    ) -> Option<R> {
         let homes = self.current().homes;
         let most = len / homes + 2 * (len / homes).isqrt() + 2;
         let tries = if len > homes / DRAWS { DRAWS.min(8 * homes) } else { 0 };
-        (0..tries).filter_map(move |_| {
+        (0..tries).find_map(|_| {
             let position = Position::mix(resize::draw(), self.seed);
-            let (bucket, nth) = (self.route(position)?.bucket(), lot(position, most));
-            let (tags, has_moved) = (bucket.tags(), bucket.lock.version().has(Flag::Moved));
-            (tags.has_spilled() || nth < tags.occupied().len() || has_moved)
-                .then_some((position, most))
+            // In a sparse table most draws fail, which the tags alone can show.
+            let is_too_few = |home: Route<'_>| {
+                let (tags, version) = (home.bucket().tags(), home.bucket().lock.version());
+                !tags.has_spilled()
+                    && tags.occupied().len() <= lot(position, most)
+                    && !version.has(Flag::Moved)
+            };
+            let fails = len < 8 * homes && self.route(position).is_none_or(is_too_few);
+            if fails { None } else { accept(position, most) }
         })
     }
 
-    fn oust_any(&self, hash: &dyn Rehash) -> Option<Ousted<'_>> {
+    fn pop_unused(&self, hash: &dyn Rehash, taker: &mut dyn Taker) -> Option<()> {
         let len = Some(self.stripes.len()).filter(|&len| len > 0)?;
-        let drawn = self.draws(len).find_map(|(position, most)| {
-            oust_nth(self.lock_home(position), |count| lot(position, count.max(most)))
+        let drawn = self.draw(len, |position, most| {
+            take_nth(&mut self.lock_home(position), |count| lot(position, count.max(most)), taker)
         });
-        let draw = || Position::mix(resize::draw(), self.seed);
         drawn.or_else(|| {
+            let draw = || Position::mix(resize::draw(), self.seed);
             let mut tour = Tour::at_random(self, draw()).straight();
-            tour.find(self, hash, |stop| oust_nth(stop.home, |count| draw().home(count)))
+            tour.find(self, hash, |mut stop| {
+                take_nth(&mut stop.home, |count| draw().home(count), taker)
+            })
         })
     }
 
@@ -84,16 +96,26 @@ fn lot(draw: Position, count: usize) -> usize {
     Position(draw.0 << 32).home(count)
 }
 
-/// The entry of `home` that `nth` picks from their count, or else the next that is unused.
-fn oust_nth(home: Home<'_>, nth: impl FnOnce(usize) -> usize) -> Option<Ousted<'_>> {
+/// Takes the entry of `home` that `nth` picks from their count, or else the first that is unused.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+fn take_nth(
+    home: &mut Home<'_>,
+    nth: impl FnOnce(usize) -> usize,
+    taker: &mut dyn Taker,
+) -> Option<()> {
     let in_yards = home.sites(TagClass::ANY);
-    let count = in_yards.len() + home.nodes().count();
-    let nth = Some(nth(count)).filter(|&nth| nth < count)?;
-    let from = |first: usize| {
-        let listed = home.nodes().skip(first.saturating_sub(in_yards.len())).map(Site::Listed);
-        let mut sites = in_yards.skip(first).map(|number| home.route.site(number)).chain(listed);
-        sites.find(|site| home.slot(*site).state().is_unused())
+    let in_list = || home.nodes().map(Site::Listed);
+    let nth = nth(in_yards.len() + in_list().count());
+    let picked = match nth.checked_sub(in_yards.len()) {
+        None => home.route.site(in_yards.clone().nth(nth)?),
+        Some(listed) => in_list().nth(listed)?,
     };
-    let site = from(nth).or_else(|| from(0))?;
-    Some(Ousted { home, site, hold: None })
+    let is_unused = |site: &Site<'_>| home.slot(*site).state().is_unused();
+    let any_unused =
+        || in_yards.map(|number| home.route.site(number)).chain(in_list()).find(is_unused);
+    let site = Some(picked).filter(is_unused).or_else(any_unused)?;
+    // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
+    unsafe { taker.take_from(home.slot(site)) };
+    home.remove(site);
+    Some(())
 }

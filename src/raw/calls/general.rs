@@ -1,5 +1,5 @@
-//! The attempts of a write that meets a flag, a held key or a resize. They know no types, and leave
-//! the caller a locked home and a slot to fill, change or empty.
+//! The attempts of a write that meets a flag, a held key or a resize. They know no types: they leave
+//! the caller a locked home and a slot, or show it the slot to empty.
 
 use crate::raw::cpu::prefetch_to_write;
 use crate::raw::home::{Core, Home, Site};
@@ -16,29 +16,20 @@ pub(in crate::raw) struct Place<'a> {
     pub(in crate::raw) is_new: bool,
 }
 
-/// An entry of a locked home, whose key lock is unused or else is `hold`.
-pub(in crate::raw) struct Ousted<'a> {
-    pub(super) home: Home<'a>,
-    pub(super) site: Site<'a>,
-    pub(super) hold: Option<Exclusive<'a>>,
+/// Takes an entry out of its slot, for a removal that knows no types.
+pub(in crate::raw) trait Taker {
+    /// # Safety
+    /// The slot is of the call's map and holds an entry, and the caller may change it and treats it as empty afterwards.
+    unsafe fn take_from(&mut self, slot: SlotRef<'_>);
 }
 
-impl Ousted<'_> {
-    /// # Safety
-    /// Its map's slots are `S`.
-    #[inline]
-    pub(in crate::raw) unsafe fn take<S: Slot>(self) -> Entry<S> {
-        // SAFETY: the home is locked, the key lock is free or ours, and the entry has a value.
-        let entry = unsafe { self.home.slot(self.site).get::<S>().take() };
-        self.vacate();
-        entry
-    }
+/// The entry that a removal has taken, if it found one.
+pub(in crate::raw) struct Taken<S: Slot>(pub(in crate::raw) Option<Entry<S>>);
 
-    fn vacate(mut self) {
-        match self.hold {
-            None => self.home.remove(self.site),
-            Some(hold) => self.home.vacate(self.site, hold, true),
-        }
+impl<S: Slot> Taker for Taken<S> {
+    unsafe fn take_from(&mut self, slot: SlotRef<'_>) {
+        // SAFETY: these are the caller's conditions.
+        self.0 = Some(unsafe { slot.get::<S>().take() });
     }
 }
 
@@ -55,38 +46,9 @@ impl<'a> Home<'a> {
 }
 
 impl Core {
-    /// Locks a key's home and looks for it. If it is absent, the table has had the help that is due from an insert.
-    pub(in crate::raw) fn probe(
-        &self,
-        position: Position,
-        key: &dyn Wanted,
-        hash: &dyn Rehash,
-    ) -> (Home<'_>, Option<Site<'_>>) {
-        let mut may_help = true;
-        loop {
-            let home = self.lock_home(position);
-            if home.tags().vacant().is_empty() {
-                home.route.prefetch_backyard(position, prefetch_to_write);
-            }
-            let site = home.find(position, key);
-            let is_due = || match site {
-                Some(_) => resize::is_due_in_passing(self),
-                None => resize::is_help_due(&home, position),
-            };
-            if !(std::mem::take(&mut may_help) && is_due()) {
-                return (home, site);
-            }
-            drop(home);
-            match site {
-                // An overwrite needs no memory, so it goes on if a step cannot have any.
-                Some(_) => _ = resize::help(self, hash),
-                None => resize::grow_a_little(self, hash),
-            }
-        }
-    }
-
-    /// Finds a key's slot, or takes one for it unless others are in line to add it.
-    pub(in crate::raw) fn attempt_place(
+    /// Finds a key's slot, or takes one for it unless others are in line to add it. It first gives
+    /// the table the help that is due from an insert.
+    pub(super) fn attempt_place(
         &self,
         position: Position,
         key: &dyn Wanted,
@@ -94,46 +56,70 @@ impl Core {
         access: Access,
         turn: Turn,
     ) -> Attempt<'_, Place<'_>> {
-        let (mut home, site) = self.probe(position, key, hash);
-        let slot = match site {
-            Some(site) => home.slot(site),
-            None if home.is_awaited(turn) => return Err(home.busy_to_add(position, access)),
-            None => home.take_slot(position, || self.spare_node()),
-        };
-        Ok(Place { home, slot, is_new: site.is_none() })
+        let mut may_help = true;
+        loop {
+            let mut home = self.lock_home(position);
+            if home.tags().vacant().is_empty() {
+                home.route.prefetch_backyard(position, prefetch_to_write);
+            }
+            let may_help = std::mem::take(&mut may_help);
+            match home.find(position, key) {
+                Some(_) if may_help && resize::is_due_in_passing(self) => {
+                    drop(home);
+                    // An overwrite needs no memory, so it goes on if a step cannot have any.
+                    resize::help(self, hash);
+                }
+                None if may_help && resize::is_help_due(&home, position) => {
+                    drop(home);
+                    resize::grow_a_little(self, hash);
+                }
+                Some(site) => return Ok(Place { slot: home.slot(site), home, is_new: false }),
+                None if home.is_awaited(turn) => return Err(home.busy_to_add(position, access)),
+                None => {
+                    let slot = home.take_slot(position, || self.spare_node());
+                    return Ok(Place { home, slot, is_new: true });
+                }
+            }
+        }
     }
 
-    /// Finds an entry to remove, waiting if it must.
-    pub(in crate::raw) fn oust(
+    /// Removes a key, waiting if it must.
+    pub(super) fn remove(
         &self,
         position: Position,
         key: &dyn Wanted,
         hash: &dyn Rehash,
-    ) -> Option<Ousted<'_>> {
+        taker: &mut dyn Taker,
+    ) {
         resize::help_in_passing(self, hash);
-        block(|turn| self.attempt_oust(position, key, Loads::Ignore, turn))
+        block(|turn| self.attempt_remove(position, key, taker, Loads::Ignore, turn));
     }
 
     /// One attempt at that.
-    pub(in crate::raw) fn attempt_oust(
+    pub(super) fn attempt_remove(
         &self,
         position: Position,
         key: &dyn Wanted,
+        taker: &mut dyn Taker,
         loads: Loads,
         turn: Turn,
-    ) -> Attempt<'_, Option<Ousted<'_>>> {
+    ) -> Attempt<'_, ()> {
         if turn == Turn::Missed {
-            return Ok(None);
+            return Ok(());
         }
-        let home = self.lock_home(position);
-        let site = home.find(position, key);
-        let Some(site) = site.filter(|&site| !loads.hides(home.slot(site).state())) else {
-            return Ok(None);
-        };
+        let mut home = self.lock_home(position);
+        let is_there = |&site: &Site<'_>| !loads.hides(home.slot(site).state());
+        let Some(site) = home.find(position, key).filter(is_there) else { return Ok(()) };
         let slot = home.slot(site);
-        match home.exclude(slot, turn) {
-            Some(hold) => Ok(Some(Ousted { home, site, hold })),
-            None => Err(home.busy(slot.lock, Access::Write)),
+        let Some(hold) = home.exclude(slot, turn) else {
+            return Err(home.busy(slot.lock, Access::Write));
+        };
+        // SAFETY: the home is locked, the key lock is free or ours, and the entry has a value.
+        unsafe { taker.take_from(slot) };
+        match hold {
+            None => home.remove(site),
+            Some(hold) => home.vacate(site, hold, true),
         }
+        Ok(())
     }
 }

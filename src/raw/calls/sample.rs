@@ -51,8 +51,8 @@ impl Sample {
         };
         // In a sparse table a random stop would favour the entries that follow the widest gaps.
         let is_sparse = !MODELLED && len < 2 * core.current().homes;
-        let drawn = is_sparse.then(|| core.draws(len).next()).flatten();
-        let draw = drawn.map_or_else(|| core.position(resize::draw()), |(position, _)| position);
+        let drawn = is_sparse.then(|| core.draw(len, |position, _| Some(position))).flatten();
+        let draw = drawn.unwrap_or_else(|| core.position(resize::draw()));
         let tour = Tour::at_random(core, draw);
         // In a sparse table most picks would miss, and no pick takes from a list.
         let listed = core.pool.nodes.in_use();

@@ -5,7 +5,7 @@
 
 use std::iter::Chain;
 use std::ops::Range;
-use std::ptr;
+use std::ptr::{self, NonNull};
 
 use super::circuit::Circuit;
 use crate::raw::cpu::prefetch;
@@ -13,9 +13,9 @@ use crate::raw::home::{Core, Route};
 use crate::raw::lock::Flag;
 use crate::raw::table::backyard::LaneSet;
 use crate::raw::table::directory::Table;
-use crate::raw::table::frontyard::SlotSet;
+use crate::raw::table::frontyard::{Bucket, SlotSet};
 use crate::raw::table::overflow::Node;
-use crate::raw::table::slot::SlotRef;
+use crate::raw::table::slot::{AnySlot, SlotRef};
 
 /// Numbers of homes, which count through the current table and then the next.
 type Homes = Chain<Range<usize>, Range<usize>>;
@@ -29,13 +29,21 @@ pub(in crate::raw) struct Sweep {
     /// The home that it is in, and what is left of that.
     home: usize,
     rest: Residents,
+    /// The bucket of that home, and its first slot.
+    front: (*const Bucket, *mut AnySlot),
 }
 
 impl Sweep {
     /// A pass in the order of memory.
     pub(in crate::raw) fn straight(core: Option<&Core>) -> Self {
         let circuit = Circuit::straight(core.map_or(0, |core| smaller_table(core).homes));
-        Self { circuit, homes: (0..0).chain(0..0), home: 0, rest: Residents::none() }
+        Self {
+            circuit,
+            homes: (0..0).chain(0..0),
+            home: 0,
+            rest: Residents::none(),
+            front: (ptr::null(), ptr::null_mut()),
+        }
     }
 
     /// A pass in the order that users see.
@@ -54,6 +62,21 @@ impl Sweep {
     /// Every call passes the core that it was made for, whose structure has not changed since.
     #[inline]
     pub(in crate::raw) unsafe fn next<'a>(&mut self, core: &'a Core) -> Option<SlotRef<'a>> {
+        let ((bucket, slots), kind) = (self.front, core.kind());
+        // SAFETY: these are the caller's conditions. While `rest` has a slot, `front` is its home's.
+        unsafe {
+            let Some(index) = self.rest.front.next() else { return self.next_elsewhere(core) };
+            Some(SlotRef {
+                lock: &(*bucket).key_locks[index],
+                pointer: NonNull::new_unchecked(kind.step(slots, index)),
+                kind,
+            })
+        }
+    }
+
+    /// # Safety
+    /// As for [`Self::next`].
+    unsafe fn next_elsewhere<'a>(&mut self, core: &'a Core) -> Option<SlotRef<'a>> {
         loop {
             // SAFETY: `rest` is empty or came from this home, which has not changed.
             let next = route(core, self.home).and_then(|route| unsafe { self.rest.next(&route) });
@@ -69,7 +92,10 @@ impl Sweep {
                 continue;
             };
             self.home = home;
-            self.rest = route(core, home).map_or(Residents::none(), |route| Residents::of(&route));
+            self.rest = route(core, home).map_or(Residents::none(), |route| {
+                self.front = (route.bucket(), route.front_slot(0).pointer.as_ptr());
+                Residents::of(&route)
+            });
         }
     }
 }

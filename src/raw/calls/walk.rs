@@ -110,6 +110,7 @@ impl<'a> Walk<'a> {
         self.visit.iter_mut().for_each(Visit::pass_site);
     }
 
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn attempt_next<H: Hold<'a>>(
         &mut self,
         hash: &dyn Rehash,
@@ -192,6 +193,7 @@ impl<'a> Visit<'a> {
         Some(Self { core, route, seen: guard.next_version(), sites, first_site, nodes })
     }
 
+    #[inline]
     fn is_over(&self) -> bool {
         self.sites.is_empty() && self.nodes.as_ref().is_none_or(PinnedNodes::is_over)
     }
@@ -278,6 +280,7 @@ impl<'a> Visit<'a> {
     }
 
     /// Takes its pin from the locked home.
+    #[inline]
     fn unpin(mut home: Home<'a>) {
         if home.route.shard.unpin(home.route.local_home()) {
             home.guard.set(Flag::Pinned, false);
@@ -310,6 +313,7 @@ impl<'a> Visit<'a> {
 }
 
 impl Drop for Visit<'_> {
+    #[inline]
     fn drop(&mut self) {
         match self.nodes.is_none().then(|| self.lock_unchanged()).flatten() {
             Some(home) => Self::unpin(home),

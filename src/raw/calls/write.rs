@@ -8,14 +8,14 @@ use std::hash::{BuildHasher, Hash};
 
 use equivalent::Equivalent;
 
-use super::general::Place;
+use super::general::{Place, Taken};
 use super::root::Root;
 use crate::raw::cpu::prefetch_to_write;
 use crate::raw::home::{Change, Core, Handover, Home};
 use crate::raw::lock::{Access, Attempt, Loads, Turn, block};
 use crate::raw::resize::{self, rehash};
 use crate::raw::table::position::Position;
-use crate::raw::table::slot::{Entry, Slot, SlotRef, wanted};
+use crate::raw::table::slot::{Entry, Slot, SlotRef, Wanted, wanted};
 use crate::sync::{Relaxed, reached};
 
 impl<S: Slot<Key: Hash + Eq>> Root<S> {
@@ -73,24 +73,17 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
     ) -> Option<S::Value> {
         // SAFETY: this is the caller's condition.
         let home = unsafe { handover.resume(core, S::KIND, position) };
-        if let Some(yard) = home.route.yard() {
-            yard.prefetch(position, prefetch_to_write);
-            let (lanes, is_key) = (yard.lanes(), wanted::<S>(|other| *other == key));
-            match home.find_in_back(&yard, lanes, position, is_key).map(|lane| lane.slot(S::KIND)) {
-                Some(slot) if slot.state().is_unused() => {
-                    // SAFETY: it is an entry of this home, and its key lock is unused.
-                    return Some(unsafe { overwrite::<S>(slot, home, key, value) });
-                }
-                None if !resize::finds_table_full(&home, position) => {
-                    if let Some(slot) = home.take_back_slot(&yard, lanes, position) {
-                        reached("spilled in the second tier");
-                        // SAFETY: the slot has just been taken.
-                        unsafe { home.fill::<S>(slot, position, key, value) };
-                        return None;
-                    }
-                }
-                _ => {}
+        match place_in_back(&home, position, wanted::<S>(|other| *other == key)) {
+            Some((slot, true)) => {
+                // SAFETY: the slot has just been taken.
+                unsafe { home.fill::<S>(slot, position, key, value) };
+                return None;
             }
+            Some((slot, false)) if slot.state().is_unused() => {
+                // SAFETY: it is an entry of this home, and its key lock is unused.
+                return Some(unsafe { overwrite::<S>(slot, home, key, value) });
+            }
+            _ => {}
         }
         drop(home);
         Self::insert_generally::<WAITS>(core, position, key, value, hasher)
@@ -137,10 +130,9 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
         hasher: &impl BuildHasher,
         turn: Turn,
     ) -> Attempt<'a, Option<S::Value>> {
-        let is_key = wanted::<S>(|other| key.as_ref() == Some(other));
+        let is_key = |other: &S::Key| key.as_ref() == Some(other);
         let Place { home, slot, is_new } =
-            core.attempt_place(position, &is_key, rehash::<S, _>(hasher), Access::Write, turn)?;
-        drop(is_key);
+            attempt_place::<S>(core, position, is_key, hasher, Access::Write, turn)?;
         if is_new {
             // SAFETY: the slot has just been taken.
             unsafe { home.fill::<S>(slot, position, unspent(key), unspent(value)) };
@@ -252,9 +244,9 @@ impl<S: Slot<Key: Hash>> Root<S> {
         key: &Q,
         hasher: &impl BuildHasher,
     ) -> Option<Entry<S>> {
-        let is_key = wanted::<S>(|other| key.equivalent(other));
-        // SAFETY: the core is this map's.
-        core.oust(position, &is_key, rehash::<S, _>(hasher)).map(|it| unsafe { it.take::<S>() })
+        let (is_key, mut taken) = (wanted::<S>(|other| key.equivalent(other)), Taken::<S>(None));
+        core.remove(position, &is_key, rehash::<S, _>(hasher), &mut taken);
+        taken.0
     }
 
     /// One attempt to remove.
@@ -267,10 +259,60 @@ impl<S: Slot<Key: Hash>> Root<S> {
         turn: Turn,
     ) -> Attempt<'_, Option<Entry<S>>> {
         let Some(core) = self.get() else { return Ok(None) };
-        let ousted = core.attempt_oust(core.position(hash), &wanted::<S>(is_key), loads, turn)?;
-        // SAFETY: the core is this map's.
-        Ok(ousted.map(|it| unsafe { it.take::<S>() }))
+        let mut taken = Taken::<S>(None);
+        core.attempt_remove(core.position(hash), &wanted::<S>(is_key), &mut taken, loads, turn)?;
+        Ok(taken.0)
     }
+}
+
+/// The slot of a key that is not in the full frontyard of a home with no flag, and whether that has
+/// just been taken. `None` means that the backyard or the table is full.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+fn place_in_back<'a>(
+    home: &Home<'a>,
+    position: Position,
+    key: impl Wanted,
+) -> Option<(SlotRef<'a>, bool)> {
+    let yard = home.route.yard()?;
+    yard.prefetch(position, prefetch_to_write);
+    let lanes = yard.lanes();
+    if let Some(lane) = home.find_in_back(&yard, lanes, position, key) {
+        return Some((lane.slot(home.route.kind), false));
+    } else if resize::finds_table_full(home, position) {
+        return None;
+    }
+    reached("spilled in the second tier");
+    Some((home.take_back_slot(&yard, lanes, position)?, true))
+}
+
+/// One attempt to find a key's slot or take one, for a call that is already out of line. It goes through both tiers in one piece.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+pub(in crate::raw) fn attempt_place<'a, S: Slot<Key: Hash>>(
+    core: &'a Core,
+    position: Position,
+    is_key: impl Fn(&S::Key) -> bool,
+    hasher: &impl BuildHasher,
+    access: Access,
+    turn: Turn,
+) -> Attempt<'a, Place<'a>> {
+    let (key, seen) = (wanted::<S>(is_key), core.sight_to_write(S::KIND, position));
+    let at_once = seen.filter(|_| !core.resizing.load(Relaxed)).and_then(|(home, tags)| {
+        let home = home.lock_at_once()?;
+        let (slot, is_new) = match (
+            home.find_in_front(tags, position, &key),
+            home.route.nearest(tags.vacant(), position),
+        ) {
+            (Some(index), _) => (home.route.front_slot(index), false),
+            (None, Some(_)) if tags.has_spilled() => return None,
+            (None, Some(index)) => (home.take_front_slot(index, position), true),
+            (None, None) => place_in_back(&home, position, &key)?,
+        };
+        Some(Place { home, slot, is_new })
+    });
+    at_once.map_or_else(
+        || core.attempt_place(position, &key, rehash::<S, _>(hasher), access, turn),
+        Ok,
+    )
 }
 
 /// Replaces a value, unlocks the home, and drops the caller's copy of the key.

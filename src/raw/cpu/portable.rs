@@ -34,8 +34,8 @@ pub(in crate::raw) use prefetch as prefetch_to_write;
 
 /// Only x86-64 is short enough of registers to need this hint.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
-pub(in crate::raw) fn computed_once<T>(reference: &T) -> &T {
-    reference
+pub(in crate::raw) fn computed_once<T>(pointer: *mut T) -> *mut T {
+    pointer
 }
 
 /// Only x86-64 has assembly for the loads and the store of a group, so these are never called.

@@ -6,8 +6,8 @@
 
 use std::arch::asm;
 use std::arch::x86_64::{
-    __m128i, _MM_HINT_T0, _mm_add_epi16, _mm_cmpeq_epi8, _mm_cmplt_epi16, _mm_movemask_epi8,
-    _mm_packs_epi16, _mm_prefetch, _mm_set1_epi16, _mm_set1_epi32,
+    __m128i, _MM_HINT_T0, _mm_add_epi16, _mm_cmpeq_epi8, _mm_cmpeq_epi16, _mm_cmplt_epi16,
+    _mm_movemask_epi8, _mm_packs_epi16, _mm_prefetch, _mm_set1_epi16, _mm_set1_epi32,
 };
 
 use bytemuck::cast;
@@ -78,22 +78,22 @@ pub(super) fn within(words: [u64; 8], low: u16, extra: u8) -> u32 {
         // SSE2 compares only signed numbers, so the range is moved to start at the least of those.
         let shift = _mm_set1_epi16(i16::MIN.wrapping_sub_unsigned(low));
         let end = _mm_set1_epi16(i16::MIN + i16::from(extra) + 1);
-        let test = |pairs| _mm_cmplt_epi16(_mm_add_epi16(pairs, shift), end);
+        let test = |pairs| match extra {
+            0 => _mm_cmpeq_epi16(pairs, _mm_set1_epi16(low as i16)),
+            _ => _mm_cmplt_epi16(_mm_add_epi16(pairs, shift), end),
+        };
         let half = |one, other| _mm_movemask_epi8(_mm_packs_epi16(test(one), test(other))) as u32;
         half(a, b) | half(c, d) << 16
     }
 }
 
-/// The same reference, which then takes one register and is not worked out anew at each use.
+/// The same pointer, which then takes one register and is not worked out anew at each use.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 #[allow(clippy::pointers_in_nomem_asm_block, reason = "the block is empty")]
-pub(in crate::raw) fn computed_once<T>(reference: &T) -> &T {
-    let mut pointer = std::ptr::from_ref(reference);
+pub(in crate::raw) fn computed_once<T>(mut pointer: *mut T) -> *mut T {
     // SAFETY: the block is empty, so the pointer comes out as it went in.
-    unsafe {
-        asm!("/* {} */", inout(reg) pointer, options(pure, nomem, nostack, preserves_flags));
-        &*pointer
-    }
+    unsafe { asm!("/* {} */", inout(reg) pointer, options(pure, nomem, nostack, preserves_flags)) };
+    pointer
 }
 
 /// Starts to fetch the cache line at `address`, which need not be valid.

@@ -79,9 +79,7 @@ impl Core {
         let route = self.direct_route(position)?;
         let seen = Some(route.bucket().lock.version()).filter(|seen| !seen.has(Flag::Biased))?;
         let mut guard = route.bucket().lock.try_lock_as(seen)?;
-        let all = |states: State, lock: &KeyLock| states.or(lock.state());
-        let in_front = || route.bucket().key_locks.iter().fold(State::UNUSED, all);
-        let may_bias = self.is_valid(&route) && lane_locks(route).fold(in_front(), all).is_quiet();
+        let may_bias = self.is_valid(&route) && route.key_states().is_quiet();
         may_bias.then(|| guard.set(Flag::Biased, true))
     }
 }
@@ -101,6 +99,14 @@ impl<'a> Home<'a> {
                 None => in_backyard(address),
             });
         }
+    }
+}
+
+impl Route<'_> {
+    /// The key locks of a locked home's yards, as one state that is unused or quiet only if all are.
+    pub(super) fn key_states(self) -> State {
+        let all = |states: State, lock: &KeyLock| states.or(lock.state());
+        lane_locks(self).fold(self.bucket().key_locks.iter().fold(State::UNUSED, all), all)
     }
 }
 

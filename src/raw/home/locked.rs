@@ -90,7 +90,14 @@ impl Core {
     }
 
     /// The general way to lock a home: past flags, other holders and a move.
+    #[inline]
     pub(in crate::raw) fn lock_home(&self, position: Position) -> Home<'_> {
+        let at_once =
+            self.direct_route(position).and_then(|route| Sighting::of(self, route).lock_at_once());
+        at_once.unwrap_or_else(|| self.lock_home_slowly(position))
+    }
+
+    fn lock_home_slowly(&self, position: Position) -> Home<'_> {
         let mut backoff = Backoff::new();
         loop {
             let route = self.route(position);

@@ -15,12 +15,14 @@ use crate::sync::{Relaxed, reached};
 
 impl<'a> Home<'a> {
     /// Ends the removal of an entry that nobody held, and that has been taken out.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn remove(&mut self, site: Site<'a>) {
         self.give_up(site);
         self.core.stripes.count(Change::Removed);
     }
 
     /// Ends the removal of a held entry whose key has been taken out. A reservation was never `counted`.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn vacate(mut self, site: Site<'a>, hold: Exclusive<'a>, counted: bool) {
         let vacated = hold.vacate().map(StrandedLine::tell);
         if vacated.as_ref().is_some_and(|vacated| vacated.is_awaited) {
@@ -29,16 +31,27 @@ impl<'a> Home<'a> {
         self.give_up(site);
         self.core.stripes.count_many(Change::Removed, counted.into());
         drop(self);
-        drop(vacated);
+        if let Some(vacated) = vacated {
+            drop(vacated);
+        }
     }
 
     /// Gives up the slot of an entry that the caller has taken out.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn give_up(&mut self, site: Site<'a>) {
-        let is_plain = !self.guard.has(Flag::Listed) && !self.guard.has(Flag::Pinned);
+        match site {
+            Site::Front(index) if self.guard.has(Flag::Pinned) || !self.bucket().has_spilled() => {
+                self.bucket().empty(index)
+            }
+            _ => self.give_up_and_tidy(site),
+        }
+    }
+
+    fn give_up_and_tidy(&mut self, site: Site<'a>) {
         match site {
             Site::Front(index) => {
                 self.bucket().empty(index);
-                if is_plain && self.bucket().has_spilled() {
+                if !self.guard.has(Flag::Listed) {
                     return self.refill(index);
                 }
             }
@@ -50,7 +63,7 @@ impl<'a> Home<'a> {
             }
         }
         // Nothing may move in a pinned home, which is tidied as its last pin goes.
-        if !self.guard.has(Flag::Pinned) && self.bucket().has_spilled() {
+        if !self.guard.has(Flag::Pinned) {
             self.tidy();
         }
     }
@@ -84,8 +97,7 @@ impl<'a> Home<'a> {
     /// The list is empty.
     pub(in crate::raw) fn wipe_if_unused(&self) -> bool {
         let sites = self.sites(TagClass::ANY);
-        let is_unused = |number: usize| self.slot(self.route.site(number)).state().is_unused();
-        if !self.route.kind.read_unlocked && !sites.clone().all(is_unused) {
+        if !self.route.kind.read_unlocked && !self.route.key_states().is_unused() {
             return false;
         }
         if let Some(yard) = self.tags().has_spilled().then(|| self.route.yard()).flatten() {

@@ -57,7 +57,8 @@ impl<'a> Route<'a> {
         let (shard, slots) = (cell.shard(), cell.slots());
         let shard = shard?;
         // SAFETY: a table's cells only ever hold shards of `shard_homes` homes.
-        let bucket = computed_once(unsafe { shard.bucket(home % SHARD_HOMES) });
+        let bucket =
+            unsafe { &*computed_once(ptr::from_ref(shard.bucket(home % SHARD_HOMES)).cast_mut()) };
         Some(Self { epoch, table, home, homes, shard, bucket, slots, kind: table.kind })
     }
 
@@ -152,7 +153,7 @@ impl<'a> Route<'a> {
     /// The slot that is `index` on from the home's first.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn address(&self, index: usize) -> *mut AnySlot {
-        self.kind.step(self.slots, self.front_number(index))
+        self.kind.step(computed_once(self.kind.step(self.slots, self.front_number(0))), index)
     }
 
     /// The one of `slots` that is nearest to the key's preferred cache line.
@@ -241,7 +242,7 @@ impl<'a> Route<'a> {
     pub(in crate::raw) fn prefetch_home(&self, distance: usize, fetch: impl Fn(*const u8)) {
         fetch(ptr::from_ref(self.bucket()).wrapping_add(distance).cast());
         let slots = self.address(distance * SLOTS);
-        for line in 0..(SLOTS * self.kind.size()).div_ceil(64).min(16) {
+        for line in 0..self.kind.front_lines {
             fetch(slots.wrapping_byte_add(64 * line).cast());
         }
     }

@@ -12,7 +12,6 @@ use std::ptr::{self, NonNull};
 
 use crossbeam_utils::CachePadded;
 
-use crate::raw::cpu::computed_once;
 use crate::raw::lock::Announcement;
 use crate::raw::table::ledger::Ledger;
 use crate::sync::{
@@ -191,8 +190,7 @@ impl Stripes {
     /// Where the calling thread may announce a read, once it has joined. Threads may share one.
     #[inline]
     pub(in crate::raw) fn announcement(&self) -> Option<&Announcement> {
-        self.if_active(sync::known_thread_index() % STRIPES)
-            .map(|stripe| computed_once(&stripe.announcement))
+        self.if_active(sync::known_thread_index() % STRIPES).map(|stripe| &stripe.announcement)
     }
 
     /// Gives the calling thread an announcement, and returns how many have one, unless the map has no stripes.

@@ -6,15 +6,13 @@ use std::ptr::NonNull;
 
 use super::{Guard, RawMap, WriteGuard};
 use crate::raw::calls::general::Place;
-use crate::raw::calls::write::unspent;
+use crate::raw::calls::write::{attempt_place, unspent};
 use crate::raw::home::{Change, Core, Held, Home, Search, Site};
 use crate::raw::lock::{
     AnyThread, Attempt, Exclusive, Hold, KeyLock, Owned, Owner, ThisThread, Turn, block, until,
 };
-use crate::raw::resize::rehash;
 use crate::raw::table::pair::Pair;
 use crate::raw::table::position::{Position, Span};
-use crate::raw::table::slot::wanted;
 
 /// A slot with a key in it, under a write lock or a reservation.
 struct Claimed<'a, K, V, O: Owner> {
@@ -35,6 +33,11 @@ type Found<'a> = (Home<'a>, Site<'a>);
 /// An entry is in the home of the `position` where it was locked, unless that has moved. Then it is
 /// a stray further on, or anywhere nearby if its `Hash` is inconsistent.
 fn find_home<'a>(core: &'a Core, lock: &KeyLock, position: Position) -> Found<'a> {
+    let home = core.lock_home(position);
+    if let Some(site) = home.site_of(lock) {
+        return (home, site);
+    }
+    drop(home);
     let onward = Span { first: position, ..Span::ALL };
     let found = core.find_lock(lock, onward).or_else(|| core.find_lock(lock, Span::ALL));
     found.expect("a locked entry is in the map")
@@ -257,15 +260,9 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
     ) -> Attempt<'a, Entered<'a, G, K, V, O>> {
         let core = self.root.get_or_allocate();
         let position = core.position(hash);
-        let is_key = wanted::<Pair<K, V>>(|other| key.as_ref() == Some(other));
-        let Place { home, slot, is_new } = core.attempt_place(
-            position,
-            &is_key,
-            rehash::<Pair<K, V>, _>(hasher),
-            G::Hold::ACCESS,
-            turn,
-        )?;
-        drop(is_key);
+        let is_key = |other: &K| key.as_ref() == Some(other);
+        let Place { home, slot, is_new } =
+            attempt_place::<Pair<K, V>>(core, position, is_key, hasher, G::Hold::ACCESS, turn)?;
         if !is_new {
             let held = home.hold(slot, position, turn).map_err(|busy| busy.adding(position.0))?;
             // SAFETY: it is an entry of this map.

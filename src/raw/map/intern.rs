@@ -4,12 +4,10 @@ use std::hash::{BuildHasher, Hash};
 
 use super::{Guard, RawMap, ReadGuard};
 use crate::raw::calls::general::Place;
-use crate::raw::calls::write::unspent;
+use crate::raw::calls::write::{attempt_place, unspent};
 use crate::raw::home::Held;
 use crate::raw::lock::{Access, Attempt, Hold, Shared, ThisThread, Turn};
-use crate::raw::resize::rehash;
 use crate::raw::table::pair::Pair;
-use crate::raw::table::slot::wanted;
 use crate::sync::Backoff;
 
 impl<K: Hash + Eq, V> RawMap<K, V> {
@@ -23,16 +21,9 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
     ) -> Attempt<'_, ReadGuard<'_, K, V, ThisThread>> {
         let core = self.root.get_or_allocate();
         let position = core.position(hash);
-        let is_key =
-            wanted::<Pair<K, V>>(|other| entry.as_ref().is_some_and(|(key, _)| key == other));
-        let Place { home, slot, is_new } = core.attempt_place(
-            position,
-            &is_key,
-            rehash::<Pair<K, V>, _>(hasher),
-            Access::Read,
-            turn,
-        )?;
-        drop(is_key);
+        let is_key = |other: &K| entry.as_ref().is_some_and(|(key, _)| key == other);
+        let Place { home, slot, is_new } =
+            attempt_place::<Pair<K, V>>(core, position, is_key, hasher, Access::Read, turn)?;
         // SAFETY: it gets only entries of this map.
         let guard = |held| unsafe { ReadGuard::of_any(core, held) };
         if !is_new {

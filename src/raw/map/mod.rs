@@ -104,8 +104,12 @@ impl<K, V> RawMap<K, V> {
         turn: Turn,
     ) -> Attempt<'a, Option<G>> {
         let Some(core) = self.root.get() else { return Ok(None) };
-        let held =
-            core.attempt_hold(core.position(hash), &wanted::<Pair<K, V>>(is_key), loads, turn)?;
+        let (kind, key) = (Pair::<K, V>::KIND, wanted::<Pair<K, V>>(is_key));
+        let position = kind.position(hash, core.seed);
+        let held = match core.hold_at_once(kind, position, &key) {
+            Search::Unsure => core.attempt_hold(position, &key, loads, turn)?,
+            outcome => outcome.found(),
+        };
         // SAFETY: it is an entry of this map.
         Ok(held.map(|held| unsafe { G::of_any(core, held) }))
     }

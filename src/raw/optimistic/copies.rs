@@ -62,12 +62,13 @@ impl<K: Pod + Hash, V: Pod> Copies<K, V> {
                 let (key, value) = unsafe { entry_at(route.slot(site)) };
                 (key, value, number)
             };
-            let mut numbers = sites;
-            entries.extend((0..sites.len()).map(|_| {
-                let number = numbers.next().unwrap_or(0);
-                copy(route.site(number), number as u8)
-            }));
-            entries.extend(stop.nodes().map(|node| copy(Site::Listed(node), LISTED)));
+            entries.reserve(sites.len());
+            for number in sites {
+                entries.push(copy(route.site(number), number as u8));
+            }
+            for node in stop.nodes() {
+                entries.push(copy(Site::Listed(node), LISTED));
+            }
             (!entries.is_empty()).then(|| home.route.position())
         })?;
         if self.tour.first_site > 0 {

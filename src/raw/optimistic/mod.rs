@@ -13,9 +13,11 @@ use std::marker::PhantomData;
 use bytemuck::{Pod, bytes_of};
 pub(crate) use copies::Copies;
 
+use crate::raw::calls::general::Place;
 use crate::raw::calls::root::Root;
+use crate::raw::calls::write::attempt_place;
 use crate::raw::home::{Core, Reader, Search, Sighting};
-use crate::raw::lock::{BucketLock, Version};
+use crate::raw::lock::{Access, BucketLock, Turn, Version};
 use crate::raw::resize::{self, rehash};
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::position::Position;
@@ -158,48 +160,62 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
         }
     }
 
-    /// Changes a key's value from `expected` to `new`, where `None` is absent,
+    /// Adds a key, or returns the value that it has.
+    #[inline(never)]
+    pub(crate) fn add(
+        &self,
+        hash: u64,
+        key: K,
+        value: V,
+        hasher: &impl BuildHasher,
+    ) -> Result<(), Option<V>> {
+        let core = self.root.get_or_allocate();
+        let position = core.position(hash);
+        let place = attempt_place::<Words<K, V>>(
+            core,
+            position,
+            |other| *other == key,
+            hasher,
+            Access::Write,
+            Turn::Cleared,
+        );
+        let Ok(Place { home, slot, is_new }) = place else {
+            unreachable!("nobody waits for a key here")
+        };
+        // SAFETY: it is a slot of this map, and is filled only if it has just been taken.
+        unsafe {
+            if !is_new {
+                return Err(Some(entry_at::<K, V>(slot).1));
+            }
+            home.fill::<Words<K, V>>(slot, position, key, value);
+        }
+        Ok(())
+    }
+
+    /// Changes a key's value from `expected` to `new`, where `None` removes it,
     /// or returns the value that it has instead. Values are compared as bytes.
     #[inline(never)]
     pub(crate) fn exchange(
         &self,
         hash: u64,
         key: K,
-        expected: Option<V>,
+        expected: V,
         new: Option<V>,
-        hasher: &impl BuildHasher,
     ) -> Result<(), Option<V>> {
-        let core = match expected {
-            Some(_) => self.root.get().ok_or(None)?,
-            None => self.root.get_or_allocate(),
-        };
-        let (position, is_key) =
-            (core.position(hash), wanted::<Words<K, V>>(|other| *other == key));
-        let (mut home, site) = if expected.is_none() {
-            core.probe(position, &is_key, rehash::<Words<K, V>, _>(hasher))
-        } else {
-            // This adds no key, so it must not grow the table.
-            let home = core.lock_home(position);
-            let site = home.find(position, &is_key);
-            (home, site)
-        };
-        // SAFETY: the home is this map's and is locked, and key locks are not used. The slot that is filled has just been taken.
-        unsafe {
-            let found = site.map(|site| entry_at::<K, V>(home.slot(site)).1);
-            if found.as_ref().map(bytes_of) != expected.as_ref().map(bytes_of) {
-                return Err(found);
-            }
-            match (site, new) {
-                (Some(site), Some(new)) => {
-                    _ = home.slot(site).get::<Words<K, V>>().replace_value(new)
-                }
-                (Some(site), None) => home.remove(site),
-                (None, Some(new)) => {
-                    let slot = home.take_slot(position, || core.spare_node());
-                    home.fill::<Words<K, V>>(slot, position, key, new);
-                }
-                (None, None) => {}
-            }
+        let core = self.root.get().ok_or(None)?;
+        let position = core.position(hash);
+        let mut home = core.lock_home(position);
+        let site =
+            home.find(position, &wanted::<Words<K, V>>(|other| *other == key)).ok_or(None)?;
+        // SAFETY: it is a slot of this map.
+        let (_, found) = unsafe { entry_at::<K, V>(home.slot(site)) };
+        if bytes_of(&found) != bytes_of(&expected) {
+            return Err(Some(found));
+        }
+        match new {
+            // SAFETY: as above. The home is locked, and key locks are not used.
+            Some(new) => _ = unsafe { home.slot(site).get::<Words<K, V>>().replace_value(new) },
+            None => home.remove(site),
         }
         Ok(())
     }

@@ -26,6 +26,8 @@ pub(crate) struct Kind {
     pub(super) discard: unsafe fn(*mut AnySlot, Range<usize>),
     /// [`Slot::move_to`].
     pub(super) move_to: unsafe fn(NonNull<AnySlot>, NonNull<AnySlot>),
+    /// The cache lines of a home's frontyard that a pass fetches ahead.
+    pub(in crate::raw) front_lines: usize,
     slot_lines: &'static [u8; 256],
     lane_lines: &'static [u8; 256],
 }
@@ -56,6 +58,11 @@ impl Kind {
             discard,
             move_to: move_to::<S>,
 
+            front_lines: if size_of::<S>() < 1024 / SLOTS {
+                (size_of::<S>() * SLOTS).div_ceil(64)
+            } else {
+                16
+            },
             slot_lines: const { &line_starts(size_of::<S>(), SLOTS) },
             lane_lines: const { &line_starts(size_of::<S>(), LANES) },
         }
