@@ -77,16 +77,6 @@ fn insert_into_the_backyard_against_its_key_coming_home() {
         .check();
 }
 
-#[test]
-fn removal_against_its_key_coming_home() {
-    Level::Backyard
-        .holding_key()
-        .thread([remove(KEY)])
-        .thread([remove(NEIGHBOURS[0])])
-        .reaches("backyard entry came home")
-        .check();
-}
-
 /// Both backyard entries have one bit of the filter, which must outlast the first to leave.
 #[test]
 fn lookup_against_a_removal_that_shares_its_filter_bit() {

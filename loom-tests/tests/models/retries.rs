@@ -2,7 +2,7 @@
 
 use loom_tests::{PATHS_REACHED, SPINS_LEFT};
 
-use crate::harness::calls::{add, adding, count, get, insert, remove, remove_locked};
+use crate::harness::calls::{add, adding, contains, count, get, insert, remove, remove_locked};
 use crate::harness::keys::{KEY, Level, NEIGHBOURS, TWIN};
 use crate::harness::task::{Task, block_on};
 use crate::harness::{Call, Map, Model};
@@ -50,7 +50,7 @@ fn slot_is_reused_under_a_spinning_caller() {
 fn search_goes_round_again_as_its_entry_comes_home() {
     Level::Backyard
         .holding_key()
-        .thread([get(KEY)])
+        .thread([contains(KEY)])
         .thread([remove(NEIGHBOURS[0])])
         .retries(1)
         .preemptions(2, 2)

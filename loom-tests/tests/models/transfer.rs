@@ -56,6 +56,18 @@ fn insert_against_transfer() {
         .check();
 }
 
+/// The old home has no tag for the key, which proves nothing once that home has moved.
+#[test]
+fn removal_finds_a_key_that_only_the_next_table_has() {
+    Model::new(1, &[FAR])
+        .thread([insert(KEY, 1), remove(KEY)])
+        .thread([grow()])
+        .reaches("followed a moved home")
+        .preemptions(1, 1)
+        .stale_loads(2)
+        .check();
+}
+
 #[test]
 fn reservation_against_transfer() {
     Model::new(1, &[FAR])

@@ -92,21 +92,22 @@ impl Core {
     /// The general way to lock a home: past flags, other holders and a move.
     #[inline]
     pub(in crate::raw) fn lock_home(&self, position: Position) -> Home<'_> {
-        let at_once =
-            self.direct_route(position).and_then(|route| Sighting::of(self, route).lock_at_once());
-        at_once.unwrap_or_else(|| self.lock_home_slowly(position))
-    }
-
-    fn lock_home_slowly(&self, position: Position) -> Home<'_> {
         let mut backoff = Backoff::new();
         loop {
             let route = self.route(position);
-            let onward = || route.filter(Route::has_moved)?.onward(position);
-            match route.and_then(|it| self.lock_route(it)).or_else(|| self.lock_route(onward()?)) {
+            if let Some(home) = route.and_then(|route| self.lock_route(route)) {
+                return home;
+            }
+            match route.and_then(|route| self.lock_onward(route, position)) {
                 Some(home) => return home,
                 None => backoff.wait(),
             }
         }
+    }
+
+    #[cold]
+    fn lock_onward<'a>(&'a self, route: Route<'a>, position: Position) -> Option<Home<'a>> {
+        route.has_moved().then(|| self.lock_route(route.onward(position)?))?
     }
 
     /// Locks the home that `route` leads to, unless it has moved or the route is stale.
