@@ -259,7 +259,7 @@ fn no_entry_is_safe_from_pop_or_sample_in_a_full_table_or_a_sparse_one() {
                 map.insert(key, key);
             }
             let survivors = (0..LEN).filter(|key| map.contains_key(key)).count();
-            assert!((60..350).contains(&survivors), "{victims:?}, room {room}: {survivors}");
+            assert!((60..250).contains(&survivors), "{victims:?}, room {room}: {survivors}");
         }
     }
 }

@@ -92,7 +92,7 @@ impl Core {
 }
 
 /// A number below `count`, from the bits of a draw that have not chosen its home.
-fn lot(draw: Position, count: usize) -> usize {
+pub(super) fn lot(draw: Position, count: usize) -> usize {
     Position(draw.0 << 32).home(count)
 }
 

@@ -5,6 +5,7 @@
 //! cannot meet an entry twice. It goes through the other stops once for each class of tags, which
 //! also takes from a home in proportion to what is there.
 
+use super::evict::lot;
 use super::root::Root;
 use super::tour::Tour;
 use crate::raw::home::{Core, Sighting, Sites};
@@ -49,11 +50,16 @@ impl Sample {
             let (tour, draw) = (Tour::EMPTY, Position::FIRST);
             return Sample { tour, picks: 0, draw, class_width: 0, classes_done: 0 };
         };
-        // In a sparse table a random stop would favour the entries that follow the widest gaps.
-        let is_sparse = !MODELLED && len < 2 * core.current().homes;
-        let drawn = is_sparse.then(|| core.draw(len, |position, _| Some(position))).flatten();
-        let draw = drawn.unwrap_or_else(|| core.position(resize::draw()));
-        let tour = Tour::at_random(core, draw);
+        // In a sparse table a random site would favour the entries that follow the widest gaps.
+        let is_sparse = !MODELLED && len < core.current().homes * (SLOTS / 4);
+        let first_entry = |position: Position, most: usize| {
+            let mut slots = core.route(position)?.bucket().tags().occupied();
+            Some((position, slots.nth(lot(position, most)).unwrap_or(SLOTS)))
+        };
+        let drawn = is_sparse.then(|| core.draw(len, first_entry)).flatten();
+        let draw = drawn.map_or_else(|| core.position(resize::draw()), |(position, _)| position);
+        let mut tour = Tour::at_random(core, draw);
+        tour.first_site = drawn.map_or(tour.first_site, |(_, index)| index as u8);
         // In a sparse table most picks would miss, and no pick takes from a list.
         let listed = core.pool.nodes.in_use();
         let picks_suit = len >= tour.homes() * (SLOTS / 4) && listed <= len / 32;
@@ -67,7 +73,7 @@ impl Sample {
             tour: if is_straight { tour.straight() } else { tour },
             picks: spare.min(tour.homes() - 1),
             draw,
-            class_width: class_width.min(MOST_CLASSES.ilog2()),
+            class_width: if drawn.is_some() { 0 } else { class_width.min(MOST_CLASSES.ilog2()) },
             classes_done: 0,
         }
     }

@@ -178,6 +178,11 @@ impl Tour {
         (self.stop, self.left) = (self.after(self.stop), self.left - 1);
     }
 
+    #[inline]
+    pub(in crate::raw) fn is_for_a_sample(&self) -> bool {
+        !self.settles
+    }
+
     pub(in crate::raw) fn homes(&self) -> usize {
         self.homes
     }

@@ -71,9 +71,11 @@ impl<K: Pod + Hash, V: Pod> Copies<K, V> {
             }
             (!entries.is_empty()).then(|| home.route.position())
         })?;
-        if self.tour.first_site > 0 {
-            let first = usize::from(self.tour.first_site) % entries.len();
-            entries.rotate_left(first);
+        if self.tour.is_for_a_sample() {
+            // They are yielded from the end, so the first at or after that site goes there.
+            let before = entries.iter().take_while(|entry| entry.2 < self.tour.first_site).count();
+            let turn = (before + 1) % entries.len();
+            entries.rotate_left(turn);
         }
         Some(())
     }
