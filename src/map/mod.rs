@@ -134,7 +134,7 @@ impl<K, V, S> IcebergMap<K, V, S> {
         }
     }
 
-    /// The map's [`BuildHasher`].
+    /// The map's [`BuildHasher`](std::hash::BuildHasher).
     ///
     /// ```
     /// # use iceberg_map::IcebergMap;

@@ -104,7 +104,7 @@ impl<K: Pod, V: Pod, S> OptimisticMap<K, V, S> {
         }
     }
 
-    /// The map's [`BuildHasher`].
+    /// The map's [`BuildHasher`](std::hash::BuildHasher).
     ///
     /// ```
     /// use std::hash::BuildHasher;

@@ -15,7 +15,7 @@ use crate::support::hashing::Hashing;
 use crate::support::holds::Hold;
 use crate::support::threads::{
     Task, Watched, block_on, deadline, finish, in_parallel, join, on_another_thread, pause,
-    wait_until, while_repeating,
+    wait_until,
 };
 use crate::support::{Map, filled, panic_message};
 
@@ -417,7 +417,10 @@ fn reducers_of_a_parallel_scan_read_beside_a_writer() {
             assert!(map.par_iter().chain(map.par_iter()).max_by(by_score).is_some());
         }
     };
-    while_repeating(|round| *map.get_mut(&(round % 20)).unwrap() += 1, scans);
+    crate::support::threads::while_repeating(
+        |round| *map.get_mut(&(round % 20)).unwrap() += 1,
+        scans,
+    );
 }
 
 #[test]

@@ -24,6 +24,7 @@ pub(super) const HAS_ASSEMBLY: bool =
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(super) unsafe fn load_bytes(words: *const u64) -> [u64; 4] {
     let (low, high): (__m128i, __m128i);
+    debug_assert_eq!(words.addr() % 16, 0);
     // SAFETY: this is the caller's condition. On x86 a relaxed load is a plain one.
     unsafe {
         asm!("movdqa {low}, [{words}]", "movdqa {high}, [{words} + 16]", words = in(reg) words,

@@ -47,6 +47,7 @@ impl Row {
     /// # Safety
     /// The row was made by [`Bulk::push`], with a hold of `waiters`' map, and has had this index.
     unsafe fn lock<'a>(&self, index: usize, _: &'a Waiters) -> &'a KeyLock {
+        debug_assert!(index < 32);
         // SAFETY: the index is within the array, which lasts as long as its map.
         unsafe { self.locks.add(index).as_ref() }
     }

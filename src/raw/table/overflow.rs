@@ -80,6 +80,7 @@ impl Node {
     /// # Safety
     /// `node` is fresh memory of that layout.
     pub(super) unsafe fn prepare(node: NonNull<Self>, kind: &Kind, next_owned: *mut Self) {
+        debug_assert_eq!(node.addr().get() % Self::layout(kind).0.align(), 0);
         // SAFETY: each pointer is to a field of `node`, or to its slot.
         unsafe {
             let slot = node.byte_add(Self::layout(kind).1).cast();

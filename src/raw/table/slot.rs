@@ -82,7 +82,9 @@ impl<'a> SlotRef<'a> {
     /// The slot is an `S`, and something keeps it allocated for as long as the result is used.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn get<S: Slot>(self) -> &'a S {
-        debug_assert!(self.kind.layout == Layout::new::<S>());
+        debug_assert!(
+            self.kind.layout == Layout::new::<S>() && self.pointer.cast::<S>().is_aligned()
+        );
         // SAFETY: these are the caller's conditions, and every slot is prepared.
         unsafe { self.pointer.cast().as_ref() }
     }
