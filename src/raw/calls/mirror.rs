@@ -88,7 +88,8 @@ impl<'a, 'o> Twin<'_, 'a, 'o> {
     /// It hashes the key only if the tables differ in size, or another entry had the site before.
     ///
     /// # Safety
-    /// The map's slots are `S`. The caller holds that entry's key lock or its home's lock, which keeps its tag and its stub.
+    /// The map's slots are `S`. The caller holds that entry's key lock or its home's lock,
+    /// which keeps its tag and its stub.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) unsafe fn add<S: Slot<Key: Hash>>(
         &mut self,

@@ -285,7 +285,8 @@ fn place_in_back<'a>(
     Some((home.take_back_slot(&yard, lanes, position)?, true))
 }
 
-/// One attempt to find a key's slot or take one, for a call that is already out of line. It goes through both tiers in one piece.
+/// One attempt to find a key's slot or take one, for a call that is already out of line.
+/// It goes through both tiers in one piece.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn attempt_place<'a, S: Slot<Key: Hash>>(
     core: &'a Core,

@@ -130,9 +130,10 @@ impl Stripes {
     fn join(&self) -> Option<&Stripe> {
         let array = self.array()?;
         let index = sync::thread_index() % STRIPES;
-        if self.active.load(SeqCst) <= index {
-            self.active.fetch_max(index + 1, SeqCst);
-        }
+        // Not `fetch_max`, whose ordering ThreadSanitizer does not see.
+        let _ = self
+            .active
+            .fetch_update(SeqCst, SeqCst, |active| (active <= index).then_some(index + 1));
         Some(&array[index])
     }
 

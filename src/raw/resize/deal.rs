@@ -130,7 +130,8 @@ impl<S: Slot<Key: Hash>, H: BuildHasher> Hasher<S, H> {
         };
         hand.vacant.remove(index);
         hand.tags[index] = position.tag();
-        // SAFETY: a hand with a vacancy has a home. Both homes are locked, the entry's key lock is unused, and the slot was vacant.
+        // SAFETY: a hand with a vacancy has a home. Both homes are locked, the entry's key lock
+        // is unused, and the slot was vacant.
         unsafe {
             let new = hand.home.as_ref().unwrap_unchecked().route.of_kind(S::KIND);
             let pointer = hand.first_slot.unwrap_unchecked().cast::<S>().add(index).cast();

@@ -134,7 +134,7 @@ macro_rules! atomic {
 
 macro_rules! integers {
     ($($name:ident: $int:ty),*) => {$(
-        atomic!($name, $int, |_| <$int>::MAX, [swap, fetch_add, fetch_sub, fetch_and, fetch_or, fetch_max]);
+        atomic!($name, $int, |_| <$int>::MAX, [swap, fetch_add, fetch_sub, fetch_and, fetch_or]);
     )*};
 }
 
