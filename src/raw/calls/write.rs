@@ -131,8 +131,22 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
         turn: Turn,
     ) -> Attempt<'a, Option<S::Value>> {
         let is_key = |other: &S::Key| key.as_ref() == Some(other);
-        let Place { home, slot, is_new } =
-            attempt_place::<S>(core, position, is_key, hasher, Access::Write, turn)?;
+        match attempt_place::<S>(core, position, is_key, hasher, Access::Write, turn) {
+            Ok(place) => Self::put(place, position, key, value, turn),
+            Err(busy) => Err(busy),
+        }
+    }
+
+    /// The end of that attempt. It is apart so that its copies of the pair, in a debug build, are not
+    /// on the stack during a step of a resize.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    fn put<'a>(
+        Place { home, slot, is_new }: Place<'a>,
+        position: Position,
+        key: &mut Option<S::Key>,
+        value: &mut Option<S::Value>,
+        turn: Turn,
+    ) -> Attempt<'a, Option<S::Value>> {
         if is_new {
             // SAFETY: the slot has just been taken.
             unsafe { home.fill::<S>(slot, position, unspent(key), unspent(value)) };
@@ -310,10 +324,10 @@ pub(in crate::raw) fn attempt_place<'a, S: Slot<Key: Hash>>(
         };
         Some(Place { home, slot, is_new })
     });
-    at_once.map_or_else(
-        || core.attempt_place(position, &key, rehash::<S, _>(hasher), access, turn),
-        Ok,
-    )
+    match at_once {
+        Some(place) => Ok(place),
+        None => core.attempt_place(position, &key, rehash::<S, _>(hasher), access, turn),
+    }
 }
 
 /// Replaces a value, unlocks the home, and drops the caller's copy of the key.

@@ -21,6 +21,8 @@ const _: () = assert!(SLOTS <= FIRST_LANE);
 pub(in crate::raw) struct Sites(u64);
 
 impl Sites {
+    pub(in crate::raw) const NONE: Self = Self(0);
+
     /// The sites of a home's entries of `class` in the backyard.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn in_backyard(route: &Route<'_>, class: TagClass) -> Self {

@@ -28,10 +28,9 @@ pub(in crate::raw) trait Rehash {
 }
 
 /// The most new homes in a deal. A table that grows by inserts needs three.
-pub(super) const HANDS: usize = 4;
+const HANDS: usize = 4;
 
 /// A new home that takes part in a deal, or with no vacant slot, none.
-#[derive(Default)]
 pub(in crate::raw) struct Hand<'a> {
     home: Option<Home<'a>>,
     first_slot: Option<NonNull<AnySlot>>,
@@ -65,6 +64,19 @@ pub(in crate::raw) struct Deal<'a> {
     /// The entries that it leaves to the mover, and the position of each by the number of its site.
     pub(super) left: Sites,
     pub(super) positions: [Position; 64],
+}
+
+impl Deal<'_> {
+    /// A constant, as a debug build would copy the parts of a new one through the stack.
+    pub(super) const UNDEALT: Self = Self {
+        hands: [const { Hand { home: None, first_slot: None, vacant: SlotSet::NONE, tags: [0; SLOTS] } };
+            HANDS],
+        seed: 0,
+        new_homes: 0,
+        first: 0,
+        left: Sites::NONE,
+        positions: [Position::FIRST; 64],
+    };
 }
 
 #[repr(transparent)]

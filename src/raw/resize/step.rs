@@ -85,7 +85,8 @@ pub(super) fn take(core: &Core, table: &Table, hash: &dyn Rehash) -> Fallible<bo
         Some(bookmark) => claim_in_shard(core, table, bookmark)?,
         None => claim_in_order(core, table)?,
     };
-    homes.map_or(Ok(true), |homes| Mover::new(core, hash).move_homes(table, homes))
+    let Some(homes) = homes else { return Ok(true) };
+    Mover::new(core, hash).move_homes(table, homes)
 }
 
 /// The next batch of a small table, or `None` if the step went on a piece.

@@ -16,14 +16,14 @@ use std::ops::Range;
 use std::ptr;
 
 use super::deal::{Deal, Hand, Rehash};
-use crate::raw::home::{Core, Home, Route, Site, Sites};
+use crate::raw::home::{Core, Home, Route, Site};
 use crate::raw::lock::Flag;
 use crate::raw::table::directory::Table;
 use crate::raw::table::geometry::{SHARD_HOMES, SLOTS};
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::nodes::NodeReserve;
 use crate::raw::table::overflow::{List, Stray};
-use crate::raw::table::position::{Position, Span, TagClass};
+use crate::raw::table::position::{Span, TagClass};
 use crate::sync::{AcqRel, Acquire, MODELLED, Release, reached};
 
 /// The homes of one shard that a mover has closed. They are counted out
@@ -66,14 +66,7 @@ pub(in crate::raw) struct Mover<'a> {
 impl<'a> Mover<'a> {
     pub(in crate::raw) fn new(core: &'a Core, hash: &'a dyn Rehash) -> Self {
         let nodes = NodeReserve::new(&core.pool.nodes, &core.pool.ledger);
-        let (hands, left, positions) =
-            (Default::default(), Sites::default(), [Position::FIRST; 64]);
-        Self {
-            core,
-            hash,
-            nodes,
-            deal: Deal { hands, seed: core.seed, new_homes: 0, first: 0, left, positions },
-        }
+        Self { core, hash, nodes, deal: Deal::UNDEALT }
     }
 
     /// Moves some homes of one shard of `table`, and returns false if none needed it.
@@ -135,7 +128,8 @@ impl<'a> Mover<'a> {
     /// Moves all that it can in one pass. If that panics, the new homes are unlocked as the mover drops.
     fn deal(&mut self, old: &Home<'a>, next: &'a Table) {
         let (sites, heirs) = (old.sites(TagClass::ANY), old.route.heirs(next.homes));
-        (self.deal.new_homes, self.deal.first) = (next.homes, heirs.start);
+        (self.deal.seed, self.deal.new_homes, self.deal.first) =
+            (self.core.seed, next.homes, heirs.start);
         if !sites.is_empty() && !old.guard.has(Flag::Pinned) {
             for (hand, number) in self.deal.hands.iter_mut().zip(heirs) {
                 hand.join(lock_new(self.core, next, number));

@@ -189,6 +189,8 @@ impl Tags {
 pub(in crate::raw) struct SlotSet(Bits);
 
 impl SlotSet {
+    pub(in crate::raw) const NONE: Self = Self(Bits(0));
+
     /// The slots that have a bit in `bits`.
     #[inline]
     pub(in crate::raw) fn among(bits: u32) -> Self {
