@@ -41,8 +41,8 @@ pub(crate) fn insert_ahead<S: Slot<Key: Hash>>(
 ) {
     while root.fits_in_cache() {
         for _ in 0..CHUNK {
-            let Some((key, value)) = entries.next() else { return };
-            insert(hasher.hash_one(&key), key, value);
+            let Some(entry) = entries.next() else { return };
+            insert(hasher.hash_one(&entry.0), entry.0, entry.1);
         }
     }
     insert_in_chunks(root, entries, hasher, insert);

@@ -73,20 +73,15 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
     ) -> Option<S::Value> {
         // SAFETY: this is the caller's condition.
         let home = unsafe { handover.resume(core, S::KIND, position) };
-        match place_in_back(&home, position, wanted::<S>(|other| *other == key)) {
-            Some((slot, true)) => {
-                // SAFETY: the slot has just been taken.
-                unsafe { home.fill::<S>(slot, position, key, value) };
-                return None;
-            }
-            Some((slot, false)) if slot.state().is_unused() => {
-                // SAFETY: it is an entry of this home, and its key lock is unused.
-                return Some(unsafe { overwrite::<S>(slot, home, key, value) });
-            }
-            _ => {}
-        }
-        drop(home);
-        Self::insert_generally::<WAITS>(core, position, key, value, hasher)
+        let placed = place_in_back(&home, position, wanted::<S>(|other| *other == key));
+        let Some((slot, is_new)) =
+            placed.filter(|&(slot, is_new)| is_new || slot.state().is_unused())
+        else {
+            drop(home);
+            return Self::insert_generally::<WAITS>(core, position, key, value, hasher);
+        };
+        // SAFETY: the slot has just been taken, or has an entry of this home whose key lock is unused.
+        unsafe { fill_or_overwrite::<S>(Place { home, slot, is_new }, position, key, value) }
     }
 
     #[cold]
@@ -99,12 +94,26 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
         hasher: &impl BuildHasher,
     ) -> Option<S::Value> {
         let (mut key, mut value) = (Some(key), Some(value));
-        let mut attempt =
-            |turn| Self::attempt_put(core, position, &mut key, &mut value, hasher, turn);
-        let old = if WAITS { block(attempt) } else { attempt(Turn::Cleared).ok().unwrap_or(value) };
+        let old = match WAITS {
+            true => {
+                block(|turn| Self::attempt_put(core, position, &mut key, &mut value, hasher, turn))
+            }
+            false => Self::put_unless_held(core, position, &mut key, &mut value, hasher),
+        };
         // Before the return, so that `old` is dropped if this panics.
         drop(key);
         old
+    }
+
+    fn put_unless_held(
+        core: &Core,
+        position: Position,
+        key: &mut Option<S::Key>,
+        value: &mut Option<S::Value>,
+        hasher: &impl BuildHasher,
+    ) -> Option<S::Value> {
+        Self::attempt_put(core, position, key, value, hasher, Turn::Cleared)
+            .unwrap_or_else(|_| value.take())
     }
 
     /// One attempt to insert. It takes the key only to store it, so that a duplicate drops with no lock held.
@@ -328,6 +337,27 @@ pub(in crate::raw) fn attempt_place<'a, S: Slot<Key: Hash>>(
         Some(place) => Ok(place),
         None => core.attempt_place(position, &key, rehash::<S, _>(hasher), access, turn),
     }
+}
+
+/// It is apart from its caller, whose frame in a debug build would keep a copy of the pair for each way.
+///
+/// # Safety
+/// The slot is an `S`. It has just been taken, or its key lock is unused.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+unsafe fn fill_or_overwrite<S: Slot>(
+    Place { home, slot, is_new }: Place<'_>,
+    position: Position,
+    key: S::Key,
+    value: S::Value,
+) -> Option<S::Value> {
+    // SAFETY: these are the caller's conditions.
+    unsafe {
+        if !is_new {
+            return Some(overwrite::<S>(slot, home, key, value));
+        }
+        home.fill::<S>(slot, position, key, value);
+    }
+    None
 }
 
 /// Replaces a value, unlocks the home, and drops the caller's copy of the key.

@@ -27,8 +27,8 @@ pub(in crate::raw) trait Rehash {
     unsafe fn deal(&self, old: &Home<'_>, sites: Sites, deal: &mut Deal<'_>);
 }
 
-/// The most new homes in a deal. A table that grows by inserts needs three.
-const HANDS: usize = 4;
+/// The most new homes in a deal: all that a table which grows by inserts needs.
+const HANDS: usize = 3;
 
 /// A new home that takes part in a deal, or with no vacant slot, none.
 pub(in crate::raw) struct Hand<'a> {

@@ -84,9 +84,9 @@ impl<'a> Mover<'a> {
             // Once is enough: the resize cannot end until the closed homes are counted out.
             if closed.count == 0 {
                 let span = Span::of_homes(number..homes.end, table.homes);
-                for cell in &next.cells()[next.shards_of(span)] {
-                    self.core.pool.fill(cell, next)?;
-                }
+                next.cells()[next.shards_of(span)]
+                    .iter()
+                    .try_for_each(|cell| self.core.pool.fill(cell, next))?;
             }
             closed.last = Some(self.move_home(old, next)?);
             closed.count += 1;
