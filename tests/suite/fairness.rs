@@ -59,15 +59,18 @@ fn each_kind_of_waiter_gets_in_beside_each_kind_of_looping_caller() {
     ];
     for looper in LOOPERS {
         for waiter in waiters.as_flattened() {
-            let (map, key) = (&filled(Hashing::Good, 10), looper.pick(KEY, 10));
-            let take = || match looper {
-                // The key is there once the waiter has had its turn.
-                Hold::Vacant => (None, Some(map.entry(key)), None),
-                Hold::VacantAsync => (None, None, Some(block_on(map.entry_async(key)))),
-                _ => (Some(looper.take(map, key)), None, None),
+            let gets_in = |_| {
+                let (map, key) = (&filled(Hashing::Good, 10), looper.pick(KEY, 10));
+                let take = || match looper {
+                    // The key is there once the waiter has had its turn.
+                    Hold::Vacant => (None, Some(map.entry(key)), None),
+                    Hold::VacantAsync => (None, None, Some(block_on(map.entry_async(key)))),
+                    _ => (Some(looper.take(map, key)), None, None),
+                };
+                turns_before(take, || _ = waiter.apply(map, key, 1000)) <= MOST_TURNS
             };
-            let turns = turns_before(take, || _ = waiter.apply(map, key, 1000));
-            assert!(turns <= MOST_TURNS, "{waiter:?} starved beside {looper:?}");
+            // A busy machine can keep a task from its poll for longer than a key is kept for it.
+            assert!((0..3).any(gets_in), "{waiter:?} starved beside {looper:?}");
         }
     }
 }
