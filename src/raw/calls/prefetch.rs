@@ -33,7 +33,7 @@ impl<S: Slot> Root<S> {
         self.prefetch::<false>(hashes);
     }
 
-    /// The same, to insert them.
+    /// Prepares to insert the keys with these hashes, of which there are at most a chunk.
     pub(crate) fn prefetch_inserts(&self, hashes: &[u64]) {
         self.prefetch::<true>(hashes);
     }

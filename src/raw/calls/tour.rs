@@ -155,12 +155,12 @@ impl Tour {
         Self { stop: draw.home(tour.homes), first_site: draw.0 as u8 % 32, settles: false, ..tour }
     }
 
-    /// The same, in the order of memory.
+    /// This tour, in the order of memory.
     pub(super) fn straight(self) -> Self {
         Self { stride: 1, ..self }
     }
 
-    /// The same stops, for one class of entries.
+    /// This tour, for one class of entries.
     pub(super) fn of_class(self, class: TagClass) -> Self {
         Self { class, ..self }
     }

@@ -163,7 +163,7 @@ impl<'a> Walk<'a> {
         Some((home, site))
     }
 
-    /// The same, if the entry is in the frontyard and nobody else has changed the home.
+    /// Locks the home of the entry just yielded, if that is in the frontyard of an unchanged home.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn lock_unchanged_home_of(
         &mut self,
@@ -268,7 +268,7 @@ impl<'a> Visit<'a> {
         })
     }
 
-    /// The same, if nobody else has locked the home since this visit did.
+    /// Locks the pinned home, if nobody else has locked it since this visit did.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn lock_unchanged(&mut self) -> Option<Home<'a>> {
         let Self { core, route, seen, .. } = *self;

@@ -339,6 +339,7 @@ pub(in crate::raw) fn attempt_place<'a, S: Slot<Key: Hash>>(
     }
 }
 
+/// Stores a pair in its place, and returns any old value.
 /// It is apart from its caller, whose frame in a debug build would keep a copy of the pair for each way.
 ///
 /// # Safety

@@ -26,7 +26,7 @@ impl<const WORDS: usize> AtomicGroup<WORDS> {
         self.load_words()
     }
 
-    /// The same, in which each word is one that was stored.
+    /// A copy in which no word is torn, and any missing words are zero.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn load_words(&self) -> Group {
         if Self::HAS_ASSEMBLY {

@@ -33,7 +33,7 @@ pub(super) unsafe fn load_bytes(words: *const u64) -> [u64; 4] {
     cast([low, high])
 }
 
-/// The same, and no word is torn, as every x86 makes an aligned load of eight bytes atomic.
+/// Copies four words. None is torn, as every x86 makes an aligned load of eight bytes atomic.
 ///
 /// # Safety
 /// `words` points to four atomic words.
@@ -88,7 +88,7 @@ pub(super) fn within(words: [u64; 8], low: u16, extra: u8) -> u32 {
     }
 }
 
-/// The same pointer, which then takes one register and is not worked out anew at each use.
+/// Returns `pointer`, which then takes one register and is not worked out anew at each use.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 #[allow(clippy::pointers_in_nomem_asm_block, reason = "the block is empty")]
 pub(in crate::raw) fn computed_once<T>(mut pointer: *mut T) -> *mut T {

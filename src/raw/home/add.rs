@@ -65,7 +65,7 @@ impl<'a> Home<'a> {
         slot
     }
 
-    /// The same, in the backyard if that has one. The home is not pinned.
+    /// Takes a vacant slot of the backyard, in a home that is not pinned. The caller fills it before unlocking.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn take_back_slot(
         &self,
@@ -80,7 +80,7 @@ impl<'a> Home<'a> {
         Some(slot)
     }
 
-    /// The same, in the first yard that has one.
+    /// Takes a vacant slot in the first yard that has one. The caller fills it before unlocking.
     pub(in crate::raw) fn take_yard_slot(&self, position: Position) -> Option<SlotRef<'a>> {
         match self.route.nearest(self.vacant_front_slots(self.tags()), position) {
             Some(index) => Some(self.take_front_slot(index, position)),
@@ -91,7 +91,7 @@ impl<'a> Home<'a> {
         }
     }
 
-    /// The same, in the first level that has one.
+    /// Takes a slot in the first level that has one. The caller fills it before unlocking.
     pub(in crate::raw) fn take_slot(
         &mut self,
         position: Position,
