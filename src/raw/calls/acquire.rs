@@ -9,35 +9,39 @@ use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 
 use crate::raw::home::{Core, Held, Reader, Search, Sighting};
-use crate::raw::lock::{Attempt, Flag, Hold, Loads, Shared, Turn, block};
+use crate::raw::lock::{Attempt, Flag, Hold, KeyLock, Loads, Shared, Turn, block};
 use crate::raw::resize::{self, Rehash};
-use crate::raw::table::kind::Kind;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{SlotRef, Wanted};
 use crate::sync::{Spin, reached};
 
 /// Takes a hold `H` on a slot, and keeps it if the slot has the key.
-struct Locker<H, W> {
+pub(in crate::raw) struct Locker<'a, H, W> {
     position: Position,
     key: W,
     spin: Spin,
+    /// The last key lock that it could not take because of another caller.
+    pub(in crate::raw) contended: Option<&'a KeyLock>,
     _hold: PhantomData<H>,
 }
 
-impl<H, W> Locker<H, W> {
-    /// It spins this many times for a lock that is held.
+impl<H, W> Locker<'_, H, W> {
+    /// A locker that gives up at once on a lock that is held.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn new(position: Position, key: W, spins: u8) -> Self {
-        Self { position, key, spin: Spin::new(spins), _hold: PhantomData }
+    pub(in crate::raw) fn new(position: Position, key: W) -> Self {
+        Self { position, key, spin: Spin::new(0), contended: None, _hold: PhantomData }
     }
 }
 
-impl<'a, H: Hold<'a>, W: Wanted> Reader<'a> for Locker<H, W> {
+impl<'a, H: Hold<'a>, W: Wanted> Reader<'a> for Locker<'a, H, W> {
     type Found = Held<H>;
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn examine(&mut self, home: &Sighting<'a>, slot: SlotRef<'a>) -> Search<Held<H>> {
-        let Some(hold) = home.hold::<H>(slot) else { return Search::Unsure };
+        let Some(hold) = home.hold::<H>(slot) else {
+            self.contended = (!home.seen.has(Flag::Biased)).then_some(slot.lock);
+            return Search::Unsure;
+        };
         // SAFETY: the handshake has shown that the slot holds an entry, whose key lock is held.
         // It is in a yard, as only readers that take no lock are shown a list.
         if !unsafe { home.route.stub_allows(slot, self.position) && self.key.is_in(slot.pointer) } {
@@ -55,62 +59,40 @@ impl<'a, H: Hold<'a>, W: Wanted> Reader<'a> for Locker<H, W> {
     #[inline]
     fn backs_off(&mut self, home: &Sighting<'a>, slot: SlotRef<'a>) -> bool {
         // Only the bucket lock lets a writer into a biased home.
-        if self.spin.is_spent() || home.seen.has(Flag::Biased) || !home.still_stands() {
-            return false;
-        }
-        // In a table this small, calls on other keys fight for the same cache lines too.
-        if home.route.table.homes < 4 {
-            self.spin.keep_last();
-        }
-        slot.lock.back_off(H::ACCESS, &mut self.spin)
+        !self.spin.is_spent()
+            && !home.seen.has(Flag::Biased)
+            && home.still_stands()
+            && slot.lock.back_off(H::ACCESS, &mut self.spin)
     }
 }
 
 impl Core {
-    /// The first tier: locks the key if it is in the likeliest slot and nobody is in the way.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn hold_at_once<'a, H: Hold<'a>>(
-        &'a self,
-        kind: &'static Kind,
-        position: Position,
-        key: impl Wanted,
-    ) -> Search<Held<H>> {
-        self.search_quickly(kind, position, &mut Locker::new(position, key, 0))
-    }
-
-    /// The second tier: the same, wherever in the yards it is.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn hold_in_back<'a, H: Hold<'a>>(
-        &'a self,
-        kind: &'static Kind,
-        position: Position,
-        key: impl Wanted,
-    ) -> Search<Held<H>> {
-        self.search_once(kind, position, &mut Locker::new(position, key, 0))
-    }
-
-    /// Searches the whole home with no bucket lock, and spins this many times for a key lock that is held.
+    /// Searches the whole home with no bucket lock, and spends `spin` on a key lock that is held.
     #[inline(never)]
     fn hold_anywhere<'a, H: Hold<'a>>(
         &'a self,
         position: Position,
         key: &dyn Wanted,
-        spins: u8,
+        spin: Spin,
     ) -> Search<Held<H>> {
-        self.search(self.kind(), position, &mut Locker::new(position, key, spins))
+        self.search(self.kind(), position, &mut Locker { spin, ..Locker::new(position, key) })
     }
 
-    /// Locks a key that the tiers have not, after some help with any resize. Unless it `waits`, it only spins.
+    /// Locks a key that the tiers have not, after some help with any resize. It first backs off from
+    /// a lock that they found `contended`. Unless it `waits`, it only spins.
     #[cold]
     pub(in crate::raw) fn hold<'a, H: Hold<'a>>(
         &'a self,
         position: Position,
         key: &dyn Wanted,
         hash: &dyn Rehash,
+        contended: Option<&KeyLock>,
         waits: bool,
     ) -> Search<Held<H>> {
         resize::help_in_passing(self, hash);
-        match self.hold_anywhere(position, key, 2) {
+        let mut spin = Spin::new(if contended.is_some() { 1 } else { 2 });
+        contended.inspect(|lock| _ = lock.back_off(H::ACCESS, &mut spin));
+        match self.hold_anywhere(position, key, spin) {
             Search::Unsure if waits => {
                 block(|turn| self.attempt_hold(position, key, Loads::Ignore, turn))
                     .map_or(Search::Absent, Search::Found)
@@ -131,7 +113,7 @@ impl Core {
         if turn == Turn::Missed {
             return Ok(None);
         }
-        match self.hold_anywhere(position, key, 0) {
+        match self.hold_anywhere(position, key, Spin::new(0)) {
             Search::Found(held) => return Ok(Some(held)),
             Search::Absent => return Ok(None),
             Search::Unsure => {}
@@ -153,7 +135,7 @@ impl Core {
         hash: &dyn Rehash,
     ) -> bool {
         resize::help_in_passing(self, hash);
-        match self.hold_anywhere::<Shared<'_>>(position, key, 0) {
+        match self.hold_anywhere::<Shared<'_>>(position, key, Spin::new(0)) {
             Search::Found(_) => true,
             Search::Absent => false,
             Search::Unsure => {

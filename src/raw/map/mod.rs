@@ -28,10 +28,11 @@ pub(crate) use guard::{ReadGuard, WriteGuard};
 pub(crate) use iter::RawIter;
 pub(crate) use owned::RawIntoIter;
 
+use crate::raw::calls::acquire::Locker;
 use crate::raw::calls::root::Root;
 use crate::raw::home::{Core, Held, Search};
 use crate::raw::lock::{
-    Access, Attempt, Busy, Exclusive, Hold, Loads, Owner, Shared, ThisThread, Turn, block_for,
+    Access, Attempt, Busy, Exclusive, Hold, KeyLock, Loads, Owner, Shared, ThisThread, Turn, block_for,
     until,
 };
 use crate::raw::resize::rehash;
@@ -106,7 +107,7 @@ impl<K, V> RawMap<K, V> {
         let Some(core) = self.root.get() else { return Ok(None) };
         let (kind, key) = (Pair::<K, V>::KIND, wanted::<Pair<K, V>>(is_key));
         let position = kind.position(hash, core.seed);
-        let held = match core.hold_at_once(kind, position, &key) {
+        let held = match core.search_quickly(kind, position, &mut Locker::new(position, &key)) {
             Search::Unsure => core.attempt_hold(position, &key, loads, turn)?,
             outcome => outcome.found(),
         };
@@ -191,13 +192,14 @@ impl<K: Hash, V> RawMap<K, V> {
             return Search::Absent;
         };
         let position = kind.position(hash, core.seed);
+        let mut locker = Locker::new(position, wanted::<Pair<K, V>>(is_key));
         // SAFETY: either is an entry of this map.
         let held = unsafe {
-            match core.hold_at_once(kind, position, wanted::<Pair<K, V>>(is_key)) {
+            match core.search_quickly(kind, position, &mut locker) {
                 Search::Found(held) => held.typed(),
                 Search::Absent => return Search::Absent,
                 Search::Unsure => {
-                    match Self::lock_further::<_, WAITS>(core, position, is_key, hasher) {
+                    match Self::lock_further::<_, WAITS>(core, position, is_key, hasher, locker.contended) {
                         Search::Found(held) => held.typed(),
                         Search::Unsure if !WAITS => return Search::Unsure,
                         _ => return Search::Absent,
@@ -215,12 +217,18 @@ impl<K: Hash, V> RawMap<K, V> {
         position: Position,
         is_key: impl Fn(&K) -> bool + Copy,
         hasher: &impl BuildHasher,
+        contended: Option<&KeyLock>,
     ) -> Search<Held<H>> {
         let key = || wanted::<Pair<K, V>>(is_key);
-        match core.hold_in_back(Pair::<K, V>::KIND, position, key()) {
-            Search::Unsure => core.hold(position, &key(), rehash::<Pair<K, V>, _>(hasher), WAITS),
-            outcome => outcome,
+        // In a tiny table, calls on other keys fight for the same cache lines, so a retry is no use.
+        let contended = contended.filter(|_| core.current().homes < 4);
+        if contended.is_none() {
+            match core.search_once(Pair::<K, V>::KIND, position, &mut Locker::new(position, key())) {
+                Search::Unsure => {}
+                outcome => return outcome,
+            }
         }
+        core.hold(position, &key(), rehash::<Pair<K, V>, _>(hasher), contended, WAITS)
     }
 
     /// Never waits for a key lock.
@@ -233,7 +241,8 @@ impl<K: Hash, V> RawMap<K, V> {
     ) -> bool {
         let (Some(core), kind) = (self.root.get(), Pair::<K, V>::KIND) else { return false };
         let position = kind.position(hash, core.seed);
-        match core.hold_at_once::<Shared<'_>>(kind, position, wanted::<Pair<K, V>>(is_key)) {
+        let mut locker = Locker::<Shared<'_>, _>::new(position, wanted::<Pair<K, V>>(is_key));
+match core.search_quickly(kind, position, &mut locker) {
             Search::Found(_) => true,
             Search::Absent => false,
             Search::Unsure => core.contains(

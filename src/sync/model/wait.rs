@@ -44,8 +44,6 @@ impl Spin {
         true
     }
 
-    pub(crate) fn keep_last(&mut self) {}
-
     pub(crate) fn once(&mut self, _pauses: u32) -> bool {
         let worthwhile = !self.is_spent();
         if worthwhile {

@@ -63,11 +63,6 @@ impl Spin {
         self.waits_left == 1
     }
 
-    /// Gives up all its waits but one.
-    pub(crate) fn keep_last(&mut self) {
-        self.waits_left = self.waits_left.min(1);
-    }
-
     /// Waits for some `pauses` of the processor, or returns false if it is spent.
     pub(crate) fn once(&mut self, pauses: u32) -> bool {
         let Some(left) = self.waits_left.checked_sub(1) else { return false };
