@@ -108,7 +108,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
 }
 
 impl<'a, K, V, O: Owner> Entry<'a, K, V, O> {
-    #[inline]
+    /// If this were optimised apart from its caller, the entry would be copied through the stack,
+    /// and a load would stall on those stores for a third of the call.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn new(entered: Entered<'a, Occupied<'a, K, V, O>, K, V, O>) -> Self {
         match entered {
             Entered::Present(entry) => Self::Occupied(OccupiedEntry(entry)),

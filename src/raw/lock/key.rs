@@ -127,12 +127,11 @@ impl State {
         }
     }
 
-    /// False where `access` has to wait for more than a holder or a turn of the line: for a load,
-    /// behind a writer that waits for readers, or for the side table of surplus readers.
+    /// False where a spin is unlikely to let `access` in: during a load, during a hold that has
+    /// already put a waiter to sleep, or while readers need the side table.
     pub(super) fn may_soon_admit(self, access: Access) -> bool {
-        let is_crowded = self.is_closed() || self.readers() >= MOST_READERS.into();
-        let has_too_many_readers = is_crowded && !self.is_free() && self.allows(access);
-        !self.is_reserved() && !has_too_many_readers
+        let is_crowded = self.readers() >= MOST_READERS.into() && self.allows(access);
+        self.is_free() || !(self.is_reserved() || self.is_closed() || is_crowded)
     }
 
     /// Whether its holders and its line both let `access` begin.

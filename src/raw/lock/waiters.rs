@@ -26,6 +26,8 @@ pub(in crate::raw) struct Waiters {
     lines: Mutex<Option<Box<Lines>>>,
     /// Whether a parallel scan has yielded guards. Any thread may hold those, with no record of it.
     is_scanned: AtomicBool,
+    /// Whether a task has ever waited. Until then, no release of an open lock need be reported.
+    has_tasks: AtomicBool,
     /// The readers of a lock that together hold one of its counts.
     spilled_readers: Mutex<BTreeMap<usize, usize>>,
 }
@@ -36,6 +38,7 @@ impl Waiters {
             salt: sync::unique_id().wrapping_mul(0x9E37_79B9_7F4A_7C15),
             lines: Mutex::new(None),
             is_scanned: AtomicBool::new(false),
+ has_tasks: AtomicBool::new(false),
             spilled_readers: Mutex::new(BTreeMap::new()),
         }
     }
@@ -68,6 +71,13 @@ impl Waiters {
         self.is_scanned.load(Relaxed)
     }
 
+    /// Notes that a task is about to wait.
+    pub(super) fn note_task(&self) {
+        if !self.has_tasks.load(Relaxed) {
+            self.has_tasks.store(true, Relaxed);
+        }
+    }
+
     /// Runs wakers, so the caller holds no bucket lock.
     #[inline]
     pub(super) fn wake_if(&self, must_wake: MustWake, lock: &KeyLock) {
@@ -81,7 +91,9 @@ impl Waiters {
         let is_due = |count: &Cell<u32>| {
             count.replace(count.get().wrapping_add(1)) % RELEASES_PER_REPORT == 0
         };
-        if lock.state().is_closed() || OPEN_RELEASES.try_with(is_due).unwrap_or(true) {
+        let is_report_due =
+            || self.has_tasks.load(Relaxed) && OPEN_RELEASES.try_with(is_due).unwrap_or(true);
+        if lock.state().is_closed() || is_report_due() {
             let mut wakeups = Wakeups::default();
             self.with_lines(|lines| lines.released(lock, &mut wakeups));
         } else {

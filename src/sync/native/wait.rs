@@ -7,7 +7,9 @@ use std::time::{Duration, Instant};
 use parking_lot_core::{DEFAULT_PARK_TOKEN, DEFAULT_UNPARK_TOKEN};
 
 const SHORTEST_NAP: Duration = Duration::from_micros(20);
-const LONGEST_NAP: Duration = Duration::from_millis(2);
+/// With shorter naps, a thousand threads that wait for one that was preempted would fill the cores
+/// with their wake-ups, and keep it from running.
+const LONGEST_NAP: Duration = Duration::from_millis(16);
 
 /// Paces a thread that waits for another to finish a short step.
 pub(crate) struct Backoff {

@@ -43,7 +43,8 @@ impl<'a> Waiter<'a> {
                 }
                 continue;
             }
-            let signal = Signal::Task(context.waker().clone());
+            busy.waiters.note_task();
+let signal = Signal::Task(context.waker().clone());
             turn = match self.consult(busy, Runner::Task, Some(signal)) {
                 Verdict::Go => Turn::Cleared,
                 Verdict::Gone => Turn::Missed,
