@@ -188,8 +188,8 @@ pub use equivalent::Equivalent;
 pub use error::TryReserveError;
 #[doc(inline)]
 pub use map::{
-    Entry, IcebergMap, MappedRef, MappedRefMut, OccupiedEntry, ReadOnlyView, Ref, RefMut,
-    SendEntry, SendRef, SendRefMut, TryResult, VacantEntry,
+    Entry, IcebergMap, MappedRef, MappedRefMut, OccupiedEntry, OwnedRef, OwnedRefMut, ReadOnlyView,
+    Ref, RefMut, SendEntry, SendRef, SendRefMut, TryResult, VacantEntry,
 };
 #[doc(inline)]
 pub use optimistic::OptimisticMap;

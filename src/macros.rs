@@ -27,7 +27,7 @@ macro_rules! map_traits {
         {
             fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
                 let insert_batch = |run: crate::batch::Run<'_, _>| self.insert_batch(run);
-                crate::batch::extend(&self.raw.root, entries.into_iter(), &self.hasher, insert_batch);
+                crate::batch::extend(&self.raw, entries.into_iter(), &self.hasher, insert_batch);
             }
         }
 

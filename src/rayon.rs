@@ -96,7 +96,7 @@ impl<'a, K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> Para
     type Item = SendRef<'a, K, V>;
 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
-        let tours = parts(self.0.len(), |stops| self.0.raw.root.divisible_tour(stops));
+        let tours = parts(self.0.len(), |stops| self.0.raw.divisible_tour(stops));
         self.0.raw.note_scan();
         let cursors = tours.map(|tour| self.0.cursor(tour));
         cursors.flat_map_iter(|mut cursor| scan(move || cursor.read())).drive_unindexed(consumer)
@@ -109,7 +109,7 @@ impl<'a, K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> Para
     type Item = SendRefMut<'a, K, V>;
 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
-        let tours = parts(self.0.len(), |stops| self.0.raw.root.divisible_tour(stops));
+        let tours = parts(self.0.len(), |stops| self.0.raw.divisible_tour(stops));
         let cursors = tours.map(|tour| self.0.cursor(tour));
         let entries = cursors.flat_map_iter(|mut cursor| scan(move || cursor.write()));
         entries.map(|entry| RefMut(entry.into_guard())).drive_unindexed(consumer)
@@ -132,7 +132,7 @@ impl<K: Pod + Hash + Eq + Send + Sync, V: Pod + Send + Sync, S: BuildHasher + Sy
     type Item = (K, V);
 
     fn drive_unindexed<C: UnindexedConsumer<(K, V)>>(self, consumer: C) -> C::Result {
-        let tours = parts(self.0.len(), |stops| self.0.raw.root.divisible_tour(stops));
+        let tours = parts(self.0.len(), |stops| self.0.raw.divisible_tour(stops));
         tours.flat_map_iter(|tour| self.0.iter_in(tour)).drive_unindexed(consumer)
     }
 }
@@ -226,12 +226,12 @@ macro_rules! parallel_filling {
             fn par_extend<I: IntoParallelIterator<Item = $item>>(&mut self, items: I) {
                 let items = items.into_par_iter();
                 let map = &(**self)$($map)*;
-                let hint = map.raw.root.expect(items.opt_len().unwrap_or(0), &map.hasher);
+                let hint = map.raw.expect(items.opt_len().unwrap_or(0), &map.hasher);
                 in_chunks(items, |chunk| {
                     let count = chunk.len();
                     self.insert_batch(chunk);
                     if let Some(hint) = &hint {
-                        map.raw.root.note_arrivals(hint, count, &map.hasher);
+                        map.raw.note_arrivals(hint, count, &map.hasher);
                     }
                 });
             }

@@ -16,6 +16,9 @@ pub struct Stats {
     pub shards: usize,
     /// Heap bytes of the table, without any that the keys and values own.
     pub bytes: usize,
+    /// The calls that have slept or suspended for a key since the map was made or compacted.
+    /// If it rises quickly, some key is held for long, or by many.
+    pub waits: usize,
 }
 
 /// The size of one level, in [`Stats`].

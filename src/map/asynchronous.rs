@@ -5,12 +5,12 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::{AnyThread, Entry, IcebergMap, Ref, RefMut};
-use crate::raw::{self, Entered, Loads, Occupied};
+use crate::raw::{Entered, Occupied};
 
 /// A [`Ref`] that is `Send`, and can be held across an `.await`.
 ///
 /// No thread owns it, so a second read of its key queues behind any waiting
-/// writer. Clone the guard instead.
+/// writer. Use [`share`](Ref::share) instead.
 pub type SendRef<'a, K, V> = Ref<'a, K, V, AnyThread>;
 
 /// A [`RefMut`] that is `Send`, and can be held across an `.await`.
@@ -33,6 +33,9 @@ pub type SendEntry<'a, K, V> = Entry<'a, K, V, AnyThread>;
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// [`get`](Self::get), for a task.
     ///
+    /// # Cancel safety
+    /// If it is cancelled, it holds no lock, and the map is unchanged.
+    ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
     /// # let map = iceberg_map::IcebergMap::new();
@@ -51,6 +54,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
 
     /// [`get_mut`](Self::get_mut), for a task.
     ///
+    /// # Cancel safety
+    /// If it is cancelled, it holds no lock, and the map is unchanged.
+    ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
     /// # let map = iceberg_map::IcebergMap::new();
@@ -66,7 +72,29 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         self.raw.lock_async(key, &self.hasher).await.map(Occupied::into_guard).map(RefMut)
     }
 
-    /// [`insert`](Self::insert), for a task. If it is cancelled, nothing was inserted.
+    /// [`view`](Self::view), for a task.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, `view` has not run.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let map = iceberg_map::IcebergMap::from([(1, "one".to_string())]);
+    /// assert_eq!(map.view_async(&1, |_, name| name.len()).await, Some(3));
+    /// # }
+    /// ```
+    pub async fn view_async<Q: Hash + Equivalent<K> + ?Sized, R>(
+        &self,
+        key: &Q,
+        view: impl FnOnce(&K, &V) -> R,
+    ) -> Option<R> {
+        self.get_async(key).await.map(|entry| view(entry.key(), entry.value()))
+    }
+
+    /// [`insert`](Self::insert), for a task.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, nothing was inserted, and the key and value are dropped.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -76,17 +104,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// # }
     /// ```
     pub async fn insert_async(&self, key: K, value: V) -> Option<V> {
-        let hash = self.hasher.hash_one(&key);
-        let (mut key, mut value) = (Some(key), Some(value));
-        let old = raw::until(|turn| {
-            self.raw.root.attempt_insert(hash, &mut key, &mut value, &self.hasher, turn)
-        })
-        .await;
-        drop(key);
-        old
+        self.raw.insert_async(key, value, &self.hasher).await
     }
 
-    /// [`remove`](Self::remove), for a task. If it is cancelled, nothing was removed.
+    /// [`remove`](Self::remove), for a task.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, nothing was removed.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -96,16 +120,54 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// # }
     /// ```
     pub async fn remove_async<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)> {
-        self.raw.root.help_in_passing(&self.hasher);
-        let hash = self.hasher.hash_one(key);
-        self.raw.root.before_removal(&self.hasher);
-        raw::until(|turn| {
-            self.raw.root.attempt_remove(hash, |other| key.equivalent(other), Loads::Ignore, turn)
-        })
-        .await
+        self.raw.remove_async(key, &self.hasher).await
+    }
+
+    /// [`remove_if`](Self::remove_if), for a task.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, `condition` has not run, and nothing was removed.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
+    /// assert_eq!(map.remove_if_async("a", |_, count| *count == 1).await, Some(("a", 1)));
+    /// # }
+    /// ```
+    pub async fn remove_if_async<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+        condition: impl FnOnce(&K, &V) -> bool,
+    ) -> Option<(K, V)> {
+        self.remove_if_mut_async(key, |key, value| condition(key, value)).await
+    }
+
+    /// [`remove_if_mut`](Self::remove_if_mut), for a task.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, `condition` has not run, and nothing was removed.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let users = iceberg_map::IcebergMap::from([("a", 2)]);
+    /// let leave = || users.remove_if_mut_async("a", |_, count| { *count -= 1; *count == 0 });
+    /// assert_eq!([leave().await, leave().await], [None, Some(("a", 0))]);
+    /// # }
+    /// ```
+    pub async fn remove_if_mut_async<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+        condition: impl FnOnce(&K, &mut V) -> bool,
+    ) -> Option<(K, V)> {
+        self.raw.before_removal(&self.hasher);
+        let entry: Occupied<'_, K, V, AnyThread> = self.raw.lock_async(key, &self.hasher).await?;
+        entry.remove_if(condition)
     }
 
     /// [`entry`](Self::entry), for a task. A vacant entry may be held while its value is awaited.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, it holds no lock, and the map is unchanged.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -115,15 +177,41 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// # }
     /// ```
     pub async fn entry_async(&self, key: K) -> SendEntry<'_, K, V> {
-        self.raw.root.before_removal(&self.hasher);
+        self.raw.before_removal(&self.hasher);
         Entry::new(self.raw.enter_async(key, &self.hasher).await)
+    }
+
+    /// [`entry_ref`](Self::entry_ref), for a task.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, it holds no lock, and the map is unchanged.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let requests = iceberg_map::IcebergMap::<String, u32>::new();
+    /// *requests.entry_ref_async("ada").await.or_default() += 1;
+    /// assert_eq!(*requests.get("ada").unwrap(), 1);
+    /// # }
+    /// ```
+    pub async fn entry_ref_async<Q>(&self, key: &Q) -> SendEntry<'_, K, V>
+    where
+        Q: Hash + Equivalent<K> + ToOwned<Owned = K> + ?Sized,
+    {
+        self.raw.before_removal(&self.hasher);
+        if let Some(entry) = self.raw.lock_async(key, &self.hasher).await {
+            return Entry::new(Entered::Present(entry));
+        }
+        Entry::new(self.raw.enter_async(key.to_owned(), &self.hasher).await)
     }
 
     /// [`get_or_insert_with`](Self::get_or_insert_with), for a task and an async loader.
     ///
-    /// One loader runs for a key however many tasks ask. If its task is
-    /// cancelled or panics, a waiting task runs its own. To evict a key whose source has
+    /// One loader runs for a key however many tasks ask. If that
+    /// panics, a waiting task runs its own. To evict a key whose source has
     /// changed, use [`invalidate_async`](Self::invalidate_async), which waits for a load.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled during the load, that is dropped, the key is free again, and a waiting task runs its own.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -153,6 +241,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     ///
     /// # Errors
     /// Returns the error of this call's `load`. The key is free again, and the next waiter runs its own.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled during the load, that is dropped, the key is free again, and a waiting task runs its own.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {

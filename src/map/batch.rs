@@ -20,7 +20,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     pub fn get_batch(&self, keys: &[K], mut visit: impl FnMut(usize, Option<&V>)) {
         batch::look_ahead(
-            &self.raw.root,
+            &self.raw,
             keys,
             &self.hasher,
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
@@ -46,12 +46,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     pub fn insert_batch(&self, entries: impl IntoIterator<Item = (K, V)>) {
         batch::insert_ahead(
-            &self.raw.root,
+            &self.raw,
             entries.into_iter(),
             &self.hasher,
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
             |hash, key, value| {
-                self.raw.root.insert::<true>(hash, key, value, &self.hasher);
+                self.raw.insert::<true>(hash, key, value, &self.hasher);
             },
         );
     }

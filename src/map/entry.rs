@@ -79,7 +79,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
         // The entry may be removed, and by then has no hasher for its share of a shrink.
-        self.raw.root.before_removal(&self.hasher);
+        self.raw.before_removal(&self.hasher);
         Entry::new(self.raw.enter(self.hasher.hash_one(&key), key, &self.hasher))
     }
 
@@ -98,7 +98,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ToOwned<Owned = K> + ?Sized,
     {
-        self.raw.root.before_removal(&self.hasher);
+        self.raw.before_removal(&self.hasher);
         let hash = self.hasher.hash_one(key);
         Entry::new(match self.raw.write(hash, key, &self.hasher) {
             Some(entry) => Entered::Present(entry),

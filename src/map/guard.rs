@@ -183,20 +183,46 @@ sending!(RefMut => r#"get_mut("a").unwrap()"#);
 sending!(MappedRef, ?Sized => r#"get("a").unwrap().map(|value| value)"#);
 sending!(MappedRefMut, ?Sized => r#"get_mut("a").unwrap().map(|value| value)"#);
 
-/// Takes another read lock on the key, without queueing behind a writer.
-/// A blocking guard is not `Clone`, so `.clone()` on one clones its value.
-impl<K, V> Clone for Ref<'_, K, V, AnyThread> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone())
-    }
+/// Gives a read guard that no thread owns a way to nest.
+macro_rules! sharing {
+    ($guard:ident $(, $bound:tt $sized:ident)? => $narrow:literal) => {
+        impl<K, V $(: $bound $sized)?> $guard<'_, K, V, AnyThread> {
+            /// Takes another read lock on the key, without queueing behind a writer.
+            ///
+            /// ```
+            /// # let map = iceberg_map::IcebergMap::from([("a", 1)]);
+            #[doc = concat!("let first = map.get(\"a\").unwrap().into_send()", $narrow, ";")]
+            /// let second = first.share();
+            /// drop(first);
+            /// assert!(*second == 1 && map.try_get_mut("a").is_locked());
+            /// ```
+            #[must_use]
+            pub fn share(&self) -> Self {
+                Self(self.0.clone())
+            }
+
+            /// Does what [`share`](Self::share) does. It is here to warn of a call that looks like a copy of the value.
+            #[deprecated(
+                note = "this keeps the key locked: write `.value().clone()` for a copy of the value, or `.share()` for a second guard"
+            )]
+            #[allow(clippy::should_implement_trait, reason = "it shadows the trait's method")]
+            #[must_use]
+            pub fn clone(&self) -> Self {
+                self.share()
+            }
+        }
+
+        /// A clone is a second guard. A blocking guard is not `Clone`, so `.clone()` on one clones its value.
+        impl<K, V $(: $bound $sized)?> Clone for $guard<'_, K, V, AnyThread> {
+            fn clone(&self) -> Self {
+                self.share()
+            }
+        }
+    };
 }
 
-/// Takes another read lock on the key, without queueing behind a writer.
-impl<K, V: ?Sized> Clone for MappedRef<'_, K, V, AnyThread> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone())
-    }
-}
+sharing!(Ref => "");
+sharing!(MappedRef, ?Sized => ".map(|value| value)");
 
 impl<'a, K, V, O: Owner> RefMut<'a, K, V, O> {
     /// Turns the write lock into a read lock, with no writer in between.

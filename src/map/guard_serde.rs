@@ -2,12 +2,12 @@
 
 use serde::{Serialize, Serializer};
 
-use super::{MappedRef, MappedRefMut, Owner, Ref, RefMut};
+use super::{MappedRef, MappedRefMut, OwnedRef, OwnedRefMut, Owner, Ref, RefMut};
 use crate::set;
 
 macro_rules! serialize_target {
     ($([$($parameters:tt)+] $guard:ty),+) => {$(
-        impl<$($parameters)+, O: Owner> Serialize for $guard {
+        impl<$($parameters)+> Serialize for $guard {
             fn serialize<Out: Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
                 (**self).serialize(serializer)
             }
@@ -16,9 +16,11 @@ macro_rules! serialize_target {
 }
 
 serialize_target!(
-    [K, V: Serialize] Ref<'_, K, V, O>,
-    [K, V: Serialize] RefMut<'_, K, V, O>,
-    [K, V: Serialize + ?Sized] MappedRef<'_, K, V, O>,
-    [K, V: Serialize + ?Sized] MappedRefMut<'_, K, V, O>,
-    [K: Serialize] set::Ref<'_, K, O>
+    [K, V: Serialize, O: Owner] Ref<'_, K, V, O>,
+    [K, V: Serialize, O: Owner] RefMut<'_, K, V, O>,
+    [K, V: Serialize + ?Sized, O: Owner] MappedRef<'_, K, V, O>,
+    [K, V: Serialize + ?Sized, O: Owner] MappedRefMut<'_, K, V, O>,
+    [K, V: Serialize, S] OwnedRef<K, V, S>,
+    [K, V: Serialize, S] OwnedRefMut<K, V, S>,
+    [K: Serialize, O: Owner] set::Ref<'_, K, O>
 );

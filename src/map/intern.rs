@@ -6,8 +6,6 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::{IcebergMap, Ref};
-use crate::raw::{self, Loads, Turn};
-use crate::sync::reached;
 
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Read-locks a key, first inserting the key and value that `make` returns if it is absent.
@@ -113,62 +111,43 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     ) -> Result<Ref<'_, K, V>, E> {
         let hash = self.hasher.hash_one(key);
         let Some(guard) = self.raw.read(hash, key, &self.hasher) else {
-            return self.intern(hash, key, make);
+            let make = |query: &'q Q| {
+                let entry = make(query)?;
+                let is_match = query.equivalent(&entry.0);
+                Ok((entry, is_match))
+            };
+            let is_key = |query: &&Q, other: &K| query.equivalent(other);
+            return self.raw.intern((hash, key), is_key, make, &self.hasher).map(Ref);
         };
         drop(make);
         Ok(Ref(guard))
     }
 
-    /// Whatever may panic as it drops does so before the return, which would leak the guard.
-    #[inline(never)]
-    fn intern<'q, Q: Hash + Equivalent<K> + ?Sized, E>(
+    /// Does what [`get_or_insert_ref`](Self::get_or_insert_ref) does, but takes the query by value,
+    /// and gives it to `make` to keep. A hit drops it.
+    ///
+    /// # Panics
+    /// Where that call does. As the query is gone by then, only the hash of the new key is checked.
+    ///
+    /// ```
+    /// let ids = iceberg_map::IcebergMap::<Vec<u8>, u32>::new();
+    /// let intern = |path: Vec<u8>, id| *ids.get_or_insert_owned(path, |path| (path, id));
+    /// assert_eq!([intern(vec![1, 2], 0), intern(vec![1, 2], 1)], [0, 0]);
+    /// ```
+    #[inline]
+    pub fn get_or_insert_owned<Q: Hash + Equivalent<K>>(
         &self,
-        hash: u64,
-        query: &'q Q,
-        make: impl FnOnce(&'q Q) -> Result<(K, V), E>,
-    ) -> Result<Ref<'_, K, V>, E> {
-        let look =
-            |loads, turn| self.raw.attempt_lock(hash, |other| query.equivalent(other), loads, turn);
-        let mut loads = Loads::Await;
-        let claim = loop {
-            let claim = self.raw.root.claim(hash);
-            let found = match look(loads, Turn::Newcomer).ok() {
-                Some(None) => break claim,
-                Some(found) => {
-                    drop(claim);
-                    found
-                }
-                // A wait has already ended with the key gone. Only the claim can keep this call's place.
-                None if loads == Loads::Ignore => {
-                    reached("claim kept to wait");
-                    let Some(found) = raw::block(|turn| look(loads, turn)) else { break claim };
-                    drop(claim);
-                    Some(found)
-                }
-                None => {
-                    // The key's holder may want this hash for another key.
-                    drop(claim);
-                    reached("claim given up to wait");
-                    raw::block(|turn| look(loads, turn))
-                }
-            };
-            if let Some(guard) = found {
-                drop(make);
-                return Ok(Ref(guard));
-            }
-            // Loads that keep failing could keep this call out. Adding the entry waits in line.
-            loads = Loads::Ignore;
+        key: Q,
+        make: impl FnOnce(Q) -> (K, V),
+    ) -> Ref<'_, K, V> {
+        let hash = self.hasher.hash_one(&key);
+        let Some(guard) = self.raw.read(hash, &key, &self.hasher) else {
+            let make = |query: Q| Ok::<_, Infallible>((make(query), true));
+            let Ok(guard) = self.raw.intern((hash, key), Q::equivalent, make, &self.hasher);
+            return Ref(guard);
         };
-        let (key, value) = make(query)?;
-        assert!(
-            query.equivalent(&key) && self.hasher.hash_one(&key) == hash,
-            "the closure made a key that is not equivalent to the one asked for, or hashes differently"
-        );
-        let mut entry = Some((key, value));
-        let guard =
-            raw::block(|turn| self.raw.attempt_read_or_add(hash, &mut entry, &self.hasher, turn));
-        drop(claim);
-        drop(entry);
-        Ok(Ref(guard))
+        // Before the return, so that the guard is dropped if either panics.
+        drop((key, make));
+        Ref(guard)
     }
 }

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::IcebergMap;
-use crate::raw::{self, Attempt, Loads, Turn};
+use crate::raw::Loads;
 
 /// A *load* is a vacant entry that has yet to be filled, as in
 /// [`get_or_insert_with`](Self::get_or_insert_with). One that began before its source changed may
@@ -31,12 +31,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(cache.is_empty());
     /// ```
     pub fn invalidate<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)> {
-        let hash = self.hasher.hash_one(key);
-        raw::block(|turn| self.raw.root.attempt_outwait_claim(hash, turn));
-        raw::block(self.invalidation(hash, key))
+        self.raw.invalidate(key, &self.hasher)
     }
 
-    /// [`invalidate`](Self::invalidate), for a task. If it is cancelled, nothing was removed.
+    /// [`invalidate`](Self::invalidate), for a task.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, nothing was removed, so a stale value may stay.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -55,9 +56,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         &self,
         key: &Q,
     ) -> Option<(K, V)> {
-        let hash = self.hasher.hash_one(key);
-        raw::until(|turn| self.raw.root.attempt_outwait_claim(hash, turn)).await;
-        raw::until(self.invalidation(hash, key)).await
+        self.raw.invalidate_async(key, &self.hasher).await
     }
 
     /// Does what [`clear`](Self::clear) does, but also waits for each load that began before
@@ -76,18 +75,30 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(cache.is_empty());
     /// ```
     pub fn invalidate_all(&self) {
-        self.raw.root.outwait_claims();
+        self.raw.outwait_interning();
         self.remove_all(Loads::Await);
     }
 
-    fn invalidation<'a, Q: Equivalent<K> + ?Sized>(
-        &'a self,
-        hash: u64,
-        key: &Q,
-    ) -> impl FnMut(Turn) -> Attempt<'a, Option<(K, V)>> {
-        self.raw.root.before_removal(&self.hasher);
-        move |turn| {
-            self.raw.root.attempt_remove(hash, |other| key.equivalent(other), Loads::Await, turn)
-        }
+    /// [`invalidate_all`](Self::invalidate_all), for a task. It yields as [`retain_async`](Self::retain_async) does.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, the entries that it has not met stay, stale ones too. Spawn it if that must not happen.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// # let cache = iceberg_map::IcebergMap::new();
+    /// let load = async {
+    ///     cache.get_or_insert_with_async("price", || async {
+    ///         tokio::task::yield_now().await;
+    ///         10
+    ///     }).await;
+    /// };
+    /// tokio::join!(load, cache.invalidate_all_async());
+    /// assert!(cache.is_empty());
+    /// # }
+    /// ```
+    pub async fn invalidate_all_async(&self) {
+        self.raw.outwait_interning_async().await;
+        self.task_cursor(Loads::Await).retain(|_, _| false).await;
     }
 }

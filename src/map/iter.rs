@@ -83,13 +83,22 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(last_used.remove(&oldest.unwrap().1).is_some());
     /// ```
     pub fn sample(&self, count: usize) -> impl Iterator<Item = Ref<'_, K, V>> {
-        let (mut sample, mut cursor) = (self.raw.root.sample(count), None);
+        self.sample_by(count, Cursor::read)
+    }
+
+    /// A sample in which `read` locks the next entry of a scan.
+    pub(super) fn sample_by<'a>(
+        &'a self,
+        count: usize,
+        read: impl Fn(&mut Cursor<'a, K, V, S>) -> Option<Ref<'a, K, V>>,
+    ) -> impl Iterator<Item = Ref<'a, K, V>> {
+        let (mut sample, mut cursor) = (self.raw.sample(count), None);
         let next = move || {
             if let Some(entry) = self.raw.pick(&mut sample) {
                 return Some(Ref(entry));
             }
             loop {
-                match cursor.as_mut().and_then(Cursor::read) {
+                match cursor.as_mut().and_then(&read) {
                     Some(entry) => return Some(entry),
                     None => cursor = Some(self.cursor(sample.next_tour()?)),
                 }
@@ -100,7 +109,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
 
     #[inline]
     pub(crate) fn tour(&self) -> Tour {
-        self.raw.root.tour(&self.hasher)
+        self.raw.tour(&self.hasher)
     }
 
     #[inline]

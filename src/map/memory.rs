@@ -18,7 +18,7 @@ impl<K, V, S> IcebergMap<K, V, S> {
     /// assert_eq!(map.capacity(), capacity);
     /// ```
     pub fn capacity(&self) -> usize {
-        self.raw.root.capacity()
+        self.raw.capacity()
     }
 
     /// Says whether removals shrink the map. It is off at first, and setting it moves nothing.
@@ -41,7 +41,7 @@ impl<K, V, S> IcebergMap<K, V, S> {
     /// assert!(map.capacity() < 100);
     /// ```
     pub fn set_auto_shrink(&self, on: bool) {
-        self.raw.root.set_auto_shrink(on);
+        self.raw.set_auto_shrink(on);
     }
 
     /// Counts the entries and slots in each level, the shards and the bytes.
@@ -54,7 +54,7 @@ impl<K, V, S> IcebergMap<K, V, S> {
     /// assert_eq!(map.stats().frontyard.entries, 1);
     /// ```
     pub fn stats(&self) -> Stats {
-        self.raw.root.stats()
+        self.raw.stats()
     }
 }
 
@@ -94,7 +94,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(map.try_reserve(usize::MAX), Err(TryReserveError::CapacityOverflow));
     /// ```
     pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
-        self.raw.root.try_reserve(additional, &self.hasher)
+        self.raw.try_reserve(additional, &self.hasher)
     }
 
     /// Moves to a smaller table if the entries fit one, and frees the slots of the old. On Linux
@@ -127,7 +127,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!((1000..2000).contains(&map.capacity()));
     /// ```
     pub fn shrink_to(&self, min_capacity: usize) {
-        self.raw.root.shrink_to(min_capacity, &self.hasher);
+        self.raw.shrink_to(min_capacity, &self.hasher);
     }
 
     /// Rebuilds the map in the least memory, freeing what

@@ -4,8 +4,8 @@ mod asynchronous;
 mod batch;
 mod cache;
 mod columns;
-mod disjoint;
 mod entry;
+mod get;
 mod guard;
 mod guard_as_ref;
 #[cfg(feature = "serde")]
@@ -14,13 +14,14 @@ mod intern;
 mod invalidate;
 mod iter;
 mod memory;
-mod nonblocking;
-mod read;
+mod owned_guard;
 mod read_only;
 mod removal;
 mod tasks;
 mod traits;
 mod try_insert;
+mod try_iter;
+mod try_lock;
 mod write;
 
 use std::hash::RandomState;
@@ -29,13 +30,14 @@ pub use asynchronous::{SendEntry, SendRef, SendRefMut};
 pub use entry::{Entry, OccupiedEntry, VacantEntry};
 pub use guard::{MappedRef, MappedRefMut, Ref, RefMut};
 pub use iter::{IntoIter, Iter, IterMut};
-pub use nonblocking::TryResult;
+pub use owned_guard::{OwnedRef, OwnedRefMut};
 #[cfg(feature = "rayon")]
 pub use read_only::rayon::ReadOnlyParIter;
 pub use read_only::{ReadOnlyIter, ReadOnlyView};
 pub use removal::{Drain, ExtractIf};
 pub use tasks::{IterAsync, IterMutAsync};
 pub use try_insert::OccupiedError;
+pub use try_lock::TryResult;
 
 use crate::raw::RawMap;
 pub use crate::raw::{AnyThread, Owner, ThisThread};
@@ -111,7 +113,32 @@ impl<K, V, S> IcebergMap<K, V, S> {
         /// assert_eq!(NAMES.len(), 1);
         /// ```
         pub fn with_hasher(hasher: S) -> Self {
-            Self { raw: RawMap::new(), hasher }
+            Self { raw: RawMap::new(None), hasher }
+        }
+    }
+
+    const_fn! {
+        /// Makes an empty map whose runs repeat, for a simulation or a snapshot test.
+        ///
+        /// Given a `hasher` that is not random, the same calls from one thread give the same order,
+        /// samples and pops in every run of one build. Any `seed` will do, and a clone keeps it.
+        ///
+        /// Whoever knows both can choose keys that collide. Also, threads that read one hot key of
+        /// such a map contend for its lock, where those of another map would not.
+        ///
+        /// ```
+        /// use std::hash::{BuildHasherDefault, DefaultHasher};
+        ///
+        /// let run = || {
+        ///     let hasher = BuildHasherDefault::<DefaultHasher>::new();
+        ///     let map = iceberg_map::IcebergMap::with_hasher_and_seed(hasher, 7);
+        ///     map.insert_batch((0..100).map(|n| (n, n)));
+        ///     (map.pop(), Vec::from_iter(map))
+        /// };
+        /// assert_eq!(run(), run());
+        /// ```
+        pub fn with_hasher_and_seed(hasher: S, seed: u64) -> Self {
+            Self { raw: RawMap::new(Some(seed)), hasher }
         }
     }
 
@@ -128,8 +155,9 @@ impl<K, V, S> IcebergMap<K, V, S> {
     /// ```
     #[track_caller]
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
-        match RawMap::with_capacity(capacity) {
-            Ok(raw) => Self { raw, hasher },
+        let mut map = Self::with_hasher(hasher);
+        match map.raw.presize(capacity) {
+            Ok(()) => map,
             Err(error) => error.panic(),
         }
     }
@@ -160,7 +188,7 @@ impl<K, V, S> IcebergMap<K, V, S> {
     /// assert_eq!(map.len(), 1);
     /// ```
     pub fn len(&self) -> usize {
-        self.raw.root.len()
+        self.raw.len()
     }
 
     /// Whether the map was empty at some instant of the call. It takes no lock.

@@ -5,7 +5,7 @@ use std::iter::FusedIterator;
 
 use super::iter::Cursor;
 use super::{IcebergMap, ThisThread};
-use crate::raw::{self, Circle, Loads, Occupied, Tour};
+use crate::raw::{Loads, Tour};
 
 /// Removes and yields the entries that a closure picks, from [`IcebergMap::extract_if`].
 #[must_use = "it removes nothing until it is used; `retain` removes at once"]
@@ -40,7 +40,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     pub fn extract_if<F: FnMut(&K, &mut V) -> bool>(&self, pick: F) -> ExtractIf<'_, K, V, F, S> {
         // The last such iterator may never have reached its end.
-        self.raw.root.after_removals(&self.hasher);
+        self.raw.after_removals(&self.hasher);
         ExtractIf { cursor: self.cursor(self.tour()), pick }
     }
 
@@ -79,42 +79,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!((map.pop(), map.pop()), (Some(("a", 1)), None));
     /// ```
     pub fn pop(&self) -> Option<(K, V)> {
-        self.raw.root.before_removal(&self.hasher);
-        self.raw.root.help_in_passing(&self.hasher);
-        self.raw.root.pop_unused(&self.hasher).or_else(|| self.pop_once_free())
-    }
-
-    /// Waits for a key in a map that has no free one, and takes any other that comes free meanwhile.
-    /// It reports a deadlock only if no key can ever come free.
-    #[cold]
-    fn pop_once_free(&self) -> Option<(K, V)> {
-        let mut entries = self.cursor(self.tour()).raw;
-        let (mut has_waited, mut circles) = (false, Vec::<Circle>::new());
-        loop {
-            let attempt = |turn| match has_waited.then(|| self.raw.root.pop_unused(&self.hasher)) {
-                Some(Some(pair)) => Ok(Some(pair)),
-                _ => {
-                    let next =
-                        entries.attempt_next::<Occupied<'_, K, V, ThisThread>>(&self.hasher, turn);
-                    let next = next.inspect_err(|_| has_waited = true)?;
-                    Ok(next.map(|entry| entries.remove(entry)))
-                }
-            };
-            match raw::block_for_any(attempt) {
-                Ok(None) if has_waited => {
-                    let are_all_stuck = circles.len() >= self.len();
-                    if let Some(circle) = circles.drain(..).next().filter(|_| are_all_stuck) {
-                        circle.panic();
-                    }
-                    (entries, has_waited) = (self.cursor(self.tour()).raw, false);
-                }
-                Ok(popped) => return popped,
-                Err(circle) => {
-                    circles.push(circle);
-                    entries.skip();
-                }
-            }
-        }
+        self.raw.pop(&self.hasher)
     }
 
     pub(super) fn remove_all(&self, loads: Loads) {
@@ -122,15 +87,15 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             let mut cursor = Cursor { map: self, raw: self.raw.iter(tour, loads) };
             while cursor.take_next().is_some() {}
         };
-        let mut tour = self.raw.root.straight_tour(loads);
+        let mut tour = self.raw.straight_tour(loads);
         if std::mem::needs_drop::<(K, V)>() {
             one_by_one(tour);
         } else {
-            while let Some(stop) = self.raw.root.wipe(&mut tour, &self.hasher) {
+            while let Some(stop) = self.raw.wipe(&mut tour, &self.hasher) {
                 one_by_one(stop);
             }
         }
-        self.raw.root.after_removals(&self.hasher);
+        self.raw.after_removals(&self.hasher);
     }
 }
 
@@ -152,7 +117,7 @@ impl<K: Hash + Eq, V, F: FnMut(&K, &mut V) -> bool, S: BuildHasher> Iterator
         let map = self.cursor.map;
         loop {
             let Some(mut entry) = self.cursor.write::<ThisThread>() else {
-                map.raw.root.after_removals(&map.hasher);
+                map.raw.after_removals(&map.hasher);
                 return None;
             };
             let (key, value) = entry.pair_mut();
@@ -176,7 +141,7 @@ impl<K: Hash, V, S: BuildHasher> Drop for Drain<'_, K, V, S> {
         // A second panic, from a key that this thread holds, would abort.
         if !std::thread::panicking() {
             self.for_each(drop);
-            self.0.map.raw.root.after_removals(&self.0.map.hasher);
+            self.0.map.raw.after_removals(&self.0.map.hasher);
         }
     }
 }

@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, Hash, RandomState};
 use std::task::Poll;
 
 use super::{AnyThread, IcebergMap, Ref, RefMut, SendRef, SendRefMut};
-use crate::raw::{self, Occupied, RawIter};
+use crate::raw::{Loads, Occupied, RawIter};
 
 /// A pass yields to its executor after this many entries, which is some microseconds of its own work.
 const ENTRIES_BETWEEN_YIELDS: usize = 512;
@@ -12,11 +12,13 @@ const ENTRIES_BETWEEN_YIELDS: usize = 512;
 /// The empty homes that count as one entry.
 const EMPTY_HOMES_PER_ENTRY: usize = 2;
 
-struct TaskCursor<'a, K, V, S> {
+/// A scan that yields to its executor now and then.
+pub(super) struct TaskCursor<'a, K, V, S> {
     map: &'a IcebergMap<K, V, S>,
     /// It is made at the first step, since even choosing where to start may move shards.
     raw: Option<RawIter<'a, K, V>>,
     entries_since_yield: usize,
+    loads: Loads,
 }
 
 impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
@@ -25,7 +27,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
     /// A walk would move a whole shard wherever it met a resize. This goes ahead of it in steps.
     async fn take_turns(&mut self) -> &mut RawIter<'a, K, V> {
         let map = self.map;
-        while map.raw.root.step_if_resizing(&map.hasher) {
+        while map.raw.step_if_resizing(&map.hasher) {
             yield_now().await;
         }
         loop {
@@ -42,17 +44,49 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
     }
 
     fn raw(&mut self) -> &mut RawIter<'a, K, V> {
-        self.raw.get_or_insert_with(|| self.map.cursor(self.map.tour()).raw)
+        let (map, loads) = (self.map, self.loads);
+        let order =
+            || if loads == Loads::Await { map.raw.straight_tour(loads) } else { map.tour() };
+        self.raw.get_or_insert_with(|| map.raw.iter(order(), loads))
     }
 
     async fn read(&mut self) -> Option<SendRef<'a, K, V>> {
         let (map, walk) = (self.map, self.take_turns().await);
-        raw::until(|turn| walk.attempt_next(&map.hasher, turn)).await.map(Ref)
+        walk.next_async(&map.hasher).await.map(Ref)
     }
 
     async fn write(&mut self) -> Option<Occupied<'a, K, V, AnyThread>> {
         let (map, walk) = (self.map, self.take_turns().await);
-        raw::until(|turn| walk.attempt_next(&map.hasher, turn)).await
+        walk.next_async(&map.hasher).await
+    }
+
+    /// Removes each entry for which `keep` returns false, waiting for those that are held.
+    pub(super) async fn retain(mut self, mut keep: impl FnMut(&K, &mut V) -> bool) {
+        while let Some(entry) = self.write().await {
+            self.raw().remove_unless(entry, &mut keep);
+        }
+        self.shrink().await;
+    }
+
+    /// Does what [`Self::retain`] does, but passes the entries that are held, and returns how many.
+    async fn try_retain(mut self, mut keep: impl FnMut(&K, &mut V) -> bool) -> usize {
+        let (map, mut held) = (self.map, 0);
+        loop {
+            let walk = self.take_turns().await;
+            match walk.try_next::<Occupied<'a, K, V, AnyThread>>(&map.hasher) {
+                Some(Some(entry)) => walk.remove_unless(entry, &mut keep),
+                Some(None) => held += 1,
+                None => break,
+            }
+        }
+        self.shrink().await;
+        held
+    }
+
+    async fn shrink(self) {
+        while self.map.raw.step_after_removals(&self.map.hasher) {
+            yield_now().await;
+        }
     }
 }
 
@@ -79,14 +113,20 @@ pub struct IterMutAsync<'a, K, V, S = RandomState>(TaskCursor<'a, K, V, S>);
 opaque_debug!(IterAsync<'_, K, V, S>, IterMutAsync<'_, K, V, S>);
 
 impl<'a, K: Hash + Eq, V, S: BuildHasher> IterAsync<'a, K, V, S> {
-    /// Read-locks the next entry. If it is cancelled, the next call starts at the same one.
+    /// Read-locks the next entry.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, the next call starts at the same one.
     pub async fn next(&mut self) -> Option<SendRef<'a, K, V>> {
         self.0.read().await
     }
 }
 
 impl<'a, K: Hash + Eq, V, S: BuildHasher> IterMutAsync<'a, K, V, S> {
-    /// Write-locks the next entry. If it is cancelled, the next call starts at the same one.
+    /// Write-locks the next entry.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, the next call starts at the same one.
     pub async fn next(&mut self) -> Option<SendRefMut<'a, K, V>> {
         Some(RefMut(self.0.write().await?.into_guard()))
     }
@@ -109,7 +149,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// # }
     /// ```
     pub fn iter_async(&self) -> IterAsync<'_, K, V, S> {
-        IterAsync(self.task_cursor())
+        IterAsync(self.task_cursor(Loads::Ignore))
     }
 
     /// [`iter_mut`](Self::iter_mut), for a task.
@@ -125,10 +165,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// # }
     /// ```
     pub fn iter_mut_async(&self) -> IterMutAsync<'_, K, V, S> {
-        IterMutAsync(self.task_cursor())
+        IterMutAsync(self.task_cursor(Loads::Ignore))
     }
 
-    /// [`retain`](Self::retain), for a task. If it is cancelled, the entries that it has not met stay.
+    /// [`retain`](Self::retain), for a task.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, the entries that it has not met stay.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -137,20 +180,31 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(!map.contains_key("a") && map.contains_key("b"));
     /// # }
     /// ```
-    pub async fn retain_async(&self, mut keep: impl FnMut(&K, &mut V) -> bool) {
-        let mut entries = self.task_cursor();
-        while let Some(mut entry) = entries.write().await {
-            let (key, value) = entry.pair_mut();
-            if !keep(key, value) {
-                entries.raw().remove(entry);
-            }
-        }
-        while self.raw.root.step_after_removals(&self.hasher) {
-            yield_now().await;
-        }
+    pub async fn retain_async(&self, keep: impl FnMut(&K, &mut V) -> bool) {
+        self.task_cursor(Loads::Ignore).retain(keep).await;
     }
 
-    /// [`clear`](Self::clear), for a task. If it is cancelled, the entries that it has not met stay.
+    /// [`try_retain`](Self::try_retain), for a task.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, the entries that it has not met stay.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let map = iceberg_map::IcebergMap::from([("a", 1), ("b", 2)]);
+    /// let _refreshing = map.get_mut_async("a").await;
+    /// assert_eq!(map.try_retain_async(|_, _| false).await, 1);
+    /// assert_eq!(map.len(), 1);
+    /// # }
+    /// ```
+    pub async fn try_retain_async(&self, keep: impl FnMut(&K, &mut V) -> bool) -> usize {
+        self.task_cursor(Loads::Ignore).try_retain(keep).await
+    }
+
+    /// [`clear`](Self::clear), for a task.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, the entries that it has not met stay.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -163,7 +217,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         self.retain_async(|_, _| false).await;
     }
 
-    fn task_cursor(&self) -> TaskCursor<'_, K, V, S> {
-        TaskCursor { map: self, raw: None, entries_since_yield: 0 }
+    pub(super) fn task_cursor(&self, loads: Loads) -> TaskCursor<'_, K, V, S> {
+        TaskCursor { map: self, raw: None, entries_since_yield: 0, loads }
     }
 }

@@ -22,7 +22,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
-        self.raw.root.insert::<true>(self.hasher.hash_one(&key), key, value, &self.hasher)
+        self.raw.insert::<true>(self.hasher.hash_one(&key), key, value, &self.hasher)
     }
 
     /// Removes a key, and returns it with its value.
@@ -42,7 +42,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[inline]
     pub fn remove<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(K, V)> {
-        self.raw.root.remove(self.hasher.hash_one(key), key, &self.hasher)
+        self.raw.remove(self.hasher.hash_one(key), key, &self.hasher)
     }
 
     /// Removes a key if `condition` holds, as one step. It waits and panics as [`remove`](Self::remove) does.
@@ -75,10 +75,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         key: &Q,
         condition: impl FnOnce(&K, &mut V) -> bool,
     ) -> Option<(K, V)> {
-        self.raw.root.before_removal(&self.hasher);
-        let mut entry = self.raw.write(self.hasher.hash_one(key), key, &self.hasher)?;
-        let (key, value) = entry.pair_mut();
-        condition(key, value).then(|| entry.remove())
+        self.raw.before_removal(&self.hasher);
+        self.raw.write(self.hasher.hash_one(key), key, &self.hasher)?.remove_if(condition)
     }
 
     /// Replaces a key's value with what `change` makes of it. An absent key stays absent.

@@ -19,7 +19,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     pub fn get_batch(&self, keys: &[K], mut visit: impl FnMut(usize, Option<V>)) {
         batch::look_ahead(
-            &self.raw.root,
+            &self.raw,
             keys,
             &self.hasher,
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
@@ -37,11 +37,11 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     pub fn insert_batch(&self, entries: impl IntoIterator<Item = (K, V)>) {
         batch::insert_ahead(
-            &self.raw.root,
+            &self.raw,
             entries.into_iter(),
             &self.hasher,
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
-            |hash, key, value| _ = self.raw.root.insert::<true>(hash, key, value, &self.hasher),
+            |hash, key, value| _ = self.raw.insert::<true>(hash, key, value, &self.hasher),
         );
     }
 }

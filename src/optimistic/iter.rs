@@ -34,7 +34,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(map.iter().map(|(_, value)| value).sum::<i32>(), 30);
     /// ```
     pub fn iter(&self) -> Iter<'_, K, V, S> {
-        self.iter_in(self.raw.root.tour(&self.hasher))
+        self.iter_in(self.raw.tour(&self.hasher))
     }
 
     /// Yields `count` different entries, chosen at random, or all if there are fewer.
@@ -45,7 +45,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(map.sample(5).count(), 5);
     /// ```
     pub fn sample(&self, count: usize) -> impl Iterator<Item = (K, V)> {
-        let (mut sample, mut rest) = (self.raw.root.sample(count), None);
+        let (mut sample, mut rest) = (self.raw.sample(count), None);
         let next = move || {
             if let Some(entry) = self.raw.pick(&mut sample) {
                 return Some(entry);
@@ -115,8 +115,8 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert!(map.is_empty());
     /// ```
     pub fn clear(&self) {
-        let mut tour = self.raw.root.straight_tour(Loads::Ignore);
-        self.raw.root.wipe(&mut tour, &self.hasher);
+        let mut tour = self.raw.straight_tour(Loads::Ignore);
+        self.raw.wipe(&mut tour, &self.hasher);
     }
 
     /// Removes and returns any one entry, as [`IcebergMap::pop`](crate::IcebergMap::pop) does.
@@ -126,8 +126,8 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!((map.pop(), map.pop()), (Some((1, 10)), None));
     /// ```
     pub fn pop(&self) -> Option<(K, V)> {
-        self.raw.root.help_in_passing(&self.hasher);
-        self.raw.root.pop_unused(&self.hasher)
+        self.raw.help_in_passing(&self.hasher);
+        self.raw.pop_unused(&self.hasher)
     }
 
     #[inline]
@@ -144,7 +144,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iter<'_, K, V, S> {
         if copies.remove_if_unchanged(&map.raw, &(key, value)) {
             return Ok(());
         }
-        map.raw.exchange(map.hasher.hash_one(key), key, value, None)
+        map.raw.exchange(map.hasher.hash_one(key), key, value, None).map(drop)
     }
 }
 
@@ -216,7 +216,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> IntoIterator for OptimisticMap<
     type IntoIter = IntoIter<K, V, S>;
 
     fn into_iter(self) -> Self::IntoIter {
-        let tour = self.raw.root.tour(&self.hasher);
+        let tour = self.raw.tour(&self.hasher);
         IntoIter(self, Copies::new(tour))
     }
 }

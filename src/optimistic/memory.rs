@@ -14,7 +14,7 @@ impl<K: Pod, V: Pod, S> OptimisticMap<K, V, S> {
     /// assert!(iceberg_map::OptimisticMap::<u8, u8>::with_capacity(100).capacity() >= 100);
     /// ```
     pub fn capacity(&self) -> usize {
-        self.raw.root.capacity()
+        self.raw.capacity()
     }
 
     /// Counts the entries and slots in each level, the shards and the bytes. It takes no lock.
@@ -23,7 +23,7 @@ impl<K: Pod, V: Pod, S> OptimisticMap<K, V, S> {
     /// assert_eq!(iceberg_map::OptimisticMap::from([(1, 10)]).stats().frontyard.entries, 1);
     /// ```
     pub fn stats(&self) -> Stats {
-        self.raw.root.stats()
+        self.raw.stats()
     }
 }
 
@@ -54,7 +54,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert!(iceberg_map::OptimisticMap::<u64, u64>::new().try_reserve(usize::MAX).is_err());
     /// ```
     pub fn try_reserve(&self, additional: usize) -> Result<(), TryReserveError> {
-        self.raw.root.try_reserve(additional, &self.hasher)
+        self.raw.try_reserve(additional, &self.hasher)
     }
 
     /// Rebuilds the map in the least memory. It holds both tables for a moment, and does nothing
@@ -88,7 +88,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     }
 
     fn rebuild(&mut self, capacity: usize) {
-        let _ = self.raw.root.rebuild(capacity, &self.hasher);
+        let _ = self.raw.rebuild(capacity, &self.hasher);
     }
 
     /// The same as [`shrink_to_fit`](Self::shrink_to_fit), which here frees all that can be freed.

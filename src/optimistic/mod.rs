@@ -35,6 +35,21 @@ use crate::sync::const_fn;
 /// });
 /// assert_eq!(hits.get(&7), Some(4));
 /// ```
+///
+/// A tuple is not `Pod`, as it may have padding. For a key of several parts, use an array, or a
+/// struct with the derives of `bytemuck`'s `derive` feature:
+///
+/// ```
+/// #[derive(Clone, Copy, PartialEq, Eq, Hash, bytemuck::Pod, bytemuck::Zeroable)]
+/// #[repr(C)]
+/// struct Edge {
+///     from: u32,
+///     to: u32,
+/// }
+///
+/// let weights = iceberg_map::OptimisticMap::from([(Edge { from: 1, to: 2 }, 0.5f32)]);
+/// assert_eq!(weights.get(&Edge { from: 1, to: 2 }), Some(0.5));
+/// ```
 pub struct OptimisticMap<K: Pod, V: Pod, S = RandomState> {
     pub(crate) raw: RawOptimistic<K, V>,
     pub(crate) hasher: S,
@@ -81,7 +96,26 @@ impl<K: Pod, V: Pod, S> OptimisticMap<K, V, S> {
         /// assert_eq!(PORTS.insert(1, 80), None);
         /// ```
         pub fn with_hasher(hasher: S) -> Self {
-            Self { raw: RawOptimistic::new(), hasher }
+            Self { raw: RawOptimistic::new(None), hasher }
+        }
+    }
+
+    const_fn! {
+        /// See [`IcebergMap::with_hasher_and_seed`](crate::IcebergMap::with_hasher_and_seed).
+        ///
+        /// ```
+        /// use std::hash::{BuildHasherDefault, DefaultHasher};
+        ///
+        /// let run = || {
+        ///     let hasher = BuildHasherDefault::<DefaultHasher>::new();
+        ///     let map = iceberg_map::OptimisticMap::with_hasher_and_seed(hasher, 7);
+        ///     map.insert_batch((0..100).map(|n| (n, n)));
+        ///     (map.pop(), Vec::from_iter(map))
+        /// };
+        /// assert_eq!(run(), run());
+        /// ```
+        pub fn with_hasher_and_seed(hasher: S, seed: u64) -> Self {
+            Self { raw: RawOptimistic::new(Some(seed)), hasher }
         }
     }
 
@@ -98,8 +132,9 @@ impl<K: Pod, V: Pod, S> OptimisticMap<K, V, S> {
     /// ```
     #[track_caller]
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
-        match RawOptimistic::with_capacity(capacity) {
-            Ok(raw) => Self { raw, hasher },
+        let mut map = Self::with_hasher(hasher);
+        match map.raw.presize(capacity) {
+            Ok(()) => map,
             Err(error) => error.panic(),
         }
     }
@@ -122,7 +157,7 @@ impl<K: Pod, V: Pod, S> OptimisticMap<K, V, S> {
     /// assert_eq!(iceberg_map::OptimisticMap::from([(1, 10)]).len(), 1);
     /// ```
     pub fn len(&self) -> usize {
-        self.raw.root.len()
+        self.raw.len()
     }
 
     /// Whether the map was empty at some instant of the call. It takes no lock.

@@ -37,7 +37,45 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
-        self.raw.root.insert::<true>(self.hasher.hash_one(key), key, value, &self.hasher)
+        self.raw.insert::<true>(self.hasher.hash_one(key), key, value, &self.hasher)
+    }
+
+    /// Inserts a key that is absent.
+    ///
+    /// # Errors
+    /// If the key is present, it returns the value that is there, and changes nothing.
+    ///
+    /// ```
+    /// # let map = iceberg_map::OptimisticMap::new();
+    /// assert_eq!((map.try_insert(1, 10), map.try_insert(1, 20)), (Ok(()), Err(10)));
+    /// ```
+    pub fn try_insert(&self, key: K, value: V) -> Result<(), V> {
+        let hash = self.hasher.hash_one(key);
+        match self.raw.get(hash, &key, &self.hasher) {
+            Some(found) => Err(found),
+            None => self.raw.add(hash, key, value, &self.hasher),
+        }
+    }
+
+    /// Removes a key if `condition` holds, as one step, and returns it with its value.
+    ///
+    /// `condition` runs on a copy, with no lock held, and runs again if another thread changed the value first.
+    ///
+    /// ```
+    /// let map = iceberg_map::OptimisticMap::from([(1, 10)]);
+    /// assert_eq!(map.remove_if(&1, |_, value| *value > 10), None);
+    /// assert_eq!(map.remove_if(&1, |_, value| *value == 10), Some((1, 10)));
+    /// ```
+    pub fn remove_if(&self, key: &K, mut condition: impl FnMut(&K, &V) -> bool) -> Option<(K, V)> {
+        let hash = self.hasher.hash_one(key);
+        let mut value = self.raw.get(hash, key, &self.hasher)?;
+        while condition(key, &value) {
+            match self.raw.exchange(hash, *key, value, None) {
+                Ok(stored_key) => return Some((stored_key, value)),
+                Err(found) => value = found?,
+            }
+        }
+        None
     }
 
     /// Removes a key, and returns it with its value.
@@ -48,7 +86,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     #[inline]
     pub fn remove(&self, key: &K) -> Option<(K, V)> {
-        self.raw.root.remove(self.hasher.hash_one(key), key, &self.hasher)
+        self.raw.remove(self.hasher.hash_one(key), key, &self.hasher)
     }
 
     /// Replaces a key's value with what `change` makes of it, as one step, and
@@ -71,7 +109,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
                 return Some(new);
             }
             match self.raw.exchange(hash, *key, current, Some(new)) {
-                Ok(()) => return Some(new),
+                Ok(_) => return Some(new),
                 Err(found) => current = found?,
             }
         }
@@ -97,8 +135,8 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
                 return new;
             }
             let outcome = match current {
-                Some(current) => self.raw.exchange(hash, key, current, Some(new)),
-                None => self.raw.add(hash, key, new, &self.hasher),
+                Some(current) => self.raw.exchange(hash, key, current, Some(new)).map(drop),
+                None => self.raw.add(hash, key, new, &self.hasher).map_err(Some),
             };
             match outcome {
                 Ok(()) => return new,
@@ -126,6 +164,6 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
         } else if receipt.is_some_and(|receipt| receipt.replace(new)) {
             return Ok(current);
         }
-        self.raw.exchange(hash, *key, current, Some(new)).map(|()| current)
+        self.raw.exchange(hash, *key, current, Some(new)).map(|_| current)
     }
 }

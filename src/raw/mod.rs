@@ -23,15 +23,13 @@ mod table;
 pub(crate) use calls::prefetch::CHUNK;
 pub(crate) use calls::root::Root;
 pub(crate) use calls::tour::Tour;
+pub(crate) use lock::Loads;
 #[cfg(feature = "rayon")]
 pub(crate) use lock::Scanning;
 pub use lock::{AnyThread, Owner, ThisThread};
-pub(crate) use lock::{
-    Attempt, Circle, Gathering, Loads, Turn, block, block_for, block_for_any, until,
-};
 pub(crate) use map::{
-    Entered, Frozen, FrozenIter, Occupied, RawIntoIter, RawIter, RawMap, ReadGuard, Reserved,
-    WriteGuard,
+    Entered, Frozen, FrozenIter, Occupied, OwnedReadGuard, OwnedWriteGuard, RawIntoIter, RawIter,
+    RawMap, ReadGuard, Reserved, WriteGuard,
 };
 pub(crate) use optimistic::{Copies, RawOptimistic};
 #[cfg(feature = "serde")]

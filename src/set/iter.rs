@@ -34,6 +34,14 @@ impl<'a, K> Ref<'a, K> {
     }
 }
 
+impl<K> Ref<'_, K, AnyThread> {
+    /// Takes another read lock on the key. See the map's [`share`](map::Ref::share).
+    #[must_use]
+    pub fn share(&self) -> Self {
+        Self(self.0.share())
+    }
+}
+
 impl<K, O: Owner> Deref for Ref<'_, K, O> {
     type Target = K;
 

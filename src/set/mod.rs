@@ -56,6 +56,25 @@ impl<K, S> IcebergSet<K, S> {
         }
     }
 
+    const_fn! {
+        /// See [`IcebergMap::with_hasher_and_seed`].
+        ///
+        /// ```
+        /// use std::hash::{BuildHasherDefault, DefaultHasher};
+        ///
+        /// let run = || {
+        ///     let hasher = BuildHasherDefault::<DefaultHasher>::new();
+        ///     let set = iceberg_map::IcebergSet::with_hasher_and_seed(hasher, 7);
+        ///     set.insert_batch(0..100);
+        ///     (set.pop(), Vec::from_iter(set))
+        /// };
+        /// assert_eq!(run(), run());
+        /// ```
+        pub fn with_hasher_and_seed(hasher: S, seed: u64) -> Self {
+            Self(IcebergMap::with_hasher_and_seed(hasher, seed))
+        }
+    }
+
     /// See [`IcebergMap::with_capacity_and_hasher`].
     #[track_caller]
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
@@ -116,7 +135,7 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
     #[inline]
     fn insert_hashed(&self, hash: u64, key: K) -> bool {
         // A set reserves no keys, so one that is held is present.
-        self.0.raw.root.insert::<false>(hash, key, (), &self.0.hasher).is_none()
+        self.0.raw.insert::<false>(hash, key, (), &self.0.hasher).is_none()
     }
 
     /// Adds each key. See [`IcebergMap::insert_batch`].
@@ -129,7 +148,7 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
     pub fn insert_batch(&self, keys: impl IntoIterator<Item = K>) {
         let entries = keys.into_iter().map(|key| (key, ()));
         crate::batch::insert_ahead(
-            &self.0.raw.root,
+            &self.0.raw,
             entries,
             &self.0.hasher,
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
@@ -173,6 +192,22 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
         make: impl FnOnce(&'q Q) -> K,
     ) -> Ref<'_, K> {
         Ref(self.0.get_or_insert_ref(key, |key| (make(key), ())))
+    }
+
+    /// Does what [`get_or_insert_with`](Self::get_or_insert_with) does, and gives `make` the query to
+    /// keep. See [`IcebergMap::get_or_insert_owned`].
+    ///
+    /// ```
+    /// let interned = iceberg_map::IcebergSet::<String>::new();
+    /// assert_eq!(*interned.get_or_insert_owned("a".to_string(), |text| text), "a");
+    /// ```
+    #[inline]
+    pub fn get_or_insert_owned<Q: Hash + Equivalent<K>>(
+        &self,
+        key: Q,
+        make: impl FnOnce(Q) -> K,
+    ) -> Ref<'_, K> {
+        Ref(self.0.get_or_insert_owned(key, |key| (make(key), ())))
     }
 
     /// Removes a key, and returns whether it was present. See [`IcebergMap::remove`].

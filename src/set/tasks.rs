@@ -12,7 +12,10 @@ pub struct IterAsync<'a, K, S = RandomState>(map::IterAsync<'a, K, (), S>);
 opaque_debug!(IterAsync<'_, K, S>);
 
 impl<'a, K: Hash + Eq, S: BuildHasher> IterAsync<'a, K, S> {
-    /// Read-locks the next key. If it is cancelled, the next call starts at the same one.
+    /// Read-locks the next key.
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, the next call starts at the same one.
     pub async fn next(&mut self) -> Option<Ref<'a, K, AnyThread>> {
         self.0.next().await.map(Ref)
     }
@@ -34,11 +37,17 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
     }
 
     /// See [`IcebergMap::retain_async`](crate::IcebergMap::retain_async).
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, the keys that it has not met stay.
     pub async fn retain_async(&self, mut keep: impl FnMut(&K) -> bool) {
         self.0.retain_async(|key, ()| keep(key)).await;
     }
 
     /// See [`IcebergMap::clear_async`](crate::IcebergMap::clear_async).
+    ///
+    /// # Cancel safety
+    /// If it is cancelled, the keys that it has not met stay.
     pub async fn clear_async(&self) {
         self.0.clear_async().await;
     }

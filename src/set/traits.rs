@@ -37,9 +37,7 @@ impl<K: Hash + Eq, S: BuildHasher> Eq for IcebergSet<K, S> {}
 impl<K: Hash + Eq, S: BuildHasher> Extend<K> for &IcebergSet<K, S> {
     fn extend<I: IntoIterator<Item = K>>(&mut self, keys: I) {
         let map = &self.0;
-        crate::batch::extend(&map.raw.root, keys.into_iter(), &map.hasher, |run| {
-            self.insert_batch(run)
-        });
+        crate::batch::extend(&map.raw, keys.into_iter(), &map.hasher, |run| self.insert_batch(run));
     }
 }
 

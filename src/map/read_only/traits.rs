@@ -18,7 +18,8 @@ impl<K: Debug, V: Debug, S> Debug for ReadOnlyView<K, V, S> {
 
 impl<K: Hash + Eq + Clone, V: Clone, S: BuildHasher + Clone> Clone for ReadOnlyView<K, V, S> {
     fn clone(&self) -> Self {
-        let copy = IcebergMap::with_capacity_and_hasher(self.len(), self.hasher.clone());
+        let copy = IcebergMap { raw: self.frozen.blank(), hasher: self.hasher.clone() };
+        copy.reserve(self.len());
         copy.insert_batch(self.iter().map(|(key, value)| (key.clone(), value.clone())));
         copy.into_read_only()
     }

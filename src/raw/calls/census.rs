@@ -4,6 +4,7 @@ use crate::raw::home::Core;
 use crate::raw::lock::Flag;
 use crate::raw::table::backyard::{self, Lanes};
 use crate::raw::table::geometry::{LANES, SLOTS};
+use crate::sync::Relaxed;
 use crate::{LevelStats, Stats};
 
 impl Core {
@@ -15,6 +16,7 @@ impl Core {
                 slots: self.pool.nodes.owned(),
             },
             bytes: size_of::<Core>() + self.pool.ledger.bytes(),
+            waits: self.waiters.waits.load(Relaxed),
             ..Stats::default()
         };
         let table = self.current();

@@ -17,13 +17,13 @@ use crate::raw::table::slot::Slot;
 use crate::sync::{SeqCst, fence};
 
 /// The right to make the keys of one hash, until it drops.
-pub(crate) struct Claim<'a> {
+pub(in crate::raw) struct Claim<'a> {
     _lock: Owned<Exclusive<'a>, ThisThread>,
 }
 
 impl<S: Slot> Root<S> {
     /// Claims a hash, waiting if it must.
-    pub(crate) fn claim(&self, hash: u64) -> Claim<'_> {
+    pub(in crate::raw) fn claim(&self, hash: u64) -> Claim<'_> {
         let core = self.get_or_allocate();
         let claim = Claim { _lock: Owned::new(block(|turn| attempt_claim(core, hash, turn))) };
         fence(SeqCst);
@@ -31,7 +31,7 @@ impl<S: Slot> Root<S> {
     }
 
     /// One attempt to see `hash` unclaimed. It writes nothing if nobody is interning that hash.
-    pub(crate) fn attempt_outwait_claim(&self, hash: u64, turn: Turn) -> Attempt<'_, ()> {
+    pub(in crate::raw) fn attempt_outwait_claim(&self, hash: u64, turn: Turn) -> Attempt<'_, ()> {
         fence(SeqCst);
         let Some(core) = self.get() else { return Ok(()) };
         let node = core.claims.locate(hash, core.position(hash));
@@ -40,10 +40,12 @@ impl<S: Slot> Root<S> {
             .map_or(Ok(()), |lock| attempt_outwait(core, node, lock, || is_wanted(lock), turn))
     }
 
-    /// Returns once each claim that began before the call has ended.
-    pub(crate) fn outwait_claims(&self) {
+    /// The claims that have begun and not ended.
+    pub(in crate::raw) fn claims_in_flight(&self) -> Vec<OpenClaim<'_>> {
         fence(SeqCst);
-        self.get().into_iter().for_each(|core| outwait_all(core, core.claims.top()));
+        let mut open = Vec::new();
+        self.get().inspect(|core| list_open(core, core.claims.top(), &mut open));
+        open
     }
 }
 
@@ -67,11 +69,27 @@ fn attempt_claim(core: &Core, hash: u64, turn: Turn) -> Attempt<'_, Exclusive<'_
     }
 }
 
-fn outwait_all(core: &Core, node: Cells<'_>) {
-    for lock in node.locks {
-        block(|turn| attempt_outwait(core, node, lock, || true, turn));
+/// A cell that was in use a moment ago.
+pub(in crate::raw) struct OpenClaim<'a> {
+    core: &'a Core,
+    node: Cells<'a>,
+    lock: &'a KeyLock,
+}
+
+// SAFETY: it reaches only locks and atomics, and no entry.
+unsafe impl Send for OpenClaim<'_> {}
+
+impl<'a> OpenClaim<'a> {
+    /// One attempt to see it end.
+    pub(in crate::raw) fn attempt_outwait(&self, turn: Turn) -> Attempt<'a, ()> {
+        attempt_outwait(self.core, self.node, self.lock, || true, turn)
     }
-    node.children().for_each(|child| outwait_all(core, child));
+}
+
+fn list_open<'a>(core: &'a Core, node: Cells<'a>, open: &mut Vec<OpenClaim<'a>>) {
+    let in_use = node.locks.iter().filter(|lock| !lock.state().is_unused());
+    open.extend(in_use.map(|lock| OpenClaim { core, node, lock }));
+    node.children().for_each(|child| list_open(core, child, open));
 }
 
 /// Finishes if `lock` could be claimed now, or has passed to a hash that is not wanted.

@@ -45,7 +45,7 @@ impl Core {
         let most = len / homes + 2 * (len / homes).isqrt() + 2;
         let tries = if len > homes / DRAWS { DRAWS.min(8 * homes) } else { 0 };
         (0..tries).find_map(|_| {
-            let position = Position::mix(resize::draw(), self.seed);
+            let position = Position::mix(resize::draw(self), self.seed);
             // In a sparse table most draws fail, which the tags alone can show.
             let is_too_few = |home: Route<'_>| {
                 let (tags, version) = (home.bucket().tags(), home.bucket().lock.version());
@@ -64,7 +64,7 @@ impl Core {
             take_nth(&mut self.lock_home(position), |count| lot(position, count.max(most)), taker)
         });
         drawn.or_else(|| {
-            let draw = || Position::mix(resize::draw(), self.seed);
+            let draw = || Position::mix(resize::draw(self), self.seed);
             let mut tour = Tour::at_random(self, draw()).straight();
             tour.find(self, hash, |mut stop| {
                 take_nth(&mut stop.home, |count| draw().home(count), taker)

@@ -25,8 +25,7 @@ pub(in crate::raw) struct Twin<'mirror, 'a, 'o> {
 impl<S: Slot> Root<S> {
     /// An empty table for the entries of `tour`. It has the same size, unless that is mostly unused.
     pub(in crate::raw) fn blank_copy(&self, tour: &Tour) -> Self {
-        let copy = Self::new();
-        copy.set_auto_shrink(self.auto_shrinks());
+        let copy = self.blank();
         if let Some(core) = self.get().filter(|_| !tour.is_over()) {
             let least = geometry::exact_homes(self.len()).unwrap_or(tour.homes());
             let homes = if least > tour.homes() / 3 { tour.homes() } else { least };

@@ -3,6 +3,7 @@
 use std::alloc::Layout;
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
+use std::num::NonZeroU64;
 use std::ptr::{self, NonNull};
 
 use super::sweep::Sweep;
@@ -15,22 +16,38 @@ use crate::raw::table::kind::Kind;
 use crate::raw::table::ledger::{self, Fallible};
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::Slot;
-use crate::sync::{AcqRel, Acquire, AtomicBool, AtomicPtr, Relaxed, const_fn};
+use crate::sync::{self, AcqRel, Acquire, AtomicBool, AtomicPtr, Relaxed, const_fn};
 
 /// Owns a table's memory, but not the entries in it.
 pub(crate) struct Root<S: Slot> {
     core: AtomicPtr<Core>,
     /// Whether removals shrink the table. It is here so that setting it allocates nothing.
     auto_shrink: AtomicBool,
+    /// The multiplier that the user's seed gave, if the map's runs must repeat.
+    fixed_seed: Option<NonZeroU64>,
     /// Invariant in `S`. Each map says for itself when it is `Send` and `Sync`.
     _slots: PhantomData<*mut S>,
 }
 
 impl<S: Slot> Root<S> {
     const_fn! {
-        pub(in crate::raw) fn new() -> Self {
-            Self { core: AtomicPtr::new(ptr::null_mut()), auto_shrink: AtomicBool::new(false), _slots: PhantomData }
+        /// A table with no memory yet. With a `seed`, one thread's calls give the same results in every run.
+        pub(in crate::raw) fn new(seed: Option<u64>) -> Self {
+            let fixed_seed = match seed {
+                Some(seed) => NonZeroU64::new(Position::multiplier_of(seed)),
+                None => None,
+            };
+            let (core, auto_shrink) = (AtomicPtr::new(ptr::null_mut()), AtomicBool::new(false));
+            Self { core, auto_shrink, fixed_seed, _slots: PhantomData }
         }
+    }
+
+    /// A table with no memory yet, and this one's settings.
+    pub(in crate::raw) fn blank(&self) -> Self {
+        let mut blank = Self::new(None);
+        blank.fixed_seed = self.fixed_seed;
+        blank.set_auto_shrink(self.auto_shrinks());
+        blank
     }
 
     #[inline]
@@ -41,17 +58,18 @@ impl<S: Slot> Root<S> {
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn get_or_allocate(&self) -> &Core {
-        self.get().unwrap_or_else(|| allocate_least(&self.core, S::KIND))
+        self.get().unwrap_or_else(|| allocate_least(&self.core, S::KIND, self.fixed_seed))
     }
 
     /// Returns the core: a new one of `homes`, or that of a thread which was quicker.
-    pub(super) fn allocate(&self, homes: usize, seed: u64) -> Fallible<&Core> {
-        allocate(&self.core, S::KIND, homes, seed)
+    pub(in crate::raw) fn allocate(&self, homes: usize, multiplier: u64) -> Fallible<&Core> {
+        allocate(&self.core, S::KIND, homes, (multiplier, self.fixed_seed.is_some()))
     }
 
     /// Gives an empty map the table that fits `entries` exactly.
     fn allocate_for(&self, entries: usize) -> Fallible<&Core> {
-        self.allocate(geometry::exact_homes(entries).ok_or(CapacityOverflow)?, Position::new_seed())
+        let homes = geometry::exact_homes(entries).ok_or(CapacityOverflow)?;
+        self.allocate(homes, multiplier(self.fixed_seed))
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -63,13 +81,12 @@ impl<S: Slot> Root<S> {
         self.get().map_or(0, |core| core.capacity().max(core.stripes.len_at_least()))
     }
 
-    /// A table for `entries`, with nothing in it to hash.
-    pub(in crate::raw) fn with_capacity(entries: usize) -> Fallible<Self> {
-        let root = Self::new();
+    /// Gives a map that has no memory yet a table for `entries`. Nothing needs hashing.
+    pub(crate) fn presize(&mut self, entries: usize) -> Fallible<()> {
         if entries > 0 {
-            Respite::new(root.allocate_for(entries)?).promise(entries);
+            Respite::new(self.allocate_for(entries)?).promise(entries);
         }
-        Ok(root)
+        Ok(())
     }
 
     pub(crate) fn set_auto_shrink(&self, on: bool) {
@@ -108,14 +125,14 @@ impl<S: Slot<Key: Hash>> Root<S> {
     /// Moves every entry to a new table for `capacity`, and returns the old one, in which only the
     /// keys of forgotten reservations are left. If this fails or `Hash` panics, nothing has changed.
     pub(crate) fn rebuild(&mut self, capacity: usize, hasher: &impl BuildHasher) -> Fallible<Self> {
-        let fresh = Self::with_capacity(capacity)?;
+        let mut fresh = self.blank();
+        fresh.presize(capacity)?;
         if let Some((old, new)) = self.get().zip(fresh.get()) {
             // SAFETY: nobody else uses either table. A root drops no entry, so the copies mean
             // nothing until the tables change places.
             unsafe { copy_entries(old, new, rehash::<S, _>(hasher)) }?;
         }
         self.get().inspect(|old| old.pool.discard_on_drop());
-        fresh.set_auto_shrink(self.auto_shrinks());
         Ok(std::mem::replace(self, fresh))
     }
 
@@ -162,32 +179,68 @@ impl<S: Slot<Key: Hash>> Root<S> {
     }
 }
 
-impl<S: Slot> Drop for Root<S> {
-    fn drop(&mut self) {
-        if let Some(core) = NonNull::new(self.core.load(Acquire)) {
-            // SAFETY: `allocate` made it, and nothing borrows the map.
-            unsafe { free(core) };
-        }
+impl<S: Slot> Root<S> {
+    /// Takes the table's memory, with any entries in it, and leaves the map empty.
+    pub(in crate::raw) fn take_core(&mut self) -> Option<OwnedCore> {
+        NonNull::new(self.core.swap(ptr::null_mut(), Acquire)).map(OwnedCore)
     }
 }
 
+impl<S: Slot> Drop for Root<S> {
+    fn drop(&mut self) {
+        drop(self.take_core());
+    }
+}
+
+/// A table that has left its map. It frees the memory as it drops, but drops no entry.
+pub(in crate::raw) struct OwnedCore(NonNull<Core>);
+
+// SAFETY: a core's own fields are atomic or under locks. Whoever uses its slots answers for those.
+unsafe impl Send for OwnedCore {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for OwnedCore {}
+
+impl OwnedCore {
+    #[inline]
+    pub(in crate::raw) fn get(&self) -> &Core {
+        // SAFETY: the core lives until `self` drops.
+        unsafe { self.0.as_ref() }
+    }
+}
+
+impl Drop for OwnedCore {
+    fn drop(&mut self) {
+        // SAFETY: `allocate` made it, and this is its only owner.
+        unsafe { free(self.0) };
+    }
+}
+
+fn multiplier(fixed_seed: Option<NonZeroU64>) -> u64 {
+    fixed_seed.map_or_else(|| Position::multiplier_of(sync::random()), NonZeroU64::get)
+}
+
 #[cold]
-fn allocate_least<'a>(root: &'a AtomicPtr<Core>, kind: &'static Kind) -> &'a Core {
-    allocate(root, kind, 1, Position::new_seed()).unwrap_or_else(|error| error.abort())
+fn allocate_least<'a>(
+    root: &'a AtomicPtr<Core>,
+    kind: &'static Kind,
+    fixed_seed: Option<NonZeroU64>,
+) -> &'a Core {
+    let seed = (multiplier(fixed_seed), fixed_seed.is_some());
+    allocate(root, kind, 1, seed).unwrap_or_else(|error| error.abort())
 }
 
 fn allocate<'a>(
     root: &'a AtomicPtr<Core>,
     kind: &'static Kind,
     homes: usize,
-    seed: u64,
+    (multiplier, is_repeatable): (u64, bool),
 ) -> Fallible<&'a Core> {
     let memory = ledger::allocate(Layout::new::<Core>())?;
     let install = || root.compare_exchange(ptr::null_mut(), memory.as_ptr(), AcqRel, Acquire);
     // SAFETY: the memory is fresh and has a core's layout. It is freed only if it was never shared.
     // Unless that failed, the root then has a core, which lives as long as it does.
     unsafe {
-        memory.write(Core::new(kind, seed));
+        memory.write(Core::new(kind, multiplier, is_repeatable));
         let opened = memory.as_ref().open(homes);
         if opened.is_err() || install().is_err() {
             free(memory);

@@ -57,7 +57,8 @@ impl Sample {
             Some((position, slots.nth(lot(position, most)).unwrap_or(SLOTS)))
         };
         let drawn = is_sparse.then(|| core.draw(len, first_entry)).flatten();
-        let draw = drawn.map_or_else(|| core.position(resize::draw()), |(position, _)| position);
+        let draw =
+            drawn.map_or_else(|| core.position(resize::draw(core)), |(position, _)| position);
         let mut tour = Tour::at_random(core, draw);
         tour.first_site = drawn.map_or(tour.first_site, |(_, index)| index as u8);
         // In a sparse table most picks would miss, and no pick takes from a list.

@@ -118,7 +118,7 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
 
     /// One attempt to insert. It takes the key only to store it, so that a duplicate drops with no lock held.
     #[inline]
-    pub(crate) fn attempt_insert(
+    pub(in crate::raw) fn attempt_insert(
         &self,
         hash: u64,
         key: &mut Option<S::Key>,
@@ -274,7 +274,7 @@ impl<S: Slot<Key: Hash>> Root<S> {
 
     /// One attempt to remove.
     #[inline]
-    pub(crate) fn attempt_remove(
+    pub(in crate::raw) fn attempt_remove(
         &self,
         hash: u64,
         is_key: impl Fn(&S::Key) -> bool,

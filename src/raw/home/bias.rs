@@ -68,7 +68,8 @@ impl Sighting<'_> {
 impl Core {
     #[cold]
     fn bias_and_pause(&self, position: Position) {
-        let threads = self.stripes.join_readers().inspect(|_| _ = self.try_bias(position));
+        let threads = self.stripes.join_readers();
+        threads.filter(|_| !self.is_repeatable).inspect(|_| _ = self.try_bias(position));
         if !MODELLED {
             let _ = READS.try_with(|reads| reads.begin_pause(threads.unwrap_or(1)));
         }

@@ -45,6 +45,9 @@ pub(in crate::raw) struct Core {
     pub(in crate::raw) seed: u64,
     /// A hint that the current table has a next one.
     pub(in crate::raw) resizing: AtomicBool,
+    /// Whether the user gave the seed. Nothing may then depend on a thread's identity or past: the
+    /// map draws its own random numbers, starts no bias, and moves its homes in order.
+    pub(in crate::raw) is_repeatable: bool,
     /// Held to start or end a resize.
     pub(in crate::raw) resize_lock: Mutex<()>,
     /// Held to allocate a table ahead, so that two callers do not both. It is locked before the others.
@@ -57,18 +60,22 @@ pub(in crate::raw) struct Core {
     pub(super) strays: AtomicUsize,
     /// The shards of the current table that have yet to move out, in a resize.
     pub(in crate::raw) shards_left: AtomicUsize,
+    /// The last random number of a map that is repeatable.
+    pub(in crate::raw) last_draw: AtomicU64,
     pub(in crate::raw) pool: Pool,
     pub(in crate::raw) claims: Claims,
 }
 
 impl Core {
     /// A core with no table. It is of no use until [`Self::open`] has succeeded.
-    pub(in crate::raw) fn new(kind: &'static Kind, seed: u64) -> Self {
+    pub(in crate::raw) fn new(kind: &'static Kind, seed: u64, is_repeatable: bool) -> Self {
         Self {
             epoch: AtomicU64::new(0),
             current: AtomicPtr::new(ptr::null_mut()),
             seed,
             resizing: AtomicBool::new(false),
+            is_repeatable,
+            last_draw: AtomicU64::new(0),
             stripes: Stripes::new(),
             waiters: Waiters::new(),
             resize_lock: Mutex::new(()),

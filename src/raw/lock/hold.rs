@@ -84,7 +84,7 @@ impl Announcement {
 }
 
 /// A read lock.
-pub(in crate::raw) struct Shared<'a> {
+pub(crate) struct Shared<'a> {
     lock: &'a KeyLock,
     waiters: &'a Waiters,
     /// Its announcement, or a number that says where it is counted and has a low bit set.
@@ -236,7 +236,7 @@ fn release(lock: &KeyLock, waiters: &Waiters, count: usize) {
 }
 
 /// A write lock, or a reservation that is fulfilled or vacated before it drops.
-pub(in crate::raw) struct Exclusive<'a> {
+pub(crate) struct Exclusive<'a> {
     lock: &'a KeyLock,
     waiters: &'a Waiters,
 }

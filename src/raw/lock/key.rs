@@ -108,7 +108,6 @@ impl State {
     }
 
     #[inline]
-    #[cfg_attr(not(feature = "serde"), allow(dead_code, reason = "only a save asks"))]
     pub(super) fn is_queued(self) -> bool {
         self.0 & QUEUED != 0
     }
@@ -244,9 +243,15 @@ impl KeyLock {
         MustWake(self.0.fetch_sub(WRITTEN - 1, Release) & QUEUED != 0)
     }
 
-    /// Ends a write lock or reservation whose entry has gone.
+    /// Ends a write lock or reservation whose entry has gone, under the bucket lock.
+    #[inline]
     pub(super) fn vacate(&self) -> MustWake {
-        MustWake(self.0.swap(0, Release) & QUEUED != 0)
+        if self.state().is_queued() {
+            return MustWake(self.0.swap(0, Release) & QUEUED != 0);
+        }
+        // Only a line changes a written lock, and none can begin without the bucket lock.
+        self.0.store(0, Release);
+        MustWake(false)
     }
 
     /// Sends newcomers and releases to the key's line, and returns the state. Like the two below,

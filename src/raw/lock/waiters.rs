@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 
 use super::key::{KeyLock, MustWake, Refusal, Turn};
 use super::line::{Lines, Wakeups};
-use crate::sync::{self, AtomicBool, Mutex, Relaxed, per_thread, reached};
+use crate::sync::{self, AtomicBool, Mutex, Relaxed, Statistic, per_thread, reached};
 
 /// A thread tells the line of one in this many of its releases of an open lock. The line can then
 /// give up on a task that it has called and that nobody polls, and call the next.
@@ -28,6 +28,8 @@ pub(in crate::raw) struct Waiters {
     is_scanned: AtomicBool,
     /// Whether a task has ever waited. Until then, no release of an open lock need be reported.
     has_tasks: AtomicBool,
+    /// The calls that have slept or suspended for a key.
+    pub(in crate::raw) waits: Statistic,
     /// The readers of a lock that together hold one of its counts.
     spilled_readers: Mutex<BTreeMap<usize, usize>>,
 }
@@ -38,7 +40,8 @@ impl Waiters {
             salt: sync::unique_id().wrapping_mul(0x9E37_79B9_7F4A_7C15),
             lines: Mutex::new(None),
             is_scanned: AtomicBool::new(false),
- has_tasks: AtomicBool::new(false),
+            has_tasks: AtomicBool::new(false),
+            waits: Statistic::new(0),
             spilled_readers: Mutex::new(BTreeMap::new()),
         }
     }

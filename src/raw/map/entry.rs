@@ -3,13 +3,15 @@
 use std::hash::{BuildHasher, Hash};
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
+use std::time::Duration;
 
 use super::{Guard, RawMap, WriteGuard};
 use crate::raw::calls::general::Place;
 use crate::raw::calls::write::{attempt_place, unspent};
 use crate::raw::home::{Change, Core, Held, Home, Search, Site};
 use crate::raw::lock::{
-    AnyThread, Attempt, Exclusive, Hold, KeyLock, Owned, Owner, ThisThread, Turn, block, until,
+    AnyThread, Attempt, Exclusive, Hold, KeyLock, Owned, Owner, ThisThread, Turn, block, block_for,
+    until,
 };
 use crate::raw::table::pair::Pair;
 use crate::raw::table::position::{Position, Span};
@@ -109,7 +111,7 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
     }
 
     /// The address of the key lock, which no other entry shares.
-    pub(crate) fn address(&self) -> usize {
+    pub(super) fn address(&self) -> usize {
         self.0.lock.hold.lock().address()
     }
 
@@ -118,7 +120,17 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
         self.remove_from(found)
     }
 
-    /// The same, where `find` may know the home and site of the entry that has a given key lock.
+    /// Removes the entry if `condition` holds, and otherwise unlocks it.
+    #[inline]
+    pub(crate) fn remove_if(
+        mut self,
+        condition: impl FnOnce(&K, &mut V) -> bool,
+    ) -> Option<(K, V)> {
+        let (key, value) = self.pair_mut();
+        condition(key, value).then(|| self.remove())
+    }
+
+    /// Removes the entry if `find` knows the home and site of its key lock, and otherwise gives it back.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn remove_with(
         self,
@@ -249,9 +261,22 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
         entered
     }
 
-    /// One attempt at either. It takes `key` only to reserve it.
+    /// Does what [`Self::enter`] does, or returns `None` if the key is held for longer than `limit`.
+    pub(crate) fn enter_for<'a, G: Guard<'a, K, V>>(
+        &'a self,
+        limit: Duration,
+        key: K,
+        hasher: &impl BuildHasher,
+    ) -> Option<Entered<'a, G, K, V, ThisThread>> {
+        let (hash, mut key) = (hasher.hash_one(&key), Some(key));
+        let entered = block_for(limit, |turn| self.attempt_enter(hash, &mut key, hasher, turn));
+        drop(key);
+        entered
+    }
+
+    /// One attempt to lock a key or reserve it. It takes `key` only to reserve it.
     #[inline(never)]
-    pub(crate) fn attempt_enter<'a, G: Guard<'a, K, V>, O: Owner>(
+    fn attempt_enter<'a, G: Guard<'a, K, V>, O: Owner>(
         &'a self,
         hash: u64,
         key: &mut Option<K>,

@@ -71,6 +71,11 @@ impl<K, V> Frozen<K, V> {
         Self { table, seed, len: map.root.len(), circuit, map }
     }
 
+    /// An empty map with the settings of this one.
+    pub(crate) fn blank(&self) -> RawMap<K, V> {
+        RawMap { root: self.map.blank(), _owns: PhantomData }
+    }
+
     pub(crate) fn thaw(self) -> RawMap<K, V> {
         self.map
     }

@@ -13,10 +13,10 @@ use crate::sync::{Reading, Writing};
 
 /// Shared access to a key, and to its value or a part of it.
 pub(crate) struct ReadGuard<'a, K, V: ?Sized, O: Owner> {
-    key: NonNull<K>,
-    value: NonNull<V>,
-    access: (Reading, Reading),
-    lock: Owned<Shared<'a>, O>,
+    pub(super) key: NonNull<K>,
+    pub(super) value: NonNull<V>,
+    pub(super) access: (Reading, Reading),
+    pub(super) lock: Owned<Shared<'a>, O>,
     _borrows: PhantomData<(&'a K, &'a V)>,
 }
 
@@ -88,10 +88,10 @@ impl<K, V: ?Sized> Clone for ReadGuard<'_, K, V, AnyThread> {
 
 /// Shared access to a key, and exclusive access to its value or, unless `WHOLE`, a part of it.
 pub(crate) struct WriteGuard<'a, K, V: ?Sized, O: Owner, const WHOLE: bool = true> {
-    key: NonNull<K>,
-    value: NonNull<V>,
-    access: (Reading, Writing),
-    lock: Owned<Exclusive<'a>, O>,
+    pub(super) key: NonNull<K>,
+    pub(super) value: NonNull<V>,
+    pub(super) access: (Reading, Writing),
+    pub(super) lock: Owned<Exclusive<'a>, O>,
     _borrows: PhantomData<(&'a K, &'a mut V)>,
 }
 

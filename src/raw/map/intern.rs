@@ -1,4 +1,7 @@
-//! Adding an interned key under its claim, with no reservation.
+//! Interning: adding a key that is made only once it is known to be absent.
+//!
+//! There is no key to reserve until the user's closure has run, so the caller claims the key's hash
+//! instead. The set relies on this: to its `insert`, a key that is held is present.
 
 use std::hash::{BuildHasher, Hash};
 
@@ -6,13 +9,69 @@ use super::{Guard, RawMap, ReadGuard};
 use crate::raw::calls::general::Place;
 use crate::raw::calls::write::{attempt_place, unspent};
 use crate::raw::home::Held;
-use crate::raw::lock::{Access, Attempt, Hold, Shared, ThisThread, Turn};
+use crate::raw::lock::{Access, Attempt, Hold, Loads, Shared, ThisThread, Turn, block};
 use crate::raw::table::pair::Pair;
-use crate::sync::Backoff;
+use crate::sync::{Backoff, reached};
+
+const WRONG_KEY: &str =
+    "the closure made a key that is not equivalent to the one asked for, or hashes differently";
 
 impl<K: Hash + Eq, V> RawMap<K, V> {
+    /// Read-locks the key of `query`, which a lookup has just missed. If it is still absent, this
+    /// first adds the entry that `make` gives, which also says whether its key matches the query.
+    ///
+    /// Whatever may panic as it drops does so before the return, which would leak the guard.
+    #[inline(never)]
+    pub(crate) fn intern<Q, E>(
+        &self,
+        (hash, query): (u64, Q),
+        is_key: impl Fn(&Q, &K) -> bool + Copy,
+        make: impl FnOnce(Q) -> Result<((K, V), bool), E>,
+        hasher: &impl BuildHasher,
+    ) -> Result<ReadGuard<'_, K, V, ThisThread>, E> {
+        let look =
+            |loads, turn| self.attempt_lock(hash, |other| is_key(&query, other), loads, turn);
+        let mut loads = Loads::Await;
+        let claim = loop {
+            let claim = self.root.claim(hash);
+            let found = match look(loads, Turn::Newcomer).ok() {
+                Some(None) => break claim,
+                Some(found) => {
+                    drop(claim);
+                    found
+                }
+                // A wait has already ended with the key gone. Only the claim can keep this call's place.
+                None if loads == Loads::Ignore => {
+                    reached("claim kept to wait");
+                    let Some(found) = block(|turn| look(loads, turn)) else { break claim };
+                    drop(claim);
+                    Some(found)
+                }
+                None => {
+                    // The key's holder may want this hash for another key.
+                    drop(claim);
+                    reached("claim given up to wait");
+                    block(|turn| look(loads, turn))
+                }
+            };
+            if let Some(guard) = found {
+                drop((query, make));
+                return Ok(guard);
+            }
+            // Loads that keep failing could keep this call out. Adding the entry waits in line.
+            loads = Loads::Ignore;
+        };
+        let (entry, is_match) = make(query)?;
+        assert!(is_match && hasher.hash_one(&entry.0) == hash, "{WRONG_KEY}");
+        let mut entry = Some(entry);
+        let guard = block(|turn| self.attempt_read_or_add(hash, &mut entry, hasher, turn));
+        drop(claim);
+        drop(entry);
+        Ok(guard)
+    }
+
     /// Read-locks a key, and first takes `entry` and adds it if the key is absent.
-    pub(crate) fn attempt_read_or_add(
+    fn attempt_read_or_add(
         &self,
         hash: u64,
         entry: &mut Option<(K, V)>,

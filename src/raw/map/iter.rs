@@ -2,6 +2,7 @@
 
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
+use std::time::Duration;
 
 use super::{Guard, Occupied, RawMap, ReadGuard};
 use crate::raw::calls::root::Root;
@@ -9,7 +10,9 @@ use crate::raw::calls::sample::Sample;
 use crate::raw::calls::tour::Tour;
 use crate::raw::calls::walk::Walk;
 use crate::raw::home::{Held, Site};
-use crate::raw::lock::{Attempt, Hold, Loads, Owner, Shared, ThisThread, Turn, glance};
+use crate::raw::lock::{
+    Attempt, Hold, Loads, Owner, Shared, ThisThread, Turn, block_for, glance, until,
+};
 use crate::raw::resize::rehash;
 use crate::raw::table::pair::Pair;
 use crate::raw::table::slot::Slot;
@@ -45,7 +48,7 @@ impl<K, V> RawMap<K, V> {
         K: Hash + Clone,
         V: Clone,
     {
-        let (tour, mut copy) = (self.root.straight_tour(Loads::Ignore), Self::new());
+        let (tour, mut copy) = (self.root.straight_tour(Loads::Ignore), Self::new(None));
         copy.root = self.root.blank_copy(&tour);
         if let Some((core, mut mirror)) = self.root.get().zip(copy.root.mirror()) {
             let mut walk = Walk::new(core, tour, Loads::Ignore);
@@ -123,7 +126,31 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
         state
     }
 
-    pub(crate) fn attempt_next<G: Guard<'a, K, V>>(
+    /// Locks the next entry, suspending the task if it must.
+    pub(crate) async fn next_async<G: Guard<'a, K, V>>(
+        &mut self,
+        hasher: &impl BuildHasher,
+    ) -> Option<G> {
+        until(|turn| self.attempt_next(hasher, turn)).await
+    }
+
+    /// Locks the next entry with no wait. The inner `None` is an entry that is held, which it passes.
+    pub(crate) fn try_next<G: Guard<'a, K, V>>(
+        &mut self,
+        hasher: &impl BuildHasher,
+    ) -> Option<Option<G>> {
+        let outcome = block_for(Duration::ZERO, |turn| self.attempt_next(hasher, turn));
+        self.pass_if_held(outcome)
+    }
+
+    fn pass_if_held<G>(&mut self, outcome: Option<Option<G>>) -> Option<Option<G>> {
+        if outcome.is_none() {
+            self.skip();
+        }
+        outcome.map_or(Some(None), |guard| guard.map(Some))
+    }
+
+    pub(super) fn attempt_next<G: Guard<'a, K, V>>(
         &mut self,
         hasher: &impl BuildHasher,
         turn: Turn,
@@ -135,7 +162,7 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
     }
 
     /// Goes past the entry for which the last attempt was busy.
-    pub(crate) fn skip(&mut self) {
+    pub(super) fn skip(&mut self) {
         self.0.iter_mut().for_each(Walk::skip);
     }
 
@@ -144,16 +171,13 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
         self.0.as_mut().map_or(0, |walk| walk.pass_empty(most, rehash::<Pair<K, V>, _>(hasher)))
     }
 
-    /// Reads the next entry with no wait. The inner `None` is an entry that is held for writing.
+    /// Does what [`Self::try_next`] does, but reads a key that has waiters too, out of turn.
     pub(crate) fn glance(
         &mut self,
         hasher: &impl BuildHasher,
     ) -> Option<Option<ReadGuard<'a, K, V, ThisThread>>> {
-        let Some(guard) = glance(|turn| self.attempt_next(hasher, turn)) else {
-            self.skip();
-            return Some(None);
-        };
-        guard.map(Some)
+        let outcome = glance(|turn| self.attempt_next(hasher, turn));
+        self.pass_if_held(outcome)
     }
 
     /// Removes the entry that it has just yielded, without a search for it.
@@ -166,6 +190,19 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
         ) {
             Ok(pair) => pair,
             Err(entry) => Self::remove_slowly(walk, entry),
+        }
+    }
+
+    /// Removes and drops the entry that it has just yielded, unless `keep` returns true.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(crate) fn remove_unless<O: Owner>(
+        &mut self,
+        mut entry: Occupied<'a, K, V, O>,
+        keep: impl FnOnce(&K, &mut V) -> bool,
+    ) {
+        let (key, value) = entry.pair_mut();
+        if !keep(key, value) {
+            self.remove(entry);
         }
     }
 

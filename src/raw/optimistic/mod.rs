@@ -9,6 +9,7 @@ mod copies;
 
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
 
 use bytemuck::{Pod, bytes_of};
 pub(crate) use copies::Copies;
@@ -19,14 +20,29 @@ use crate::raw::calls::write::attempt_place;
 use crate::raw::home::{Core, Reader, Search, Sighting};
 use crate::raw::lock::{Access, BucketLock, Turn, Version};
 use crate::raw::resize::{self, rehash};
-use crate::raw::table::ledger::Fallible;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Slot, SlotRef, wanted};
 use crate::raw::table::words::Words;
 use crate::sync::{Acquire, const_fn, reached};
 
 pub(crate) struct RawOptimistic<K: Pod, V: Pod> {
-    pub(crate) root: Root<Words<K, V>>,
+    root: Root<Words<K, V>>,
+}
+
+/// The calls that both maps have alike, such as `len` and `insert`, are the root's.
+impl<K: Pod, V: Pod> Deref for RawOptimistic<K, V> {
+    type Target = Root<Words<K, V>>;
+
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    fn deref(&self) -> &Self::Target {
+        &self.root
+    }
+}
+
+impl<K: Pod, V: Pod> DerefMut for RawOptimistic<K, V> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.root
+    }
 }
 
 // SAFETY: the map owns its keys and values, and the rest of it belongs to no thread.
@@ -86,13 +102,9 @@ impl<K: Pod, V: Pod> Receipt<'_, K, V> {
 
 impl<K: Pod, V: Pod> RawOptimistic<K, V> {
     const_fn! {
-        pub(crate) fn new() -> Self {
-            Self { root: Root::new() }
+        pub(crate) fn new(seed: Option<u64>) -> Self {
+            Self { root: Root::new(seed) }
         }
-    }
-
-    pub(crate) fn with_capacity(entries: usize) -> Fallible<Self> {
-        Ok(Self { root: Root::with_capacity(entries)? })
     }
 }
 
@@ -168,7 +180,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
         key: K,
         value: V,
         hasher: &impl BuildHasher,
-    ) -> Result<(), Option<V>> {
+    ) -> Result<(), V> {
         let core = self.root.get_or_allocate();
         let position = core.position(hash);
         let place = attempt_place::<Words<K, V>>(
@@ -185,15 +197,15 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
         // SAFETY: it is a slot of this map, and is filled only if it has just been taken.
         unsafe {
             if !is_new {
-                return Err(Some(entry_at::<K, V>(slot).1));
+                return Err(entry_at::<K, V>(slot).1);
             }
             home.fill::<Words<K, V>>(slot, position, key, value);
         }
         Ok(())
     }
 
-    /// Changes a key's value from `expected` to `new`, where `None` removes it,
-    /// or returns the value that it has instead. Values are compared as bytes.
+    /// Changes a key's value from `expected` to `new`, where `None` removes it, and returns the map's
+    /// copy of the key. Otherwise it returns the value that is there. Values are compared as bytes.
     #[inline(never)]
     pub(crate) fn exchange(
         &self,
@@ -201,14 +213,14 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
         key: K,
         expected: V,
         new: Option<V>,
-    ) -> Result<(), Option<V>> {
+    ) -> Result<K, Option<V>> {
         let core = self.root.get().ok_or(None)?;
         let position = core.position(hash);
         let mut home = core.lock_home(position);
         let site =
             home.find(position, &wanted::<Words<K, V>>(|other| *other == key)).ok_or(None)?;
         // SAFETY: it is a slot of this map.
-        let (_, found) = unsafe { entry_at::<K, V>(home.slot(site)) };
+        let (stored_key, found) = unsafe { entry_at::<K, V>(home.slot(site)) };
         if bytes_of(&found) != bytes_of(&expected) {
             return Err(Some(found));
         }
@@ -217,6 +229,6 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
             Some(new) => _ = unsafe { home.slot(site).get::<Words<K, V>>().replace_value(new) },
             None => home.remove(site),
         }
-        Ok(())
+        Ok(stored_key)
     }
 }

@@ -2,7 +2,8 @@
 
 use std::cell::Cell;
 
-use crate::sync::{self, per_thread};
+use crate::raw::home::Core;
+use crate::sync::{self, Relaxed, per_thread};
 
 /// The golden ratio's fraction. Its multiples spread evenly at any stride, so
 /// that a thread which takes turns between maps neglects none.
@@ -13,9 +14,12 @@ per_thread! {
     static LAST: Cell<u64> = Cell::new(0);
 }
 
-/// The calling thread's next number. The top bits are the evenest.
+/// The next number of the calling thread, or of a map that is repeatable. The top bits are the evenest.
 #[inline]
-pub(in crate::raw) fn draw() -> u64 {
+pub(in crate::raw) fn draw(core: &Core) -> u64 {
+    if core.is_repeatable {
+        return core.last_draw.fetch_add(STRIDE, Relaxed).wrapping_add(STRIDE);
+    }
     let step = |last: &Cell<u64>| {
         last.set(if last.get() == 0 { sync::random() } else { last.get() }.wrapping_add(STRIDE));
         last.get()
@@ -24,8 +28,8 @@ pub(in crate::raw) fn draw() -> u64 {
 }
 
 /// True for one call in `calls`, which is a power of two.
-pub(super) fn one_in(calls: usize) -> bool {
-    calls == 1 || draw().leading_zeros() >= calls.ilog2()
+pub(super) fn one_in(core: &Core, calls: usize) -> bool {
+    calls == 1 || draw(core).leading_zeros() >= calls.ilog2()
 }
 
 /// A table of `homes` sums `len` once in this many calls, as that reads other threads' cache lines.

@@ -68,7 +68,7 @@ pub(in crate::raw) fn shrink_to(core: &Core, least: usize, hash: &dyn Rehash) {
 #[cold]
 pub(in crate::raw) fn shrink_a_little(core: &Core, hash: &dyn Rehash) {
     let table = core.current();
-    if table.next().is_none() && one_in(calls_per_count(table.homes)) {
+    if table.next().is_none() && one_in(core, calls_per_count(table.homes)) {
         // Inserts may come back before the last step, and must then fit the next table.
         let _ = start_if_sparse(core, table.capacity() / SPARSE);
     }

@@ -47,7 +47,7 @@ pub(super) fn inserts_per_step(kind: &Kind) -> usize {
 
 /// Whether a call that adds no key should take a step.
 pub(in crate::raw) fn is_due_in_passing(core: &Core) -> bool {
-    core.resizing.load(Relaxed) && one_in(PASSERS_PER_STEP)
+    core.resizing.load(Relaxed) && one_in(core, PASSERS_PER_STEP)
 }
 
 /// Takes a step now and then, so that a resize ends even if inserts stop.
@@ -60,7 +60,7 @@ pub(in crate::raw) fn help_in_passing(core: &Core, hash: &dyn Rehash) {
 
 #[cold]
 fn help_by_chance(core: &Core, hash: &dyn Rehash) {
-    if one_in(PASSERS_PER_STEP) && help(core, hash) {
+    if one_in(core, PASSERS_PER_STEP) && help(core, hash) {
         reached("helped in passing");
     }
 }
@@ -81,7 +81,7 @@ pub(in crate::raw) fn help(core: &Core, hash: &dyn Rehash) -> bool {
 /// Takes one step in the resize of `table`, and returns whether it found anything to do.
 pub(super) fn take(core: &Core, table: &Table, hash: &dyn Rehash) -> Fallible<bool> {
     let bookmark = core.stripes.bookmark(table.cells().len() / SHARDS_PER_BOOKMARK);
-    let homes = match bookmark {
+    let homes = match bookmark.filter(|_| !core.is_repeatable) {
         Some(bookmark) => claim_in_shard(core, table, bookmark)?,
         None => claim_in_order(core, table)?,
     };

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::sync::{self, MODELLED};
+use crate::sync::MODELLED;
 
 /// A user's hash, mixed with the map's seed.
 ///
@@ -50,9 +50,13 @@ impl Position {
     pub(in crate::raw) const FIRST: Self = Self(0);
     pub(in crate::raw) const LAST: Self = Self(u64::MAX);
 
-    /// A random multiplier for [`Self::mix`], large and odd.
-    pub(in crate::raw) fn new_seed() -> u64 {
-        sync::random() | 1 << 63 | 1
+    /// A multiplier for [`Self::mix`] that is large, odd, and looks random for any `seed`, zero too.
+    pub(in crate::raw) const fn multiplier_of(seed: u64) -> u64 {
+        // These are the steps of SplitMix64.
+        let bits = seed.wrapping_add(0x9E37_79B9_7F4A_7C15);
+        let bits = (bits ^ bits >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+        let bits = (bits ^ bits >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
+        (bits ^ bits >> 31) | 1 << 63 | 1
     }
 
     /// Spreads even an identity hash of strided keys over all 64 bits.

@@ -18,6 +18,8 @@ impl<'a, const N: usize> Gathering<'a, N> {
         let first = sync::unique_ids(N as u64);
         Self(std::array::from_fn(|place| Waiter {
             waiters: None,
+            // The rounds before a gathering have waited already.
+            is_counted: true,
             standing: Standing::after_losses(first + place as u64, losses),
         }))
     }

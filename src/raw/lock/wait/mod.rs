@@ -21,6 +21,7 @@ use super::key::{Access, KeyLock, Turn};
 use super::line::{Alarm, Kind, Runner, Signal, Standing, Verdict, Wakeups, Wish};
 use super::owner;
 use super::waiters::Waiters;
+use crate::sync::Relaxed;
 
 pub(crate) type Attempt<'a, T> = Result<T, Busy<'a>>;
 
@@ -124,6 +125,8 @@ impl<'a> Busy<'a> {
 struct Waiter<'a> {
     waiters: Option<&'a Waiters>,
     standing: Standing,
+    /// Whether the call is in the map's count of waits.
+    is_counted: bool,
 }
 
 impl<'a> Waiter<'a> {
@@ -143,6 +146,10 @@ impl<'a> Waiter<'a> {
         };
         // Wakers run and drop after this.
         drop(busy.bucket);
+        if matches!(verdict, Verdict::Pause | Verdict::Sleep) && !self.is_counted {
+            self.is_counted = true;
+            busy.waiters.waits.fetch_add(1, Relaxed);
+        }
         verdict
     }
 

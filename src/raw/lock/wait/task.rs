@@ -44,7 +44,7 @@ impl<'a> Waiter<'a> {
                 continue;
             }
             busy.waiters.note_task();
-let signal = Signal::Task(context.waker().clone());
+            let signal = Signal::Task(context.waker().clone());
             turn = match self.consult(busy, Runner::Task, Some(signal)) {
                 Verdict::Go => Turn::Cleared,
                 Verdict::Gone => Turn::Missed,

@@ -8,7 +8,7 @@ use std::marker::PhantomData;
 use std::mem;
 
 use super::RawMap;
-use crate::raw::calls::root::Root;
+use crate::raw::calls::root::OwnedCore;
 use crate::raw::calls::sweep::Sweep;
 use crate::raw::home::Core;
 use crate::raw::table::ledger::Fallible;
@@ -16,7 +16,7 @@ use crate::raw::table::pair::Pair;
 
 /// Owns the entries that it has not yet yielded.
 pub(crate) struct RawIntoIter<K, V> {
-    root: Root<Pair<K, V>>,
+    core: Option<OwnedCore>,
     sweep: Sweep,
     remaining: usize,
     _owns: PhantomData<(K, V)>,
@@ -34,8 +34,8 @@ impl<K, V> RawMap<K, V> {
     }
 
     fn take_by(&mut self, order: impl FnOnce(Option<&Core>) -> Sweep) -> RawIntoIter<K, V> {
-        let root = mem::replace(&mut self.root, Root::new());
-        RawIntoIter { remaining: root.len(), sweep: order(root.get()), root, _owns: PhantomData }
+        let (remaining, sweep) = (self.len(), order(self.get()));
+        RawIntoIter { core: self.root.take_core(), sweep, remaining, _owns: PhantomData }
     }
 
     /// Moves every entry to a new table of the least size, unless memory for that cannot be had.
@@ -69,7 +69,7 @@ impl<K, V> Iterator for RawIntoIter<K, V> {
     type Item = (K, V);
 
     fn next(&mut self) -> Option<(K, V)> {
-        let core = self.root.get()?;
+        let core = self.core.as_ref()?.get();
         loop {
             // SAFETY: this iterator owns the table and never changes its
             // structure. The sweep yields each entry once, so each is taken once.

@@ -6,9 +6,10 @@ use std::time::Duration;
 use equivalent::Equivalent;
 
 use super::{Entry, IcebergMap, Ref, RefMut};
-use crate::raw::{self, Occupied};
+use crate::raw::Occupied;
 
-/// The outcome of [`try_get`](IcebergMap::try_get) or [`try_get_mut`](IcebergMap::try_get_mut).
+/// The outcome of [`try_get`](IcebergMap::try_get), [`try_get_mut`](IcebergMap::try_get_mut) or
+/// [`try_remove`](IcebergMap::try_remove).
 ///
 /// ```
 /// # let map = iceberg_map::IcebergMap::new();
@@ -22,7 +23,7 @@ use crate::raw::{self, Occupied};
 #[derive(Debug)]
 #[must_use]
 pub enum TryResult<G> {
-    /// The key is present, and now locked by this guard.
+    /// The key was present. This is a guard on it, or the entry that was removed.
     Present(G),
     /// The key is absent, or only reserved.
     Absent,
@@ -110,6 +111,19 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     pub fn try_entry(&self, key: K) -> Option<Entry<'_, K, V>> {
         self.try_entry_for(key, Duration::ZERO)
     }
+
+    /// [`remove`](Self::remove), without waiting. It suits a `Drop` that may run in a task.
+    ///
+    /// ```
+    /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
+    /// let guard = map.get("a");
+    /// assert!(map.try_remove("a").is_locked());
+    /// drop(guard);
+    /// assert_eq!(map.try_remove("a").unwrap(), ("a", 1));
+    /// ```
+    pub fn try_remove<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> TryResult<(K, V)> {
+        TryResult::new(self.raw.try_remove(key, &self.hasher))
+    }
 }
 
 /// These stand in line for the key as the blocking calls do, and give up after `limit`. They give
@@ -161,13 +175,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(*entry.or_insert(1), 1);
     /// ```
     pub fn try_entry_for(&self, key: K, limit: Duration) -> Option<Entry<'_, K, V>> {
-        self.raw.root.before_removal(&self.hasher);
-        let hash = self.hasher.hash_one(&key);
-        let mut key = Some(key);
-        let entered = raw::block_for(limit, |turn| {
-            self.raw.attempt_enter(hash, &mut key, &self.hasher, turn)
-        });
-        drop(key);
-        entered.map(Entry::new)
+        self.raw.before_removal(&self.hasher);
+        self.raw.enter_for(limit, key, &self.hasher).map(Entry::new)
     }
 }

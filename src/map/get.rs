@@ -76,4 +76,36 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     ) -> Option<R> {
         self.get(key).map(|entry| view(entry.key(), entry.value()))
     }
+
+    /// Write-locks several keys, all at once. An absent key gives `None`, and is not reserved.
+    ///
+    /// Calls that name the same keys in any order cannot deadlock, provided that
+    /// their threads hold no other guard.
+    ///
+    /// If other callers keep it out, it stands in all the keys' lines at once. A free key is then
+    /// kept for it while it waits for the others, for a millisecond at first and then for longer.
+    /// A thread that holds one of the keys can still take another.
+    ///
+    /// # Panics
+    /// If two of the keys are equal, or this thread holds one of them.
+    ///
+    /// ```
+    /// # use iceberg_map::IcebergMap;
+    /// let accounts = IcebergMap::from([("ann", 10), ("bo", 0)]);
+    /// if let [Some(mut from), Some(mut to)] = accounts.get_disjoint_mut(["ann", "bo"]) {
+    ///     *from -= 3;
+    ///     *to += 3;
+    /// }
+    /// assert_eq!(*accounts.get("bo").unwrap(), 3);
+    /// ```
+    #[track_caller]
+    pub fn get_disjoint_mut<Q, const N: usize>(
+        &self,
+        keys: [&Q; N],
+    ) -> [Option<RefMut<'_, K, V>>; N]
+    where
+        Q: Hash + Eq + Equivalent<K> + ?Sized,
+    {
+        self.raw.write_disjoint(keys, &self.hasher).map(|entry| Some(RefMut(entry?.into_guard())))
+    }
 }

@@ -13,8 +13,10 @@ use std::time::Duration;
 
 use equivalent::Equivalent;
 
-use super::{IcebergMap, RefMut, ThisThread};
-use crate::raw::{Gathering, Loads, Occupied, Turn, block_for};
+use super::{Occupied, RawMap};
+use crate::raw::lock::{Access, Busy, Gathering, Loads, ThisThread, Turn, block_for};
+use crate::raw::table::pair::Pair;
+use crate::raw::table::slot::wanted;
 use crate::sync::{Backoff, HAS_THREADS, MODELLED, Stopwatch, reached};
 
 /// A write lock on each of `N` keys that is present, or the index of a key that was held.
@@ -30,51 +32,30 @@ const MOST_GROWTHS: u32 = 8;
 const DUPLICATE: &str = "get_disjoint_mut was given the same key twice";
 
 /// The keys of one call.
-struct Wanted<'q, Q: ?Sized, const N: usize> {
+struct Keys<'q, Q: ?Sized, S, const N: usize> {
+    hasher: &'q S,
     keys: [&'q Q; N],
     hashes: [u64; N],
     /// Their indices in order of hash, so that two calls seldom each hold what the other wants.
     order: [usize; N],
 }
 
-impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
-    /// Write-locks several keys, all at once. An absent key gives `None`, and is not reserved.
-    ///
-    /// Calls that name the same keys in any order cannot deadlock, provided that
-    /// their threads hold no other guard.
-    ///
-    /// If other callers keep it out, it stands in all the keys' lines at once. A free key is then
-    /// kept for it while it waits for the others, for a millisecond at first and then for longer.
-    /// A thread that holds one of the keys can still take another.
-    ///
-    /// # Panics
-    /// If two of the keys are equal, or this thread holds one of them.
-    ///
-    /// ```
-    /// # use iceberg_map::IcebergMap;
-    /// let accounts = IcebergMap::from([("ann", 10), ("bo", 0)]);
-    /// if let [Some(mut from), Some(mut to)] = accounts.get_disjoint_mut(["ann", "bo"]) {
-    ///     *from -= 3;
-    ///     *to += 3;
-    /// }
-    /// assert_eq!(*accounts.get("bo").unwrap(), 3);
-    /// ```
+impl<K: Hash, V> RawMap<K, V> {
+    /// Write-locks each of the keys that is present, all at once.
     #[track_caller]
-    pub fn get_disjoint_mut<Q, const N: usize>(
+    pub(crate) fn write_disjoint<Q: Hash + Eq + Equivalent<K> + ?Sized, const N: usize>(
         &self,
         keys: [&Q; N],
-    ) -> [Option<RefMut<'_, K, V>>; N]
-    where
-        Q: Hash + Eq + Equivalent<K> + ?Sized,
-    {
+        hasher: &impl BuildHasher,
+    ) -> [Option<Occupied<'_, K, V, ThisThread>>; N] {
         assert!((0..N).all(|index| !keys[..index].contains(&keys[index])), "{DUPLICATE}");
-        let hashes = keys.map(|key| self.hasher.hash_one(key));
+        let hashes = keys.map(|key| hasher.hash_one(key));
         let mut order = array::from_fn(|index| index);
         // A user's model must repeat, which random hashes do not.
         if !MODELLED || cfg!(iceberg_map_models) {
             order.sort_unstable_by_key(|&index| hashes[index]);
         }
-        let wanted = Wanted { keys, hashes, order };
+        let wanted = Keys { hasher, keys, hashes, order };
         let (mut round, mut awaited) = (0u32, order.first().copied());
         loop {
             let mut outcome = self.lock_all(&wanted, awaited, Turn::Newcomer);
@@ -83,7 +64,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
                 outcome = self.gather(&wanted, (round - PLAIN_ROUNDS).min(MOST_GROWTHS));
             }
             match outcome {
-                Ok(entries) => return entries.map(|entry| Some(RefMut(entry?.into_guard()))),
+                Ok(entries) => return entries,
                 Err(held) => awaited = Some(held),
             }
         }
@@ -93,26 +74,26 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     #[track_caller]
     fn lock_all<Q: Equivalent<K> + ?Sized, const N: usize>(
         &self,
-        Wanted { keys, hashes, order }: &Wanted<'_, Q, N>,
+        Keys { hasher, keys, hashes, order }: &Keys<'_, Q, impl BuildHasher, N>,
         awaited: Option<usize>,
         turn: Turn,
     ) -> Round<'_, K, V, N> {
         let mut entries = [const { None }; N];
         if let Some(first) = awaited {
-            entries[first] = self.raw.write(hashes[first], keys[first], &self.hasher);
+            entries[first] = self.write(hashes[first], keys[first], *hasher);
         }
         for &index in order.iter().filter(|&&index| Some(index) != awaited) {
             let is_key = |other: &K| keys[index].equivalent(other);
-            let mut wanted = None;
+            let mut busy_lock = None;
             let attempt = |own_turn: Turn| {
                 let turn = if own_turn == Turn::Newcomer { turn } else { own_turn };
-                let attempt = self.raw.attempt_lock(hashes[index], is_key, Loads::Ignore, turn);
-                attempt.inspect_err(|busy| wanted = busy.address())
+                let attempt = self.attempt_lock(hashes[index], is_key, Loads::Ignore, turn);
+                attempt.inspect_err(|busy| busy_lock = busy.address())
             };
             let Some(entry) = block_for(Duration::ZERO, attempt) else {
                 // Keys that differ from each other may still be equivalent to one entry.
                 let mut held = entries.iter().flatten().map(Occupied::address);
-                assert!(held.all(|address| Some(address) != wanted), "{DUPLICATE}");
+                assert!(held.all(|address| Some(address) != busy_lock), "{DUPLICATE}");
                 reached("round failed");
                 return Err(index);
             };
@@ -126,7 +107,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     #[track_caller]
     fn gather<Q: Equivalent<K> + ?Sized, const N: usize>(
         &self,
-        wanted: &Wanted<'_, Q, N>,
+        wanted: &Keys<'_, Q, impl BuildHasher, N>,
         growths: u32,
     ) -> Round<'_, K, V, N> {
         let mut gathering = Gathering::<N>::new(growths + 1);
@@ -134,7 +115,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         loop {
             let is_held = |&index: &usize| {
                 let is_key = |other: &K| wanted.keys[index].equivalent(other);
-                let key = self.raw.approach(wanted.hashes[index], is_key);
+                let key = self.approach(wanted.hashes[index], is_key);
                 key.is_some_and(|key| !gathering.has_turn(index, key))
             };
             // It asks of every key, and so joins every line.
@@ -151,5 +132,14 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             }
             backoff.wait();
         }
+    }
+
+    /// What an attempt to write a key would give if that were held, unless it is absent.
+    fn approach(&self, hash: u64, is_key: impl Fn(&K) -> bool) -> Option<Busy<'_>> {
+        let core = self.root.get()?;
+        let position = core.position(hash);
+        let home = core.lock_home(position);
+        let slot = home.slot(home.find(position, &wanted::<Pair<K, V>>(is_key))?);
+        (!slot.state().is_reserved()).then(|| home.busy(slot.lock, Access::Write))
     }
 }
