@@ -1,84 +1,110 @@
-//! Hashing ahead and prefetching, so that a run of calls overlaps its cache misses.
+//! The pipeline of every batch: it hashes each key once, and prefetches a few keys ahead.
+//!
+//! A core overlaps the cache misses of only the next few calls in a loop. Fetching ahead has no such limit.
 
 use std::hash::{BuildHasher, Hash};
+use std::mem;
 use std::panic::{self, AssertUnwindSafe};
 
-use crate::raw::{CHUNK, Root, Slot};
+use crate::raw::{Frozen, Root, Slot};
 
-/// Calls `look_up` with each key's index and hash. Unless the table is in the cache, it prefetches a chunk first.
-/// It has a loop for each case, so callers mark their closure to be inlined.
-#[cfg_attr(not(iceberg_map_debug), inline(always))]
-pub(crate) fn look_ahead<S: Slot<Key: Hash>>(
-    root: &Root<S>,
-    keys: &[S::Key],
-    hasher: &impl BuildHasher,
-    mut look_up: impl FnMut(usize, &S::Key, u64),
-) {
-    if root.fits_in_cache() {
-        for (index, key) in keys.iter().enumerate() {
-            look_up(index, key, hasher.hash_one(key));
-        }
-        return;
+/// How many items lie between the one that is fetched and the one whose call runs.
+const AHEAD: usize = 16;
+
+/// While a table fits the cache, a batch looks at its size once in this many items.
+const ITEMS_PER_LOOK: usize = 256;
+
+/// A table that a batch can fetch ahead in.
+pub(crate) trait Prefetch {
+    fn fits_in_cache(&self) -> bool;
+    fn prefetch(&self, hash: u64);
+}
+
+impl<S: Slot> Prefetch for Root<S> {
+    #[inline]
+    fn fits_in_cache(&self) -> bool {
+        self.fits_in_cache()
     }
-    let mut hashes = [0; CHUNK];
-    for (number, chunk) in keys.chunks(CHUNK).enumerate() {
-        hashes.iter_mut().zip(chunk).for_each(|(hash, key)| *hash = hasher.hash_one(key));
-        root.prefetch_lookups(&hashes[..chunk.len()]);
-        for (offset, (key, hash)) in chunk.iter().zip(&hashes).enumerate() {
-            look_up(number * CHUNK + offset, key, *hash);
-        }
+
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    fn prefetch(&self, hash: u64) {
+        self.prefetch(hash);
     }
 }
 
-/// Calls `insert` on each entry in order, with the same prefetching.
-/// If the iterator or `Hash` panics, the earlier entries are still inserted.
-#[cfg_attr(not(iceberg_map_debug), inline(always))]
-pub(crate) fn insert_ahead<S: Slot<Key: Hash>>(
-    root: &Root<S>,
-    mut entries: impl Iterator<Item = (S::Key, S::Value)>,
-    hasher: &impl BuildHasher,
-    insert: impl Fn(u64, S::Key, S::Value),
-) {
-    while root.fits_in_cache() {
-        for _ in 0..CHUNK {
-            let Some(entry) = entries.next() else { return };
-            insert(hasher.hash_one(&entry.0), entry.0, entry.1);
-        }
+impl<K, V> Prefetch for Frozen<K, V> {
+    #[inline]
+    fn fits_in_cache(&self) -> bool {
+        self.fits_in_cache()
     }
-    insert_in_chunks(root, entries, hasher, insert);
+
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    fn prefetch(&self, hash: u64) {
+        self.prefetch(hash);
+    }
 }
 
-/// The part of [`insert_ahead`] for a table that is too large for the cache.
+/// Gives `call` each item and its hash, in order. If `items` or `hash` panics, the earlier items
+/// still get their calls. There are two loops, so callers mark `call` to be inlined.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
-fn insert_in_chunks<S: Slot<Key: Hash>>(
-    root: &Root<S>,
-    mut entries: impl Iterator<Item = (S::Key, S::Value)>,
-    hasher: &impl BuildHasher,
-    insert: impl Fn(u64, S::Key, S::Value),
+pub(crate) fn pipeline<T>(
+    table: &impl Prefetch,
+    mut items: impl Iterator<Item = T>,
+    hash: impl Fn(&T) -> u64,
+    mut call: impl FnMut(u64, T),
 ) {
-    let mut chunk = Vec::with_capacity(entries.size_hint().1.map_or(CHUNK, |most| most.min(CHUNK)));
-    let mut hashes = [0; CHUNK];
-    loop {
-        let taken = panic::catch_unwind(AssertUnwindSafe(|| {
-            for (hash, entry) in hashes.iter_mut().zip(&mut entries) {
-                *hash = hasher.hash_one(&entry.0);
-                chunk.push(entry);
+    // The window is on the heap, as items may be huge. Without it, lookups must still go on.
+    let mut window = Vec::new();
+    while table.fits_in_cache() || window.try_reserve_exact(AHEAD).is_err() {
+        for _ in 0..ITEMS_PER_LOOK {
+            let Some(item) = items.next() else { return };
+            call(hash(&item), item);
+        }
+    }
+    window.resize_with(AHEAD, || None);
+    let Ok(window) = window.as_mut_slice().try_into() else { unreachable!() };
+    run_behind(
+        window,
+        #[cfg_attr(not(iceberg_map_debug), inline(always))]
+        || {
+            let item = items.next()?;
+            let hash = hash(&item);
+            table.prefetch(hash);
+            Some((hash, item))
+        },
+        call,
+    );
+}
+
+/// Passes what `fetch` yields through a ring, and so to `call` a little later.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+fn run_behind<T>(
+    window: &mut [Option<(u64, T)>; AHEAD],
+    mut fetch: impl FnMut() -> Option<(u64, T)>,
+    mut call: impl FnMut(u64, T),
+) {
+    // Once `fetch` has ended or panicked, one more round empties the ring.
+    let (mut turn, mut turns_after_end, mut failure) = (0, 0, None);
+    while turns_after_end < AHEAD {
+        let mut fetched = None;
+        if turns_after_end == 0 {
+            if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| fetched = fetch())) {
+                failure = Some(payload);
             }
-        }));
-        let was_last = chunk.len() < CHUNK;
-        root.prefetch_inserts(&hashes[..chunk.len()]);
-        for ((key, value), hash) in chunk.drain(..).zip(hashes) {
-            insert(hash, key, value);
         }
-        taken.unwrap_or_else(|payload| panic::resume_unwind(payload));
-        if was_last {
-            return;
+        turns_after_end += usize::from(fetched.is_none());
+        turn = (turn + 1) % AHEAD;
+        if let Some((hash, item)) = mem::replace(&mut window[turn], fetched) {
+            call(hash, item);
         }
+    }
+    if let Some(payload) = failure {
+        panic::resume_unwind(payload);
     }
 }
 
 /// The items that `extend` inserts between two looks at its size hint.
-const RUN: usize = 128 * CHUNK;
+const RUN: usize = 4096;
 
 /// Yields up to `left` of `items`, which it leaves above zero if they run out.
 pub(crate) struct Run<'a, I> {
@@ -93,10 +119,6 @@ impl<I: Iterator> Iterator for Run<'_, I> {
     fn next(&mut self) -> Option<I::Item> {
         let left = self.left.checked_sub(1)?;
         self.items.next().inspect(|_| *self.left = left)
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        (0, self.items.size_hint().1)
     }
 }
 

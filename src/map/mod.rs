@@ -8,8 +8,6 @@ mod entry;
 mod get;
 mod guard;
 mod guard_as_ref;
-#[cfg(feature = "serde")]
-mod guard_serde;
 mod intern;
 mod invalidate;
 mod iter;
@@ -26,13 +24,13 @@ mod write;
 
 use std::hash::RandomState;
 
+#[cfg(feature = "rayon")]
+pub use crate::rayon::read_only::ReadOnlyParIter;
 pub use asynchronous::{SendEntry, SendRef, SendRefMut};
 pub use entry::{Entry, OccupiedEntry, VacantEntry};
 pub use guard::{MappedRef, MappedRefMut, Ref, RefMut};
 pub use iter::{IntoIter, Iter, IterMut};
 pub use owned_guard::{OwnedRef, OwnedRefMut};
-#[cfg(feature = "rayon")]
-pub use read_only::rayon::ReadOnlyParIter;
 pub use read_only::{ReadOnlyIter, ReadOnlyView};
 pub use removal::{Drain, ExtractIf};
 pub use tasks::{IterAsync, IterMutAsync};

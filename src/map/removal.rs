@@ -27,8 +27,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// map.retain(|_, count| *count > 1);
     /// assert!(!map.contains_key("a") && map.contains_key("b"));
     /// ```
-    pub fn retain(&self, mut keep: impl FnMut(&K, &mut V) -> bool) {
-        self.extract_if(|key, value| !keep(key, value)).for_each(drop);
+    pub fn retain(&self, keep: impl FnMut(&K, &mut V) -> bool) {
+        self.retain_in(self.tour(), keep);
+        self.raw.after_removals(&self.hasher);
+    }
+
+    pub(crate) fn retain_in(&self, tour: Tour, keep: impl FnMut(&K, &mut V) -> bool) {
+        self.raw.iter(tour, Loads::Ignore).retain(keep, &self.hasher);
     }
 
     /// Removes and yields each entry for which `pick` returns true.

@@ -18,17 +18,21 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(found, [Some(10), None, Some(30)]);
     /// ```
     pub fn get_batch(&self, keys: &[K], mut visit: impl FnMut(usize, Option<V>)) {
-        batch::look_ahead(
-            &self.raw,
-            keys,
-            &self.hasher,
+        let mut index = 0;
+        batch::pipeline(
+            &*self.raw,
+            keys.iter(),
+            |key| self.hasher.hash_one(key),
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
-            |index, key, hash| visit(index, self.raw.get(hash, key, &self.hasher)),
+            |hash, key| {
+                visit(index, self.raw.get(hash, key, &self.hasher));
+                index += 1;
+            },
         );
     }
 
     /// Inserts each entry, in order. On a large map this is faster than a loop of
-    /// [`insert`](Self::insert). It takes up to 32 entries from the iterator before it inserts them.
+    /// [`insert`](Self::insert). It takes entries from the iterator up to 16 ahead of their turn.
     ///
     /// ```
     /// # let map = iceberg_map::OptimisticMap::new();
@@ -36,12 +40,18 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// assert_eq!(map.len(), 100);
     /// ```
     pub fn insert_batch(&self, entries: impl IntoIterator<Item = (K, V)>) {
-        batch::insert_ahead(
-            &self.raw,
+        batch::pipeline(
+            &*self.raw,
             entries.into_iter(),
-            &self.hasher,
+            |(key, _)| self.hasher.hash_one(key),
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
-            |hash, key, value| _ = self.raw.insert::<true>(hash, key, value, &self.hasher),
+            |hash, (key, value)| _ = self.raw.insert::<true>(hash, key, value, &self.hasher),
         );
+    }
+
+    /// See [`IcebergMap::prefetch`](crate::IcebergMap::prefetch).
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub fn prefetch(&self, key: &K) {
+        self.raw.prefetch(self.hasher.hash_one(key));
     }
 }

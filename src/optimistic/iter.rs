@@ -79,20 +79,8 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// let map = iceberg_map::OptimisticMap::from([(1, 10), (2, 20)]);
     /// assert_eq!(Vec::from_iter(map.extract_if(|_, value| *value > 10)), [(2, 20)]);
     /// ```
-    pub fn extract_if(&self, mut pick: impl FnMut(&K, &V) -> bool) -> impl Iterator<Item = (K, V)> {
-        let mut entries = self.iter();
-        std::iter::from_fn(move || {
-            loop {
-                let (key, mut value) = entries.next()?;
-                while pick(&key, &value) {
-                    match entries.remove_if_still(key, value) {
-                        Ok(()) => return Some((key, value)),
-                        Err(Some(found)) => value = found,
-                        Err(None) => break,
-                    }
-                }
-            }
-        })
+    pub fn extract_if(&self, pick: impl FnMut(&K, &V) -> bool) -> impl Iterator<Item = (K, V)> {
+        self.iter().extract_if(pick)
     }
 
     /// Removes and yields every entry. If the iterator is dropped early it
@@ -137,6 +125,25 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
 }
 
 impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iter<'_, K, V, S> {
+    /// Removes and yields the entries to come for which `pick` returns true.
+    pub(crate) fn extract_if(
+        mut self,
+        mut pick: impl FnMut(&K, &V) -> bool,
+    ) -> impl Iterator<Item = (K, V)> {
+        std::iter::from_fn(move || {
+            loop {
+                let (key, mut value) = self.next()?;
+                while pick(&key, &value) {
+                    match self.remove_if_still(key, value) {
+                        Ok(()) => return Some((key, value)),
+                        Err(Some(found)) => value = found,
+                        Err(None) => break,
+                    }
+                }
+            }
+        })
+    }
+
     /// Removes the entry that it yielded last if that has `value`, or returns what it has.
     #[inline]
     fn remove_if_still(&self, key: K, value: V) -> Result<(), Option<V>> {

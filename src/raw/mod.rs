@@ -20,8 +20,9 @@ mod optimistic;
 mod resize;
 mod table;
 
-pub(crate) use calls::prefetch::CHUNK;
 pub(crate) use calls::root::Root;
+#[cfg(feature = "rayon")]
+pub(crate) use calls::split::Part;
 pub(crate) use calls::tour::Tour;
 pub(crate) use lock::Loads;
 #[cfg(feature = "rayon")]

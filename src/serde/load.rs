@@ -19,6 +19,14 @@ fn cautious<Entry>(hint: Option<usize>) -> usize {
     hint.map_or(0, |hint| hint.min(capacity_within(slots)))
 }
 
+/// The items that `next` reads, which end at the first error. That goes to `outcome`.
+fn until_error<T, E>(
+    mut next: impl FnMut() -> Result<Option<T>, E>,
+    outcome: &mut Result<(), E>,
+) -> impl Iterator<Item = T> {
+    std::iter::from_fn(move || next().map_err(|error| *outcome = Err(error)).ok()?)
+}
+
 /// Reads a `Collection`.
 struct Reader<Collection>(PhantomData<Collection>);
 
@@ -49,10 +57,9 @@ macro_rules! deserialize_map {
 
             fn visit_map<In: MapAccess<'de>>(self, mut entries: In) -> Result<Self::Value, In::Error> {
                 let map = $map::with_capacity_and_hasher(cautious::<(K, V)>(entries.size_hint()), S::default());
-                while let Some((key, value)) = entries.next_entry()? {
-                    map.insert(key, value);
-                }
-                Ok(map)
+                let mut outcome = Ok(());
+                map.insert_batch(until_error(|| entries.next_entry(), &mut outcome));
+                outcome.map(|()| map)
             }
         }
     };
@@ -81,9 +88,8 @@ impl<'de, K: Deserialize<'de> + Hash + Eq, S: BuildHasher + Default> Visitor<'de
     fn visit_seq<In: SeqAccess<'de>>(self, mut keys: In) -> Result<Self::Value, In::Error> {
         let set =
             IcebergSet::with_capacity_and_hasher(cautious::<K>(keys.size_hint()), S::default());
-        while let Some(key) = keys.next_element()? {
-            set.insert(key);
-        }
-        Ok(set)
+        let mut outcome = Ok(());
+        set.insert_batch(until_error(|| keys.next_element(), &mut outcome));
+        outcome.map(|()| set)
     }
 }

@@ -6,7 +6,9 @@
 //! A collection's own `Serialize` gathers every entry first, so that it can give a length and shows
 //! their values at one instant. [`streamed`] does neither, and keeps no writer waiting.
 
+mod guard;
 mod load;
+mod read_only;
 mod save;
 mod stream;
 

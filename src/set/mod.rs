@@ -2,18 +2,16 @@
 
 mod iter;
 mod read_only;
-#[cfg(feature = "rayon")]
-mod read_only_rayon;
 mod tasks;
 mod traits;
 
 use std::hash::{BuildHasher, Hash, RandomState};
 
+#[cfg(feature = "rayon")]
+pub use crate::rayon::read_only_set::ReadOnlyParIter;
 use equivalent::Equivalent;
 pub use iter::{IntoIter, Iter, Ref};
 pub use read_only::{ReadOnlyIter, ReadOnlyView};
-#[cfg(feature = "rayon")]
-pub use read_only_rayon::ReadOnlyParIter;
 pub use tasks::IterAsync;
 
 use crate::sync::const_fn;
@@ -146,16 +144,19 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
     /// assert_eq!(set.len(), 2);
     /// ```
     pub fn insert_batch(&self, keys: impl IntoIterator<Item = K>) {
-        let entries = keys.into_iter().map(|key| (key, ()));
-        crate::batch::insert_ahead(
-            &self.0.raw,
-            entries,
-            &self.0.hasher,
+        crate::batch::pipeline(
+            &*self.0.raw,
+            keys.into_iter(),
+            |key| self.0.hasher.hash_one(key),
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
-            |hash, key, ()| {
-                self.insert_hashed(hash, key);
-            },
+            |hash, key| _ = self.insert_hashed(hash, key),
         );
+    }
+
+    /// See [`IcebergMap::prefetch`](crate::IcebergMap::prefetch).
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub fn prefetch<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) {
+        self.0.prefetch(key);
     }
 
     /// See [`IcebergMap::contains_key`].

@@ -65,6 +65,12 @@ impl<K: Hash + Eq, S: BuildHasher> ReadOnlyView<K, S> {
         self.0.contains_key(key)
     }
 
+    /// See [`IcebergMap::prefetch`](crate::IcebergMap::prefetch).
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub fn prefetch<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) {
+        self.0.prefetch(key);
+    }
+
     /// The set's own copy of a key.
     #[inline]
     pub fn get<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<&K> {

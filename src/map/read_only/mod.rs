@@ -1,10 +1,6 @@
 //! A map that has been built, and is now only read.
 
 mod iter;
-#[cfg(feature = "rayon")]
-pub(super) mod rayon;
-#[cfg(feature = "serde")]
-mod serde;
 mod traits;
 
 use std::hash::{BuildHasher, Hash, RandomState};
@@ -29,7 +25,7 @@ use crate::raw::Frozen;
 /// assert!(view.len() == 2 && view.capacity() >= 2 && !view.is_empty());
 /// ```
 pub struct ReadOnlyView<K, V, S = RandomState> {
-    frozen: Frozen<K, V>,
+    pub(crate) frozen: Frozen<K, V>,
     hasher: S,
 }
 
@@ -115,5 +111,38 @@ impl<K: Hash + Eq, V, S: BuildHasher> ReadOnlyView<K, V, S> {
     #[inline]
     pub fn contains_key<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> bool {
         self.get_key_value(key).is_some()
+    }
+
+    /// See [`IcebergMap::get_each`]. The references last as long as the view.
+    ///
+    /// ```
+    /// let view = iceberg_map::IcebergMap::from([("ice".to_string(), 3)]).into_read_only();
+    /// let mut found = Vec::new();
+    /// view.get_each("ice berg".split(' '), |_, length| found.push(length));
+    /// assert_eq!(found, [Some(&3), None]);
+    /// ```
+    pub fn get_each<'a, 'q, Q: Hash + Equivalent<K> + ?Sized + 'q>(
+        &'a self,
+        keys: impl IntoIterator<Item = &'q Q>,
+        mut visit: impl FnMut(usize, Option<&'a V>),
+    ) {
+        let mut index = 0;
+        crate::batch::pipeline(
+            &self.frozen,
+            keys.into_iter(),
+            |key| self.hasher.hash_one(key),
+            #[cfg_attr(not(iceberg_map_debug), inline(always))]
+            |hash, key| {
+                let found = self.frozen.get(hash, |other| key.equivalent(other));
+                visit(index, found.map(|(_, value)| value));
+                index += 1;
+            },
+        );
+    }
+
+    /// See [`IcebergMap::prefetch`].
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub fn prefetch<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) {
+        self.frozen.prefetch(self.hasher.hash_one(key));
     }
 }

@@ -28,13 +28,18 @@ impl Circuit {
         Self { stops, stride: 1, next: 0, left: stops }
     }
 
+    /// An order in which any run of turns is spread evenly over the table.
+    pub(in crate::raw) fn strided(table: &Table) -> Self {
+        Self { stride: table.stride, ..Self::straight(table.homes) }
+    }
+
     /// The order that users see, given a count of each home's entries.
     pub(in crate::raw) fn scattered(
         table: &Table,
         mut entries: impl FnMut(usize) -> usize,
     ) -> Self {
         let next = (0..table.homes).max_by_key(|&home| entries(home)).unwrap_or(0);
-        Self { stride: table.stride, next, ..Self::straight(table.homes) }
+        Self { next, ..Self::strided(table) }
     }
 
     /// Those of the `turns` to come that exist.

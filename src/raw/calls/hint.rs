@@ -5,7 +5,6 @@
 
 use std::hash::{BuildHasher, Hash};
 
-use super::prefetch::CHUNK;
 use super::root::Root;
 use crate::raw::table::geometry;
 use crate::raw::table::slot::Slot;
@@ -14,6 +13,8 @@ use crate::sync::{AtomicBool, Relaxed, Statistic};
 /// The entries that a hint earns room for at first.
 const FIRST_ROOM: usize = 1 << 16;
 
+/// A hint of no more entries than this earns nothing.
+const FEW: usize = 32;
 const GROWTH: usize = 8;
 
 pub(crate) struct Hint {
@@ -30,7 +31,7 @@ pub(crate) struct Hint {
 impl<S: Slot<Key: Hash>> Root<S> {
     /// Makes the first room for `incoming` entries, unless they are few. It may fail, and promises nothing.
     pub(crate) fn expect(&self, incoming: usize, hasher: &impl BuildHasher) -> Option<Hint> {
-        let total = Some(incoming).filter(|&incoming| incoming > CHUNK)?;
+        let total = Some(incoming).filter(|&incoming| incoming > FEW)?;
         // A map that is being collected ends as one that was sized in advance does. Any other
         // keeps to standard sizes, whose tables the pool can reuse.
         let size =

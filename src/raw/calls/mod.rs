@@ -14,6 +14,8 @@ pub(super) mod mirror;
 pub(super) mod prefetch;
 pub(super) mod root;
 pub(super) mod sample;
+#[cfg(feature = "rayon")]
+pub(super) mod split;
 pub(super) mod sweep;
 pub(super) mod tour;
 pub(super) mod walk;

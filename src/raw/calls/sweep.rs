@@ -56,6 +56,15 @@ impl Sweep {
         Self { circuit: Circuit::scattered(smaller_table(core), entries), ..Self::straight(None) }
     }
 
+    /// One of `count` passes that together meet each entry once.
+    #[cfg(feature = "rayon")]
+    pub(in crate::raw) fn part(core: &Core, number: usize, count: usize) -> Self {
+        let table = smaller_table(core);
+        let turn = |number: usize| (number as u128 * table.homes as u128 / count as u128) as usize;
+        let circuit = Circuit::strided(table).part(turn(number)..turn(number + 1));
+        Self { circuit, ..Self::straight(None) }
+    }
+
     /// The next entry or reserved key.
     ///
     /// # Safety

@@ -211,6 +211,13 @@ impl<'a> Route<'a> {
         self.prefetch_stubs(position);
     }
 
+    /// Starts to fetch the bucket and the key's likeliest slots, for a call that is still to come.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn prefetch_ahead(&self, position: Position) {
+        prefetch(self.bucket());
+        self.prefetch_slots(position);
+    }
+
     /// Starts to fetch the bucket and the key's preferred slots, so that the two misses overlap.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn prefetch_to_write(&self, position: Position) {

@@ -122,6 +122,17 @@ impl<K, V> Frozen<K, V> {
         if tags.may_have_spilled(position) { self.search(position, is_key) } else { None }
     }
 
+    /// See [`Root::fits_in_cache`](crate::raw::Root::fits_in_cache).
+    pub(crate) fn fits_in_cache(&self) -> bool {
+        self.map.fits_in_cache()
+    }
+
+    /// See [`Root::prefetch`](crate::raw::Root::prefetch).
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(crate) fn prefetch(&self, hash: u64) {
+        self.map.prefetch(hash);
+    }
+
     /// Searches all three levels.
     #[inline(never)]
     fn search(&self, position: Position, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {

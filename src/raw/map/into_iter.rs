@@ -13,6 +13,7 @@ use crate::raw::calls::sweep::Sweep;
 use crate::raw::home::Core;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::pair::Pair;
+use crate::raw::table::slot::SlotRef;
 
 /// Owns the entries that it has not yet yielded.
 pub(crate) struct RawIntoIter<K, V> {
@@ -65,6 +66,63 @@ impl<K, V> Drop for RawMap<K, V> {
     }
 }
 
+/// Empties a slot. A key that was only reserved is dropped.
+///
+/// # Safety
+/// The slot is a `Pair<K, V>` that holds a key, and the caller owns it and treats it as empty afterwards.
+#[inline]
+unsafe fn take_entry<K, V>(slot: SlotRef<'_>) -> Option<(K, V)> {
+    // SAFETY: these are the caller's conditions, and a key that is not reserved has a value.
+    unsafe {
+        let (pair, is_reserved) = (slot.get::<Pair<K, V>>(), slot.state().is_reserved());
+        let key = pair.key.take();
+        (!is_reserved).then(|| (key, pair.value.take()))
+    }
+}
+
+#[cfg(feature = "rayon")]
+mod parts {
+    use super::*;
+    use crate::raw::calls::split::{Part, Take};
+
+    impl<K, V> Take<(K, V)> for Pair<K, V> {
+        const NEEDS_DROP: bool = mem::needs_drop::<(K, V)>();
+
+        unsafe fn take(slot: SlotRef<'_>) -> Option<(K, V)> {
+            // SAFETY: these are the caller's conditions.
+            unsafe { take_entry(slot) }
+        }
+    }
+
+    /// Takes the keys of a set.
+    enum Keys {}
+
+    impl<K> Take<K> for Keys {
+        const NEEDS_DROP: bool = mem::needs_drop::<K>();
+
+        unsafe fn take(slot: SlotRef<'_>) -> Option<K> {
+            // SAFETY: these are the caller's conditions.
+            unsafe { take_entry(slot) }.map(|(key, ())| key)
+        }
+    }
+
+    impl<K, V> RawMap<K, V> {
+        /// Splits the entries into `count` parts.
+        pub(crate) fn into_parts(mut self, count: usize) -> Vec<Part<(K, V)>> {
+            // SAFETY: the slots are such pairs.
+            unsafe { self.root.split::<_, Pair<K, V>>(count) }
+        }
+    }
+
+    impl<K> RawMap<K, ()> {
+        /// Splits the keys into `count` parts.
+        pub(crate) fn into_key_parts(mut self, count: usize) -> Vec<Part<K>> {
+            // SAFETY: the slots are pairs of such a key and `()`.
+            unsafe { self.root.split::<_, Keys>(count) }
+        }
+    }
+}
+
 impl<K, V> Iterator for RawIntoIter<K, V> {
     type Item = (K, V);
 
@@ -73,14 +131,9 @@ impl<K, V> Iterator for RawIntoIter<K, V> {
         loop {
             // SAFETY: this iterator owns the table and never changes its
             // structure. The sweep yields each entry once, so each is taken once.
-            unsafe {
-                let slot = self.sweep.next(core)?;
-                let (pair, reserved) = (slot.get::<Pair<K, V>>(), slot.state().is_reserved());
-                let key = pair.key.take();
-                if !reserved {
-                    self.remaining -= 1;
-                    return Some((key, pair.value.take()));
-                }
+            if let Some(entry) = unsafe { take_entry(self.sweep.next(core)?) } {
+                self.remaining -= 1;
+                return Some(entry);
             }
         }
     }

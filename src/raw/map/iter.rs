@@ -126,6 +126,17 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
         state
     }
 
+    /// Removes each remaining entry for which `keep` returns false.
+    pub(crate) fn retain(
+        mut self,
+        mut keep: impl FnMut(&K, &mut V) -> bool,
+        hasher: &impl BuildHasher,
+    ) {
+        while let Some(entry) = self.next::<Occupied<'a, K, V, ThisThread>>(hasher) {
+            self.remove_unless(entry, &mut keep);
+        }
+    }
+
     /// Locks the next entry, suspending the task if it must.
     pub(crate) async fn next_async<G: Guard<'a, K, V>>(
         &mut self,

@@ -232,3 +232,26 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
         Ok(stored_key)
     }
 }
+
+#[cfg(feature = "rayon")]
+mod parts {
+    use super::*;
+    use crate::raw::calls::split::{Part, Take};
+
+    impl<K: Pod, V: Pod> Take<(K, V)> for Words<K, V> {
+        const NEEDS_DROP: bool = false;
+
+        unsafe fn take(slot: SlotRef<'_>) -> Option<(K, V)> {
+            // SAFETY: this is the caller's condition.
+            Some(unsafe { entry_at(slot) })
+        }
+    }
+
+    impl<K: Pod, V: Pod> RawOptimistic<K, V> {
+        /// Splits the entries into `count` parts.
+        pub(crate) fn into_parts(mut self, count: usize) -> Vec<Part<(K, V)>> {
+            // SAFETY: the slots are such words.
+            unsafe { self.root.split::<_, Words<K, V>>(count) }
+        }
+    }
+}

@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, Hash};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::ReadOnlyView;
+use crate::ReadOnlyView;
 use crate::{IcebergMap, IcebergSet, set};
 
 /// ```

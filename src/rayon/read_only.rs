@@ -3,9 +3,9 @@
 use rayon::iter::plumbing::UnindexedConsumer;
 use rayon::prelude::*;
 
-use super::ReadOnlyView;
+use super::IntoParIter;
+use crate::ReadOnlyView;
 use crate::raw::Frozen;
-use crate::rayon::IntoParIter;
 
 /// The homes in the least piece of work: a few hundred entries.
 const HOMES_PER_JOB: usize = 8;

@@ -3,9 +3,9 @@
 use rayon::iter::plumbing::UnindexedConsumer;
 use rayon::prelude::*;
 
-use super::ReadOnlyView;
+use super::IntoParIter;
 use crate::map;
-use crate::rayon::IntoParIter;
+use crate::set::ReadOnlyView;
 
 /// References to the keys of a [`ReadOnlyView`].
 ///

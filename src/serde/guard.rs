@@ -2,7 +2,7 @@
 
 use serde::{Serialize, Serializer};
 
-use super::{MappedRef, MappedRefMut, OwnedRef, OwnedRefMut, Owner, Ref, RefMut};
+use crate::map::{MappedRef, MappedRefMut, OwnedRef, OwnedRefMut, Owner, Ref, RefMut};
 use crate::set;
 
 macro_rules! serialize_target {

@@ -1,0 +1,49 @@
+//! Parallel iterators, with the `rayon` feature.
+//!
+//! They promise what [`IcebergMap::iter`] does, and yield `Send` guards. They
+//! wait for a key that is held, so the caller should hold no guard of its own.
+//! A scan that only reads never deadlocks with calls on one key, whichever guards it keeps, and
+//! nor do its reducers. Any thread may hold such guards, so once a map has had a parallel read
+//! scan, every read that waits there [goes ahead](crate#who-goes-next) as if it held one.
+//!
+//! A worker that waits for parallel work steals other jobs meanwhile. If it holds a key, and steals
+//! a job that wants that key, it waits for itself. With a guard from a blocking call that panics.
+//! With one of these guards it hangs, so start no parallel work while you hold one.
+//!
+//! When a parallel source has one key twice, either value may win.
+//!
+//! ```
+//! use iceberg_map::IcebergMap;
+//! use rayon::prelude::*;
+//!
+//! let map: IcebergMap<u64, u64> = (0..1000u64).into_par_iter().map(|n| (n, n)).collect();
+//! map.par_iter_mut().for_each(|mut entry| *entry *= 2);
+//! assert_eq!(map.par_iter().map(|entry| *entry).sum::<u64>(), 999_000);
+//! assert_eq!(map.into_par_iter().count(), 1000);
+//! ```
+
+mod extend;
+mod into_iter;
+mod iter;
+pub(crate) mod read_only;
+pub(crate) mod read_only_set;
+mod retain;
+
+use rayon::prelude::*;
+
+pub use into_iter::IntoParIter;
+pub use iter::{OptimisticParIter, ParIter, ParIterMut, SetParIter};
+
+use crate::raw::{Root, Slot, Tour};
+
+/// How many parts a scan of `len` entries needs, for the threads to stay balanced.
+fn count_parts(len: usize) -> usize {
+    len.min(64 * rayon::current_num_threads()).max(len / 4096).max(1)
+}
+
+/// Cuts a scan of a table that is in use into parts.
+fn parts<S: Slot>(table: &Root<S>) -> impl ParallelIterator<Item = Tour> + use<S> {
+    let parts = count_parts(table.len());
+    let tour = table.divisible_tour(parts);
+    (0..parts).into_par_iter().map(move |part| tour.split(part, parts))
+}
