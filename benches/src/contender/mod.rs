@@ -19,6 +19,9 @@ pub trait Map<K: Key>: Sized + Send + Sync + 'static {
     /// rayon's `collect` of each key with its value, if the map has it.
     const COLLECT: Option<Collect<K, Self>> = None;
 
+    /// The wrapping sum of the values, by rayon's `into_par_iter`, if the map has it.
+    const CONSUME: Option<fn(Self) -> u64> = None;
+
     fn new() -> Self;
     fn with_capacity(capacity: usize) -> Self;
     fn get(&self, key: &K) -> Option<u64>;
@@ -46,6 +49,16 @@ pub trait Counts<K>: Send + Sync {
     fn empty() -> Self;
     fn add_one(&self, key: K);
     fn total(&self) -> u64;
+
+    /// A map with no batch call loops.
+    #[inline(always)]
+    fn add_one_each(&self, keys: impl Iterator<Item = K>) {
+        keys.for_each(|key| self.add_one(key));
+    }
+
+    /// A map with no such call does nothing.
+    #[inline(always)]
+    fn prefetch(&self, _key: &K) {}
 }
 
 /// Builds a map from its keys.
@@ -53,6 +66,10 @@ pub type Collect<K, M> = fn(&[K]) -> M;
 
 fn par_collect<K: Key, M: FromParallelIterator<(K, u64)>>(keys: &[K]) -> M {
     keys.par_iter().map(|key| (key.clone(), key.value())).collect()
+}
+
+fn par_sum<K, M: IntoParallelIterator<Item = (K, u64)>>(map: M) -> u64 {
+    map.into_par_iter().map(|(_, value)| value).reduce(|| 0, u64::wrapping_add)
 }
 
 /// Work that is compiled once for each map, so that its loops can inline the map's calls.

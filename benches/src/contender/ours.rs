@@ -2,13 +2,14 @@
 
 use iceberg_map::{IcebergMap, OptimisticMap};
 
-use super::{Collect, Counts, Map, par_collect};
+use super::{Collect, Counts, Map, par_collect, par_sum};
 use crate::keys::Key;
 
 impl<K: Key> Map<K> for IcebergMap<K, u64, K::Hasher> {
     type Counts = Self;
 
     const COLLECT: Option<Collect<K, Self>> = Some(par_collect);
+    const CONSUME: Option<fn(Self) -> u64> = Some(par_sum);
 
     fn new() -> Self {
         Self::with_hasher(K::Hasher::default())
@@ -67,6 +68,16 @@ impl<K: Key> Counts<K> for IcebergMap<K, u64, K::Hasher> {
         *self.entry(key).or_insert(0) += 1;
     }
 
+    #[inline(always)]
+    fn add_one_each(&self, keys: impl Iterator<Item = K>) {
+        self.entry_batch(keys.map(|key| (key, ())), |count, ()| *count.or_insert(0) += 1);
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, key: &K) {
+        IcebergMap::prefetch(self, key);
+    }
+
     fn total(&self) -> u64 {
         self.iter().map(|count| *count).sum()
     }
@@ -78,6 +89,7 @@ impl Map<u64> for Optimistic {
     type Counts = Self;
 
     const COLLECT: Option<Collect<u64, Self>> = Some(par_collect);
+    const CONSUME: Option<fn(Self) -> u64> = Some(par_sum);
 
     fn new() -> Self {
         Self::default()
@@ -134,6 +146,11 @@ impl Counts<u64> for Optimistic {
     #[inline(always)]
     fn add_one(&self, key: u64) {
         self.upsert(key, |count| count.unwrap_or(0) + 1);
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, key: &u64) {
+        OptimisticMap::prefetch(self, key);
     }
 
     fn total(&self) -> u64 {

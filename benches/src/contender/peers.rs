@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use dashmap::DashMap;
 
-use super::{Collect, Counts, Map, par_collect};
+use super::{Collect, Counts, Map, par_collect, par_sum};
 use crate::keys::Key;
 
 /// dashmap with its default of four shards a core, or with 256.
@@ -16,6 +16,7 @@ impl<K: Key, const MANY_SHARDS: bool> Map<K> for Dashmap<K, MANY_SHARDS> {
     /// `collect` always makes the default number of shards.
     const COLLECT: Option<Collect<K, Self>> =
         if MANY_SHARDS { None } else { Some(|keys| Self(par_collect(keys))) };
+    const CONSUME: Option<fn(Self) -> u64> = Some(|map| par_sum(map.0));
 
     fn new() -> Self {
         Self::with_capacity(0)

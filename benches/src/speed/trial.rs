@@ -3,7 +3,7 @@
 use rand::SeedableRng;
 use rayon::ThreadPoolBuilder;
 
-use super::calls::{CollectSlice, Collects, CountSlice};
+use super::calls::{CountSlice, HasRayon, RayonSlice};
 use super::outside::BustleRun;
 use super::results::{Heat, Rounds};
 use super::runner::{BuildSlice, Grow, GrownMap, Player};
@@ -76,18 +76,18 @@ impl Trial<'_> {
             (_, Some(mix)) => {
                 self.heat_of::<K, _>(workload, || BustleRun { mix, capacity: keys.len(), threads })
             }
-            (Workload::Count, _) => {
+            (Workload::Count | Workload::BatchCount | Workload::PrefetchCount, _) => {
                 let (zipf, mut random) = (Zipf::new(keys.len()), Random::seed_from_u64(0));
                 let draw = |_| K::nth(zipf.sample(&mut random));
                 let words = &Vec::from_iter((0..WORDS_PER_KEY * keys.len()).map(draw));
-                self.heat_of(workload, || CountSlice { words, threads })
+                self.heat_of(workload, || CountSlice { words, threads, workload })
             }
-            (Workload::Collect, _) => {
+            (Workload::Collect | Workload::Consume, _) => {
                 let pool =
                     &ThreadPoolBuilder::new().num_threads(threads).build().expect("threads start");
-                let able =
-                    self.plan.contenders.iter().copied().filter(|map| map.run::<K, _>(Collects));
-                self.among(&Vec::from_iter(able)).heat_of(workload, || CollectSlice { keys, pool })
+                let is_able = |map: &Contender| map.run::<K, _>(HasRayon(workload));
+                let able = Vec::from_iter(self.plan.contenders.iter().copied().filter(is_able));
+                self.among(&able).heat_of(workload, || RayonSlice { keys, pool, workload })
             }
             _ => self.heat_of(workload, || BuildSlice { keys, threads, workload }),
         }

@@ -36,6 +36,12 @@ pub enum Workload {
     BatchFill,
     /// Count Zipf-distributed keys into an empty map, through `entry` or its like
     Count,
+    /// As count, a thousand keys to a call; a map with no batch call loops
+    BatchCount,
+    /// As count, with a `prefetch` sixteen keys ahead; a map with no such call loops
+    PrefetchCount,
+    /// rayon's `into_par_iter`, summing the values, for the maps that have it
+    Consume,
     /// rayon's `collect`, for the maps that have it
     Collect,
     /// bustle: 94% reads
@@ -61,8 +67,16 @@ impl Workload {
     ];
 
     /// The workloads that time other calls than `get`, `insert` and `remove`.
-    pub const CALLS: [Self; 5] =
-        [Self::BatchHit, Self::Iterate, Self::BatchFill, Self::Count, Self::Collect];
+    pub const CALLS: [Self; 8] = [
+        Self::BatchHit,
+        Self::Iterate,
+        Self::BatchFill,
+        Self::Count,
+        Self::BatchCount,
+        Self::PrefetchCount,
+        Self::Consume,
+        Self::Collect,
+    ];
 
     /// Its mix, if it is one of bustle's.
     pub fn mix(self) -> Option<Mix> {
@@ -77,8 +91,7 @@ impl Workload {
 
     /// Whether it builds fresh maps, instead of running on one that has been grown.
     pub fn builds_maps(self) -> bool {
-        matches!(self, Self::Fill | Self::Grow | Self::BatchFill | Self::Count | Self::Collect)
-            || self.mix().is_some()
+        self >= Self::Fill && !matches!(self, Self::BatchHit | Self::Iterate)
     }
 }
 

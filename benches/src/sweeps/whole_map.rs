@@ -100,6 +100,11 @@ pub fn when_emptied<M: Subject>(round: usize, room: usize, call: impl Fn(&M)) ->
 pub fn clone<M: Subject>(size: usize) -> f64 {
     let keys = keys::first(size);
     let map = M::holding(&keys);
+    // Page faults would hide the copying, so the heap is warmed. glibc serves large blocks from
+    // its heap once it has freed one, and the second clone keeps it from returning the first's pages.
+    drop(black_box(Vec::<u8>::with_capacity(20 << 20)));
+    let [freed, _kept] = black_box([map.clone(), map.clone()]);
+    drop(freed);
     let (copy, seconds) = timed(|| map.clone());
     assert_eq!(copy.count(), size);
     keys.iter().for_each(|&key| copy.expect_present(key));
