@@ -6,8 +6,8 @@ use std::path::Path;
 use walkdir::WalkDir;
 
 /// From the ground up. Modules of one storey do not know each other.
-const STOREYS: [&[&str]; 6] =
-    [&["cpu", "lock"], &["table"], &["home"], &["resize"], &["calls"], &["map", "optimistic"]];
+const STOREYS: [&[&str]; 7] =
+    [&["cpu"], &["lock"], &["table"], &["home"], &["resize"], &["calls"], &["map", "optimistic"]];
 
 #[test]
 fn each_module_imports_only_from_the_storeys_below_it() {

@@ -125,11 +125,6 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for Iter<'a, K, V, S> {
     fn next(&mut self) -> Option<Self::Item> {
         self.0.read()
     }
-
-    #[inline]
-    fn fold<B, F: FnMut(B, Self::Item) -> B>(mut self, state: B, mut step: F) -> B {
-        self.0.raw.fold(&self.0.map.hasher, state, |state, guard| step(state, Ref(guard)))
-    }
 }
 
 impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for IterMut<'a, K, V, S> {
@@ -138,12 +133,6 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> Iterator for IterMut<'a, K, V, S> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn next(&mut self) -> Option<Self::Item> {
         self.0.write().map(|entry| RefMut(entry.into_guard()))
-    }
-
-    #[inline]
-    fn fold<B, F: FnMut(B, Self::Item) -> B>(mut self, state: B, mut step: F) -> B {
-        let step = |state, entry: Occupied<'a, K, V, _>| step(state, RefMut(entry.into_guard()));
-        self.0.raw.fold(&self.0.map.hasher, state, step)
     }
 }
 

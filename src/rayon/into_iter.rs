@@ -18,7 +18,7 @@ impl<T: Send> ParallelIterator for IntoParIter<T> {
     type Item = T;
 
     fn drive_unindexed<C: UnindexedConsumer<T>>(self, consumer: C) -> C::Result {
-        self.0.into_par_iter().flatten_iter().drive_unindexed(consumer)
+        self.0.into_par_iter().flatten_iter().flatten_iter().drive_unindexed(consumer)
     }
 }
 

@@ -160,11 +160,6 @@ impl<'a, K: Hash + Eq, S: BuildHasher> Iterator for Iter<'a, K, S> {
     fn next(&mut self) -> Option<Self::Item> {
         self.0.next().map(Ref)
     }
-
-    #[inline]
-    fn fold<B, F: FnMut(B, Self::Item) -> B>(self, state: B, step: F) -> B {
-        self.0.map(Ref).fold(state, step)
-    }
 }
 
 impl<K> Iterator for IntoIter<K> {

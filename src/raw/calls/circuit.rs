@@ -7,10 +7,8 @@
 
 use std::ops::Range;
 
+use crate::raw::home::Route;
 use crate::raw::table::directory::Table;
-
-/// How many stops ahead a pass starts to fetch.
-const LOOKAHEAD: usize = 3;
 
 /// Yields numbers below `stops`, each at most once.
 #[derive(Clone, Copy)]
@@ -50,11 +48,13 @@ impl Circuit {
         Self { next, left: turns.end.min(self.left).saturating_sub(turns.start), ..self }
     }
 
-    /// A stop that comes soon, if it is worth fetching.
+    /// Starts to fetch the stops of `table` that come soon, unless the processor will by itself.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn upcoming(&self) -> Option<usize> {
-        let later = || (1..LOOKAHEAD).fold(self.next, |stop, _| self.after(stop));
-        (self.left >= LOOKAHEAD && self.stride > 1).then(later)
+    pub(in crate::raw) fn look_ahead(&self, table: &Table) {
+        if self.stride > 1 {
+            let soon = self.after(self.next);
+            Route::prefetch_for_scan(table, soon, self.after(self.after(soon)));
+        }
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]

@@ -8,6 +8,7 @@ use crate::raw::home::{Change, Core, Route, Site};
 use crate::raw::resize::{self, Rehash};
 use crate::raw::table::geometry;
 use crate::raw::table::position::Position;
+use crate::raw::table::shard::Opening;
 use crate::raw::table::slot::{Entry, Slot, SlotRef};
 
 /// A table that nobody else has yet, with the seed of its original.
@@ -29,7 +30,8 @@ impl<S: Slot> Root<S> {
         if let Some(core) = self.get().filter(|_| !tour.is_over()) {
             let least = geometry::exact_homes(self.len()).unwrap_or(tour.homes());
             let homes = if least > tour.homes() / 3 { tour.homes() } else { least };
-            copy.allocate(homes, core.seed).unwrap_or_else(|error| error.panic());
+            copy.allocate(homes, core.seed, Opening::Piece(usize::MAX))
+                .unwrap_or_else(|error| error.panic());
         }
         copy
     }

@@ -15,6 +15,7 @@ use crate::raw::table::geometry;
 use crate::raw::table::kind::Kind;
 use crate::raw::table::ledger::{self, Fallible};
 use crate::raw::table::position::Position;
+use crate::raw::table::shard::Opening;
 use crate::raw::table::slot::Slot;
 use crate::sync::{self, AcqRel, Acquire, AtomicBool, AtomicPtr, Relaxed, const_fn};
 
@@ -62,14 +63,19 @@ impl<S: Slot> Root<S> {
     }
 
     /// Returns the core: a new one of `homes`, or that of a thread which was quicker.
-    pub(in crate::raw) fn allocate(&self, homes: usize, multiplier: u64) -> Fallible<&Core> {
-        allocate(&self.core, S::KIND, homes, (multiplier, self.fixed_seed.is_some()))
+    pub(in crate::raw) fn allocate(
+        &self,
+        homes: usize,
+        multiplier: u64,
+        opening: Opening,
+    ) -> Fallible<&Core> {
+        allocate(&self.core, S::KIND, (homes, opening), (multiplier, self.fixed_seed.is_some()))
     }
 
     /// Gives an empty map the table that fits `entries` exactly.
     fn allocate_for(&self, entries: usize) -> Fallible<&Core> {
         let homes = geometry::exact_homes(entries).ok_or(CapacityOverflow)?;
-        self.allocate(homes, multiplier(self.fixed_seed))
+        self.allocate(homes, multiplier(self.fixed_seed), Opening::Ahead)
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -226,13 +232,13 @@ fn allocate_least<'a>(
     fixed_seed: Option<NonZeroU64>,
 ) -> &'a Core {
     let seed = (multiplier(fixed_seed), fixed_seed.is_some());
-    allocate(root, kind, 1, seed).unwrap_or_else(|error| error.abort())
+    allocate(root, kind, (1, Opening::Ahead), seed).unwrap_or_else(|error| error.abort())
 }
 
 fn allocate<'a>(
     root: &'a AtomicPtr<Core>,
     kind: &'static Kind,
-    homes: usize,
+    (homes, opening): (usize, Opening),
     (multiplier, is_repeatable): (u64, bool),
 ) -> Fallible<&'a Core> {
     let memory = ledger::allocate(Layout::new::<Core>())?;
@@ -241,7 +247,7 @@ fn allocate<'a>(
     // Unless that failed, the root then has a core, which lives as long as it does.
     unsafe {
         memory.write(Core::new(kind, multiplier, is_repeatable));
-        let opened = memory.as_ref().open(homes);
+        let opened = memory.as_ref().open(homes, opening);
         if opened.is_err() || install().is_err() {
             free(memory);
         }

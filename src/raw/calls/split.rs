@@ -1,6 +1,7 @@
 //! Splitting a table that nobody borrows into parts, each of which owns the entries of some homes.
 
 use std::marker::PhantomData;
+use std::mem::needs_drop;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
@@ -8,20 +9,24 @@ use super::root::{OwnedCore, Root};
 use super::sweep::Sweep;
 use crate::raw::table::slot::{Slot, SlotRef};
 
-/// Makes an item of what a slot holds, which may be nothing but a reserved key.
-pub(in crate::raw) trait Take<T> {
-    /// Whether a slot that is left over has anything to drop.
-    const NEEDS_DROP: bool;
+/// A part yields its items in runs of about this many bytes, which stay in the processor's cache.
+const RUN_BYTES: usize = 8 << 10;
 
+/// Makes a `T` of what a slot holds.
+pub(in crate::raw) trait Take<T> {
+    /// `None` if the slot had only a reserved key.
+    ///
     /// # Safety
     /// The slot is of the map that this is for and holds a key, and is treated as empty afterwards.
     unsafe fn take(slot: SlotRef<'_>) -> Option<T>;
 }
 
-/// Yields the entries of one part as `T`s, and drops those that are left as it drops.
+/// Yields the entries of one part as runs of `T`, and drops those that are left as it drops.
+///
+/// Its type cannot name the map's, so it reaches them through a function pointer, once for each run.
 pub(crate) struct Part<T> {
     slots: Slots,
-    take: unsafe fn(SlotRef<'_>) -> Option<T>,
+    next_run: unsafe fn(&mut Slots) -> Vec<T>,
     _owns: PhantomData<T>,
 }
 
@@ -29,8 +34,8 @@ pub(crate) struct Part<T> {
 struct Slots {
     core: Arc<OwnedCore>,
     sweep: Sweep,
-    /// Drops what a slot holds, if that needs it.
-    discard: Option<unsafe fn(SlotRef<'_>)>,
+    /// Drops what they hold.
+    discard: unsafe fn(&mut Self),
 }
 
 // SAFETY: a part owns only what it would yield, and no other part touches those slots.
@@ -46,63 +51,68 @@ impl<S: Slot> Root<S> {
     /// # Safety
     /// `F` is for this map's slots, and a `T` has all of an entry that has a lifetime or is not `Send`.
     pub(in crate::raw) unsafe fn split<T, F: Take<T>>(&mut self, count: usize) -> Vec<Part<T>> {
-        // SAFETY: `Slots` calls it on the terms of `take`.
-        let discard: unsafe fn(SlotRef<'_>) = |slot| drop(unsafe { F::take(slot) });
-        let discard = F::NEEDS_DROP.then_some(discard);
         let Some(core) = self.take_core().map(Arc::new) else { return Vec::new() };
         let part = |number| {
             let sweep = Sweep::part(core.get(), number, count);
-            Part {
-                slots: Slots { core: core.clone(), sweep, discard },
-                take: F::take,
-                _owns: PhantomData,
-            }
+            let slots = Slots { core: core.clone(), sweep, discard: Slots::discard::<T, F> };
+            Part { slots, next_run: Slots::next_run::<S, T, F>, _owns: PhantomData }
         };
         (0..count).map(part).collect()
     }
 }
 
 impl Slots {
-    #[inline]
-    fn next(&mut self) -> Option<SlotRef<'_>> {
-        // SAFETY: the sweep was made for this table, whose structure nobody changes.
-        unsafe { self.sweep.next(self.core.get()) }
+    /// # Safety
+    /// The slots are `S`, and `F` is for them.
+    unsafe fn next_run<S: Slot, T, F: Take<T>>(&mut self) -> Vec<T> {
+        let length = (RUN_BYTES / size_of::<T>().max(1)).max(1);
+        let (core, mut run) = (self.core.get(), Vec::with_capacity(length));
+        // SAFETY: the table's structure never changes, and only this sweep yields these slots, once each.
+        unsafe {
+            while run.len() < length {
+                let Some(slot) = self.sweep.next_of_kind(core, S::KIND) else { break };
+                F::take(slot).into_iter().for_each(|item| run.push(item));
+            }
+        }
+        run
     }
 
-    fn discard_rest(&mut self) {
-        let Some(discard) = self.discard else { return };
-        while let Some(slot) = self.next() {
-            // SAFETY: the sweep yields each slot once, and no other part's yields it.
-            unsafe { discard(slot) };
+    /// # Safety
+    /// `F` is for the slots.
+    unsafe fn discard<T, F: Take<T>>(&mut self) {
+        // SAFETY: the table's structure never changes, and only this sweep yields these slots, once each.
+        unsafe {
+            while let Some(slot) =
+                needs_drop::<T>().then(|| self.sweep.next(self.core.get())).flatten()
+            {
+                F::take(slot);
+            }
         }
     }
 }
 
 impl<T> Iterator for Part<T> {
-    type Item = T;
+    type Item = Vec<T>;
 
-    #[inline]
-    fn next(&mut self) -> Option<T> {
-        loop {
-            // SAFETY: the sweep yields each slot once, and no other part's yields it.
-            if let Some(item) = unsafe { (self.take)(self.slots.next()?) } {
-                return Some(item);
-            }
-        }
+    fn next(&mut self) -> Option<Vec<T>> {
+        // SAFETY: `split` chose the function for these slots.
+        Some(unsafe { (self.next_run)(&mut self.slots) }).filter(|run| !run.is_empty())
     }
 }
 
 impl Drop for Slots {
     fn drop(&mut self) {
-        /// Drops the rest while a panic in one entry's `Drop` unwinds.
+        /// Drops the rest, also while a panic in one entry's `Drop` unwinds.
         struct Rest<'a>(&'a mut Slots);
 
         impl Drop for Rest<'_> {
             fn drop(&mut self) {
-                self.0.discard_rest();
+                // SAFETY: `split` chose the function for these slots.
+                unsafe { (self.0.discard)(self.0) }
             }
         }
 
-        Rest(self).0.discard_rest();
+        let rest = Rest(self);
+        drop(Rest(&mut *rest.0));
     }
 }

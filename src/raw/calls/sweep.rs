@@ -8,12 +8,12 @@ use std::ops::Range;
 use std::ptr::{self, NonNull};
 
 use super::circuit::Circuit;
-use crate::raw::cpu::prefetch;
 use crate::raw::home::{Core, Route};
 use crate::raw::lock::Flag;
 use crate::raw::table::backyard::LaneSet;
 use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::{Bucket, SlotSet};
+use crate::raw::table::kind::Kind;
 use crate::raw::table::overflow::Node;
 use crate::raw::table::slot::{AnySlot, SlotRef};
 
@@ -71,7 +71,21 @@ impl Sweep {
     /// Every call passes the core that it was made for, whose structure has not changed since.
     #[inline]
     pub(in crate::raw) unsafe fn next<'a>(&mut self, core: &'a Core) -> Option<SlotRef<'a>> {
-        let ((bucket, slots), kind) = (self.front, core.kind());
+        // SAFETY: these are the caller's conditions.
+        unsafe { self.next_of_kind(core, core.kind()) }
+    }
+
+    /// Does what [`Self::next`] does, given the map's kind as a constant.
+    ///
+    /// # Safety
+    /// As for [`Self::next`].
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) unsafe fn next_of_kind<'a>(
+        &mut self,
+        core: &'a Core,
+        kind: &'static Kind,
+    ) -> Option<SlotRef<'a>> {
+        let (bucket, slots) = self.front;
         // SAFETY: these are the caller's conditions. While `rest` has a slot, `front` is its home's.
         unsafe {
             let Some(index) = self.rest.front.next() else { return self.next_elsewhere(core) };
@@ -94,10 +108,8 @@ impl Sweep {
             }
             let Some(home) = self.homes.next() else {
                 self.homes = homes_at(core, self.circuit.next()?);
-                let upcoming = self.circuit.upcoming().into_iter();
-                (upcoming.flat_map(|stop| homes_at(core, stop).take(2)))
-                    .filter_map(|home| route(core, home))
-                    .for_each(|route| route.prefetch_home(0, prefetch));
+                // In a resize, the larger table's homes are not fetched.
+                self.circuit.look_ahead(smaller_table(core));
                 continue;
             };
             self.home = home;

@@ -18,7 +18,6 @@
 use std::hash::{BuildHasher, Hash};
 
 use super::root::Root;
-use crate::raw::cpu::{prefetch, prefetch_to_write};
 use crate::raw::home::{Core, Home, Route, Sighting, Sites};
 use crate::raw::lock::Loads;
 use crate::raw::resize::{self, Rehash, rehash};
@@ -411,14 +410,7 @@ impl Tour {
         }
         let onward = |stop| (0..LOOKAHEAD).fold(stop, |stop, _| self.after(stop));
         let soon = onward(self.stop);
-        if let Some(route) = route_to(0, here.table, self.homes, onward(soon)) {
-            prefetch_to_write(route.bucket());
-            route.prefetch_home(0, prefetch);
-            route.yard().iter().for_each(|yard| yard.prefetch_lanes(prefetch));
-        }
-        if let Some(route) = route_to(0, here.table, self.homes, soon) {
-            route.prefetch_spilled();
-        }
+        Route::prefetch_for_scan(here.table, soon, onward(soon));
     }
 }
 

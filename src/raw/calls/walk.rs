@@ -13,8 +13,7 @@ use crate::raw::home::{Core, Held, Home, Route, Sighting, Site, Sites};
 use crate::raw::lock::{Attempt, Busy, Flag, Hold, KeyLock, Loads, Turn, Version, block};
 use crate::raw::resize::Rehash;
 use crate::raw::table::geometry::SLOTS;
-use crate::raw::table::kind::Kind;
-use crate::raw::table::position::{Position, TagClass};
+use crate::raw::table::position::TagClass;
 use crate::raw::table::slot::SlotRef;
 use crate::sync::reached;
 
@@ -35,34 +34,6 @@ struct Visit<'a> {
     first_site: u8,
     /// Pinned one by one, as nodes outlast their home's move.
     nodes: Option<PinnedNodes>,
-}
-
-/// Part of a visit, copied so that a loop can keep it in registers.
-pub(in crate::raw) struct Run<'visit, 'a> {
-    home: Sighting<'a>,
-    position: Position,
-    sites: Sites,
-    to_come: &'visit mut Sites,
-}
-
-impl<'a> Run<'_, 'a> {
-    /// See [`Route::of_kind`].
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn of_kind(mut self, kind: &'static Kind) -> Self {
-        self.home.route = self.home.route.of_kind(kind);
-        self
-    }
-
-    /// Locks the next entry, and gives its index. It ends where anything is in the way.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn next<H: Hold<'a>>(&mut self) -> Option<(usize, Held<H>)> {
-        let mut rest = self.sites;
-        let index = rest.next().filter(|&number| number < SLOTS)?;
-        let slot = self.home.route.front_slot(index);
-        let hold = self.home.hold(slot)?;
-        (self.sites, *self.to_come) = (rest, rest);
-        Some((index, Held { slot: slot.pointer, hold, position: self.position }))
-    }
 }
 
 impl<'a> Walk<'a> {
@@ -87,12 +58,20 @@ impl<'a> Walk<'a> {
         block(|turn| self.attempt_next(hash, turn))
     }
 
-    /// What is left of its home's frontyard, if that is to come in the order of memory.
+    /// Ends `hold`, and does what [`Self::next_quickly`] does, at less cost than the two apart.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn run(&mut self) -> Option<Run<'_, 'a>> {
-        let visit = self.visit.as_mut().filter(|visit| visit.first_site == 0)?;
-        let (home, position) = (visit.sighting(), visit.route.position());
-        Some(Run { home, position, sites: visit.sites, to_come: &mut visit.sites })
+    pub(in crate::raw) fn next_after<H: Hold<'a>>(&mut self, hold: H) -> Option<(usize, Held<H>)> {
+        let visit = self.visit.as_mut()?;
+        let index = visit.sites.in_front().next()?;
+        // SAFETY: a bucket is one cache line.
+        let hold = unsafe { hold.hand_over(&visit.route.bucket().key_locks, index) }?;
+        // A visit's version is never biased, so no reader has announced itself while that stands.
+        if !visit.sighting().still_stands() {
+            return None;
+        }
+        visit.sites.remove(index);
+        let (slot, position) = (visit.route.front_slot(index).pointer, visit.route.position());
+        Some((index, Held { slot, hold, position }))
     }
 
     /// Passes up to `most` empty stops if it has finished with its home, and returns how many.

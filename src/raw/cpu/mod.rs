@@ -28,3 +28,16 @@ pub(super) use group::{AtomicGroup, Bits, Group, pairs_within};
 #[cold]
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(super) fn rarely() {}
+
+/// Changes eight atomic bytes from `expected` to `new` in one step, and returns whether it did.
+/// It always fails where the processor has no such step, and under loom and the sanitizers.
+///
+/// # Safety
+/// `bytes` points to eight atomic bytes within one cache line.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+pub(super) unsafe fn try_exchange_bytes(bytes: *const u8, expected: u64, new: u64) -> bool {
+    // SAFETY: this is the caller's condition.
+    backend::HAS_ASSEMBLY
+        && !crate::sync::MODELLED
+        && unsafe { backend::exchange_bytes(bytes, expected, new) }
+}

@@ -7,7 +7,9 @@ use std::arch::aarch64::{
 use std::arch::asm;
 
 pub(in crate::raw) use super::portable::computed_once;
-pub(super) use super::portable::{HAS_ASSEMBLY, load_bytes, load_words, store_byte};
+pub(super) use super::portable::{
+    HAS_ASSEMBLY, exchange_bytes, load_bytes, load_words, store_byte,
+};
 
 /// Byte `i` is bit `i`.
 const BIT_OF_EACH_BYTE: u64 = 0x8040_2010_0804_0201;

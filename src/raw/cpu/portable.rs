@@ -38,7 +38,7 @@ pub(in crate::raw) fn computed_once<T>(pointer: *mut T) -> *mut T {
     pointer
 }
 
-/// Only x86-64 has assembly for the loads and the store of a group, so these are never called.
+/// Only x86-64 has assembly in place of atomic accesses, so these are never called.
 pub(super) const HAS_ASSEMBLY: bool = false;
 
 pub(super) unsafe fn load_bytes(_: *const u64) -> [u64; 4] {
@@ -46,6 +46,10 @@ pub(super) unsafe fn load_bytes(_: *const u64) -> [u64; 4] {
 }
 
 pub(super) use load_bytes as load_words;
+
+pub(super) unsafe fn exchange_bytes(_: *const u8, _: u64, _: u64) -> bool {
+    unreachable!()
+}
 
 pub(super) unsafe fn store_byte(_: *const u64, _: usize, _: u8) {
     unreachable!()

@@ -1,8 +1,8 @@
 //! Tag matching and prefetch for x86-64.
 //!
 //! A lookup in a large table takes time in proportion to its instructions, as they limit how many
-//! cache misses overlap. So the loads and the store here are assembly. Each stands for the relaxed
-//! atomic accesses that `group` makes in its place under loom, a sanitizer or another processor.
+//! cache misses overlap. So the accesses here are assembly. Each stands for the
+//! atomic accesses that the crate makes in its place under loom, a sanitizer or another processor.
 
 use std::arch::asm;
 use std::arch::x86_64::{
@@ -59,6 +59,22 @@ pub(super) unsafe fn store_byte(words: *const u64, index: usize, byte: u8) {
     unsafe {
         asm!("mov [{} + {}], {}", in(reg) words, in(reg) index, in(reg_byte) byte, options(nostack, preserves_flags))
     }
+}
+
+/// A `SeqCst` compare-and-swap of eight atomic bytes at once.
+///
+/// # Safety
+/// `bytes` points to eight atomic bytes within one cache line.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+pub(super) unsafe fn exchange_bytes(bytes: *const u8, expected: u64, new: u64) -> bool {
+    let found: u64;
+    debug_assert!(bytes.addr() % 64 <= 56);
+    // SAFETY: a locked instruction is atomic against accesses of any size to its cache line. So other
+    // threads see what they would of a compare-and-swap of each byte, with nothing in between.
+    unsafe {
+        asm!("lock cmpxchg [{}], {}", in(reg) bytes, in(reg) new, inout("rax") expected => found, options(nostack));
+    }
+    found == expected
 }
 
 #[cfg_attr(not(iceberg_map_debug), inline(always))]

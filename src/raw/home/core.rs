@@ -19,6 +19,7 @@ use crate::raw::table::ledger::Fallible;
 use crate::raw::table::overflow::{Node, Spare};
 use crate::raw::table::pool::Pool;
 use crate::raw::table::position::Position;
+use crate::raw::table::shard::Opening;
 use crate::sync::{
     Acquire, AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, MODELLED, Mutex, Relaxed,
 };
@@ -89,8 +90,8 @@ impl Core {
     }
 
     /// Gives a new core its first table, of `homes`.
-    pub(in crate::raw) fn open(&self, homes: usize) -> Fallible<()> {
-        let supply = self.pool.supply(homes, 0)?;
+    pub(in crate::raw) fn open(&self, homes: usize, opening: Opening) -> Fallible<()> {
+        let supply = self.pool.supply(homes, 0, opening)?;
         let table = self.new_table(homes)?;
         supply.install(table, 0);
         self.current.store(ptr::from_ref(table).cast_mut(), Relaxed);

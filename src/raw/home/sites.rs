@@ -8,6 +8,7 @@ use super::locked::Home;
 use super::route::{Route, Site};
 use crate::raw::cpu::prefetch;
 use crate::raw::lock::KeyLock;
+use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::SlotSet;
 use crate::raw::table::geometry::SLOTS;
 use crate::raw::table::position::{Tag, TagClass};
@@ -97,13 +98,19 @@ impl<'a> Route<'a> {
         Site::Back(self.yard().expect("a home with such a site has a backyard").lane(back))
     }
 
-    /// Starts to fetch the slots of the home's entries in the backyard.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn prefetch_spilled(&self) {
-        if self.bucket().tags().has_spilled() {
-            for number in Sites::in_backyard(self, TagClass::ANY) {
-                prefetch(self.slot(self.site(number)).pointer.as_ptr());
-            }
+    /// Starts to fetch the tags and frontyard of the home that a scan meets `later`, and the spilled
+    /// entries of the one that it meets `soon`, whose tags have arrived by now.
+    #[inline]
+    pub(in crate::raw) fn prefetch_for_scan(table: &Table, soon: usize, later: usize) {
+        if let Some(route) = Route::to(0, table, later) {
+            route.prefetch_home(0, prefetch);
+            route.yard().iter().for_each(|yard| yard.prefetch_lanes(prefetch));
+        }
+        let soon = Route::to(0, table, soon).filter(|route| route.bucket().has_spilled());
+        if let Some((route, yard)) = soon.and_then(|route| Some((route, route.yard()?))) {
+            yard.lanes()
+                .own()
+                .for_each(|lane| prefetch(yard.lane(lane).slot(route.kind).pointer.as_ptr()));
         }
     }
 

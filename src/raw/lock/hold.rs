@@ -19,6 +19,28 @@ pub(in crate::raw) trait Hold<'a>: Sized {
         lock.take_quickly(Self::ACCESS).then(|| unsafe { Self::adopt(lock, waiters) })
     }
 
+    /// Ends this hold, and does what [`Self::take_quickly`] does on `locks[next]`. Where it can, it
+    /// does both with one locked instruction, which is most of what a scan spends on an entry.
+    ///
+    /// # Safety
+    /// `locks` lie within one cache line.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    unsafe fn hand_over(self, locks: &'a [KeyLock], next: usize) -> Option<Self> {
+        let (waiters, lock) = (self.waiters(), &locks[next]);
+        let own = self.lock().address().wrapping_sub(locks.as_ptr().addr()) / size_of::<KeyLock>();
+        let is_counted = own < next && (Self::ACCESS == Access::Write || self.is_counted_read());
+        // SAFETY: the hold is counted in `locks[own]`, and the rest is the caller's condition.
+        // On success that is released, and `lock` has just been taken.
+        unsafe {
+            if is_counted && KeyLock::hand_over(locks, (own, next), Self::ACCESS) {
+                std::mem::forget(self);
+                return Some(Self::adopt(lock, waiters));
+            }
+        }
+        drop(self);
+        Self::take_quickly(lock, waiters)
+    }
+
     /// # Safety
     /// The caller has taken `lock` itself for this access, and no hold will release that but this.
     unsafe fn adopt(lock: &'a KeyLock, waiters: &'a Waiters) -> Self;

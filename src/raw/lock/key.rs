@@ -16,6 +16,7 @@
 //!
 //! A map whose readers take no lock has no use for this, and keeps a *second tag* in the byte.
 
+use crate::raw::cpu::try_exchange_bytes;
 use crate::sync::{Acquire, AtomicU8, MODELLED, Relaxed, Release, SeqCst, Spin};
 
 const CLOSED: u8 = 1 << 7;
@@ -188,6 +189,29 @@ impl KeyLock {
         let has_room =
             if access == Access::Read { state & !QUEUED < MOST_READERS } else { state == QUEUED };
         has_room && change(state, state + taken).is_ok()
+    }
+
+    /// Releases `locks[from]` and takes the later `locks[to]` in one atomic step, or does neither. It fails
+    /// unless the caller is the only user of the locks nearby, so no waiter needs waking.
+    ///
+    /// # Safety
+    /// The caller is counted in `locks[from]` for `access`, and `locks` lie within one cache line.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(super) unsafe fn hand_over(
+        locks: &[Self],
+        (from, to): (usize, usize),
+        access: Access,
+    ) -> bool {
+        let Some(first) = locks.len().checked_sub(8).map(|last| last.min(from)) else {
+            return false;
+        };
+        let taken = u64::from(if access == Access::Read { 1 } else { WRITTEN });
+        let with_taken = |index: usize| taken << (8 * (index - first));
+        // SAFETY: eight locks follow `first`, and each is an atomic byte.
+        (from + 1..first + 8).contains(&to)
+            && unsafe {
+                try_exchange_bytes(locks[first..].as_ptr().cast(), with_taken(from), with_taken(to))
+            }
     }
 
     /// Spins after a failure to take the lock, or returns false if no retry is worth it. Only the

@@ -110,6 +110,12 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
         unsafe { WriteGuard::new(self.0.slot, self.0.lock) }
     }
 
+    /// Gives up the entry, and keeps its lock.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(super) fn into_hold(self) -> Exclusive<'a> {
+        self.0.lock.disown()
+    }
+
     /// The address of the key lock, which no other entry shares.
     pub(super) fn address(&self) -> usize {
         self.0.lock.hold.lock().address()

@@ -12,7 +12,6 @@ use std::ptr::NonNull;
 use super::RawMap;
 use crate::raw::calls::circuit::Circuit;
 use crate::raw::calls::sweep::{Residents, Sweep};
-use crate::raw::cpu::prefetch;
 use crate::raw::home::{Route, Site};
 use crate::raw::lock::Flag;
 use crate::raw::resize::{self, rehash};
@@ -211,9 +210,7 @@ impl<K, V> FrozenIter<'_, K, V> {
                 return Some(slot.pointer);
             }
             let route = route_to(self.circuit.next()?)?;
-            if let Some(upcoming) = self.circuit.upcoming().and_then(route_to) {
-                upcoming.prefetch_home(0, prefetch);
-            }
+            self.circuit.look_ahead(table);
             let mut rest = Residents::of(&route);
             (self.front, self.slots) = (rest.take_front(), route.front_slot(0).pointer.cast());
             self.spilled = route.bucket().tags().has_spilled().then_some((route, rest));

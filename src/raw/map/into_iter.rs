@@ -86,8 +86,7 @@ mod parts {
     use crate::raw::calls::split::{Part, Take};
 
     impl<K, V> Take<(K, V)> for Pair<K, V> {
-        const NEEDS_DROP: bool = mem::needs_drop::<(K, V)>();
-
+        #[inline]
         unsafe fn take(slot: SlotRef<'_>) -> Option<(K, V)> {
             // SAFETY: these are the caller's conditions.
             unsafe { take_entry(slot) }
@@ -98,8 +97,7 @@ mod parts {
     enum Keys {}
 
     impl<K> Take<K> for Keys {
-        const NEEDS_DROP: bool = mem::needs_drop::<K>();
-
+        #[inline]
         unsafe fn take(slot: SlotRef<'_>) -> Option<K> {
             // SAFETY: these are the caller's conditions.
             unsafe { take_entry(slot) }.map(|(key, ())| key)

@@ -56,29 +56,22 @@ impl<K, V> RawMap<K, V> {
             let copy_of = |guard: &ReadGuard<'_, K, V, ThisThread>| {
                 (guard.pair().0.clone(), guard.pair().1.clone())
             };
-            // SAFETY: each is an entry of this map, and its guard lasts to the end of the statement that adds it.
+            // SAFETY: each is an entry of this map, and its guard lasts until its copy is in.
             unsafe {
                 while let Some(held) = walk.next::<Shared<'_>>(hash) {
-                    let Some((&home, site)) = walk.origin(held.hold.lock()) else {
-                        mirror.add_at::<Pair<K, V>>(
-                            held.position,
-                            copy_of(&Guard::of_any(core, held)),
-                            true,
-                        );
+                    let (origin, position) = (walk.origin(held.hold.lock()), held.position);
+                    let mut guard = ReadGuard::of_any(core, held);
+                    let Some((&home, mut site)) = origin else {
+                        mirror.add_at::<Pair<K, V>>(position, copy_of(&guard), true);
                         continue;
                     };
                     let mut twin = mirror.twin_of(home);
-                    twin.add::<Pair<K, V>>(site, copy_of(&Guard::of_any(core, held)), hasher);
-                    let Some(mut run) = walk.run().map(|run| run.of_kind(Pair::<K, V>::KIND))
-                    else {
-                        continue;
-                    };
-                    while let Some((index, held)) = run.next() {
-                        twin.add::<Pair<K, V>>(
-                            Site::Front(index),
-                            copy_of(&Guard::of_any(core, held)),
-                            hasher,
-                        );
+                    loop {
+                        twin.add::<Pair<K, V>>(site, copy_of(&guard), hasher);
+                        let Some((index, held)) = walk.next_after(guard.lock.disown()) else {
+                            break;
+                        };
+                        (site, guard) = (Site::Front(index), ReadGuard::of_any(core, held));
                     }
                 }
             }
@@ -102,38 +95,24 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
         Some(G::of(walk.core, held))
     }
 
-    /// Passes each remaining entry to `step`, with a home's free entries in a loop of their own.
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(crate) fn fold<G: Guard<'a, K, V>, B>(
-        &mut self,
-        hasher: &impl BuildHasher,
-        mut state: B,
-        mut step: impl FnMut(B, G) -> B,
-    ) -> B {
-        let Some(walk) = &mut self.0 else { return state };
-        let core = walk.core;
-        while let Some(held) = walk.next(rehash::<Pair<K, V>, _>(hasher)) {
-            // SAFETY: it is an entry of this map.
-            state = step(state, unsafe { G::of_any(core, held) });
-            let Some(mut run) = walk.run().map(|run| run.of_kind(Pair::<K, V>::KIND)) else {
-                continue;
-            };
-            while let Some((_, held)) = run.next() {
-                // SAFETY: as above.
-                state = step(state, unsafe { G::of_any(core, held) });
-            }
-        }
-        state
-    }
-
     /// Removes each remaining entry for which `keep` returns false.
     pub(crate) fn retain(
         mut self,
         mut keep: impl FnMut(&K, &mut V) -> bool,
         hasher: &impl BuildHasher,
     ) {
-        while let Some(entry) = self.next::<Occupied<'a, K, V, ThisThread>>(hasher) {
-            self.remove_unless(entry, &mut keep);
+        while let Some(mut entry) = self.next::<Occupied<'a, K, V, ThisThread>>(hasher) {
+            loop {
+                let (key, value) = entry.pair_mut();
+                if !keep(key, value) {
+                    self.remove(entry);
+                    break;
+                }
+                let Some(walk) = &mut self.0 else { return };
+                let Some((_, held)) = walk.next_after(entry.into_hold()) else { break };
+                // SAFETY: it is an entry of this map.
+                entry = unsafe { Guard::of_any(walk.core, held) };
+            }
         }
     }
 

@@ -239,8 +239,7 @@ mod parts {
     use crate::raw::calls::split::{Part, Take};
 
     impl<K: Pod, V: Pod> Take<(K, V)> for Words<K, V> {
-        const NEEDS_DROP: bool = false;
-
+        #[inline]
         unsafe fn take(slot: SlotRef<'_>) -> Option<(K, V)> {
             // SAFETY: this is the caller's condition.
             Some(unsafe { entry_at(slot) })

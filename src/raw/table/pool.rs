@@ -138,7 +138,12 @@ impl Pool {
 
     /// The shards that a table of `homes` needs, beside those that one of `old` shards will pass on.
     /// It holds no lock for long, so others can resize the table meanwhile.
-    pub(in crate::raw) fn supply(&self, homes: usize, old: usize) -> Fallible<Supply<'_>> {
+    pub(in crate::raw) fn supply(
+        &self,
+        homes: usize,
+        old: usize,
+        opening: Opening,
+    ) -> Fallible<Supply<'_>> {
         let count = homes.div_ceil(SHARD_HOMES).saturating_sub(old.saturating_sub(1));
         if count > 1 {
             let bytes = Shard::bytes(self.kind, SHARD_HOMES)?.checked_mul(count);
@@ -147,7 +152,7 @@ impl Pool {
         let supply = Supply { pool: self, shards: ShardStack::new() };
         for _ in 0..count {
             let shard = self.unused_shard(homes.min(SHARD_HOMES))?;
-            let opened = shard.open(&self.ledger, Opening::Ahead);
+            let opened = shard.open(&self.ledger, opening);
             opened.inspect_err(|_| self.shelve(&self.stock.lock(), shard))?;
             supply.shards.push(shard);
         }
