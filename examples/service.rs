@@ -1,4 +1,4 @@
-//! A web service with a read-through cache and a rate limiter, each one shared map.
+//! A web service with a bounded cache and a rate limiter, each one shared map. No call blocks a worker.
 //!
 //! ```text
 //! cargo run --example service -- [PORT [SECONDS]]
@@ -7,8 +7,10 @@
 //! curl http://127.0.0.1:3000/stats
 //! ```
 //!
-//! Every SECONDS a sweep resets the limits and drops old pages, so the maps hold only recent
-//! traffic. `DELETE` says that a page has changed at its source, or with `/pages` that all have.
+//! A page expires after SECONDS, and the next request for it refreshes it while any others wait. As
+//! often, a sweep drops expired pages and resets the limits. `DELETE` says that a page has changed at
+//! its source, or with `/pages` that all have. Once it has answered, nobody gets an earlier edition
+//! than the one in its `x-edition` header.
 //! The header stands in for authentication: here a client can claim any name, and anyone can delete.
 
 use std::env;
@@ -23,23 +25,26 @@ use std::time::{Duration, Instant};
 use axum::Router;
 use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
 use axum::routing::{delete, get};
-use iceberg_map::IcebergMap;
+use iceberg_map::{Entry, IcebergMap};
 use tokio::net::TcpListener;
 
 const USAGE: &str = "usage: service [PORT [SECONDS]]
-Listens on loopback at PORT (default 3000; 0 picks a free one), and sweeps every SECONDS (default 10).";
+Listens on loopback at PORT (default 3000; 0 picks a free one), and keeps a page for SECONDS (default 10).";
 
 /// Requests that a client may make between two sweeps.
 const LIMIT: u64 = 20;
 const LONGEST_NAME: usize = 64;
+const MOST_PAGES: usize = 100;
 
 #[derive(Default)]
 struct Service {
     pages: IcebergMap<u64, Page>,
     /// Each client's requests since the last sweep.
     requests: IcebergMap<String, u64>,
-    loads: AtomicU64,
+    lifetime: Duration,
+    source: Source,
 }
 
 struct Page {
@@ -47,32 +52,79 @@ struct Page {
     loaded: Instant,
 }
 
+/// Stands in for a slow database that sometimes fails.
+#[derive(Default)]
+struct Source {
+    edition: AtomicU64,
+    loads: AtomicU64,
+}
+
+impl Source {
+    async fn load(&self, id: u64) -> Result<Page, &'static str> {
+        let edition = self.edition.load(Ordering::SeqCst);
+        let load = self.loads.fetch_add(1, Ordering::Relaxed) + 1;
+        tokio::time::sleep(Duration::from_millis(200)).await;
+        if load % 10 == 0 {
+            return Err("the source failed, as it does for every tenth load\n");
+        }
+        let text = format!("page {id}, edition {edition}, from load {load}\n");
+        Ok(Page { text, loaded: Instant::now() })
+    }
+
+    /// Begins a new edition, and returns its number.
+    fn change(&self) -> u64 {
+        self.edition.fetch_add(1, Ordering::SeqCst) + 1
+    }
+}
+
 impl Service {
     /// Counts a request, and says whether it is within the client's limit.
     async fn admit(&self, client: &str) -> bool {
-        let mut count = self.requests.entry_async(client.to_owned()).await.or_default();
+        let mut count = self.requests.entry_ref_async(client).await.or_default();
         *count += 1;
         *count <= LIMIT
     }
 
-    /// Of many tasks that miss one page, one loads it and the rest wait. No other page waits.
-    async fn page(&self, id: u64) -> String {
-        self.pages.get_or_insert_with_async(id, || self.load(id)).await.text.clone()
+    fn is_fresh(&self, page: &Page) -> bool {
+        page.loaded.elapsed() < self.lifetime
     }
 
-    /// Stands in for a slow database.
-    async fn load(&self, id: u64) -> Page {
-        let load = self.loads.fetch_add(1, Ordering::Relaxed) + 1;
-        tokio::time::sleep(Duration::from_millis(200)).await;
-        Page { text: format!("page {id}, from load {load}\n"), loaded: Instant::now() }
+    /// Of many tasks that find one page absent or expired, one loads it and the rest wait. No other page waits.
+    async fn page(&self, id: u64) -> Result<String, &'static str> {
+        let fresh_text = |page: &Page| self.is_fresh(page).then(|| page.text.clone());
+        if let Some(Some(text)) = self.pages.view_async(&id, |_, page| fresh_text(page)).await {
+            return Ok(text);
+        }
+        // The entry locks the key through the load. If that fails, or the client goes away and this
+        // future is dropped, the key is free again for the next task's load.
+        let entry = self.pages.entry_async(id).await;
+        if let Entry::Occupied(page) = &entry {
+            // Another task may have loaded it while this one waited.
+            if let Some(text) = fresh_text(page.get()) {
+                return Ok(text);
+            }
+        }
+        let text = entry.insert(self.source.load(id).await?).text.clone();
+        self.evict();
+        Ok(text)
     }
 
-    /// `clear` and `retain` would block the worker while another task holds a key.
-    async fn sweep_forever(self: Arc<Self>, period: Duration) {
+    /// Removes the oldest of a few pages until the cache fits. `sample` and `remove` would block
+    /// the worker on a page that is being refreshed, so this passes over such pages.
+    fn evict(&self) {
+        for _ in (0..MOST_PAGES).take_while(|_| self.pages.len() > MOST_PAGES) {
+            let oldest = self.pages.try_sample(5).map(|page| (page.loaded, *page.key())).min();
+            let Some((_, id)) = oldest else { return };
+            _ = self.pages.try_remove(&id);
+        }
+    }
+
+    /// `retain_async` would wait for each page that is being refreshed, and hold up the rest.
+    async fn sweep_forever(self: Arc<Self>) {
         loop {
-            tokio::time::sleep(period).await;
+            tokio::time::sleep(self.lifetime).await;
             self.requests.clear_async().await;
-            self.pages.retain_async(|_, page| page.loaded.elapsed() < period).await;
+            self.pages.try_retain_async(|_, page| self.is_fresh(page)).await;
         }
     }
 }
@@ -90,28 +142,37 @@ async fn serve_page(
     if !service.admit(client).await {
         return (StatusCode::TOO_MANY_REQUESTS, format!("over the limit of {LIMIT} requests\n"));
     }
-    (StatusCode::OK, service.page(id).await)
+    match service.page(id).await {
+        Ok(text) => (StatusCode::OK, text),
+        Err(problem) => (StatusCode::BAD_GATEWAY, problem.to_owned()),
+    }
 }
 
-/// `remove` would pass over a page that is being loaded, and so leave its stale text in the cache.
-async fn forget_page(State(service): State<Arc<Service>>, Path(id): Path<u64>) -> StatusCode {
-    service.pages.invalidate_async(&id).await;
-    StatusCode::NO_CONTENT
-}
-
-/// This blocks until the loads in flight have ended, so it keeps off the workers that run them.
-async fn forget_pages(State(service): State<Arc<Service>>) -> StatusCode {
-    let forgotten = tokio::task::spawn_blocking(move || service.pages.invalidate_all()).await;
-    forgotten.map_or(StatusCode::INTERNAL_SERVER_ERROR, |()| StatusCode::NO_CONTENT)
+/// Forgets one page, or all. `remove` would pass over a page that is being loaded, and so leave its
+/// stale text in the cache. The work is spawned, so that it ends even if the client goes away.
+async fn forget(State(service): State<Arc<Service>>, id: Option<Path<u64>>) -> Response {
+    let forgetting = tokio::spawn(async move {
+        let edition = service.source.change();
+        match id {
+            Some(Path(id)) => _ = service.pages.invalidate_async(&id).await,
+            None => service.pages.invalidate_all_async().await,
+        }
+        edition
+    });
+    match forgetting.await {
+        Ok(edition) => (StatusCode::NO_CONTENT, [("x-edition", edition)]).into_response(),
+        Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+    }
 }
 
 async fn serve_stats(State(service): State<Arc<Service>>) -> String {
     let (pages, clients) = (service.pages.len(), service.requests.len());
-    format!("pages={pages} clients={clients} loads={}\n", service.loads.load(Ordering::Relaxed))
+    let loads = service.source.loads.load(Ordering::Relaxed);
+    format!("pages={pages} clients={clients} loads={loads}\n")
 }
 
 #[tokio::main]
-async fn serve(port: u16, period: Duration) -> Result<(), Box<dyn Error>> {
+async fn serve(port: u16, lifetime: Duration) -> Result<(), Box<dyn Error>> {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
         .await
         .map_err(|cause| format!("cannot listen on port {port}: {cause}"))?;
@@ -119,24 +180,24 @@ async fn serve(port: u16, period: Duration) -> Result<(), Box<dyn Error>> {
     println!("listening on http://{address}");
     eprintln!("try: curl -H 'x-client: ada' http://{address}/pages/7 http://{address}/stats");
 
-    let service = Arc::new(Service::default());
-    tokio::spawn(service.clone().sweep_forever(period));
+    let service = Arc::new(Service { lifetime, ..Service::default() });
+    tokio::spawn(service.clone().sweep_forever());
     let routes = Router::new()
-        .route("/pages", delete(forget_pages))
-        .route("/pages/{id}", get(serve_page).delete(forget_page))
+        .route("/pages", delete(forget))
+        .route("/pages/{id}", get(serve_page).delete(forget))
         .route("/stats", get(serve_stats));
     Ok(axum::serve(listener, routes.with_state(service)).await?)
 }
 
 fn main() -> ExitCode {
-    let (port, period) = match parse_arguments() {
+    let (port, lifetime) = match parse_arguments() {
         Ok(settings) => settings,
         Err(problem) => {
             eprintln!("service: {problem}\n{USAGE}");
             return ExitCode::from(2);
         }
     };
-    if let Err(error) = serve(port, period) {
+    if let Err(error) = serve(port, lifetime) {
         eprintln!("service: {error}");
         return ExitCode::FAILURE;
     }

@@ -50,16 +50,17 @@ fn main() -> ExitCode {
     }));
     let elapsed = started.elapsed();
 
+    let (distinct, stats) = (counts.len(), counts.stats());
     // A closed pipe only means that the reader, such as `head`, has seen enough.
-    match print_top(&counts, top) {
+    match print_top(counts, top) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             failures.push(format!("standard output: {error}"));
         }
         _ => {}
     }
     let mut log = io::stderr();
-    _ = writeln!(log, "{} distinct words in {elapsed:.1?}", counts.len());
-    _ = writeln!(log, "{}", describe(counts.stats()));
+    _ = writeln!(log, "{distinct} distinct words in {elapsed:.1?}");
+    _ = writeln!(log, "{}", describe(stats));
     for failure in &failures {
         _ = writeln!(log, "word_count: {failure}");
     }
@@ -82,7 +83,7 @@ pub(crate) fn count_words(text: &str, counts: &Counts) {
             SPELLING.with_borrow_mut(|spelling| {
                 respell(word, spelling);
                 // `entry_ref` copies only a new word. Its guard locks this one word, so threads
-                // that count other words never wait for it.
+                // that count other words never wait for it. `entry_batch` would copy every word.
                 *counts.entry_ref(spelling.as_str()).or_default() += 1;
             });
         });
@@ -123,9 +124,9 @@ fn describe(Stats { frontyard, backyard, overflow, bytes, .. }: Stats) -> String
 }
 
 /// Prints the most frequent words first, and ties by word.
-fn print_top(counts: &Counts, top: usize) -> io::Result<()> {
+fn print_top(counts: Counts, top: usize) -> io::Result<()> {
     let mut ranking: Vec<(u64, String)> =
-        counts.iter().map(|entry| (*entry.value(), entry.key().clone())).collect();
+        counts.into_iter().map(|(word, count)| (count, word)).collect();
     ranking.par_sort_unstable_by(|a, b| b.0.cmp(&a.0).then_with(|| a.1.cmp(&b.1)));
 
     let mut out = BufWriter::new(io::stdout().lock());

@@ -7,6 +7,8 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Barrier, LazyLock};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -47,6 +49,14 @@ impl Server {
 
     /// The status and body of a reply.
     fn ask(&self, method: &str, path: &str, headers: &str) -> (u16, String) {
+        let mut reply = String::new();
+        self.send(method, path, headers).read_to_string(&mut reply).unwrap();
+        let (head, body) = reply.split_once("\r\n\r\n").unwrap();
+        (head.split(' ').nth(1).unwrap().parse().unwrap(), body.to_owned())
+    }
+
+    /// Sends a request. Dropping the stream is a client that goes away.
+    fn send(&self, method: &str, path: &str, headers: &str) -> TcpStream {
         let mut stream = TcpStream::connect(self.address).unwrap();
         stream.set_read_timeout(Some(PATIENCE)).unwrap();
         let host = self.address;
@@ -54,14 +64,18 @@ impl Server {
             "{method} {path} HTTP/1.1\r\nhost: {host}\r\nconnection: close\r\n{headers}\r\n"
         );
         stream.write_all(request.as_bytes()).unwrap();
-        let mut reply = String::new();
-        stream.read_to_string(&mut reply).unwrap();
-        let (head, body) = reply.split_once("\r\n\r\n").unwrap();
-        (head.split(' ').nth(1).unwrap().parse().unwrap(), body.to_owned())
+        stream
     }
 
     fn page(&self, id: usize, client: &str) -> (u16, String) {
         self.ask("GET", &format!("/pages/{id}"), &format!("x-client: {client}\r\n"))
+    }
+
+    /// Invalidates one page or all, and returns the new edition.
+    fn forget(&self, path: &str) -> u64 {
+        let reply = std::io::read_to_string(self.send("DELETE", path, "")).unwrap();
+        assert!(reply.starts_with("HTTP/1.1 204"), "{reply}");
+        number_after("x-edition: ", &reply)
     }
 
     fn stats(&self) -> String {
@@ -136,10 +150,70 @@ fn a_page_that_is_deleted_while_it_loads_does_not_stay() {
         thread::scope(|scope| {
             scope.spawn(|| server.page(1, "ada"));
             eventually(|| server.stats().ends_with("loads=1\n"));
-            assert_eq!(server.ask("DELETE", path, "").0, 204);
+            assert_eq!(server.forget(path), 1);
         });
-        assert_eq!(server.page(1, "ada").1, "page 1, from load 2\n", "{path}");
+        assert_eq!(server.page(1, "ada").1, "page 1, edition 1, from load 2\n", "{path}");
     }
+}
+
+/// The number that follows `label` in a reply.
+fn number_after(label: &str, reply: &str) -> u64 {
+    let (_, rest) = reply.split_once(label).unwrap_or_else(|| panic!("{reply:?} lacks {label:?}"));
+    rest.split([' ', ',', '\r', '\n']).next().unwrap().parse().unwrap()
+}
+
+#[test]
+fn one_load_refreshes_an_expired_page() {
+    let server = Server::start("2");
+    server.page(1, "ada");
+    thread::sleep(Duration::from_millis(2050));
+    for reply in at_once(16, |number| server.page(1, &format!("client-{number}"))) {
+        assert_eq!(reply, (200, "page 1, edition 0, from load 2\n".into()));
+    }
+}
+
+#[test]
+fn under_load_no_read_is_stale_and_the_cache_stays_bounded() {
+    const HOT_PAGES: usize = 4;
+    let server = Server::start("3");
+    // For each hot page, the latest edition whose invalidation has been answered.
+    let promised = [const { AtomicU64::new(0) }; HOT_PAGES];
+    let failures = at_once(64, |thread| {
+        let (mut random, mut failures) = (fastrand::Rng::with_seed(thread as u64), 0);
+        for round in 0..25 {
+            let (client, hot) = (format!("{thread}-{round}"), random.usize(..HOT_PAGES));
+            let id = if random.bool() { hot } else { random.usize(HOT_PAGES..100_000) };
+            let path = format!("/pages/{id}");
+            match random.u8(..10) {
+                0 if id == hot => {
+                    let edition = server.forget(&path);
+                    promised[hot].fetch_max(edition, SeqCst);
+                }
+                1 if (thread, round) > (60, 20) => {
+                    let edition = server.forget("/pages");
+                    promised.iter().for_each(|page| _ = page.fetch_max(edition, SeqCst));
+                }
+                2 => {
+                    let _leaves_soon =
+                        server.send("GET", &path, &format!("x-client: {client}\r\n"));
+                    thread::sleep(Duration::from_millis(20));
+                }
+                _ => {
+                    let least = promised.get(id).map_or(0, |edition| edition.load(SeqCst));
+                    match server.page(id, &client) {
+                        (200, text) => assert!(number_after("edition ", &text) >= least, "{text}"),
+                        (502, _) => failures += 1,
+                        other => panic!("{other:?}"),
+                    }
+                }
+            }
+            // Each worker may have added a page and not yet evicted one.
+            let workers = thread::available_parallelism().unwrap().get() as u64;
+            assert!(number_after("pages=", &server.stats()) <= 100 + 2 * workers);
+        }
+        failures
+    });
+    assert!(failures.iter().sum::<u32>() > 0 && number_after("loads=", &server.stats()) > 300);
 }
 
 #[test]

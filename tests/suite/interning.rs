@@ -317,3 +317,23 @@ fn a_failed_load_goes_to_its_caller_and_the_next_waiter_runs_its_own() {
     assert_eq!(finish(waiters), [Err(2), Ok(3), Ok(3)]);
     assert_eq!(contents(map), [(KEY, 3)].into());
 }
+
+#[test]
+fn interning_by_value_gives_the_query_to_one_closure_and_drops_the_others() {
+    let census = crate::support::census::Census::default();
+    let map = census.filled(crate::support::hashing::Hashing::Good, 0);
+    let made = std::sync::atomic::AtomicU64::new(0);
+    crate::support::threads::in_parallel(4, |_| {
+        for number in 0..500 {
+            let entry = map.get_or_insert_owned(census.item(number), |key| {
+                made.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+                (key, census.item(number))
+            });
+            assert!(*entry == census.item(number));
+        }
+    });
+    assert_eq!((made.into_inner(), census.alive()), (500, 1000));
+    let wrong = || map.get_or_insert_owned(census.item(500), |key| (census.item(501), key));
+    assert!(crate::support::panic_message(wrong).contains("hashes differently"));
+    assert_eq!((map.len(), census.alive()), (500, 1000));
+}

@@ -6,6 +6,7 @@
 
 mod against_std;
 mod asynchronous;
+mod batches;
 mod bounded_waits;
 mod eviction;
 mod fairness;
@@ -15,7 +16,9 @@ mod interning;
 mod invalidation;
 mod limits;
 mod memory;
+mod one_worker;
 mod optimistic;
+mod owned_guards;
 mod owned_orders;
 mod promises;
 mod read_only;
@@ -23,6 +26,7 @@ mod refusals;
 mod resizing;
 #[cfg(feature = "serde")]
 mod saving;
+mod seeds;
 mod several_keys;
 mod shrinking;
 mod stress;

@@ -143,3 +143,58 @@ fn read_scans_that_keep_guards_and_read_other_keys_never_deadlock_with_writers()
     let write = |round: u64| _ = map.insert(round % 20, round % 20);
     while_repeating(write, || while_repeating(|round| write(round * 19), || in_parallel(3, scans)));
 }
+
+#[test]
+fn into_par_iter_makes_no_copy_and_yields_each_entry_once_even_in_mid_growth() {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    for hashing in Hashing::ALL {
+        let map = crate::support::filled(hashing, hashing.affordable(50_000));
+        let (mut len, capacity) = (map.len() as u64, map.capacity());
+        while map.capacity() == capacity {
+            map.insert(len, len);
+            len += 1;
+        }
+        let sum = || map.into_par_iter().map(|(key, value)| key * value).sum::<u64>();
+        let (sum, usage) = pool.install(|| crate::support::allocator::measure(sum));
+        assert_eq!(sum, (0..len).map(|key| key * key).sum());
+        assert!(usage.peak < 64 << 10, "{usage:?}");
+    }
+}
+
+#[test]
+fn into_par_iter_drops_what_it_does_not_yield_once() {
+    use crate::support::census::{Census, Event, survive};
+
+    for ending in 0..4 {
+        let census = Census::default();
+        let map = census.filled(Hashing::Clumped, 3000);
+        std::mem::forget(map.entry(census.item(3000)));
+        let entries = map.into_par_iter();
+        match ending {
+            0 => drop(entries),
+            1 => assert!(entries.find_any(|_| true).is_some()),
+            2 => assert_eq!(entries.count(), 3000),
+            _ => {
+                census.panic_at(Event::Drop, 100);
+                assert!(survive(|| drop(entries)).is_none());
+            }
+        }
+        assert_eq!(census.alive(), 0, "ending {ending}");
+    }
+}
+
+#[test]
+fn par_retain_judges_each_entry_once_while_the_table_grows_and_then_shrinks_it() {
+    let map = crate::support::filled(Hashing::Clumped, 20_000);
+    map.set_auto_shrink(true);
+    map.par_retain(|&key, value| {
+        if key == 7 {
+            map.reserve(100_000);
+            map.shrink_to_fit();
+        }
+        *value += 1;
+        key < 100
+    });
+    assert!(map.len() == 100 && map.iter().all(|entry| *entry == entry.key() + 1));
+    assert!(map.capacity() < 1000);
+}

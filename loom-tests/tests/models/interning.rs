@@ -232,3 +232,9 @@ fn invalidate_all_waits_below_the_root() {
         Map::invalidate_all,
     );
 }
+
+#[test]
+fn invalidate_all_async_waits() {
+    let model = Model::new(1, &[]).reaches("task queued");
+    no_stale_value_stays(model, |map| block_on(map.invalidate_all_async()));
+}

@@ -5,7 +5,7 @@ use crate::harness::calls::{
 };
 use crate::harness::keys::{FAR, KEY, Level, NEIGHBOURS, in_each_level, key};
 use crate::harness::task::{Task, block_on};
-use crate::harness::{Call, Map, Model, Plain, Subject};
+use crate::harness::{Call, INITIAL, Map, Model, Plain, Subject};
 
 fn clear() -> Call {
     Call::new(Map::clear, |plain| plain.clear())
@@ -286,4 +286,23 @@ fn walk_meets_each_listed_entry_once_through_a_growth() {
     });
     let model: Model = crate::harness::keys::Level::Overflow.holding_key();
     model.thread([walk]).reaches("stray").stale_loads(0).check();
+}
+
+/// `retain` keeps one key and goes straight on to lock the next, which is being removed.
+#[test]
+fn retain_hands_its_lock_over_to_a_key_that_is_going() {
+    let keep_all = Call::invisible(|map: &Map| map.retain(|_, value| value.get() == INITIAL));
+    Model::new(1, &[NEIGHBOURS[0], KEY]).thread([keep_all]).thread([remove(KEY)]).check();
+}
+
+/// A key that it passes stays, and is counted. One that it removes was free.
+#[test]
+fn try_retain_passes_a_held_key_and_counts_it() {
+    let sweep = Call::invisible(|map: &Map| {
+        assert_eq!(map.try_retain(|_, _| false), map.len());
+        map.clear();
+    });
+    let hold = Call::invisible(|map: &Map| drop(map.get_mut(&KEY)));
+    let cleared = Call::new(|_: &Map| (), |plain| plain.clear());
+    Model::new(1, &[KEY]).thread([sweep, cleared]).thread([hold]).check();
 }

@@ -14,6 +14,7 @@ mod key_lock;
 mod levels;
 mod line;
 mod optimistic;
+mod owned_guards;
 mod retries;
 mod saving;
 mod several_keys;

@@ -15,7 +15,6 @@ use crate::raw::lock::{
 };
 use crate::raw::resize::rehash;
 use crate::raw::table::pair::Pair;
-use crate::raw::table::slot::Slot;
 
 /// It holds no key lock between calls, so any thread may continue it.
 pub(crate) struct RawIter<'a, K, V>(Option<Walk<'a>>, PhantomData<&'a Root<Pair<K, V>>>);

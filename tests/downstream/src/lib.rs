@@ -156,6 +156,7 @@ pub fn several_keys(map: &Map) {
 pub fn tasks(map: &Map) {
     assert!(block_on(map.insert_async(large(0), large(1))).is_some());
     grow_by(|map, key| drop(block_on(map.entry_async(large(key))).or_insert(large(1))));
+    block_on(map.invalidate_all_async());
     block_on(map.clear_async());
     assert!(map.is_empty());
 }
@@ -163,6 +164,7 @@ pub fn tasks(map: &Map) {
 pub fn batch(map: &Map) {
     map.get_batch(&[large(0)], |_, value| assert_eq!(value, Some(&large(0))));
     grow_by(|map, key| map.insert_batch([(large(key), large(key))]));
+    grow_by(|map, key| map.entry_batch([(large(key), key)], |entry, key| _ = entry.insert(large(key))));
 }
 
 pub fn scan(map: &Map) {

@@ -190,3 +190,13 @@ fn a_loop_that_grows_the_map_meets_each_lasting_key_once() {
         assert_eq!(sorted(met), Vec::from_iter(0..len));
     }
 }
+
+#[test]
+fn one_try_insert_wins_each_key_and_remove_if_judges_the_value_that_it_removes() {
+    let map = iceberg_map::OptimisticMap::<u64, u64>::new();
+    let race = |thread| (0..2000).filter(|&key| map.try_insert(key, thread).is_ok()).count();
+    assert_eq!(crate::support::threads::in_parallel(4, race).iter().sum::<usize>(), 2000);
+    map.insert(0, 1);
+    let changes_it_once = |_: &u64, value: &u64| map.insert(0, 2).is_some() && *value == 1;
+    assert_eq!((map.remove_if(&0, changes_it_once), map.try_insert(0, 3)), (None, Err(2)));
+}
