@@ -9,8 +9,8 @@
 //!
 //! A page expires after SECONDS, and the next request for it refreshes it while any others wait. As
 //! often, a sweep drops expired pages and resets the limits. `DELETE` says that a page has changed at
-//! its source, or with `/pages` that all have. Once it has answered, nobody gets an earlier edition
-//! than the one in its `x-edition` header.
+//! its source, or with `/pages` that all have. Once it has answered, no new request gets an
+//! earlier edition of the page than the one in its `x-edition` header.
 //! The header stands in for authentication: here a client can claim any name, and anyone can delete.
 
 use std::env;
@@ -36,6 +36,7 @@ Listens on loopback at PORT (default 3000; 0 picks a free one), and keeps a page
 /// Requests that a client may make between two sweeps.
 const LIMIT: u64 = 20;
 const LONGEST_NAME: usize = 64;
+const MOST_CLIENTS: usize = 100_000;
 const MOST_PAGES: usize = 100;
 
 #[derive(Default)]
@@ -78,8 +79,12 @@ impl Source {
 }
 
 impl Service {
-    /// Counts a request, and says whether it is within the client's limit.
+    /// Counts a request, and says whether it is within the client's limit. While there are too many
+    /// clients, a new one must wait for the next sweep.
     async fn admit(&self, client: &str) -> bool {
+if self.requests.len() >= MOST_CLIENTS && !self.requests.contains_key(client) {
+return false;
+}
         let mut count = self.requests.entry_ref_async(client).await.or_default();
         *count += 1;
         *count <= LIMIT

@@ -22,6 +22,7 @@ macro_rules! map_traits {
 
         impl<K: Hash + Eq $(+ $bound)?, V: Eq $(+ $bound)?, S: BuildHasher> Eq for $map<K, V, S> {}
 
+        /// Like `insert_batch`, it may take entries from the iterator before it has inserted the last few.
         impl<K: Hash + Eq $(+ $bound)?, V: $($bound)?, S: BuildHasher> Extend<(K, V)>
             for &$map<K, V, S>
         {

@@ -120,6 +120,7 @@ impl<K, V, S> IcebergMap<K, V, S> {
         ///
         /// Given a `hasher` that is not random, the same calls from one thread give the same order,
         /// samples and pops in every run of one build. Any `seed` will do, and a clone keeps it.
+        /// A call that finds its key held is the exception, as a clock has a say in who goes next.
         ///
         /// Whoever knows both can choose keys that collide. Also, threads that read one hot key of
         /// such a map contend for its lock, where those of another map would not.

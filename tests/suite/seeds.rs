@@ -36,7 +36,7 @@ fn run(seed: u64) -> Vec<u64> {
 fn runs_repeat_on_any_thread_whatever_that_did_before() {
     let runs = in_parallel(3, |thread| {
         let other = filled(Hashing::Good, 3000 + 777 * thread);
-        (0..1234 * thread).for_each(|key| drop((other.get(&key).is_some(), other.pop())));
+        (0..1234 * thread).for_each(|key| _ = (other.get(&key).is_some(), other.pop()));
         run(0)
     });
     assert!(runs.iter().all(|run| *run == runs[0]));

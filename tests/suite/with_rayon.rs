@@ -156,7 +156,7 @@ fn into_par_iter_makes_no_copy_and_yields_each_entry_once_even_in_mid_growth() {
         }
         let sum = || map.into_par_iter().map(|(key, value)| key * value).sum::<u64>();
         let (sum, usage) = pool.install(|| crate::support::allocator::measure(sum));
-        assert_eq!(sum, (0..len).map(|key| key * key).sum());
+        assert_eq!(sum, (0..len).map(|key| key * key).sum::<u64>());
         assert!(usage.peak < 64 << 10, "{usage:?}");
     }
 }

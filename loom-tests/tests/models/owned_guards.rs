@@ -31,7 +31,6 @@ fn thread_that_sent_its_guard_away_waits_for_it() {
         let mut guard = map.get_mut(&KEY).unwrap().into_owned(&map);
         let holder = loom::thread::spawn(move || _ = guard.add(1));
         assert_eq!(map.get(&KEY).unwrap().get(), INITIAL + 1);
-        drop(map);
         holder.join().unwrap();
     })
     .reaches("park")

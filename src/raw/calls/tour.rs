@@ -440,11 +440,15 @@ impl<'a> Stop<'a> {
     #[cold]
     fn within(home: &Home<'a>, sites: Sites, part: Span, hash: &dyn Rehash) -> Sites {
         reached("walk filtered by hash");
-        sites.keeping(|number| {
+        let mut kept = sites;
+        for number in sites {
             let slot = home.slot(home.route.site(number));
             // SAFETY: the slot has an entry of the home, which is locked.
-            part.contains(home.core.position(unsafe { hash.hash(slot.pointer) }))
-        })
+            if !part.contains(home.core.position(unsafe { hash.hash(slot.pointer) })) {
+                kept.remove(number);
+            }
+        }
+        kept
     }
 
     /// Its entries in the list.

@@ -31,7 +31,7 @@ struct Visit<'a> {
     /// While the home has this version, every noted site is occupied.
     seen: Version,
     sites: Sites,
-    first_site: u8,
+    first_site: usize,
     /// Pinned one by one, as nodes outlast their home's move.
     nodes: Option<PinnedNodes>,
 }
@@ -116,7 +116,7 @@ impl<'a> Walk<'a> {
         let Self { core, tour, visit, .. } = self;
         // What replaces this has nothing to drop.
         *visit = None;
-        let first_site = tour.first_site;
+        let first_site = tour.first_site.into();
         tour.find(
             core,
             hash,
@@ -157,7 +157,7 @@ impl<'a> Walk<'a> {
 impl<'a> Visit<'a> {
     /// Notes and pins the entries of a stop, if there are any.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn begin(mut stop: Stop<'a>, first_site: u8, hash: &dyn Rehash) -> Option<Self> {
+    fn begin(mut stop: Stop<'a>, first_site: usize, hash: &dyn Rehash) -> Option<Self> {
         // What the end of this visit would move must move now, or the next would find another order.
         stop.home.tidy_if_due();
         let sites = stop.sites(hash);
@@ -241,7 +241,7 @@ impl<'a> Visit<'a> {
             let guard = self.route.bucket().lock.lock(&self.core.epoch)?;
             let home = Home::new(self.core, self.route, guard);
             reached("walk caught up");
-            self.sites = self.sites.also_in(home.sites(TagClass::ANY));
+            self.sites = Sites::of(self.sites.bits() & home.sites(TagClass::ANY).bits());
             (self.route, self.seen) = (home.fresh_route(), home.guard.next_version());
             Some(home)
         })

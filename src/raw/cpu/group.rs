@@ -1,7 +1,5 @@
 //! Matching one byte against 32, which are kept in atomic words.
 
-use std::num::NonZeroU32;
-
 use super::backend;
 use crate::sync::{AtomicU64, MODELLED, Relaxed};
 
@@ -74,51 +72,6 @@ pub(in crate::raw) fn pairs_within(
     extra: u8,
 ) -> u32 {
     backend::within(bytemuck::cast([one, other]), low, extra)
-}
-
-/// The indices of the set bits of a mask, lowest first.
-#[derive(Clone, Copy, Default)]
-pub(in crate::raw) struct Bits(pub(in crate::raw) u32);
-
-impl Bits {
-    #[inline]
-    pub(in crate::raw) fn is_empty(self) -> bool {
-        self.0 == 0
-    }
-
-    /// Whether a mask that is not empty has one bit.
-    #[inline]
-    pub(in crate::raw) fn is_single(self) -> bool {
-        self.0 & self.0.wrapping_sub(1) == 0
-    }
-
-    #[inline]
-    pub(in crate::raw) fn len(self) -> usize {
-        self.0.count_ones() as usize
-    }
-
-    #[inline]
-    pub(in crate::raw) fn remove(&mut self, index: usize) {
-        self.0 &= !(1 << index);
-    }
-
-    /// The first index at or after `start`, going round the end.
-    #[inline]
-    pub(in crate::raw) fn first_from(self, start: usize) -> Option<usize> {
-        let distance = NonZeroU32::new(self.0.rotate_right(start as u32))?.trailing_zeros();
-        Some((start + distance as usize) % 32)
-    }
-}
-
-impl Iterator for Bits {
-    type Item = usize;
-
-    #[inline]
-    fn next(&mut self) -> Option<usize> {
-        let lowest = NonZeroU32::new(self.0)?.trailing_zeros();
-        self.0 &= self.0 - 1;
-        Some(lowest as usize)
-    }
 }
 
 #[cfg(test)]

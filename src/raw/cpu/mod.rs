@@ -8,6 +8,7 @@ mod backend;
 #[cfg(all(target_arch = "x86_64", target_feature = "sse2", not(miri)))]
 #[path = "sse2.rs"]
 mod backend;
+mod bit_set;
 mod group;
 #[allow(dead_code, unused_imports, reason = "a target with vectors uses it only in tests")]
 mod portable;
@@ -22,7 +23,8 @@ mod portable;
 use portable as backend;
 
 pub(super) use backend::{computed_once, prefetch, prefetch_to_write};
-pub(super) use group::{AtomicGroup, Bits, Group, pairs_within};
+pub(super) use bit_set::BitSet;
+pub(super) use group::{AtomicGroup, Group, pairs_within};
 
 /// Tells the compiler that this branch is seldom taken.
 #[cold]

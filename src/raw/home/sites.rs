@@ -2,11 +2,9 @@
 //!
 //! A site's *number* is its index in the frontyard or, from 32 on, its lane in the backyard.
 
-use std::num::NonZeroU64;
-
 use super::locked::Home;
 use super::route::{Route, Site};
-use crate::raw::cpu::prefetch;
+use crate::raw::cpu::{BitSet, prefetch};
 use crate::raw::lock::KeyLock;
 use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::SlotSet;
@@ -17,77 +15,24 @@ const FIRST_LANE: usize = 32;
 
 const _: () = assert!(SLOTS <= FIRST_LANE);
 
-/// A bit for each number.
-#[derive(Clone, Copy, Default)]
-pub(in crate::raw) struct Sites(u64);
+/// Some sites of a home, by number.
+pub(in crate::raw) type Sites = BitSet<64>;
 
 impl Sites {
-    pub(in crate::raw) const NONE: Self = Self(0);
-
     /// The sites of a home's entries of `class` in the backyard.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn in_backyard(route: &Route<'_>, class: TagClass) -> Self {
-        Self(route.yard().map_or(0, |yard| u64::from(yard.lanes().of_class(class).0) << FIRST_LANE))
+        Self::of(route.yard().map_or(0, |yard| yard.lanes().of_class(class).bits() << FIRST_LANE))
     }
 
     #[inline]
     pub(in crate::raw) fn in_front(self) -> SlotSet {
-        SlotSet::among(self.0 as u32)
+        SlotSet::of(self.bits())
     }
 
     #[inline]
     pub(in crate::raw) fn in_back(self) -> Self {
-        Self(self.0 >> FIRST_LANE << FIRST_LANE)
-    }
-
-    #[inline]
-    pub(in crate::raw) fn is_empty(self) -> bool {
-        self.0 == 0
-    }
-
-    #[inline]
-    pub(in crate::raw) fn len(self) -> usize {
-        self.0.count_ones() as usize
-    }
-
-    pub(in crate::raw) fn contains(self, number: usize) -> bool {
-        self.0 >> number & 1 != 0
-    }
-
-    #[inline]
-    pub(in crate::raw) fn insert(&mut self, number: usize) {
-        self.0 |= 1 << number;
-    }
-
-    #[inline]
-    pub(in crate::raw) fn remove(&mut self, number: usize) {
-        self.0 &= !(1 << number);
-    }
-
-    /// The first number at or after `start`, going round the end.
-    #[inline]
-    pub(in crate::raw) fn first_from(self, start: u8) -> Option<usize> {
-        let distance = NonZeroU64::new(self.0.rotate_right(start.into()))?.trailing_zeros();
-        Some((usize::from(start) + distance as usize) % 64)
-    }
-
-    pub(in crate::raw) fn also_in(self, other: Self) -> Self {
-        Self(self.0 & other.0)
-    }
-
-    pub(in crate::raw) fn keeping(self, mut keep: impl FnMut(usize) -> bool) -> Self {
-        Self(self.filter(|&number| keep(number)).fold(0, |bits, number| bits | 1 << number))
-    }
-}
-
-impl Iterator for Sites {
-    type Item = usize;
-
-    #[inline]
-    fn next(&mut self) -> Option<usize> {
-        let lowest = NonZeroU64::new(self.0)?.trailing_zeros();
-        self.0 &= self.0 - 1;
-        Some(lowest as usize)
+        Self::of(self.bits() >> FIRST_LANE << FIRST_LANE)
     }
 }
 
@@ -151,11 +96,11 @@ impl Home<'_> {
     pub(in crate::raw) fn sites(&self, class: TagClass) -> Sites {
         let tags = self.tags();
         let back = if tags.may_have_spilled_any(class) {
-            Sites::in_backyard(&self.route, class).0
+            Sites::in_backyard(&self.route, class).bits()
         } else {
             0
         };
-        Sites(u64::from((*tags.of_class(class)).0) | back)
+        Sites::of(tags.of_class(class).bits() | back)
     }
 
     /// Whether it has an entry at the site with this number.

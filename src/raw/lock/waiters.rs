@@ -17,6 +17,9 @@ per_thread! {
     static OPEN_RELEASES: Cell<u32> = Cell::new(0);
 }
 
+/// How many readers of each lock, by its address, share its last count.
+type SurplusReaders = BTreeMap<usize, usize>;
+
 /// One map's side tables, by the address of a key lock.
 #[repr(C)]
 pub(in crate::raw) struct Waiters {
@@ -30,8 +33,8 @@ pub(in crate::raw) struct Waiters {
     has_tasks: AtomicBool,
     /// The calls that have slept or suspended for a key.
     pub(in crate::raw) waits: Statistic,
-    /// The readers of a lock that together hold one of its counts.
-    spilled_readers: Mutex<BTreeMap<usize, usize>>,
+    /// Allocated when a lock first has more readers than it can count.
+    spilled_readers: Mutex<Option<Box<SurplusReaders>>>,
 }
 
 impl Waiters {
@@ -42,7 +45,7 @@ impl Waiters {
             is_scanned: AtomicBool::new(false),
             has_tasks: AtomicBool::new(false),
             waits: Statistic::new(0),
-            spilled_readers: Mutex::new(BTreeMap::new()),
+            spilled_readers: Mutex::new(None),
         }
     }
 
@@ -114,6 +117,7 @@ impl Waiters {
     #[cold]
     pub(super) fn add_spilled_reader(&self, lock: &KeyLock, turn: Turn) -> Result<(), Refusal> {
         let mut spilled = self.spilled_readers.lock();
+        let spilled = spilled.get_or_insert_default();
         if !spilled.contains_key(&lock.address()) {
             lock.try_read(turn, true)?;
         }
@@ -125,6 +129,7 @@ impl Waiters {
     #[cold]
     pub(super) fn release_spilled_reader(&self, lock: &KeyLock) -> MustWake {
         let mut spilled = self.spilled_readers.lock();
+        let spilled = spilled.get_or_insert_default();
         let readers =
             spilled.get_mut(&lock.address()).expect("a spilled reader is in the side table");
         *readers -= 1;

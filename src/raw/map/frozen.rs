@@ -121,12 +121,12 @@ impl<K, V> Frozen<K, V> {
         if tags.may_have_spilled(position) { self.search(position, is_key) } else { None }
     }
 
-    /// See [`Root::fits_in_cache`](crate::raw::Root::fits_in_cache).
+    /// Whether the table is so small that prefetching would only cost time.
     pub(crate) fn fits_in_cache(&self) -> bool {
         self.map.fits_in_cache()
     }
 
-    /// See [`Root::prefetch`](crate::raw::Root::prefetch).
+    /// Starts to fetch what a lookup of the key with this hash is likely to need.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn prefetch(&self, hash: u64) {
         self.map.prefetch(hash);

@@ -7,7 +7,7 @@
 
 use super::geometry::{LANES, SHARD_HOMES, back_buckets};
 use super::position::{Tag, TagClass};
-use crate::raw::cpu::{AtomicGroup, Bits, Group, pairs_within};
+use crate::raw::cpu::{AtomicGroup, BitSet, Group, pairs_within};
 use crate::raw::lock::KeyLock;
 use crate::sync::{Acquire, Relaxed, Release};
 
@@ -142,22 +142,22 @@ impl Lanes {
     /// The vacant lane nearest to `preferred` in the emptier bucket.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn best_vacancy(self, preferred: usize) -> Option<usize> {
-        let vacant = self.within(0, 0).0;
+        let vacant = self.within(0, 0).bits() as u32;
         // Plain x86-64 has no instruction that counts bits.
         let [a, b, c, d] = vacant.to_le_bytes().map(|byte| ONES[usize::from(byte)]);
         let choice = if c + d > a + b { SECOND_CHOICE } else { 0 };
-        let twice_over = Bits((vacant >> choice & 0xFFFF) * 0x1_0001);
+        let twice_over = LaneSet::of((vacant >> choice & 0xFFFF) * 0x1_0001);
         Some(choice + twice_over.first_from(preferred)? % SECOND_CHOICE)
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn within(self, low: u16, extra: u8) -> LaneSet {
-        Bits(pairs_within(self.groups, low, extra) & ALL_LANES)
+        LaneSet::of(pairs_within(self.groups, low, extra) & ALL_LANES)
     }
 }
 
 /// Some of the lanes of a home's two buckets, by number.
-pub(in crate::raw) type LaneSet = Bits;
+pub(in crate::raw) type LaneSet = BitSet<32>;
 
 #[cfg(test)]
 mod tests {

@@ -7,18 +7,14 @@
 //! for the tag of each of this home's entries in the backyard or the overflow,
 //! so most misses read this line alone.
 
-use std::hint::assert_unchecked;
-use std::ops::Deref;
-
 use super::geometry::SLOTS;
 use super::position::{Position, Tag, TagClass};
-use crate::raw::cpu::{AtomicGroup, Bits, Group};
+use crate::raw::cpu::{AtomicGroup, BitSet, Group};
 use crate::raw::lock::{BucketLock, KeyLock};
 use crate::sync::Relaxed;
 
 /// Words for the tags, and for the filter in the top half of the last.
 const WORDS: usize = (SLOTS + 4).div_ceil(8);
-const ALL_SLOTS: u32 = (1 << SLOTS) - 1;
 
 #[repr(C, align(64))]
 pub(in crate::raw) struct Bucket {
@@ -130,17 +126,17 @@ impl Tags {
     /// The slots that have the tag of `position`.
     #[inline]
     pub(in crate::raw) fn matching(self, position: Position) -> SlotSet {
-        SlotSet::among(self.0.matching(position.tag_fourfold()))
+        SlotSet::of(self.0.matching(position.tag_fourfold()))
     }
 
     #[inline]
     pub(in crate::raw) fn vacant(self) -> SlotSet {
-        SlotSet::among(self.0.matching(0))
+        SlotSet::of(self.0.matching(0))
     }
 
     #[inline]
     pub(in crate::raw) fn occupied(self) -> SlotSet {
-        SlotSet::among(!self.0.matching(0))
+        SlotSet::of(!self.0.matching(0))
     }
 
     /// The occupied slots whose tags are of `class`.
@@ -150,7 +146,7 @@ impl Tags {
             return self.occupied();
         }
         let masked = Group(self.0.0.map(|word| word & u64::from_ne_bytes([class.mask; 8])));
-        SlotSet::among(masked.matching(u32::from_ne_bytes([class.bits; 4])) & self.occupied().0.0)
+        SlotSet::of(masked.matching(u32::from_ne_bytes([class.bits; 4])) & !self.0.matching(0))
     }
 
     /// False only if the home has no entry of `class`, in any level.
@@ -184,54 +180,8 @@ impl Tags {
     }
 }
 
-/// Some slots of a bucket. Each is less than [`SLOTS`], which spares its users a bounds check.
-#[derive(Clone, Copy, Default)]
-pub(in crate::raw) struct SlotSet(Bits);
-
-impl SlotSet {
-    pub(in crate::raw) const NONE: Self = Self(Bits(0));
-
-    /// The slots that have a bit in `bits`.
-    #[inline]
-    pub(in crate::raw) fn among(bits: u32) -> Self {
-        Self(Bits(bits & ALL_SLOTS))
-    }
-
-    #[inline]
-    pub(in crate::raw) fn remove(&mut self, index: usize) {
-        self.0.remove(index);
-    }
-
-    /// The first slot at or after `start`, going round the end.
-    #[inline]
-    pub(in crate::raw) fn first_from(self, start: usize) -> Option<usize> {
-        let index = self.0.first_from(start)?;
-        // SAFETY: `among` makes every set, and sets no bit beyond the slots.
-        unsafe { assert_unchecked(index < SLOTS) };
-        Some(index)
-    }
-}
-
-impl Deref for SlotSet {
-    type Target = Bits;
-
-    #[inline]
-    fn deref(&self) -> &Bits {
-        &self.0
-    }
-}
-
-impl Iterator for SlotSet {
-    type Item = usize;
-
-    #[inline]
-    fn next(&mut self) -> Option<usize> {
-        let index = self.0.next()?;
-        // SAFETY: as in `first_from`.
-        unsafe { assert_unchecked(index < SLOTS) };
-        Some(index)
-    }
-}
+/// Some slots of a frontyard bucket, by index.
+pub(in crate::raw) type SlotSet = BitSet<SLOTS>;
 
 #[cfg(test)]
 mod tests {

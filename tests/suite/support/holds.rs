@@ -115,7 +115,7 @@ impl Hold {
             Self::Iter => stop_at(map.iter(), |entry| *entry.key() == key),
             Self::Sample => stop_at(map.sample(usize::MAX), |entry| *entry.key() == key),
             Self::GetAsync => Box::new(block_on(map.get_async(&key)).unwrap()),
-            Self::Cloned => Box::new(block_on(map.get_async(&key)).unwrap().clone()),
+            Self::Cloned => Box::new(Clone::clone(&block_on(map.get_async(&key)).unwrap())),
             Self::GetMut => Box::new(map.get_mut(&key).unwrap()),
             Self::TryGetMut => Box::new(map.try_get_mut(&key).unwrap()),
             Self::MappedMut => Box::new(map.get_mut(&key).unwrap().map(|value| value)),

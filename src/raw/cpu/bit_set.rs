@@ -1,0 +1,82 @@
+//! A set of small numbers, as the bits of a word.
+
+use std::hint::assert_unchecked;
+use std::num::{NonZeroU32, NonZeroU64};
+
+/// Some of the numbers below `LIMIT`, which is at most 64. It yields them lowest first, and
+/// tells the compiler their bound, which spares its users a bounds check.
+#[derive(Clone, Copy, Default)]
+pub(in crate::raw) struct BitSet<const LIMIT: usize>(u64);
+
+impl<const LIMIT: usize> BitSet<LIMIT> {
+    pub(in crate::raw) const NONE: Self = Self(0);
+
+    /// The numbers below the limit whose bits are set. Every set is made so, or from another's bits.
+    #[inline]
+    pub(in crate::raw) fn of(bits: impl Into<u64>) -> Self {
+        Self(bits.into() & u64::MAX >> (64 - LIMIT))
+    }
+
+    #[inline]
+    pub(in crate::raw) fn bits(self) -> u64 {
+        self.0
+    }
+
+    #[inline]
+    pub(in crate::raw) fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    /// Whether a set that is not empty has one number.
+    #[inline]
+    pub(in crate::raw) fn is_single(self) -> bool {
+        self.0 & self.0.wrapping_sub(1) == 0
+    }
+
+    #[inline]
+    pub(in crate::raw) fn len(self) -> usize {
+        self.0.count_ones() as usize
+    }
+
+    #[inline]
+    pub(in crate::raw) fn contains(self, number: usize) -> bool {
+        self.0 >> number & 1 != 0
+    }
+
+    #[inline]
+    pub(in crate::raw) fn insert(&mut self, number: usize) {
+        *self = Self::of(self.0 | 1 << number);
+    }
+
+    #[inline]
+    pub(in crate::raw) fn remove(&mut self, number: usize) {
+        self.0 &= !(1 << number);
+    }
+
+    /// The first number at or after `start`, going round the end.
+    #[inline]
+    pub(in crate::raw) fn first_from(self, start: usize) -> Option<usize> {
+        // The narrower steps take fewer instructions.
+        let number = if LIMIT <= 32 {
+            let rotated = NonZeroU32::new((self.0 as u32).rotate_right(start as u32))?;
+            (start + rotated.trailing_zeros() as usize) % 32
+        } else {
+            let rotated = NonZeroU64::new(self.0.rotate_right(start as u32))?;
+            (start + rotated.trailing_zeros() as usize) % 64
+        };
+        // SAFETY: that bit is set, and `of` lets in none from the limit on.
+        unsafe { assert_unchecked(number < LIMIT) };
+        Some(number)
+    }
+}
+
+impl<const LIMIT: usize> Iterator for BitSet<LIMIT> {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let lowest = self.first_from(0)?;
+        self.0 &= self.0 - 1;
+        Some(lowest)
+    }
+}
