@@ -82,9 +82,9 @@ impl Service {
     /// Counts a request, and says whether it is within the client's limit. While there are too many
     /// clients, a new one must wait for the next sweep.
     async fn admit(&self, client: &str) -> bool {
-if self.requests.len() >= MOST_CLIENTS && !self.requests.contains_key(client) {
-return false;
-}
+        if self.requests.len() >= MOST_CLIENTS && !self.requests.contains_key(client) {
+            return false;
+        }
         let mut count = self.requests.entry_ref_async(client).await.or_default();
         *count += 1;
         *count <= LIMIT

@@ -1,7 +1,7 @@
 //! Matching one byte against 32, which are kept in atomic words.
 
 use super::backend;
-use crate::sync::{AtomicU64, MODELLED, Relaxed};
+use crate::sync::{Acquire, AtomicU64, MODELLED, Relaxed, Release};
 
 /// Up to 32 bytes. Byte `i` is bits `8 * (i % 8)..` of word `i / 8`.
 #[repr(C, align(16))]
@@ -45,6 +45,31 @@ impl<const WORDS: usize> AtomicGroup<WORDS> {
         }
         let (word, shift) = (&self.0[index / 8], index % 8 * 8);
         word.store(word.load(Relaxed) & !(0xFF << shift) | u64::from(byte) << shift, Relaxed);
+    }
+
+    /// Sets a pair of bytes if it is zero, with acquire ordering, and returns whether it was.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn fill_pair(&self, index: usize, pair: u16) -> bool {
+        let index = index % (4 * WORDS);
+        if Self::HAS_ASSEMBLY {
+            // SAFETY: the index is within them.
+            return unsafe { backend::fill_pair(self.0.as_ptr().cast(), index, pair) };
+        }
+        let shift = index % 4 * 16;
+        let fill =
+            |word: u64| (word >> shift & 0xFFFF == 0).then_some(word | u64::from(pair) << shift);
+        self.0[index / 4].fetch_update(Acquire, Relaxed, fill).is_ok()
+    }
+
+    /// Zeroes a pair of bytes, with release ordering. Other threads may change the other pairs meanwhile.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(in crate::raw) fn clear_pair(&self, index: usize) {
+        let index = index % (4 * WORDS);
+        if Self::HAS_ASSEMBLY {
+            // SAFETY: the index is within them.
+            return unsafe { backend::clear_pair(self.0.as_ptr().cast(), index) };
+        }
+        self.0[index / 4].fetch_and(!(0xFFFF << (index % 4 * 16)), Release);
     }
 
     pub(in crate::raw) fn clear(&self) {

@@ -8,7 +8,7 @@ use std::arch::asm;
 
 pub(in crate::raw) use super::portable::computed_once;
 pub(super) use super::portable::{
-    HAS_ASSEMBLY, exchange_bytes, load_bytes, load_words, store_byte,
+    HAS_ASSEMBLY, clear_pair, exchange_bytes, fill_pair, load_bytes, load_words, store_byte,
 };
 
 /// Byte `i` is bit `i`.

@@ -47,6 +47,14 @@ pub(super) unsafe fn load_bytes(_: *const u64) -> [u64; 4] {
 
 pub(super) use load_bytes as load_words;
 
+pub(super) unsafe fn fill_pair(_: *const u64, _: usize, _: u16) -> bool {
+    unreachable!()
+}
+
+pub(super) unsafe fn clear_pair(_: *const u64, _: usize) {
+    unreachable!()
+}
+
 pub(super) unsafe fn exchange_bytes(_: *const u8, _: u64, _: u64) -> bool {
     unreachable!()
 }

@@ -61,6 +61,33 @@ pub(super) unsafe fn store_byte(words: *const u64, index: usize, byte: u8) {
     }
 }
 
+/// Sets a pair of bytes of some atomic words if it is zero, and returns whether it was.
+///
+/// # Safety
+/// The pair is within `words`.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+pub(super) unsafe fn fill_pair(words: *const u64, index: usize, pair: u16) -> bool {
+    let found: u16;
+    // SAFETY: other threads see what they would of a compare-and-swap of the whole word.
+    unsafe {
+        asm!("lock cmpxchg [{} + 2 * {}], {:x}", in(reg) words, in(reg) index, in(reg) pair,
+            inout("ax") 0u16 => found, options(nostack));
+    }
+    found == 0
+}
+
+/// Zeroes a pair of bytes of some atomic words, with release ordering.
+///
+/// # Safety
+/// The pair is within `words`.
+#[cfg_attr(not(iceberg_map_debug), inline(always))]
+pub(super) unsafe fn clear_pair(words: *const u64, index: usize) {
+    // SAFETY: on x86 every store releases, and a locked instruction on the word sees all of it or none.
+    unsafe {
+        asm!("mov word ptr [{} + 2 * {}], 0", in(reg) words, in(reg) index, options(nostack, preserves_flags));
+    }
+}
+
 /// A `SeqCst` compare-and-swap of eight atomic bytes at once.
 ///
 /// # Safety

@@ -38,9 +38,13 @@ pub(in crate::raw) struct Promises {
     pub(in crate::raw) saves: u32,
 }
 
-/// The fields that every call reads come first, and change only in a resize.
+/// The fields that every call reads fill the second cache line, and change only in a resize.
 #[repr(C, align(64))]
 pub(in crate::raw) struct Core {
+    /// It comes first, so that a guard's pointer to it needs no register of its own.
+    pub(in crate::raw) waiters: Waiters,
+    /// The shards of the current table that have yet to move out, in a resize.
+    pub(in crate::raw) shards_left: AtomicUsize,
     pub(in crate::raw) epoch: AtomicU64,
     pub(in crate::raw) current: AtomicPtr<Table>,
     pub(in crate::raw) seed: u64,
@@ -54,13 +58,10 @@ pub(in crate::raw) struct Core {
     /// Held to allocate a table ahead, so that two callers do not both. It is locked before the others.
     pub(in crate::raw) reserve_lock: Mutex<()>,
     pub(in crate::raw) stripes: Stripes,
-    pub(in crate::raw) waiters: Waiters,
     /// It is locked before `resize_lock`.
     pub(in crate::raw) promises: Mutex<Promises>,
     /// While it is zero, lookups need not search their list for strays.
     pub(super) strays: AtomicUsize,
-    /// The shards of the current table that have yet to move out, in a resize.
-    pub(in crate::raw) shards_left: AtomicUsize,
     /// The last random number of a map that is repeatable.
     pub(in crate::raw) last_draw: AtomicU64,
     pub(in crate::raw) pool: Pool,
@@ -190,3 +191,5 @@ impl Drop for Core {
         }
     }
 }
+
+const _: () = assert!(MODELLED || usize::BITS != 64 || std::mem::offset_of!(Core, epoch) == 64);

@@ -9,7 +9,7 @@ use super::geometry::{LANES, SHARD_HOMES, back_buckets};
 use super::position::{Tag, TagClass};
 use crate::raw::cpu::{AtomicGroup, BitSet, Group, pairs_within};
 use crate::raw::lock::KeyLock;
-use crate::sync::{Acquire, Relaxed, Release};
+use crate::sync::Relaxed;
 
 const WORDS: usize = LANES.div_ceil(4);
 
@@ -86,16 +86,13 @@ impl BackBucket {
     /// Takes an empty lane, unless another home gets there first.
     #[inline]
     pub(in crate::raw) fn try_take(&self, lane: usize, home: usize, tag: Tag) -> bool {
-        let (word, shift) = (&self.lanes.0[lane / 4 % WORDS], lane % 4 * 16);
-        let label = u64::from(tag) | (home as u64) << 8;
-        let take = |lanes: u64| (lanes >> shift & 0xFF == 0).then_some(lanes | label << shift);
-        // Acquire, with the release below: the last home is done with the slot.
-        word.fetch_update(Acquire, Relaxed, take).is_ok()
+        // It acquires what `give_up` releases: the last home is done with the slot.
+        self.lanes.fill_pair(lane, u16::from(tag) | (home as u16) << 8)
     }
 
     #[inline]
     pub(in crate::raw) fn give_up(&self, lane: usize) {
-        self.lanes.0[lane / 4 % WORDS].fetch_and(!(0xFFFF << (lane % 4 * 16)), Release);
+        self.lanes.clear_pair(lane);
     }
 
     pub(in crate::raw) fn clear(&self) {
