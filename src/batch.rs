@@ -107,12 +107,12 @@ fn run_behind<T>(
 const RUN: usize = 4096;
 
 /// Yields up to `left` of `items`, which it leaves above zero if they run out.
-pub(crate) struct Run<'a, I> {
+pub(crate) struct Chunk<'a, I> {
     items: &'a mut I,
     left: &'a mut usize,
 }
 
-impl<I: Iterator> Iterator for Run<'_, I> {
+impl<I: Iterator> Iterator for Chunk<'_, I> {
     type Item = I::Item;
 
     #[inline]
@@ -127,12 +127,12 @@ pub(crate) fn extend<S: Slot<Key: Hash>, I: Iterator>(
     root: &Root<S>,
     mut items: I,
     hasher: &impl BuildHasher,
-    insert_batch: impl Fn(Run<'_, I>),
+    insert_batch: impl Fn(Chunk<'_, I>),
 ) {
     let hint = root.expect(items.size_hint().0, hasher);
     loop {
         let mut left = RUN;
-        insert_batch(Run { items: &mut items, left: &mut left });
+        insert_batch(Chunk { items: &mut items, left: &mut left });
         if left > 0 {
             return;
         }

@@ -103,12 +103,12 @@
 //!
 //! - **For yourself.** A thread waits for a key that it holds. A rayon worker can do so unawares:
 //!   while it waits for parallel work, it may steal a job that wants the key.
-//! - **In a circle.** Threads wait for each other's keys, in one map or several. One of them
+//! - **In a cycle.** Threads wait for each other's keys, in one map or several. One of them
 //!   panics, and the rest go on. [`get_disjoint_mut`] takes several keys safely.
 //!
 //! These are not seen, and hang:
 //!
-//! - A circle through a lock of another kind, or through a `Send` guard, which no thread owns.
+//! - A cycle through a lock of another kind, or through a `Send` guard, which no thread owns.
 //! - A wait for another thread's [forgotten](std::mem::forget) guard.
 //! - Any wait for a key in a child of `fork`, if the parent had threads parked at the time.
 //!

@@ -27,7 +27,7 @@ macro_rules! map_traits {
             for &$map<K, V, S>
         {
             fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
-                let insert_batch = |run: crate::batch::Run<'_, _>| self.insert_batch(run);
+                let insert_batch = |run: crate::batch::Chunk<'_, _>| self.insert_batch(run);
                 crate::batch::extend(&self.raw, entries.into_iter(), &self.hasher, insert_batch);
             }
         }

@@ -215,12 +215,12 @@ fn a_missing_file_is_named_and_the_rest_are_counted() {
 #[test]
 fn links_are_followed_and_loops_and_broken_ones_are_named() {
     let folder = Folder::new().with("tree/a", "once").with("outside", "linked");
-    for (target, link) in [("../outside", "good"), (".", "circle"), ("gone", "broken")] {
+    for (target, link) in [("../outside", "good"), (".", "cycle"), ("gone", "broken")] {
         std::os::unix::fs::symlink(target, folder.0.path().join("tree").join(link)).unwrap();
     }
     let run = folder.run(&["tree"]);
     run.assert_ends(1, "1\tlinked\n1\tonce\n");
-    run.assert_blames("tree/circle", "loop");
+    run.assert_blames("tree/cycle", "loop");
     run.assert_blames("tree/broken", "os error 2");
 }
 

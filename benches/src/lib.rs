@@ -12,7 +12,6 @@ pub mod pauses;
 pub mod plot;
 pub mod race;
 pub mod resident;
-pub mod schemes;
 pub mod speed;
 pub mod statistics;
 pub mod sweeps;

@@ -48,7 +48,7 @@ impl Footprint {
     }
 
     pub fn grown_mean(&self) -> f64 {
-        mean(&Vec::from_iter(self.samples.iter().map(|at| at.grown)))
+        mean(self.samples.iter().map(|at| at.grown))
     }
 
     pub fn worst_peak(&self) -> f64 {
@@ -56,7 +56,7 @@ impl Footprint {
     }
 
     pub fn presized_mean(&self) -> f64 {
-        mean(&Vec::from_iter(self.samples.iter().map(|at| at.presized)))
+        mean(self.samples.iter().map(|at| at.presized))
     }
 }
 

@@ -9,14 +9,16 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
 }
 
 /// The arithmetic mean.
-pub fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
+pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
+    let (sum, count) =
+        values.into_iter().fold((0.0, 0.0), |(sum, count), it| (sum + it, count + 1.0));
+    sum / count
 }
 
 /// The geometric mean, in which twice as fast and half as fast cancel.
 pub fn geometric_mean(values: &[f64]) -> f64 {
     let logarithms: Vec<f64> = values.iter().map(|value| value.ln()).collect();
-    mean(&logarithms).exp()
+    mean(logarithms).exp()
 }
 
 /// The middles of `count` parts, equal in the logarithm, of a span of `doublings` around `centre`.

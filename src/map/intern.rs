@@ -22,7 +22,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// It waits while another thread writes or has reserved the key, or interns one of equal hash.
     ///
     /// # Panics
-    /// If this thread does one of those, or closes a circle of such waits. Also if the key from
+    /// If this thread does one of those, or closes a cycle of such waits. Also if the key from
     /// `make` is not equivalent to `key`, or hashes differently; nothing is inserted then.
     ///
     /// ```

@@ -4,15 +4,15 @@ use std::hash::{BuildHasher, Hash, RandomState};
 use std::iter::FusedIterator;
 
 use super::{IcebergMap, Owner, Ref, RefMut};
-use crate::raw::{Loads, Occupied, RawIntoIter, RawIter, Tour};
+use crate::raw::{Loads, Occupied, RawIntoIter, RawIter, Scan};
 
 /// A pass over the entries of a tour.
-pub(crate) struct Cursor<'a, K, V, S> {
+pub(crate) struct MapCursor<'a, K, V, S> {
     pub(super) map: &'a IcebergMap<K, V, S>,
     pub(super) raw: RawIter<'a, K, V>,
 }
 
-impl<'a, K: Hash, V, S: BuildHasher> Cursor<'a, K, V, S> {
+impl<'a, K: Hash, V, S: BuildHasher> MapCursor<'a, K, V, S> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn read<O: Owner>(&mut self) -> Option<Ref<'a, K, V, O>> {
         self.raw.next(&self.map.hasher).map(Ref)
@@ -26,11 +26,11 @@ impl<'a, K: Hash, V, S: BuildHasher> Cursor<'a, K, V, S> {
 
 /// Read guards on a map's entries, from [`IcebergMap::iter`].
 #[must_use = "iterators do nothing until they are used"]
-pub struct Iter<'a, K, V, S = RandomState>(Cursor<'a, K, V, S>);
+pub struct Iter<'a, K, V, S = RandomState>(MapCursor<'a, K, V, S>);
 
 /// Write guards on a map's entries, from [`IcebergMap::iter_mut`].
 #[must_use = "iterators do nothing until they are used"]
-pub struct IterMut<'a, K, V, S = RandomState>(Cursor<'a, K, V, S>);
+pub struct IterMut<'a, K, V, S = RandomState>(MapCursor<'a, K, V, S>);
 
 /// The entries of a map that has been consumed.
 ///
@@ -56,7 +56,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[inline]
     pub fn iter(&self) -> Iter<'_, K, V, S> {
-        Iter(self.cursor(self.tour()))
+        Iter(self.cursor(self.scan()))
     }
 
     /// Yields a write guard on each entry, as [`iter`](Self::iter) yields read guards.
@@ -68,7 +68,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(*map.get("a").unwrap(), 10);
     /// ```
     pub fn iter_mut(&self) -> IterMut<'_, K, V, S> {
-        IterMut(self.cursor(self.tour()))
+        IterMut(self.cursor(self.scan()))
     }
 
     /// Yields read guards on `count` different entries, chosen at random, or on
@@ -83,14 +83,14 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert!(last_used.remove(&oldest.unwrap().1).is_some());
     /// ```
     pub fn sample(&self, count: usize) -> impl Iterator<Item = Ref<'_, K, V>> {
-        self.sample_by(count, Cursor::read)
+        self.sample_by(count, MapCursor::read)
     }
 
     /// A sample in which `read` locks the next entry of a scan.
     pub(super) fn sample_by<'a>(
         &'a self,
         count: usize,
-        read: impl Fn(&mut Cursor<'a, K, V, S>) -> Option<Ref<'a, K, V>>,
+        read: impl Fn(&mut MapCursor<'a, K, V, S>) -> Option<Ref<'a, K, V>>,
     ) -> impl Iterator<Item = Ref<'a, K, V>> {
         let (mut sample, mut cursor) = (self.raw.sample(count), None);
         let next = move || {
@@ -100,7 +100,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             loop {
                 match cursor.as_mut().and_then(&read) {
                     Some(entry) => return Some(entry),
-                    None => cursor = Some(self.cursor(sample.next_tour()?)),
+                    None => cursor = Some(self.cursor(sample.next_scan()?)),
                 }
             }
         };
@@ -108,13 +108,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     }
 
     #[inline]
-    pub(crate) fn tour(&self) -> Tour {
-        self.raw.tour(&self.hasher)
+    pub(crate) fn scan(&self) -> Scan {
+        self.raw.scan(&self.hasher)
     }
 
     #[inline]
-    pub(crate) fn cursor(&self, tour: Tour) -> Cursor<'_, K, V, S> {
-        Cursor { map: self, raw: self.raw.iter(tour, Loads::Ignore) }
+    pub(crate) fn cursor(&self, scan: Scan) -> MapCursor<'_, K, V, S> {
+        MapCursor { map: self, raw: self.raw.iter(scan, Loads::Ignore) }
     }
 }
 

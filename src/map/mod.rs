@@ -3,24 +3,25 @@
 mod asynchronous;
 mod batch;
 mod cache;
-mod columns;
 mod entry;
 mod get;
 mod guard;
 mod guard_as_ref;
+mod insert;
 mod intern;
 mod invalidate;
 mod iter;
+mod iter_async;
+mod keys_values;
 mod memory;
 mod owned_guard;
 mod read_only;
-mod removal;
-mod tasks;
+mod remove;
+mod retain;
 mod traits;
-mod try_insert;
 mod try_iter;
 mod try_lock;
-mod write;
+mod update;
 
 use std::hash::RandomState;
 
@@ -29,12 +30,12 @@ pub use crate::rayon::read_only::ReadOnlyParIter;
 pub use asynchronous::{SendEntry, SendRef, SendRefMut};
 pub use entry::{Entry, OccupiedEntry, VacantEntry};
 pub use guard::{MappedRef, MappedRefMut, Ref, RefMut};
+pub use insert::OccupiedError;
 pub use iter::{IntoIter, Iter, IterMut};
+pub use iter_async::{IterAsync, IterMutAsync};
 pub use owned_guard::{OwnedRef, OwnedRefMut};
 pub use read_only::{ReadOnlyIter, ReadOnlyView};
-pub use removal::{Drain, ExtractIf};
-pub use tasks::{IterAsync, IterMutAsync};
-pub use try_insert::OccupiedError;
+pub use retain::{Drain, ExtractIf};
 pub use try_lock::TryResult;
 
 use crate::raw::RawMap;

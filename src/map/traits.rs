@@ -26,7 +26,7 @@ impl<K: Hash + Eq + Debug, V: Debug, S: BuildHasher> Debug for IcebergMap<K, V, 
 impl<K: Hash + Eq + Debug, V: Debug, S: BuildHasher> IcebergMap<K, V, S> {
     /// The key of a written entry is hidden too, as its holder may remove it at any moment.
     pub(crate) fn show_each(&self, mut show: impl FnMut(&dyn Debug, &dyn Debug)) {
-        let mut entries = self.cursor(self.tour()).raw;
+        let mut entries = self.cursor(self.scan()).raw;
         while let Some(entry) = entries.glance(&self.hasher) {
             match entry.as_ref().map(|entry| entry.pair()) {
                 Some((key, value)) => show(key, value),

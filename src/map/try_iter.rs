@@ -3,11 +3,11 @@
 use std::hash::{BuildHasher, Hash};
 use std::iter::{FusedIterator, from_fn};
 
-use super::iter::Cursor;
+use super::iter::MapCursor;
 use super::{IcebergMap, Ref, RefMut, ThisThread};
 use crate::raw::Occupied;
 
-impl<'a, K: Hash, V, S: BuildHasher> Cursor<'a, K, V, S> {
+impl<'a, K: Hash, V, S: BuildHasher> MapCursor<'a, K, V, S> {
     fn read_free(&mut self) -> Option<Ref<'a, K, V>> {
         from_fn(|| self.raw.try_next(&self.map.hasher)).flatten().next().map(Ref)
     }
@@ -25,7 +25,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(Vec::from_iter(map.try_iter().map(|entry| *entry)), [2]);
     /// ```
     pub fn try_iter(&self) -> impl FusedIterator<Item = Ref<'_, K, V>> {
-        let mut cursor = self.cursor(self.tour());
+        let mut cursor = self.cursor(self.scan());
         from_fn(move || cursor.read_free()).fuse()
     }
 
@@ -38,7 +38,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!((*a, *map.get("b").unwrap()), (1, 20));
     /// ```
     pub fn try_iter_mut(&self) -> impl FusedIterator<Item = RefMut<'_, K, V>> {
-        let mut entries = self.cursor(self.tour()).raw;
+        let mut entries = self.cursor(self.scan()).raw;
         let free = from_fn(move || entries.try_next(&self.hasher)).flatten();
         free.map(|entry| RefMut(Occupied::into_guard(entry))).fuse()
     }
@@ -51,7 +51,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(*map.try_sample(1).next().unwrap(), 2);
     /// ```
     pub fn try_sample(&self, count: usize) -> impl Iterator<Item = Ref<'_, K, V>> {
-        self.sample_by(count, Cursor::read_free)
+        self.sample_by(count, MapCursor::read_free)
     }
 
     /// [`retain`](Self::retain), but it keeps the keys that are held, and returns how many those were.
@@ -62,7 +62,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!((map.try_retain(|_, _| false), map.len()), (1, 1));
     /// ```
     pub fn try_retain(&self, mut keep: impl FnMut(&K, &mut V) -> bool) -> usize {
-        let (mut entries, mut held) = (self.cursor(self.tour()).raw, 0);
+        let (mut entries, mut held) = (self.cursor(self.scan()).raw, 0);
         while let Some(entry) = entries.try_next::<Occupied<'_, K, V, ThisThread>>(&self.hasher) {
             match entry {
                 Some(entry) => entries.remove_unless(entry, &mut keep),

@@ -128,7 +128,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
 
 /// These stand in line for the key as the blocking calls do, and give up after `limit`. They give
 /// up at once if this thread holds the key. A limit beyond the clock's range, such as
-/// [`Duration::MAX`], is no limit, and such a call also gives up if it would close a circle of waits.
+/// [`Duration::MAX`], is no limit, and such a call also gives up if it would close a cycle of waits.
 /// On WebAssembly without threads nothing could release the key, so every limit counts as zero.
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// [`get`](Self::get), with a bounded wait.

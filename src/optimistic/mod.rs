@@ -1,15 +1,20 @@
 //! [`OptimisticMap`], for plain data, and its iterators.
 
 mod batch;
+mod get;
+mod insert;
 mod iter;
 mod memory;
-mod single;
+mod remove;
+mod retain;
 mod traits;
+mod update;
 
 use std::hash::RandomState;
 
 use bytemuck::Pod;
-pub use iter::{Drain, IntoIter, Iter};
+pub use iter::{IntoIter, Iter};
+pub use retain::Drain;
 
 use crate::raw::RawOptimistic;
 use crate::sync::const_fn;

@@ -1,14 +1,17 @@
 //! The table, and its unsafe code, behind a safe interface.
 //!
-//! The modules are storeys, and each imports only from those below it:
+//! The modules are layers, and each imports only from those below it:
 //!
 //! ```text
-//! map  optimistic   what the two safe surfaces stand on
-//! calls             one call, from a hash to a slot
+//! map  optimistic   the whole interface of the public types
+//! scan              calls that go over the whole map
+//! calls             one call on one key
 //! resize            when homes move, and how
 //! home              one home, locked or not
+//! state             what all calls on a map share
 //! table             storage
-//! lock  cpu         locks and waiting; tag matching and prefetch
+//! lock              the two kinds of lock, and waiting
+//! cpu               tag matching and prefetch, for each processor
 //! ```
 
 mod calls;
@@ -18,12 +21,11 @@ mod lock;
 mod map;
 mod optimistic;
 mod resize;
+mod scan;
+mod state;
 mod table;
 
 pub(crate) use calls::root::Root;
-#[cfg(feature = "rayon")]
-pub(crate) use calls::split::Part;
-pub(crate) use calls::tour::Tour;
 pub(crate) use lock::Loads;
 #[cfg(feature = "rayon")]
 pub(crate) use lock::Scanning;
@@ -33,6 +35,9 @@ pub(crate) use map::{
     RawMap, ReadGuard, Reserved, WriteGuard,
 };
 pub(crate) use optimistic::{Copies, RawOptimistic};
+pub(crate) use scan::segments::Scan;
+#[cfg(feature = "rayon")]
+pub(crate) use scan::split::Part;
 #[cfg(feature = "serde")]
 pub(crate) use table::geometry::capacity_within;
 pub(crate) use table::slot::Slot;

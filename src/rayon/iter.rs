@@ -28,7 +28,7 @@ opaque_debug!(ParIter<'_, K, V, S>, ParIterMut<'_, K, V, S>, SetParIter<'_, K, S
 opaque_debug!(OptimisticParIter<'_, K: Pod, V: Pod, S>);
 
 /// The guards that `next` yields. While a thread runs their closures, its other reads nest.
-fn scan<G>(mut next: impl FnMut() -> Option<G>) -> impl Iterator<Item = G> {
+fn with_nested_reads<G>(mut next: impl FnMut() -> Option<G>) -> impl Iterator<Item = G> {
     let scanning = Scanning::begin();
     from_fn(move || {
         let _alive = &scanning;
@@ -50,10 +50,12 @@ impl<'a, K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> Para
     type Item = SendRef<'a, K, V>;
 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
-        let tours = parts(&self.0.raw);
+        let scans = parts(&self.0.raw);
         self.0.raw.note_scan();
-        let cursors = tours.map(|tour| self.0.cursor(tour));
-        cursors.flat_map_iter(|mut cursor| scan(move || cursor.read())).drive_unindexed(consumer)
+        let cursors = scans.map(|scan| self.0.cursor(scan));
+        cursors
+            .flat_map_iter(|mut cursor| with_nested_reads(move || cursor.read()))
+            .drive_unindexed(consumer)
     }
 }
 
@@ -63,9 +65,9 @@ impl<'a, K: Hash + Eq + Send + Sync, V: Send + Sync, S: BuildHasher + Sync> Para
     type Item = SendRefMut<'a, K, V>;
 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
-        let tours = parts(&self.0.raw);
-        let cursors = tours.map(|tour| self.0.cursor(tour));
-        let entries = cursors.flat_map_iter(|mut cursor| scan(move || cursor.write()));
+        let scans = parts(&self.0.raw);
+        let cursors = scans.map(|scan| self.0.cursor(scan));
+        let entries = cursors.flat_map_iter(|mut cursor| with_nested_reads(move || cursor.write()));
         entries.map(|entry| RefMut(entry.into_guard())).drive_unindexed(consumer)
     }
 }
@@ -86,8 +88,8 @@ impl<K: Pod + Hash + Eq + Send + Sync, V: Pod + Send + Sync, S: BuildHasher + Sy
     type Item = (K, V);
 
     fn drive_unindexed<C: UnindexedConsumer<(K, V)>>(self, consumer: C) -> C::Result {
-        let tours = parts(&self.0.raw);
-        tours.flat_map_iter(|tour| self.0.iter_in(tour)).drive_unindexed(consumer)
+        let scans = parts(&self.0.raw);
+        scans.flat_map_iter(|scan| self.0.iter_in(scan)).drive_unindexed(consumer)
     }
 }
 

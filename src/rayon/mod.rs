@@ -34,7 +34,7 @@ use rayon::prelude::*;
 pub use into_iter::IntoParIter;
 pub use iter::{OptimisticParIter, ParIter, ParIterMut, SetParIter};
 
-use crate::raw::{Root, Slot, Tour};
+use crate::raw::{Root, Scan, Slot};
 
 /// How many parts a scan of `len` entries needs, for the threads to stay balanced.
 fn count_parts(len: usize) -> usize {
@@ -42,8 +42,8 @@ fn count_parts(len: usize) -> usize {
 }
 
 /// Cuts a scan of a table that is in use into parts.
-fn parts<S: Slot>(table: &Root<S>) -> impl ParallelIterator<Item = Tour> + use<S> {
+fn parts<S: Slot>(table: &Root<S>) -> impl ParallelIterator<Item = Scan> + use<S> {
     let parts = count_parts(table.len());
-    let tour = table.divisible_tour(parts);
-    (0..parts).into_par_iter().map(move |part| tour.split(part, parts))
+    let scan = table.divisible_scan(parts);
+    (0..parts).into_par_iter().map(move |part| scan.split(part, parts))
 }

@@ -1,12 +1,13 @@
 //! `try_get_for` and its kin.
 
+use crate::support::threads::{deadline, join, pause};
+use crate::support::{Map, contents, filled, identities, panic_message};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use crate::support::hashing::Hashing;
 use crate::support::holds::{Hold, Lock};
-use crate::support::threads::{Task, block_on, deadline, finish, join, on_another_thread, pause};
-use crate::support::{Map, contents, filled, identities};
+use crate::support::threads::{Task, block_on, finish, on_another_thread};
 
 /// Makes a bounded wait, and says whether it gave up.
 type GivesUp = fn(&Map, u64, Duration) -> bool;
@@ -85,4 +86,12 @@ fn a_writer_that_gives_up_lets_in_the_readers_behind_it() {
         assert!(join(writer));
         finish(Vec::from_iter(reader));
     });
+}
+
+#[test]
+fn unwrapping_a_try_result_names_what_it_was() {
+    let map = filled(Hashing::Good, 1);
+    let _guard = map.get_mut(&0);
+    assert!(panic_message(|| map.try_get(&0).unwrap()).contains("locked"));
+    assert!(panic_message(|| map.try_get(&1).unwrap()).contains("absent"));
 }

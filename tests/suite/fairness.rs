@@ -277,7 +277,7 @@ fn a_thread_that_sleeps_behind_a_task_does_not_wait_for_it_to_be_polled() {
 }
 
 #[test]
-fn a_line_of_failing_loads_takes_a_few_polls_for_each() {
+fn a_queue_of_failing_loads_takes_a_few_polls_for_each() {
     const TASKS: u64 = 2000;
     let polls = &AtomicU64::new(0);
     let map = &filled(Hashing::Good, 0);

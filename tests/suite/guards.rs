@@ -1,13 +1,16 @@
 //! What a guard can be turned into, or passed as.
 
-use std::path::{Path, PathBuf};
-
+use crate::support::threads::{deadline, join, pause};
+use crate::support::{contents, filled, identities};
 use iceberg_map::{IcebergMap, IcebergSet, Ref};
+use std::path::{Path, PathBuf};
+use std::thread;
+
 use rayon::prelude::*;
 
 use crate::support::hashing::Hashing;
-use crate::support::threads::{deadline, on_another_thread, pause};
-use crate::support::{contents, filled, identities, panic_message, sorted};
+use crate::support::sorted;
+use crate::support::threads::on_another_thread;
 
 #[test]
 fn a_sent_guard_keeps_its_lock_and_its_first_thread_may_wait_for_it() {
@@ -52,15 +55,6 @@ fn a_guard_from_keys_derefs_to_its_key_and_locks_it() {
 }
 
 #[test]
-fn a_panic_in_alter_all_removes_only_the_entry_whose_value_it_had() {
-    let map = filled(Hashing::Clumped, 200);
-    panic_message(|| map.alter_all(|&key, value| if key == 199 { panic!("no") } else { value }));
-    assert_eq!(contents(&map), identities(0..199));
-    map.alter_all(|_, value| value + 1);
-    assert_eq!(sorted(map.into_values()), Vec::from_iter(1..200));
-}
-
-#[test]
 fn a_guard_of_a_string_passes_as_a_path() {
     let path = |path: &dyn AsRef<Path>| path.as_ref().to_owned();
     let (map, set) = (IcebergMap::from([(1, "a".to_owned())]), IcebergSet::from(["a".to_owned()]));
@@ -94,11 +88,32 @@ fn a_guard_is_stored_as_what_it_derefs_to() {
     assert_eq!(serde_json::to_string(&guards).unwrap(), "[[1,0],[2,0],[3],4,5]");
 }
 
-/// A second `Extend` on `&IcebergMap`, for pairs of references, would make these ambiguous.
 #[test]
-fn extending_a_shared_map_infers_its_pairs() {
-    let map = IcebergMap::<String, u64>::new();
-    (&map).extend([("a".into(), 1_u8.into())]);
-    (&map).extend(None);
-    assert_eq!(Vec::from_iter(map), [("a".to_owned(), 1)]);
+fn a_downgrade_lets_no_waiting_writer_in() {
+    let _deadline = deadline();
+    let map = filled(Hashing::Good, 1);
+    thread::scope(|scope| {
+        let mut guard = map.get_mut(&0).unwrap();
+        let writer = scope.spawn(|| map.insert(0, 2));
+        pause();
+        *guard = 1;
+        let guard = guard.downgrade();
+        pause();
+        assert_eq!((*guard, *map.get(&0).unwrap()), (1, 1));
+        drop(guard);
+        assert_eq!(join(writer), Some(1));
+    });
+}
+
+#[test]
+fn a_guard_narrows_to_a_part_or_comes_back_whole() {
+    let map = IcebergMap::from([("key", vec![1, 2, 3])]);
+    let whole = map.get_mut("key").unwrap().try_map(|items| items.get_mut(9)).unwrap_err();
+    let mut tail = whole.map(|items| &mut items[1..]);
+    tail.reverse();
+    *tail.map(|tail| &mut tail[0]) += 10;
+    let whole = map.get("key").unwrap().try_map(|items| items.get(9)).unwrap_err();
+    let tail = whole.map(|items| &items[1..]);
+    assert_eq!(tail.pair(), (&"key", &[13, 2][..]));
+    assert!(map.try_get_mut("key").is_locked());
 }

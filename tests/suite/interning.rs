@@ -196,7 +196,7 @@ fn a_panic_as_an_unused_closure_or_entry_drops_leaks_no_lock() {
 }
 
 #[test]
-fn a_closure_that_wants_its_own_hash_is_named() {
+fn a_closure_that_wants_its_own_hash_is_detected() {
     let map = &filled(Hashing::Constant, 0);
     let uses: [fn(&Map); 4] = [
         |map| _ = intern(map, KEY, || 0),

@@ -1,12 +1,14 @@
 //! A value that was loaded before its source changed does not outlive an invalidation.
 
+use crate::support::holds::{Hold, Lock};
+use crate::support::threads::{deadline, while_repeating};
+use crate::support::{Map, contents, filled};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::thread;
 
 use crate::support::hashing::Hashing;
-use crate::support::holds::Hold;
-use crate::support::threads::{block_on, deadline, pause, while_repeating};
-use crate::support::{Map, contents, filled, panic_message};
+use crate::support::panic_message;
+use crate::support::threads::{block_on, pause};
 
 const KEY: u64 = 500;
 
@@ -68,5 +70,16 @@ fn a_loader_that_invalidates_its_own_key_panics() {
     let _load = Hold::Vacant.take(map, KEY);
     for invalidate in [INVALIDATIONS[0], INVALIDATIONS[2]] {
         assert!(panic_message(|| invalidate(map)).starts_with("deadlock"));
+    }
+}
+
+/// Entries that need no drop go a home at a time, but not from under a reservation.
+#[test]
+fn clear_leaves_a_load_in_flight_alone() {
+    for hold in Hold::all(|hold| hold.lock() == Lock::Reservation) {
+        let map = filled(Hashing::Clumped, 300);
+        hold.during(&map, 300, || map.clear());
+        assert_eq!(contents(&map).get(&300).copied(), hold.leaves(300), "{hold:?}");
+        assert!(map.len() <= 1);
     }
 }

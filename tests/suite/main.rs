@@ -5,16 +5,19 @@
 #![cfg_attr(iceberg_map_unstable, feature(alloc_error_hook))]
 
 mod against_std;
+mod async_scans;
 mod asynchronous;
 mod batches;
 mod bounded_waits;
+mod cloning;
+mod entries;
 mod eviction;
 mod fairness;
 mod forgetting;
 mod guards;
+mod hash_prefixes;
 mod interning;
 mod invalidation;
-mod limits;
 mod memory;
 mod one_worker;
 mod optimistic;
@@ -24,17 +27,16 @@ mod promises;
 mod read_only;
 mod refusals;
 mod resizing;
+mod sampling;
 #[cfg(feature = "serde")]
 mod saving;
+mod scan_order;
 mod seeds;
 mod several_keys;
 mod shrinking;
+mod std_traits;
 mod stress;
-mod stubs;
 mod support;
-mod surface;
-mod task_passes;
-mod whole_map;
 #[cfg(feature = "rayon")]
 mod with_rayon;
 #[cfg(feature = "serde")]

@@ -229,3 +229,16 @@ fn ever_larger_batches_into_a_cleared_map_leave_few_tables_behind() {
     let (bytes, needed) = (map.stats().bytes, map.clone().stats().bytes);
     assert!(bytes < 3 * needed, "{bytes} bytes, where {needed} would do");
 }
+
+#[test]
+fn reading_keys_that_were_held_through_growth_frees_their_old_shards() {
+    let map: iceberg_map::IcebergMap<u64, u64> = (0..50_000).map(|key| (key, key)).collect();
+    let guards = Vec::from_iter((0..100).map(|key| map.get(&key)));
+    map.reserve(100_000);
+    drop(guards);
+    let with_strays = map.stats();
+    assert_eq!(with_strays.overflow.entries, 100);
+    assert!((0..100).all(|key| map.get(&key).is_some_and(|value| *value == key)));
+    assert_eq!(map.stats().overflow.entries, 0);
+    assert!(map.stats().bytes + 50_000 * 16 < with_strays.bytes);
+}

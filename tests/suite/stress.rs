@@ -1,18 +1,19 @@
 //! Threads that race through growth and shrinking, with guards and iterators held.
 
+use crate::support::threads::{deadline, in_parallel, pause};
+use crate::support::{Map, contents, filled};
+use iceberg_map::{IcebergMap, IcebergSet};
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Debug;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::thread;
 use std::time::Duration;
 
-use iceberg_map::IcebergMap;
-
 use crate::support::calls::{Call, Effect};
 use crate::support::hashing::Hashing;
 use crate::support::holds::{Form, Hold};
-use crate::support::threads::{Task, block_on, deadline, in_parallel, pause, while_repeating};
-use crate::support::{Map, contents, filled, sorted};
+use crate::support::sorted;
+use crate::support::threads::{Task, block_on, while_repeating};
 
 const THREADS: u64 = 4;
 
@@ -236,4 +237,22 @@ fn a_thread_may_use_the_map_as_it_ends() {
     }));
     threads.into_iter().for_each(|thread| thread.join().unwrap());
     assert_eq!(contents(&MAP).len(), 160);
+}
+
+#[test]
+fn of_threads_that_race_on_a_set_one_inserts_and_one_removes_each_key() {
+    let _deadline = deadline();
+    for hashing in Hashing::ALL {
+        let (set, len) = (IcebergSet::with_hasher(hashing), hashing.affordable(20_000));
+        let insert = |key: &u64| {
+            let inserted = set.insert(*key);
+            // A guard on the key does not make another thread's insert wait, or fail.
+            assert!(set.get(key).is_some_and(|_guard| !set.insert(*key)));
+            inserted
+        };
+        let inserted = in_parallel(4, |_| (0..len).filter(insert).count());
+        assert_eq!((inserted.iter().sum::<usize>(), set.len()), (len as usize, len as usize));
+        let removed = in_parallel(4, |_| (0..len).filter(|key| set.remove(key)).count());
+        assert_eq!((removed.iter().sum::<usize>(), set.len()), (len as usize, 0));
+    }
 }

@@ -1,5 +1,6 @@
 //! The `serde` feature.
 
+use crate::support::plain::PlainMap;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
@@ -10,7 +11,7 @@ use serde::de::DeserializeOwned;
 
 use crate::support::allocator::measure;
 use crate::support::hashing::Hashing;
-use crate::support::plain::{PlainMap, plain_contents, plain_filled};
+use crate::support::plain::{plain_contents, plain_filled};
 use crate::support::threads::{deadline, while_repeating};
 use crate::support::{Map, contents, filled, identities, sorted};
 
@@ -174,4 +175,24 @@ fn a_failed_write_leaves_no_lock_held() {
     let map = filled(Hashing::Good, 100);
     assert!(binary().serialize_into(&mut [0; 100][..], &map).is_err());
     assert_eq!(contents(&map), identities(0..100));
+}
+
+/// A table is a whole number of homes or shards, and a small one has a large backyard.
+#[cfg(feature = "serde")]
+#[test]
+fn a_lying_size_hint_is_not_rounded_up_past_a_mebibyte() {
+    use iceberg_map::IcebergMap;
+    use serde::de::DeserializeOwned;
+
+    use crate::support::allocator::measure;
+
+    fn peak<V: DeserializeOwned>() -> isize {
+        let claim = u64::MAX.to_le_bytes();
+        let (outcome, usage) = measure(|| bincode::deserialize::<IcebergMap<u64, V>>(&claim));
+        assert!(outcome.is_err());
+        usage.peak
+    }
+
+    let peaks = [peak::<[u64; 6]>(), peak::<[u64; 14]>(), peak::<[[[u64; 32]; 32]; 3]>()];
+    assert!(peaks.iter().all(|peak| *peak <= (1 << 20) * 17 / 16), "{peaks:?}");
 }

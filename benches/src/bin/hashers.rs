@@ -5,7 +5,7 @@
 
 use benches::keys::Random;
 use benches::race::interleave;
-use benches::schemes::measure::mean;
+use benches::statistics::mean;
 use benches::statistics::median;
 use iceberg_map::IcebergMap;
 use iceberg_map::hash::{CarterWegman, MultiplyShift, Polynomial, Tabulation, Wee};

@@ -29,7 +29,12 @@ fn announced_reader_against_slot_reuse() {
 
 #[test]
 fn announced_reader_against_transfer() {
-    biased().thread([get(KEY)]).thread([grow()]).reaches("stray").preemptions(1, 2).check();
+    biased()
+        .thread([get(KEY)])
+        .thread([grow()])
+        .reaches("entry forwarded")
+        .preemptions(1, 2)
+        .check();
 }
 
 #[test]
@@ -41,7 +46,7 @@ fn announced_reader_is_counted_in_the_spill() {
     biased()
         .thread([Call::new(three_reads, reading(KEY))])
         .thread([insert(KEY, 1)])
-        .reaches("reader spill")
+        .reaches("surplus reader")
         .check();
 }
 

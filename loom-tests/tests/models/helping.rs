@@ -66,7 +66,7 @@ fn entry_shrinks_the_table_under_itself() {
     sparse()
         .thread([remove(KEY), Call::new(remove_entry, removing(FAR))])
         .thread([get(FAR)])
-        .reaches("stray")
+        .reaches("entry forwarded")
         .check();
 }
 

@@ -29,7 +29,7 @@ in_each_level! {
     }
 
     fn iteration_against_transfer(level) {
-        level.holding_key().thread([iterate()]).thread([grow()]).reaches("stray").preemptions(1, 1).stale_loads(3).check();
+        level.holding_key().thread([iterate()]).thread([grow()]).reaches("entry forwarded").preemptions(1, 1).stale_loads(3).check();
     }
 }
 
@@ -46,7 +46,7 @@ fn iteration_against_a_homecoming() {
 
 /// A second walk would bring the spilled entry to the slot that the first has passed.
 #[test]
-fn iteration_against_a_walk_that_tidies() {
+fn iteration_against_a_scan_that_tidies() {
     let glance = Call::invisible(|map: &Map| assert!(map.iter().next().is_some()));
     Level::Backyard
         .holding_key()
@@ -66,7 +66,7 @@ fn iteration_against_a_split() {
     Model::new(1, &[KEY, FAR])
         .thread([iterate()])
         .thread([grow()])
-        .reaches("stray")
+        .reaches("entry forwarded")
         .preemptions(2, 2)
         .stale_loads(3)
         .check();
@@ -106,7 +106,7 @@ fn clear_against_transfer() {
     Model::new(1, &[KEY, FAR])
         .thread([clear()])
         .thread([grow()])
-        .reaches("stray")
+        .reaches("entry forwarded")
         .preemptions(1, 2)
         .stale_loads(3)
         .check();
@@ -141,14 +141,14 @@ fn retain_against_the_removal_of_a_noted_entry() {
         .after([insert(KEY, 1), insert(FAR, 2)])
         .thread([retain()])
         .thread([remove(FAR)])
-        .reaches("walk caught up")
+        .reaches("cursor caught up")
         .preemptions(2, 2)
         .check();
 }
 
 /// Both pin one home, which moves. Its entries must stay where they are until the second has left.
 #[test]
-fn two_walks_leave_a_moved_home() {
+fn two_scans_leave_a_moved_home() {
     let outgrow = Call::invisible(|map: &Map| {
         let mut entries = map.iter();
         entries.next();
@@ -160,7 +160,7 @@ fn two_walks_leave_a_moved_home() {
     Model::new(1, &[KEY, FAR])
         .thread([outgrow])
         .thread([glance])
-        .reaches("stray")
+        .reaches("entry forwarded")
         .preemptions(1, 1)
         .stale_loads(3)
         .check();
@@ -168,7 +168,7 @@ fn two_walks_leave_a_moved_home() {
 
 /// The walk has noted an entry that goes, and its home moves. Only the pin keeps the old shard.
 #[test]
-fn pinned_shard_is_not_reused_under_a_walk() {
+fn pinned_shard_is_not_reused_under_a_scan() {
     let last = key(0, 2);
     let rest = move |map: &Map| {
         let mut keys = map.iter().map(|entry| entry.key().get());
@@ -210,7 +210,7 @@ fn clone_against_a_split() {
     Model::new(1, &[KEY, FAR])
         .thread([copy()])
         .thread([grow()])
-        .reaches("stray")
+        .reaches("entry forwarded")
         .preemptions(1, 1)
         .stale_loads(3)
         .check();
@@ -250,7 +250,7 @@ fn two_drains_take_an_entry_once() {
 /// The walk has noted a backyard slot. Its entry goes, and one of the next home
 /// takes the slot and strays in it, to a new home that spans both old ones.
 #[test]
-fn walk_does_not_take_another_homes_stray_for_its_own() {
+fn scan_does_not_take_another_homes_forwarded_entry_for_its_own() {
     let ([a, b, noted], [c, d, e, heir, last]) =
         ([1, 2, 3].map(|tag| key(0, tag)), [4, 5, 6, 7, 8].map(|tag| key(1, tag)));
     let sightings_of_heir = move |map: &Map| {
@@ -269,13 +269,13 @@ fn walk_does_not_take_another_homes_stray_for_its_own() {
     Model::new(4, &[a, b, noted, c, d, e, heir, last])
         .thread([Call::new(sightings_of_heir, once)])
         .reaches("listed entry came home")
-        .reaches("stray")
+        .reaches("entry forwarded")
         .check();
 }
 
 /// The walk finds its nodes again in the next table, beside new ones for the entries that it pins.
 #[test]
-fn walk_meets_each_listed_entry_once_through_a_growth() {
+fn scan_meets_each_listed_entry_once_through_a_growth() {
     let walk = Call::invisible(|map: &Map| {
         let mut entries = map.iter().map(|entry| entry.key().get());
         let mut met = Vec::from_iter(entries.next());
@@ -285,7 +285,7 @@ fn walk_meets_each_listed_entry_once_through_a_growth() {
         assert!(met.is_sorted_by(|one, next| one < next) && met.len() == 5, "it met {met:?}");
     });
     let model: Model = crate::harness::keys::Level::Overflow.holding_key();
-    model.thread([walk]).reaches("stray").stale_loads(0).check();
+    model.thread([walk]).reaches("entry forwarded").stale_loads(0).check();
 }
 
 /// `retain` keeps one key and goes straight on to lock the next, which is being removed.

@@ -47,7 +47,7 @@ fn spilled_readers_keep_a_writer_out() {
     one_key()
         .thread([nested_reads(4)])
         .thread([add(KEY, 1)])
-        .reaches("reader spill")
+        .reaches("surplus reader")
         .reaches("park")
         .check();
 }
@@ -57,7 +57,7 @@ fn two_threads_spill_together() {
     one_key()
         .thread([nested_reads(3)])
         .thread([nested_reads(2)])
-        .reaches("reader spill")
+        .reaches("surplus reader")
         .preemptions(2, 2)
         .check();
 }

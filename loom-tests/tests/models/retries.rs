@@ -19,7 +19,7 @@ fn each_kind_of_thread_spins_and_then_parks() {
             .thread([waiter])
             .thread([add(KEY, 2)])
             .retries(3)
-            .reaches("spun before the line")
+            .reaches("spun before the queue")
             .reaches("park")
             .check();
     }
@@ -70,5 +70,5 @@ fn spinning_thread_leaves_a_kept_key_alone() {
         let has_paused = PATHS_REACHED.with_borrow(|paths| paths.contains("key kept for a task"));
         assert!(has_paused, "it took the key with no pause");
     });
-    one_key().thread([behind_a_task]).retries(3).reaches("spun before the line").check();
+    one_key().thread([behind_a_task]).retries(3).reaches("spun before the queue").check();
 }

@@ -55,7 +55,7 @@ fn save_against_remove() {
 
 #[test]
 fn save_against_transfer() {
-    save_against(1, grow()).reaches("stray").stale_loads(3).check();
+    save_against(1, grow()).reaches("entry forwarded").stale_loads(3).check();
 }
 
 /// The table is full, so the insert would start a growth, and move entries that the save holds.
@@ -69,6 +69,7 @@ fn growth_waits_for_a_save_that_has_begun() {
         serde_json::to_vec(&*map).unwrap();
         inserter.join().unwrap();
     });
-    let model = Model::new(0, &[]).thread([race]).reaches("growth postponed").avoids("stray");
+    let model =
+        Model::new(0, &[]).thread([race]).reaches("growth postponed").avoids("entry forwarded");
     model.preemptions(1, 2).stale_loads(1).check();
 }

@@ -150,7 +150,7 @@ fn swap_against_transfer() {
     two_values(1, FAR)
         .thread([swap(KEY, FAR)])
         .thread([grow()])
-        .reaches("stray")
+        .reaches("entry forwarded")
         .preemptions(1, 2)
         .check();
 }

@@ -1,4 +1,4 @@
-//! Shrinking, and the epoch: a retired shard or directory is reused under a stale thread.
+//! Shrinking, and the generation: a retired shard or directory is reused under a stale thread.
 
 use crate::harness::calls::{add, get, grow, insert, iterate, remove, shrink, sorted};
 use crate::harness::keys::{FAR, KEY};
@@ -21,14 +21,14 @@ fn insert_against_shrinking() {
 
 #[test]
 fn write_guard_against_shrinking() {
-    against_shrinking(add(FAR, 1)).reaches("stray").preemptions(2, 2).check();
+    against_shrinking(add(FAR, 1)).reaches("entry forwarded").preemptions(2, 2).check();
 }
 
 #[test]
 fn iteration_against_shrinking() {
     against_shrinking(iterate())
         .after([insert(KEY, 1)])
-        .reaches("walk filtered by hash")
+        .reaches("cursor filtered by hash")
         .preemptions(1, 2)
         .stale_loads(2)
         .check();

@@ -2,11 +2,11 @@
 
 use crate::harness::calls::{add, get, grow, grow_now, insert, iterate, reading, remove, shrink};
 use crate::harness::keys::{FAR, KEY, Level, NEIGHBOURS};
-use crate::harness::{Call, Map, Model, Unstubbed};
+use crate::harness::{Call, Map, Model, Unprefixed};
 
 /// The last key is in the backyard, and belongs to another new home than the one whose slot it takes.
 #[test]
-fn stub_comes_home_against_transfer() {
+fn hash_prefix_comes_home_against_transfer() {
     let [gone, other] = [NEIGHBOURS[0], KEY];
     Model::new(2, &[gone, other, NEIGHBOURS[1]])
         .thread([remove(gone)])
@@ -17,7 +17,7 @@ fn stub_comes_home_against_transfer() {
 }
 
 #[test]
-fn stub_is_written_before_a_transfer_reads_it() {
+fn hash_prefix_is_written_before_a_transfer_reads_it() {
     Model::new(2, &[])
         .thread([insert(NEIGHBOURS[1], 1)])
         .thread([grow()])
@@ -28,11 +28,11 @@ fn stub_is_written_before_a_transfer_reads_it() {
 /// Other models' keys have stubs. These are hashed as they move, while a guard may have one.
 #[test]
 fn guard_against_a_transfer_that_hashes() {
-    let read = Call::new(|map: &Unstubbed| map.get(&KEY).map(|value| value.get()), reading(KEY));
+    let read = Call::new(|map: &Unprefixed| map.get(&KEY).map(|value| value.get()), reading(KEY));
     Model::new(2, &[KEY, NEIGHBOURS[1]])
         .thread([read])
-        .thread([Call::invisible(|map: &Unstubbed| map.reserve(4))])
-        .reaches("stray")
+        .thread([Call::invisible(|map: &Unprefixed| map.reserve(4))])
+        .reaches("entry forwarded")
         .preemptions(2, 2)
         .check();
 }
@@ -43,7 +43,7 @@ fn slots_outlast_a_guard_in_a_shrink() {
     Model::new(8, &[FAR])
         .thread([add(FAR, 1), get(FAR)])
         .thread([shrink()])
-        .reaches("stray")
+        .reaches("entry forwarded")
         .reaches("slots freed")
         .preemptions(1, 1)
         .stale_loads(1)
@@ -52,7 +52,7 @@ fn slots_outlast_a_guard_in_a_shrink() {
 
 /// A growth under a guard has left a stray, whose node the shrink may free once that is spare.
 #[test]
-fn node_of_a_stray_is_freed_beside_a_walk_and_a_writer() {
+fn node_of_a_forwarded_entry_is_freed_beside_a_scan_and_a_writer() {
     for other in [iterate(), add(KEY, 1)] {
         let leave_a_stray = Call::invisible(|map: &Map| {
             let _held = map.get(&KEY);

@@ -63,7 +63,7 @@ fn async_insert_and_remove_wait_for_a_guard() {
 }
 
 #[test]
-fn cancelled_writer_leaves_the_line() {
+fn cancelled_writer_leaves_the_queue() {
     let cancel = Call::invisible(|map| drop(Task::start(write(map, 0))));
     one_key().thread([cancel]).thread([get(KEY), get(KEY)]).check();
 }

@@ -42,8 +42,8 @@ fn remove_against_transfer() {
 }
 
 #[test]
-fn locked_remove_finds_its_stray() {
-    against_growth(remove_locked(FAR)).reaches("stray").preemptions(1, 2).check();
+fn locked_remove_finds_its_forwarded_entry() {
+    against_growth(remove_locked(FAR)).reaches("entry forwarded").preemptions(1, 2).check();
 }
 
 #[test]
@@ -73,7 +73,7 @@ fn reservation_against_transfer() {
     Model::new(1, &[FAR])
         .thread([count(KEY, 1)])
         .thread([grow()])
-        .reaches("stray")
+        .reaches("entry forwarded")
         .preemptions(1, 1)
         .check();
 }
@@ -126,7 +126,7 @@ fn two_movers_share_a_resize() {
 }
 
 #[test]
-fn waiter_follows_a_stray() {
+fn waiter_follows_a_forwarded_entry() {
     let grow_under_guard = |map: &Map| {
         let mut guard = map.get_mut(&KEY)?;
         grow_now(map);
@@ -135,7 +135,7 @@ fn waiter_follows_a_stray() {
     Model::new(1, &[KEY])
         .thread([Call::new(grow_under_guard, adding(KEY, 1))])
         .thread([add(KEY, 2)])
-        .reaches("stray")
+        .reaches("entry forwarded")
         .reaches("park")
         .preemptions(1, 2)
         .check();
@@ -153,7 +153,7 @@ fn initialiser_grows_the_map_while_another_entry_waits() {
     Model::new(1, &[])
         .thread([Call::new(grow_in_initialiser, counting(KEY, 1))])
         .thread([count(KEY, 2)])
-        .reaches("stray")
+        .reaches("entry forwarded")
         .reaches("park")
         .preemptions(1, 1)
         .stale_loads(4)
@@ -168,18 +168,18 @@ fn make_stray() -> Call {
 }
 
 #[test]
-fn lookup_brings_a_stray_home_beside_a_writer() {
+fn lookup_brings_a_forwarded_entry_home_beside_a_writer() {
     Model::new(1, &[KEY])
         .after([make_stray()])
         .thread([get(KEY)])
         .thread([add(KEY, 1)])
-        .reaches("lookup collected a stray")
+        .reaches("lookup collected a forwarded entry")
         .check();
 }
 
 /// Its return frees the slots of the old shard.
 #[test]
-fn lookup_against_a_stray_coming_home() {
+fn lookup_against_a_forwarded_entry_coming_home() {
     Model::new(1, &[KEY])
         .after([make_stray(), insert(TWIN, 1)])
         .thread([get(KEY)])

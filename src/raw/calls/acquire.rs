@@ -8,9 +8,10 @@
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 
-use crate::raw::home::{Core, Held, Reader, Search, Sighting};
+use crate::raw::home::{Held, OptimisticRead, Reader, Search};
 use crate::raw::lock::{Attempt, Flag, Hold, KeyLock, Loads, Shared, Turn, block};
 use crate::raw::resize::{self, Rehash};
+use crate::raw::state::Core;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{SlotRef, Wanted};
 use crate::sync::{Spin, reached};
@@ -21,14 +22,14 @@ pub(in crate::raw) struct Locker<'a, H, W> {
     key: W,
     spin: Spin,
     /// The last key lock that it could not take because of another caller.
-    pub(in crate::raw) contended: Option<&'a KeyLock>,
+    pub contended: Option<&'a KeyLock>,
     _hold: PhantomData<H>,
 }
 
 impl<H, W> Locker<'_, H, W> {
     /// A locker that gives up at once on a lock that is held.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn new(position: Position, key: W) -> Self {
+    pub fn new(position: Position, key: W) -> Self {
         Self { position, key, spin: Spin::new(0), contended: None, _hold: PhantomData }
     }
 }
@@ -37,14 +38,15 @@ impl<'a, H: Hold<'a>, W: Wanted> Reader<'a> for Locker<'a, H, W> {
     type Found = Held<H>;
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn examine(&mut self, home: &Sighting<'a>, slot: SlotRef<'a>) -> Search<Held<H>> {
+    fn examine(&mut self, home: &OptimisticRead<'a>, slot: SlotRef<'a>) -> Search<Held<H>> {
         let Some(hold) = home.hold::<H>(slot) else {
             self.contended = (!home.seen.has(Flag::Biased)).then_some(slot.lock);
             return Search::Unsure;
         };
         // SAFETY: the handshake has shown that the slot holds an entry, whose key lock is held.
         // It is in a yard, as only readers that take no lock are shown a list.
-        if !unsafe { home.route.stub_allows(slot, self.position) && self.key.is_in(slot.pointer) } {
+        if !unsafe { home.route.prefix_allows(slot, self.position) && self.key.is_in(slot.pointer) }
+        {
             return Search::Absent;
         }
         // Nothing here panics, and with no clean-up to plan the hold stays in registers.
@@ -57,11 +59,11 @@ impl<'a, H: Hold<'a>, W: Wanted> Reader<'a> for Locker<'a, H, W> {
     }
 
     #[inline]
-    fn backs_off(&mut self, home: &Sighting<'a>, slot: SlotRef<'a>) -> bool {
+    fn backs_off(&mut self, home: &OptimisticRead<'a>, slot: SlotRef<'a>) -> bool {
         // Only the bucket lock lets a writer into a biased home.
         !self.spin.is_spent()
             && !home.seen.has(Flag::Biased)
-            && home.still_stands()
+            && home.is_unchanged()
             && slot.lock.back_off(H::ACCESS, &mut self.spin)
     }
 }
@@ -81,7 +83,7 @@ impl Core {
     /// Locks a key that the tiers have not, after some help with any resize. It first backs off from
     /// a lock that they found `contended`. Unless it `waits`, it only spins.
     #[cold]
-    pub(in crate::raw) fn hold<'a, H: Hold<'a>>(
+    pub fn hold<'a, H: Hold<'a>>(
         &'a self,
         position: Position,
         key: &dyn Wanted,
@@ -103,7 +105,7 @@ impl Core {
 
     /// One attempt to lock a key.
     #[inline(never)]
-    pub(in crate::raw) fn attempt_hold<'a, H: Hold<'a>>(
+    pub fn attempt_hold<'a, H: Hold<'a>>(
         &'a self,
         position: Position,
         key: &dyn Wanted,
@@ -120,7 +122,7 @@ impl Core {
         }
         reached("lookup under the bucket lock");
         let mut home = self.lock_home(position);
-        home.collect_strays();
+        home.collect_forwarded();
         match home.find(position, key).map(|site| home.slot(site)) {
             Some(slot) if !loads.hides(slot.state()) => home.hold(slot, position, turn).map(Some),
             _ => Ok(None),
@@ -128,12 +130,7 @@ impl Core {
     }
 
     /// Never waits for a key lock: a key that is held is compared under its bucket lock.
-    pub(in crate::raw) fn contains(
-        &self,
-        position: Position,
-        key: &dyn Wanted,
-        hash: &dyn Rehash,
-    ) -> bool {
+    pub fn contains(&self, position: Position, key: &dyn Wanted, hash: &dyn Rehash) -> bool {
         resize::help_in_passing(self, hash);
         match self.hold_anywhere::<Shared<'_>>(position, key, Spin::new(0)) {
             Search::Found(_) => true,

@@ -8,24 +8,24 @@
 //! was changed before the invalidation began.
 
 use super::root::Root;
-use crate::raw::home::Core;
 use crate::raw::lock::{
-    Access, Attempt, BucketGuard, Busy, Exclusive, Hold, KeyLock, Owned, ThisThread, Turn, block,
+    Access, Attempt, BucketGuard, Busy, Exclusive, Hold, KeyLock, Recorded, ThisThread, Turn, block,
 };
-use crate::raw::table::claims::Cells;
+use crate::raw::state::Core;
+use crate::raw::state::claims::Cells;
 use crate::raw::table::slot::Slot;
 use crate::sync::{SeqCst, fence};
 
 /// The right to make the keys of one hash, until it drops.
 pub(in crate::raw) struct Claim<'a> {
-    _lock: Owned<Exclusive<'a>, ThisThread>,
+    _lock: Recorded<Exclusive<'a>, ThisThread>,
 }
 
 impl<S: Slot> Root<S> {
     /// Claims a hash, waiting if it must.
     pub(in crate::raw) fn claim(&self, hash: u64) -> Claim<'_> {
         let core = self.get_or_allocate();
-        let claim = Claim { _lock: Owned::new(block(|turn| attempt_claim(core, hash, turn))) };
+        let claim = Claim { _lock: Recorded::new(block(|turn| attempt_claim(core, hash, turn))) };
         fence(SeqCst);
         claim
     }
@@ -81,7 +81,7 @@ unsafe impl Send for OpenClaim<'_> {}
 
 impl<'a> OpenClaim<'a> {
     /// One attempt to see it end.
-    pub(in crate::raw) fn attempt_outwait(&self, turn: Turn) -> Attempt<'a, ()> {
+    pub fn attempt_outwait(&self, turn: Turn) -> Attempt<'a, ()> {
         attempt_outwait(self.core, self.node, self.lock, || true, turn)
     }
 }
@@ -111,5 +111,5 @@ fn attempt_outwait<'a>(
 }
 
 fn lock_node<'a>(core: &'a Core, node: Cells<'a>) -> BucketGuard<'a> {
-    node.bucket.lock(&core.epoch).expect("a node of the claims never moves")
+    node.bucket.lock(&core.generation).expect("a node of the claims never moves")
 }

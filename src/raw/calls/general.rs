@@ -2,18 +2,19 @@
 //! the caller a locked home and a slot, or show it the slot to empty.
 
 use crate::raw::cpu::prefetch_to_write;
-use crate::raw::home::{Core, Home, Site};
+use crate::raw::home::{Home, Site};
 use crate::raw::lock::{Access, Attempt, Exclusive, Hold, Loads, Turn, block};
 use crate::raw::resize::{self, Rehash};
+use crate::raw::state::Core;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Entry, Slot, SlotRef, Wanted};
 
 /// The slot of a key, in its locked home.
 pub(in crate::raw) struct Place<'a> {
-    pub(in crate::raw) home: Home<'a>,
-    pub(in crate::raw) slot: SlotRef<'a>,
+    pub home: Home<'a>,
+    pub slot: SlotRef<'a>,
     /// The key was absent, and the slot has just been taken. The caller fills it before it unlocks.
-    pub(in crate::raw) is_new: bool,
+    pub is_new: bool,
 }
 
 /// Takes an entry out of its slot, for a removal that knows no types.
@@ -84,7 +85,7 @@ impl Core {
     }
 
     /// Removes a key, waiting if it must.
-    pub(super) fn remove(
+    pub fn remove(
         &self,
         position: Position,
         key: &dyn Wanted,

@@ -4,7 +4,7 @@
 //! fetched with no wait for the tags. A prefetch cannot fault, so a stale route does no harm.
 
 use super::root::Root;
-use crate::raw::home::Core;
+use crate::raw::state::Core;
 use crate::raw::table::slot::Slot;
 use crate::sync::MODELLED;
 

@@ -6,11 +6,9 @@ use std::marker::PhantomData;
 use std::num::NonZeroU64;
 use std::ptr::{self, NonNull};
 
-use super::sweep::Sweep;
-use crate::Stats;
 use crate::TryReserveError::CapacityOverflow;
-use crate::raw::home::Core;
-use crate::raw::resize::{self, Rehash, Respite, rehash};
+use crate::raw::resize::{self, ShrinkBlocker, rehash};
+use crate::raw::state::Core;
 use crate::raw::table::geometry;
 use crate::raw::table::kind::Kind;
 use crate::raw::table::ledger::{self, Fallible};
@@ -90,7 +88,7 @@ impl<S: Slot> Root<S> {
     /// Gives a map that has no memory yet a table for `entries`. Nothing needs hashing.
     pub(crate) fn presize(&mut self, entries: usize) -> Fallible<()> {
         if entries > 0 {
-            Respite::new(self.allocate_for(entries)?).promise(entries);
+            ShrinkBlocker::new(self.allocate_for(entries)?).keep_room_for(entries);
         }
         Ok(())
     }
@@ -103,16 +101,12 @@ impl<S: Slot> Root<S> {
     pub(crate) fn auto_shrinks(&self) -> bool {
         !S::READ_UNLOCKED && self.auto_shrink.load(Relaxed)
     }
-
-    pub(crate) fn stats(&self) -> Stats {
-        self.get().map_or_else(Stats::default, Core::stats)
-    }
 }
 
 impl<S: Slot<Key: Hash>> Root<S> {
     pub(crate) fn try_reserve(&self, additional: usize, hasher: &impl BuildHasher) -> Fallible<()> {
         if additional > 0 {
-            self.make_room(additional, geometry::standard_homes, hasher)?.promise(additional);
+            self.make_room(additional, geometry::standard_homes, hasher)?.keep_room_for(additional);
         }
         Ok(())
     }
@@ -123,23 +117,9 @@ impl<S: Slot<Key: Hash>> Root<S> {
         additional: usize,
         size: fn(usize) -> Option<usize>,
         hasher: &impl BuildHasher,
-    ) -> Fallible<Respite<'_>> {
+    ) -> Fallible<ShrinkBlocker<'_>> {
         let core = self.get().map_or_else(|| self.allocate_for(additional), Ok)?;
         resize::reserve(core, additional, size, rehash::<S, _>(hasher))
-    }
-
-    /// Moves every entry to a new table for `capacity`, and returns the old one, in which only the
-    /// keys of forgotten reservations are left. If this fails or `Hash` panics, nothing has changed.
-    pub(crate) fn rebuild(&mut self, capacity: usize, hasher: &impl BuildHasher) -> Fallible<Self> {
-        let mut fresh = self.blank();
-        fresh.presize(capacity)?;
-        if let Some((old, new)) = self.get().zip(fresh.get()) {
-            // SAFETY: nobody else uses either table. A root drops no entry, so the copies mean
-            // nothing until the tables change places.
-            unsafe { copy_entries(old, new, rehash::<S, _>(hasher)) }?;
-        }
-        self.get().inspect(|old| old.pool.discard_on_drop());
-        Ok(std::mem::replace(self, fresh))
     }
 
     pub(crate) fn shrink_to(&self, least: usize, hasher: &impl BuildHasher) {
@@ -208,7 +188,7 @@ unsafe impl Sync for OwnedCore {}
 
 impl OwnedCore {
     #[inline]
-    pub(in crate::raw) fn get(&self) -> &Core {
+    pub fn get(&self) -> &Core {
         // SAFETY: the core lives until `self` drops.
         unsafe { self.0.as_ref() }
     }
@@ -263,22 +243,4 @@ unsafe fn free(core: NonNull<Core>) {
         core.drop_in_place();
         ledger::free(core, Layout::new::<Core>());
     }
-}
-
-/// Gives `new` a bitwise copy of each entry of `old`.
-///
-/// # Safety
-/// Both are of the kind that `hash` is for, and nobody else uses either.
-unsafe fn copy_entries(old: &Core, new: &Core, hash: &dyn Rehash) -> Fallible<()> {
-    let mut sweep = Sweep::straight(Some(old));
-    // SAFETY: these are the caller's conditions, and the structure of `old` never changes.
-    unsafe {
-        while let Some(slot) = sweep.next(old) {
-            if !slot.state().is_reserved() {
-                let position = new.position(hash.hash(slot.pointer));
-                new.lock_home(position).add_copy(position, slot)?;
-            }
-        }
-    }
-    Ok(())
 }

@@ -11,9 +11,10 @@ use equivalent::Equivalent;
 use super::general::{Place, Taken};
 use super::root::Root;
 use crate::raw::cpu::prefetch_to_write;
-use crate::raw::home::{Change, Core, Handover, Home};
+use crate::raw::home::{Home, SuspendedHome};
 use crate::raw::lock::{Access, Attempt, Loads, Turn, block};
 use crate::raw::resize::{self, rehash};
+use crate::raw::state::{Change, Core};
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Entry, Slot, SlotRef, Wanted, wanted};
 use crate::sync::{Relaxed, reached};
@@ -30,7 +31,7 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
     ) -> Option<S::Value> {
         let core = self.get_or_allocate();
         let position = S::KIND.position(hash, core.seed);
-        let seen = core.sight_to_write(S::KIND, position);
+        let seen = core.read_before_write(S::KIND, position);
         if let Some((home, tags)) = seen.and_then(|(home, tags)| Some((home.lock_at_once()?, tags)))
         {
             let found = home.find_in_front(tags, position, wanted::<S>(|other| *other == key));
@@ -41,7 +42,7 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
                 }
             } else if !core.resizing.load(Relaxed) {
                 let Some(index) = home.route.nearest(tags.vacant(), position) else {
-                    let home = home.hand_over();
+                    let home = home.suspend();
                     // SAFETY: that is the home of this position.
                     return unsafe {
                         Self::spill::<WAITS>(core, home, position, key, value, hasher)
@@ -61,18 +62,18 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
     /// The second tier of an insert, for a key that is not in its full frontyard.
     ///
     /// # Safety
-    /// As for [`Handover::resume`].
+    /// As for [`SuspendedHome::resume`].
     #[inline(never)]
     unsafe fn spill<const WAITS: bool>(
         core: &Core,
-        handover: Handover<'_>,
+        suspended: SuspendedHome<'_>,
         position: Position,
         key: S::Key,
         value: S::Value,
         hasher: &impl BuildHasher,
     ) -> Option<S::Value> {
         // SAFETY: this is the caller's condition.
-        let home = unsafe { handover.resume(core, S::KIND, position) };
+        let home = unsafe { suspended.resume(core, S::KIND, position) };
         let placed = place_in_back(&home, position, wanted::<S>(|other| *other == key));
         let Some((slot, is_new)) =
             placed.filter(|&(slot, is_new)| is_new || slot.state().is_unused())
@@ -184,13 +185,13 @@ impl<S: Slot<Key: Hash>> Root<S> {
         self.before_removal(hasher);
         let core = self.get()?;
         let position = S::KIND.position(hash, core.seed);
-        let Some((seen, tags)) = core.sight_to_write(S::KIND, position) else {
+        let Some((seen, tags)) = core.read_before_write(S::KIND, position) else {
             return Self::remove_generally(core, position, key, hasher);
         };
         // A miss writes nothing, and so ends no bias.
         if tags.matching(position).is_empty()
             && !tags.may_have_spilled(position)
-            && seen.still_stands()
+            && seen.is_unchanged()
         {
             return None;
         }
@@ -203,7 +204,7 @@ impl<S: Slot<Key: Hash>> Root<S> {
                     core.stripes.count(Change::Removed);
                     if home.bucket().has_spilled() {
                         // SAFETY: that is the home of this position.
-                        unsafe { Self::refill(core, home.hand_over(), position, index) };
+                        unsafe { Self::refill(core, home.suspend(), position, index) };
                     }
                     return Some(entry);
                 }
@@ -211,7 +212,7 @@ impl<S: Slot<Key: Hash>> Root<S> {
                 None => {
                     // SAFETY: that is the home of this position.
                     return unsafe {
-                        Self::remove_from_back(core, home.hand_over(), position, key, hasher)
+                        Self::remove_from_back(core, home.suspend(), position, key, hasher)
                     };
                 }
             }
@@ -222,32 +223,36 @@ impl<S: Slot<Key: Hash>> Root<S> {
     /// The second tier of a removal that has emptied a slot of the frontyard.
     ///
     /// # Safety
-    /// As for [`Handover::resume`].
+    /// As for [`SuspendedHome::resume`].
     #[inline(never)]
-    unsafe fn refill(core: &Core, handover: Handover<'_>, position: Position, index: usize) {
+    unsafe fn refill(core: &Core, suspended: SuspendedHome<'_>, position: Position, index: usize) {
         // SAFETY: this is the caller's condition.
-        unsafe { handover.resume(core, S::KIND, position) }.refill(index);
+        unsafe { suspended.resume(core, S::KIND, position) }.refill(index);
     }
 
     /// The second tier of a removal whose key is not in the frontyard.
     ///
     /// # Safety
-    /// As for [`Handover::resume`].
+    /// As for [`SuspendedHome::resume`].
     #[inline(never)]
     unsafe fn remove_from_back<Q: Equivalent<S::Key> + ?Sized>(
         core: &Core,
-        handover: Handover<'_>,
+        suspended: SuspendedHome<'_>,
         position: Position,
         key: &Q,
         hasher: &impl BuildHasher,
     ) -> Option<Entry<S>> {
         // SAFETY: this is the caller's condition.
-        let home = unsafe { handover.resume(core, S::KIND, position) };
-        let yard = home.route.yard()?;
-        yard.prefetch(position, prefetch_to_write);
-        let lanes = yard.lanes();
-        let lane =
-            home.find_in_back(&yard, lanes, position, wanted::<S>(|other| key.equivalent(other)))?;
+        let home = unsafe { suspended.resume(core, S::KIND, position) };
+        let backyard = home.route.backyard()?;
+        backyard.prefetch(position, prefetch_to_write);
+        let lanes = backyard.lanes();
+        let lane = home.find_in_back(
+            &backyard,
+            lanes,
+            position,
+            wanted::<S>(|other| key.equivalent(other)),
+        )?;
         if lane.slot(S::KIND).state().is_unused() {
             // SAFETY: the home is locked and the key lock is unused, so the entry has a value.
             let entry = unsafe { lane.slot(S::KIND).get::<S>().take() };
@@ -296,16 +301,16 @@ fn place_in_back<'a>(
     position: Position,
     key: impl Wanted,
 ) -> Option<(SlotRef<'a>, bool)> {
-    let yard = home.route.yard()?;
-    yard.prefetch(position, prefetch_to_write);
-    let lanes = yard.lanes();
-    if let Some(lane) = home.find_in_back(&yard, lanes, position, key) {
+    let backyard = home.route.backyard()?;
+    backyard.prefetch(position, prefetch_to_write);
+    let lanes = backyard.lanes();
+    if let Some(lane) = home.find_in_back(&backyard, lanes, position, key) {
         return Some((lane.slot(home.route.kind), false));
     } else if resize::finds_table_full(home, position) {
         return None;
     }
     reached("spilled in the second tier");
-    Some((home.take_back_slot(&yard, lanes, position)?, true))
+    Some((home.take_back_slot(&backyard, lanes, position)?, true))
 }
 
 /// One attempt to find a key's slot or take one, for a call that is already out of line.
@@ -319,7 +324,7 @@ pub(in crate::raw) fn attempt_place<'a, S: Slot<Key: Hash>>(
     access: Access,
     turn: Turn,
 ) -> Attempt<'a, Place<'a>> {
-    let (key, seen) = (wanted::<S>(is_key), core.sight_to_write(S::KIND, position));
+    let (key, seen) = (wanted::<S>(is_key), core.read_before_write(S::KIND, position));
     let at_once = seen.filter(|_| !core.resizing.load(Relaxed)).and_then(|(home, tags)| {
         let home = home.lock_at_once()?;
         let (slot, is_new) = match (

@@ -9,53 +9,53 @@ use std::num::{NonZeroU32, NonZeroU64};
 pub(in crate::raw) struct BitSet<const LIMIT: usize>(u64);
 
 impl<const LIMIT: usize> BitSet<LIMIT> {
-    pub(in crate::raw) const NONE: Self = Self(0);
+    pub const NONE: Self = Self(0);
 
     /// The numbers below the limit whose bits are set. Every set is made so, or from another's bits.
     #[inline]
-    pub(in crate::raw) fn of(bits: impl Into<u64>) -> Self {
+    pub fn of(bits: impl Into<u64>) -> Self {
         Self(bits.into() & u64::MAX >> (64 - LIMIT))
     }
 
     #[inline]
-    pub(in crate::raw) fn bits(self) -> u64 {
+    pub fn bits(self) -> u64 {
         self.0
     }
 
     #[inline]
-    pub(in crate::raw) fn is_empty(self) -> bool {
+    pub fn is_empty(self) -> bool {
         self.0 == 0
     }
 
     /// Whether a set that is not empty has one number.
     #[inline]
-    pub(in crate::raw) fn is_single(self) -> bool {
+    pub fn is_single(self) -> bool {
         self.0 & self.0.wrapping_sub(1) == 0
     }
 
     #[inline]
-    pub(in crate::raw) fn len(self) -> usize {
+    pub fn len(self) -> usize {
         self.0.count_ones() as usize
     }
 
     #[inline]
-    pub(in crate::raw) fn contains(self, number: usize) -> bool {
+    pub fn contains(self, number: usize) -> bool {
         self.0 >> number & 1 != 0
     }
 
     #[inline]
-    pub(in crate::raw) fn insert(&mut self, number: usize) {
+    pub fn insert(&mut self, number: usize) {
         *self = Self::of(self.0 | 1 << number);
     }
 
     #[inline]
-    pub(in crate::raw) fn remove(&mut self, number: usize) {
+    pub fn remove(&mut self, number: usize) {
         self.0 &= !(1 << number);
     }
 
     /// The first number at or after `start`, going round the end.
     #[inline]
-    pub(in crate::raw) fn first_from(self, start: usize) -> Option<usize> {
+    pub fn first_from(self, start: usize) -> Option<usize> {
         // The narrower steps take fewer instructions.
         let number = if LIMIT <= 32 {
             let rotated = NonZeroU32::new((self.0 as u32).rotate_right(start as u32))?;
@@ -78,5 +78,19 @@ impl<const LIMIT: usize> Iterator for BitSet<LIMIT> {
         let lowest = self.first_from(0)?;
         self.0 &= self.0 - 1;
         Some(lowest)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_search_for_a_number_goes_round_the_end_and_finds_none_beyond_the_limit() {
+        let (narrow, wide) =
+            (BitSet::<28>::of(0b1_0010u32 | 1 << 30), BitSet::<64>::of(1u64 << 40 | 2));
+        assert_eq!([2, 5].map(|start| narrow.first_from(start)), [Some(4), Some(1)]);
+        assert_eq!([2, 41].map(|start| wide.first_from(start)), [Some(40), Some(1)]);
+        assert_eq!(BitSet::<28>::NONE.first_from(5), None);
     }
 }

@@ -10,13 +10,13 @@ pub(in crate::raw) struct AtomicGroup<const WORDS: usize>(pub(in crate::raw) [At
 impl<const WORDS: usize> AtomicGroup<WORDS> {
     const HAS_ASSEMBLY: bool = backend::HAS_ASSEMBLY && !MODELLED && WORDS == 4;
 
-    pub(in crate::raw) fn new() -> Self {
+    pub fn new() -> Self {
         Self(std::array::from_fn(|_| AtomicU64::new(0)))
     }
 
     /// A copy in which any missing words are zero. If a thread is writing, it may mix old bytes and new.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn load_bytes(&self) -> Group {
+    pub fn load_bytes(&self) -> Group {
         if Self::HAS_ASSEMBLY {
             // SAFETY: there are four, and they are aligned.
             return Group(unsafe { backend::load_bytes(self.0.as_ptr().cast()) });
@@ -26,7 +26,7 @@ impl<const WORDS: usize> AtomicGroup<WORDS> {
 
     /// A copy in which no word is torn, and any missing words are zero.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn load_words(&self) -> Group {
+    pub fn load_words(&self) -> Group {
         if Self::HAS_ASSEMBLY {
             // SAFETY: there are four.
             return Group(unsafe { backend::load_words(self.0.as_ptr().cast()) });
@@ -37,7 +37,7 @@ impl<const WORDS: usize> AtomicGroup<WORDS> {
 
     /// Sets a byte. If another thread writes the same word meanwhile, either write may be lost.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn store_byte(&self, index: usize, byte: u8) {
+    pub fn store_byte(&self, index: usize, byte: u8) {
         let index = index % (8 * WORDS);
         if Self::HAS_ASSEMBLY {
             // SAFETY: the index is within them.
@@ -49,7 +49,7 @@ impl<const WORDS: usize> AtomicGroup<WORDS> {
 
     /// Sets a pair of bytes if it is zero, with acquire ordering, and returns whether it was.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn fill_pair(&self, index: usize, pair: u16) -> bool {
+    pub fn fill_pair(&self, index: usize, pair: u16) -> bool {
         let index = index % (4 * WORDS);
         if Self::HAS_ASSEMBLY {
             // SAFETY: the index is within them.
@@ -63,7 +63,7 @@ impl<const WORDS: usize> AtomicGroup<WORDS> {
 
     /// Zeroes a pair of bytes, with release ordering. Other threads may change the other pairs meanwhile.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn clear_pair(&self, index: usize) {
+    pub fn clear_pair(&self, index: usize) {
         let index = index % (4 * WORDS);
         if Self::HAS_ASSEMBLY {
             // SAFETY: the index is within them.
@@ -72,7 +72,7 @@ impl<const WORDS: usize> AtomicGroup<WORDS> {
         self.0[index / 4].fetch_and(!(0xFFFF << (index % 4 * 16)), Release);
     }
 
-    pub(in crate::raw) fn clear(&self) {
+    pub fn clear(&self) {
         self.0.iter().for_each(|word| word.store(0, Relaxed));
     }
 }
@@ -84,7 +84,7 @@ pub(in crate::raw) struct Group(pub(in crate::raw) [u64; 4]);
 impl Group {
     /// Bit `i` is set where byte `i` equals the byte that `fourfold` has four times over.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn matching(self, fourfold: u32) -> u32 {
+    pub fn matching(self, fourfold: u32) -> u32 {
         backend::matching(self.0, fourfold)
     }
 }
@@ -135,12 +135,5 @@ mod tests {
             prop_assert_eq!(portable::within(words, low, extra), expected);
             prop_assert_eq!(backend::within(words, low, extra), expected);
         }
-    }
-
-    #[test]
-    fn the_search_for_a_bit_goes_round_the_end() {
-        assert_eq!(Bits(0b1_0010).first_from(2), Some(4));
-        assert_eq!(Bits(0b1_0010).first_from(5), Some(1));
-        assert_eq!(Bits(0).first_from(5), None);
     }
 }

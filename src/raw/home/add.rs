@@ -1,13 +1,13 @@
 //! Adding an entry to a locked home, in the first level that has a slot for it.
 
+use super::backyard::Backyard;
 use super::locked::Home;
-use super::stripes::Change;
-use super::yard::Yard;
 use crate::raw::lock::Flag;
+use crate::raw::state::Change;
 use crate::raw::table::backyard::Lanes;
 use crate::raw::table::frontyard::{SlotSet, Tags};
 use crate::raw::table::ledger::Fallible;
-use crate::raw::table::overflow::{Node, Spare, Stray};
+use crate::raw::table::overflow::{Forwarding, Node, Spare};
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Slot, SlotRef};
 use crate::sync::Relaxed;
@@ -17,12 +17,8 @@ impl<'a> Home<'a> {
     ///
     /// # Safety
     /// `source` has an entry of another table, and nobody else is using that.
-    pub(in crate::raw) unsafe fn add_copy(
-        &mut self,
-        position: Position,
-        source: SlotRef<'_>,
-    ) -> Fallible<()> {
-        let slot = match self.take_yard_slot(position) {
+    pub unsafe fn add_copy(&mut self, position: Position, source: SlotRef<'_>) -> Fallible<()> {
+        let slot = match self.take_bucket_slot(position) {
             Some(slot) => slot,
             None => self.enlist(self.core.pool.nodes.take(&self.core.pool.ledger)?, position, None),
         };
@@ -36,7 +32,7 @@ impl<'a> Home<'a> {
     /// # Safety
     /// `slot` is an `S` that this home has just taken.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn fill<S: Slot>(
+    pub unsafe fn fill<S: Slot>(
         &self,
         slot: SlotRef<'a>,
         position: Position,
@@ -51,13 +47,13 @@ impl<'a> Home<'a> {
 
     /// The slots of the frontyard that may be filled.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn vacant_front_slots(&self, tags: Tags) -> SlotSet {
+    pub fn vacant_front_slots(&self, tags: Tags) -> SlotSet {
         if self.guard.has(Flag::Pinned) { SlotSet::default() } else { tags.vacant() }
     }
 
     /// Takes a vacant slot of the frontyard. The caller fills it before unlocking.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn take_front_slot(&self, index: usize, position: Position) -> SlotRef<'a> {
+    pub fn take_front_slot(&self, index: usize, position: Position) -> SlotRef<'a> {
         let slot = self.route.front_slot(index);
         self.bucket().fill(index, position.tag());
         // SAFETY: the home is locked, and has just taken the slot.
@@ -67,13 +63,13 @@ impl<'a> Home<'a> {
 
     /// Takes a vacant slot of the backyard, in a home that is not pinned. The caller fills it before unlocking.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn take_back_slot(
+    pub fn take_back_slot(
         &self,
-        yard: &Yard<'a>,
+        backyard: &Backyard<'a>,
         lanes: Lanes,
         position: Position,
     ) -> Option<SlotRef<'a>> {
-        let slot = yard.take(lanes, position)?.slot(self.route.kind);
+        let slot = backyard.take(lanes, position)?.slot(self.route.kind);
         self.bucket().add_to_filter(position.tag());
         // SAFETY: the home is locked, and has just taken the slot.
         unsafe { self.route.note_position(slot, position) };
@@ -81,41 +77,41 @@ impl<'a> Home<'a> {
     }
 
     /// Takes a vacant slot in the first yard that has one. The caller fills it before unlocking.
-    pub(in crate::raw) fn take_yard_slot(&self, position: Position) -> Option<SlotRef<'a>> {
+    pub fn take_bucket_slot(&self, position: Position) -> Option<SlotRef<'a>> {
         match self.route.nearest(self.vacant_front_slots(self.tags()), position) {
             Some(index) => Some(self.take_front_slot(index, position)),
             None => {
-                let yard = self.route.yard().filter(|_| !self.guard.has(Flag::Pinned))?;
-                self.take_back_slot(&yard, yard.lanes(), position)
+                let backyard = self.route.backyard().filter(|_| !self.guard.has(Flag::Pinned))?;
+                self.take_back_slot(&backyard, backyard.lanes(), position)
             }
         }
     }
 
     /// Takes a slot in the first level that has one. The caller fills it before unlocking.
-    pub(in crate::raw) fn take_slot(
+    pub fn take_slot(
         &mut self,
         position: Position,
         spare: impl FnOnce() -> Spare<'a>,
     ) -> SlotRef<'a> {
-        self.take_yard_slot(position).unwrap_or_else(|| self.enlist(spare(), position, None))
+        self.take_bucket_slot(position).unwrap_or_else(|| self.enlist(spare(), position, None))
     }
 
     /// Adds a spare node to the list, and gives its own slot.
-    pub(in crate::raw) fn enlist(
+    pub fn enlist(
         &mut self,
         spare: Spare<'a>,
         position: Position,
-        stray: Option<Stray>,
+        forwarding: Option<Forwarding>,
     ) -> SlotRef<'a> {
-        if stray.is_some() {
-            self.core.strays.fetch_add(1, Relaxed);
+        if forwarding.is_some() {
+            self.core.forwarded.fetch_add(1, Relaxed);
         }
-        let node = spare.enlist(position, stray);
+        let node = spare.enlist(position, forwarding);
         self.link(node);
         node.own_slot(self.route.kind)
     }
 
-    pub(in crate::raw) fn link(&mut self, node: &'a Node) {
+    pub fn link(&mut self, node: &'a Node) {
         self.list().push(node);
         self.guard.set(Flag::Listed, true);
         self.bucket().add_to_filter(node.position().tag());

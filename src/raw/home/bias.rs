@@ -11,11 +11,11 @@
 use std::cell::Cell;
 use std::ptr;
 
-use super::core::Core;
 use super::locked::Home;
-use super::lookup::Sighting;
+use super::lookup::OptimisticRead;
 use super::route::Route;
 use crate::raw::lock::{Flag, KeyLock, State};
+use crate::raw::state::Core;
 use crate::raw::table::position::Position;
 use crate::sync::{MODELLED, per_thread, reached};
 
@@ -53,10 +53,10 @@ impl Reads {
     }
 }
 
-impl Sighting<'_> {
+impl OptimisticRead<'_> {
     /// Notes a read of `position` that was counted in a key lock of this home.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn note_counted_read(&self, position: Position) {
+    pub fn note_counted_read(&self, position: Position) {
         let home =
             ptr::from_ref(self.route.bucket()).addr().wrapping_add(self.seen.bits() as usize);
         if READS.try_with(|reads| reads.note(home)).unwrap_or(false) {
@@ -114,9 +114,9 @@ impl Route<'_> {
 /// The key locks of a locked home's entries in the backyard.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn lane_locks<'a>(route: Route<'a>) -> impl Iterator<Item = &'a KeyLock> {
-    let yard = route.bucket().has_spilled().then(|| route.yard()).flatten();
-    yard.into_iter().flat_map(move |yard| {
-        yard.lanes().own().map(move |lane| yard.lane(lane).slot(route.kind).lock)
+    let backyard = route.bucket().has_spilled().then(|| route.backyard()).flatten();
+    backyard.into_iter().flat_map(move |backyard| {
+        backyard.lanes().own().map(move |lane| backyard.lane(lane).slot(route.kind).lock)
     })
 }
 

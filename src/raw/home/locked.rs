@@ -2,11 +2,11 @@
 
 use std::ptr::{self, NonNull};
 
-use super::core::Core;
-use super::lookup::Sighting;
+use super::backyard::{Backyard, Lane};
+use super::lookup::OptimisticRead;
 use super::route::{Route, Site};
-use super::yard::{Lane, Yard};
 use crate::raw::lock::{Access, Attempt, BucketGuard, Busy, Flag, Hold, KeyLock, Turn, Version};
+use crate::raw::state::Core;
 use crate::raw::table::backyard::Lanes;
 use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::{Bucket, Tags};
@@ -18,17 +18,17 @@ use crate::sync::{Acquire, Backoff};
 
 /// An entry, and the key lock that keeps it in its slot.
 pub(in crate::raw) struct Held<H, S = AnySlot> {
-    pub(in crate::raw) slot: NonNull<S>,
-    pub(in crate::raw) hold: H,
+    pub slot: NonNull<S>,
+    pub hold: H,
     /// A position of the home where it was found.
-    pub(in crate::raw) position: Position,
+    pub position: Position,
 }
 
 impl<H> Held<H> {
     /// # Safety
     /// The slot is an `S`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn typed<S>(self) -> Held<H, S> {
+    pub unsafe fn typed<S>(self) -> Held<H, S> {
         Held { slot: self.slot.cast(), hold: self.hold, position: self.position }
     }
 }
@@ -36,23 +36,23 @@ impl<H> Held<H> {
 /// A home whose bucket lock is held, with every reader counted in its key lock.
 /// Its shard and table stay in use until it is dropped.
 pub(in crate::raw) struct Home<'a> {
-    pub(in crate::raw) core: &'a Core,
-    pub(in crate::raw) route: Route<'a>,
-    pub(in crate::raw) guard: BucketGuard<'a>,
+    pub core: &'a Core,
+    pub route: Route<'a>,
+    pub guard: BucketGuard<'a>,
 }
 
 /// A locked home with no flag, on its way from a write's first tier to its second, in two registers.
 #[must_use = "the home stays locked until this is resumed"]
-pub(in crate::raw) struct Handover<'a> {
+pub(in crate::raw) struct SuspendedHome<'a> {
     table: &'a Table,
     version: Version,
 }
 
-impl<'a> Handover<'a> {
+impl<'a> SuspendedHome<'a> {
     /// # Safety
     /// It came from the home of `position` in `core`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn resume(
+    pub unsafe fn resume(
         self,
         core: &'a Core,
         kind: &'static Kind,
@@ -65,11 +65,11 @@ impl<'a> Handover<'a> {
     }
 }
 
-impl<'a> Sighting<'a> {
+impl<'a> OptimisticRead<'a> {
     /// Locks the home as it was seen, unless it was locked, had moved or had any flag.
     /// The compiler drops all that deals with flags from what the caller does next.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn lock_at_once(self) -> Option<Home<'a>> {
+    pub fn lock_at_once(self) -> Option<Home<'a>> {
         let Self { core, route, seen } = self;
         let guard = route.bucket().lock.try_lock_as(seen.without_flags())?;
         core.is_valid(&route).then_some(Home { core, route, guard })
@@ -79,19 +79,19 @@ impl<'a> Sighting<'a> {
 impl Core {
     /// The home of `position` and its tags, with the cache lines of a write on their way.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn sight_to_write(
+    pub fn read_before_write(
         &self,
         kind: &'static Kind,
         position: Position,
-    ) -> Option<(Sighting<'_>, Tags)> {
+    ) -> Option<(OptimisticRead<'_>, Tags)> {
         let route = self.direct_route(position)?.of_kind(kind);
         route.prefetch_to_write(position);
-        Some((Sighting::of(self, route), route.bucket().tags()))
+        Some((OptimisticRead::of(self, route), route.bucket().tags()))
     }
 
     /// The general way to lock a home: past flags, other holders and a move.
     #[inline]
-    pub(in crate::raw) fn lock_home(&self, position: Position) -> Home<'_> {
+    pub fn lock_home(&self, position: Position) -> Home<'_> {
         let mut backoff = Backoff::new();
         loop {
             let route = self.route(position);
@@ -112,17 +112,13 @@ impl Core {
 
     /// Locks the home that `route` leads to, unless it has moved or the route is stale.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn lock_route<'a>(&'a self, route: Route<'a>) -> Option<Home<'a>> {
-        let guard = route.bucket().lock.lock(&self.epoch)?;
+    pub fn lock_route<'a>(&'a self, route: Route<'a>) -> Option<Home<'a>> {
+        let guard = route.bucket().lock.lock(&self.generation)?;
         self.is_valid(&route).then(|| Home::new(self, route, guard))
     }
 
     /// Searches the homes of `span` for the entry whose key lock is `lock`.
-    pub(in crate::raw) fn find_lock(
-        &self,
-        lock: &KeyLock,
-        span: Span,
-    ) -> Option<(Home<'_>, Site<'_>)> {
+    pub fn find_lock(&self, lock: &KeyLock, span: Span) -> Option<(Home<'_>, Site<'_>)> {
         let mut rest = span;
         loop {
             let home = self.lock_home(rest.first);
@@ -137,11 +133,7 @@ impl Core {
 impl<'a> Home<'a> {
     /// The caller knows that `route` is right, and `guard` holds its bucket.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn new(
-        core: &'a Core,
-        route: Route<'a>,
-        mut guard: BucketGuard<'a>,
-    ) -> Self {
+    pub fn new(core: &'a Core, route: Route<'a>, mut guard: BucketGuard<'a>) -> Self {
         if guard.has(Flag::Biased) {
             Self::count_announced_readers(core, route.of_kind(route.kind));
             guard.set(Flag::Biased, false);
@@ -153,47 +145,47 @@ impl<'a> Home<'a> {
         Self { core, route, guard }
     }
 
-    /// Keeps a home from [`Sighting::lock_at_once`] locked, for the second tier.
+    /// Keeps a home from [`OptimisticRead::lock_at_once`] locked, for the second tier.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn hand_over(self) -> Handover<'a> {
-        Handover { table: self.route.table, version: self.guard.suspend() }
+    pub fn suspend(self) -> SuspendedHome<'a> {
+        SuspendedHome { table: self.route.table, version: self.guard.suspend() }
     }
 
-    /// Its route, which the lock shows to be good in this epoch too.
-    pub(in crate::raw) fn fresh_route(&self) -> Route<'a> {
+    /// Its route, which the lock shows to be good in this generation too.
+    pub fn fresh_route(&self) -> Route<'a> {
         let mut route = self.route;
-        route.epoch = self.core.epoch.load(Acquire);
+        route.generation = self.core.generation.load(Acquire);
         route
     }
 
     #[inline]
-    pub(in crate::raw) fn bucket(&self) -> &'a Bucket {
+    pub fn bucket(&self) -> &'a Bucket {
         self.route.bucket()
     }
 
     #[inline]
-    pub(in crate::raw) fn tags(&self) -> Tags {
+    pub fn tags(&self) -> Tags {
         self.bucket().tags()
     }
 
     #[inline]
-    pub(in crate::raw) fn slot(&self, site: Site<'a>) -> SlotRef<'a> {
+    pub fn slot(&self, site: Site<'a>) -> SlotRef<'a> {
         self.route.slot(site)
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn list(&self) -> List<'a> {
+    pub fn list(&self) -> List<'a> {
         self.route.list()
     }
 
     /// The nodes of the list, without a look at its head if there are none.
-    pub(in crate::raw) fn nodes(&self) -> impl Iterator<Item = &'a Node> + use<'a> {
+    pub fn nodes(&self) -> impl Iterator<Item = &'a Node> + use<'a> {
         self.guard.has(Flag::Listed).then(|| self.list().iter()).into_iter().flatten()
     }
 
     /// The last position, from `position` on, for which this home has every entry.
     /// In a resize a new home may still be waiting for its later ones.
-    pub(in crate::raw) fn reach(&self, position: Position) -> Position {
+    pub fn reach(&self, position: Position) -> Position {
         let (last, old) = (self.route.span().last, self.core.current());
         if ptr::eq(old, self.route.table) {
             return last;
@@ -207,25 +199,25 @@ impl<'a> Home<'a> {
 
     /// Unlocks nothing: the waiter that receives this does.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn busy(self, lock: &'a KeyLock, access: Access) -> Busy<'a> {
+    pub fn busy(self, lock: &'a KeyLock, access: Access) -> Busy<'a> {
         Busy::new(self.guard, &self.core.waiters, Some(lock), access)
     }
 
     /// Whether a caller must ask the lines before it adds an absent key, as others may wait to.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn is_awaited(&self, turn: Turn) -> bool {
+    pub fn is_awaited(&self, turn: Turn) -> bool {
         self.guard.has(Flag::Awaited) && turn != Turn::Cleared
     }
 
     /// What [`Self::busy`] does, for such a caller.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn busy_to_add(self, position: Position, access: Access) -> Busy<'a> {
+    pub fn busy_to_add(self, position: Position, access: Access) -> Busy<'a> {
         Busy::new(self.guard, &self.core.waiters, None, access).adding(position.0)
     }
 
     /// Takes the key lock of one of this home's entries, and unlocks the home.
     #[inline]
-    pub(in crate::raw) fn hold<H: Hold<'a>>(
+    pub fn hold<H: Hold<'a>>(
         self,
         slot: SlotRef<'a>,
         position: Position,
@@ -242,25 +234,20 @@ impl<'a> Home<'a> {
     /// # Safety
     /// The home has an entry at `site`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn has_key(
-        &self,
-        site: Site<'a>,
-        position: Position,
-        key: impl Wanted,
-    ) -> bool {
+    pub unsafe fn has_key(&self, site: Site<'a>, position: Position, key: impl Wanted) -> bool {
         let slot = self.slot(site);
         // SAFETY: this is the caller's condition, and the home is locked.
         unsafe {
             let may_have = match site {
                 Site::Listed(node) => node.position() == position,
-                _ => slot.may_have(position) && self.route.stub_allows(slot, position),
+                _ => slot.may_have(position) && self.route.prefix_allows(slot, position),
             };
             may_have && key.is_in(slot.pointer)
         }
     }
 
     /// The site of a key, in any level.
-    pub(in crate::raw) fn find(&self, position: Position, key: &dyn Wanted) -> Option<Site<'a>> {
+    pub fn find(&self, position: Position, key: &dyn Wanted) -> Option<Site<'a>> {
         self.route.search(
             (self.tags(), self.guard.has(Flag::Listed)),
             position,
@@ -272,12 +259,7 @@ impl<'a> Home<'a> {
 
     /// The same, in the frontyard alone, whose `tags` are as they stand.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn find_in_front(
-        &self,
-        tags: Tags,
-        position: Position,
-        key: impl Wanted,
-    ) -> Option<usize> {
+    pub fn find_in_front(&self, tags: Tags, position: Position, key: impl Wanted) -> Option<usize> {
         // SAFETY: a slot with a tag has an entry.
         tags.matching(position)
             .find(|&index| unsafe { self.has_key(Site::Front(index), position, &key) })
@@ -285,21 +267,21 @@ impl<'a> Home<'a> {
 
     /// The same, in the backyard alone, whose `lanes` are as they stand.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn find_in_back(
+    pub fn find_in_back(
         &self,
-        yard: &Yard<'a>,
+        backyard: &Backyard<'a>,
         lanes: Lanes,
         position: Position,
         key: impl Wanted,
     ) -> Option<Lane<'a>> {
-        let mut matches = lanes.matching(position.tag()).map(|number| yard.lane(number));
+        let mut matches = lanes.matching(position.tag()).map(|number| backyard.lane(number));
         // SAFETY: a lane with this home's number has an entry.
         matches.find(|&lane| unsafe { self.has_key(Site::Back(lane), position, &key) })
     }
 
     /// The site of the entry whose key lock is `lock`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn site_of(&self, lock: &KeyLock) -> Option<Site<'a>> {
+    pub fn site_of(&self, lock: &KeyLock) -> Option<Site<'a>> {
         match self.bucket().index_of(lock.address()) {
             Some(index) => (self.bucket().tag(index) != 0).then_some(Site::Front(index)),
             None => self.spilled_site_of(lock),
@@ -307,10 +289,12 @@ impl<'a> Home<'a> {
     }
 
     fn spilled_site_of(&self, lock: &KeyLock) -> Option<Site<'a>> {
-        let in_yard = self.route.yard().and_then(|yard| {
-            yard.lane_with(lock).filter(|lane| yard.lanes().own().any(|own| own == lane.number))
+        let in_backyard = self.route.backyard().and_then(|backyard| {
+            backyard
+                .lane_with(lock)
+                .filter(|lane| backyard.lanes().own().any(|own| own == lane.number))
         });
         let listed = || self.nodes().find(|node| ptr::eq(node.slot(self.route.kind).lock, lock));
-        in_yard.map(Site::Back).or_else(|| listed().map(Site::Listed))
+        in_backyard.map(Site::Back).or_else(|| listed().map(Site::Listed))
     }
 }

@@ -4,10 +4,10 @@
 //! matches to a [`Reader`]. If none has the key and the version still stands,
 //! the key is absent, and nothing has been written.
 
-use super::core::Core;
 use super::route::{Route, Site};
 use crate::raw::cpu::prefetch;
 use crate::raw::lock::{Access, Flag, Hold, Version};
+use crate::raw::state::Core;
 use crate::raw::table::kind::Kind;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::SlotRef;
@@ -30,32 +30,32 @@ impl<T> Search<T> {
 
 /// A home, as a search saw it.
 #[derive(Clone, Copy)]
-pub(in crate::raw) struct Sighting<'a> {
-    pub(in crate::raw) core: &'a Core,
-    pub(in crate::raw) route: Route<'a>,
-    pub(in crate::raw) seen: Version,
+pub(in crate::raw) struct OptimisticRead<'a> {
+    pub core: &'a Core,
+    pub route: Route<'a>,
+    pub seen: Version,
 }
 
-impl<'a> Sighting<'a> {
+impl<'a> OptimisticRead<'a> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn of(core: &'a Core, route: Route<'a>) -> Self {
+    pub fn of(core: &'a Core, route: Route<'a>) -> Self {
         Self { core, route, seen: route.bucket().lock.version() }
     }
 
     /// Whether this is the right home, and nobody has locked it since it was seen.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn still_stands(&self) -> bool {
+    pub fn is_unchanged(&self) -> bool {
         self.route.bucket().lock.is_still(self.seen) && self.core.is_valid(&self.route)
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn absent<T>(&self) -> Search<T> {
-        if self.still_stands() { Search::Absent } else { Search::Unsure }
+    pub fn absent<T>(&self) -> Search<T> {
+        if self.is_unchanged() { Search::Absent } else { Search::Unsure }
     }
 
     /// Steps 2 and 3 of the handshake, for a slot that was occupied when the home was seen.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a>) -> Option<H> {
+    pub fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a>) -> Option<H> {
         let core = self.core;
         let announced = self
             .seen
@@ -67,7 +67,7 @@ impl<'a> Sighting<'a> {
             Some(None) if H::ACCESS == Access::Write => return None,
             _ => H::take_quickly(slot.lock, &core.waiters)?,
         };
-        self.still_stands().then_some(hold)
+        self.is_unchanged().then_some(hold)
     }
 
     /// Shows `reader` each slot of the home that may have the key.
@@ -119,10 +119,10 @@ pub(in crate::raw) trait Reader<'a> {
 
     /// Looks at a slot that was occupied when `home` was seen. `Absent` means
     /// that it has another key, and `Unsure` that the home may have changed.
-    fn examine(&mut self, home: &Sighting<'a>, slot: SlotRef<'a>) -> Search<Self::Found>;
+    fn examine(&mut self, home: &OptimisticRead<'a>, slot: SlotRef<'a>) -> Search<Self::Found>;
 
     /// Follows an `Unsure` look at `slot`: waits a moment and returns true, if another is worth it.
-    fn backs_off(&mut self, _home: &Sighting<'a>, _slot: SlotRef<'a>) -> bool {
+    fn backs_off(&mut self, _home: &OptimisticRead<'a>, _slot: SlotRef<'a>) -> bool {
         false
     }
 }
@@ -130,7 +130,7 @@ pub(in crate::raw) trait Reader<'a> {
 impl Core {
     /// Examines the likeliest slot alone, which settles most lookups.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn search_quickly<'a, R: Reader<'a>>(
+    pub fn search_quickly<'a, R: Reader<'a>>(
         &'a self,
         kind: &'static Kind,
         position: Position,
@@ -138,7 +138,7 @@ impl Core {
     ) -> Search<R::Found> {
         let Some(route) = self.direct_route(position) else { return Search::Unsure };
         let route = route.of_kind(kind);
-        let home = Sighting::of(self, route);
+        let home = OptimisticRead::of(self, route);
         let tags = route.bucket().tags();
         let matches = tags.matching(position);
         if let Some(index) = route.nearest(matches, position) {
@@ -160,13 +160,14 @@ impl Core {
 
     /// Searches both yards of a home that has not moved, once.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn search_once<'a, R: Reader<'a>>(
+    pub fn search_once<'a, R: Reader<'a>>(
         &'a self,
         kind: &'static Kind,
         position: Position,
         reader: &mut R,
     ) -> Search<R::Found> {
-        match self.direct_route(position).map(|route| Sighting::of(self, route.of_kind(kind))) {
+        match self.direct_route(position).map(|route| OptimisticRead::of(self, route.of_kind(kind)))
+        {
             Some(home) if !home.seen.is_locked() && !home.seen.has(Flag::Listed) => {
                 home.search(position, reader)
             }
@@ -176,7 +177,7 @@ impl Core {
 
     /// Searches the whole home, and tries again while a writer is passing through.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn search<'a, R: Reader<'a>>(
+    pub fn search<'a, R: Reader<'a>>(
         &'a self,
         kind: &'static Kind,
         position: Position,
@@ -184,11 +185,11 @@ impl Core {
     ) -> Search<R::Found> {
         let mut backoff = Backoff::new();
         loop {
-            let Some(mut home) = self.sight(position) else { return Search::Unsure };
+            let Some(mut home) = self.read_home(position) else { return Search::Unsure };
             home.route = home.route.of_kind(kind);
             if !home.seen.is_locked() {
                 match home.search(position, reader) {
-                    Search::Unsure if !home.still_stands() => {}
+                    Search::Unsure if !home.is_unchanged() => {}
                     outcome => return outcome,
                 }
             }
@@ -200,10 +201,10 @@ impl Core {
 
     /// The home of `position`, past one that has moved.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn sight(&self, position: Position) -> Option<Sighting<'_>> {
-        let home = Sighting::of(self, self.route(position)?);
+    fn read_home(&self, position: Position) -> Option<OptimisticRead<'_>> {
+        let home = OptimisticRead::of(self, self.route(position)?);
         if home.seen.has(Flag::Moved) {
-            return Some(Sighting::of(self, home.route.onward(position)?));
+            return Some(OptimisticRead::of(self, home.route.onward(position)?));
         }
         Some(home)
     }

@@ -2,11 +2,11 @@
 
 use std::ptr;
 
+use super::backyard::Lane;
 use super::locked::Home;
 use super::route::Site;
-use super::stripes::Change;
-use super::yard::Lane;
-use crate::raw::lock::{Exclusive, Flag, StrandedLine};
+use crate::raw::lock::{Exclusive, Flag, OrphanedQueue};
+use crate::raw::state::Change;
 use crate::raw::table::backyard::Lanes;
 use crate::raw::table::frontyard::filter_bit;
 use crate::raw::table::overflow::Node;
@@ -16,15 +16,15 @@ use crate::sync::{Relaxed, reached};
 impl<'a> Home<'a> {
     /// Ends the removal of an entry that nobody held, and that has been taken out.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn remove(&mut self, site: Site<'a>) {
+    pub fn remove(&mut self, site: Site<'a>) {
         self.give_up(site);
         self.core.stripes.count(Change::Removed);
     }
 
     /// Ends the removal of a held entry whose key has been taken out. A reservation was never `counted`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn vacate(mut self, site: Site<'a>, hold: Exclusive<'a>, counted: bool) {
-        let vacated = hold.vacate().map(StrandedLine::tell);
+    pub fn vacate(mut self, site: Site<'a>, hold: Exclusive<'a>, counted: bool) {
+        let vacated = hold.vacate().map(OrphanedQueue::tell);
         if vacated.as_ref().is_some_and(|vacated| vacated.is_awaited) {
             self.guard.set(Flag::Awaited, true);
         }
@@ -70,10 +70,10 @@ impl<'a> Home<'a> {
 
     /// Fills a vacant slot from the backyard, in a home that has no list or pin.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn refill(&self, index: usize) {
-        let Some(yard) = self.route.yard() else { return };
-        let lanes = yard.lanes();
-        for lane in lanes.own().map(|number| yard.lane(number)) {
+    pub fn refill(&self, index: usize) {
+        let Some(backyard) = self.route.backyard() else { return };
+        let lanes = backyard.lanes();
+        for lane in lanes.own().map(|number| backyard.lane(number)) {
             if let Some(tag) = self.bring_home(lane, index) {
                 return self.leave_lane(lane, tag, lanes);
             }
@@ -86,7 +86,7 @@ impl<'a> Home<'a> {
     /// Gives up one of its `lanes`, and that tag's bit of the filter unless another needs it.
     /// The list is empty.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn leave_lane(&self, lane: Lane<'a>, tag: Tag, lanes: Lanes) {
+    pub fn leave_lane(&self, lane: Lane<'a>, tag: Tag, lanes: Lanes) {
         if lanes.of_class(TagClass::near(tag)).is_single() {
             self.bucket().take_from_filter(tag);
         }
@@ -95,13 +95,13 @@ impl<'a> Home<'a> {
 
     /// Empties both yards without dropping anything, or returns false if an entry is in use.
     /// The list is empty.
-    pub(in crate::raw) fn wipe_if_unused(&self) -> bool {
+    pub fn wipe_if_unused(&self) -> bool {
         let sites = self.sites(TagClass::ANY);
         if !self.route.kind.read_unlocked && !self.route.key_states().is_unused() {
             return false;
         }
-        if let Some(yard) = self.tags().has_spilled().then(|| self.route.yard()).flatten() {
-            yard.lanes().own().for_each(|number| yard.lane(number).give_up());
+        if let Some(backyard) = self.tags().has_spilled().then(|| self.route.backyard()).flatten() {
+            backyard.lanes().own().for_each(|number| backyard.lane(number).give_up());
         }
         self.bucket().clear();
         self.core.stripes.count_many(Change::Removed, sites.len() as u64);
@@ -111,7 +111,7 @@ impl<'a> Home<'a> {
 
     /// Tidies if that could move anything.
     #[inline]
-    pub(in crate::raw) fn tidy_if_due(&mut self) {
+    pub fn tidy_if_due(&mut self) {
         let tags = self.tags();
         if self.guard.has(Flag::Listed) || tags.has_spilled() && !tags.vacant().is_empty() {
             self.tidy();
@@ -121,15 +121,15 @@ impl<'a> Home<'a> {
     /// Brings spilled entries closer to home where a slot is vacant, and rebuilds
     /// the filter. Without this, churn would flood the backyard.
     #[inline(never)]
-    pub(in crate::raw) fn tidy(&mut self) {
+    pub fn tidy(&mut self) {
         let tags = self.tags();
         if !tags.has_spilled() {
             return;
         }
         let mut vacant = self.vacant_front_slots(tags);
         let mut filter = 0;
-        if let Some(yard) = self.route.yard() {
-            for lane in yard.lanes().own().map(|number| yard.lane(number)) {
+        if let Some(backyard) = self.route.backyard() {
+            for lane in backyard.lanes().own().map(|number| backyard.lane(number)) {
                 match vacant.first_from(0).filter(|&index| self.bring_home(lane, index).is_some()) {
                     Some(index) => {
                         vacant.remove(index);
@@ -167,10 +167,10 @@ impl<'a> Home<'a> {
     }
 
     /// Tidies if a stray is free to move, as it slows lookups and keeps its old shard.
-    pub(in crate::raw) fn collect_strays(&mut self) {
-        let is_free = |node: &Node| node.stray().is_some() && node.is_movable(self.route.kind);
-        if self.core.strays.load(Relaxed) > 0 && self.nodes().any(is_free) {
-            reached("lookup collected a stray");
+    pub fn collect_forwarded(&mut self) {
+        let is_free = |node: &Node| node.forwarding().is_some() && node.is_movable(self.route.kind);
+        if self.core.forwarded.load(Relaxed) > 0 && self.nodes().any(is_free) {
+            reached("lookup collected a forwarded entry");
             self.tidy();
         }
     }
@@ -180,7 +180,7 @@ impl<'a> Home<'a> {
         let mut has_vacancy = true;
         let stays = |node: &'a Node| {
             if has_vacancy && node.is_movable(self.route.kind) {
-                if let Some(slot) = self.take_yard_slot(node.position()) {
+                if let Some(slot) = self.take_bucket_slot(node.position()) {
                     // SAFETY: this home's lock is held, nobody uses the entry, and the slot was vacant.
                     unsafe { node.slot(self.route.kind).move_to(slot) };
                     reached("listed entry came home");

@@ -1,10 +1,18 @@
 //! The addresses of one home's parts, as a thread found them with no lock.
+//!
+//! # The generation
+//! A thread finds a home with no lock, so the shard or directory that it
+//! reached may have been retired and reused since. The generation advances after
+//! either becomes unreachable and before it is reused. A thread that reads the
+//! generation, follows a [`Route`], uses the home's lock or version, and then reads
+//! the same generation, was at the right home. Only then may it touch a slot.
 
 use std::ptr::{self, NonNull};
 
-use super::yard::{Lane, Yard};
+use super::backyard::{Backyard, Lane};
 use crate::raw::cpu::{computed_once, prefetch, prefetch_to_write};
 use crate::raw::lock::Flag;
+use crate::raw::state::Core;
 use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::{Bucket, SlotSet, Tags};
 use crate::raw::table::geometry::{SHARD_HOMES, SLOTS};
@@ -13,7 +21,7 @@ use crate::raw::table::overflow::{List, Node};
 use crate::raw::table::position::{Position, Span};
 use crate::raw::table::shard::Shard;
 use crate::raw::table::slot::{AnySlot, SlotRef};
-use crate::sync::reached;
+use crate::sync::{Acquire, reached};
 
 /// Where a home keeps an entry.
 #[derive(Clone, Copy)]
@@ -23,33 +31,57 @@ pub(in crate::raw) enum Site<'a> {
     Listed(&'a Node),
 }
 
-/// A home, as reached in one epoch.
+/// A home, as reached in one generation.
 #[derive(Clone, Copy)]
 pub(in crate::raw) struct Route<'a> {
-    pub(in crate::raw) epoch: u64,
-    pub(in crate::raw) table: &'a Table,
+    pub generation: u64,
+    pub table: &'a Table,
     /// The home's number in the table.
-    pub(in crate::raw) home: usize,
+    pub home: usize,
     /// A copy of the table's.
     homes: usize,
-    pub(in crate::raw) shard: Shard,
+    pub shard: Shard,
     bucket: &'a Bucket,
     pub(super) slots: *mut AnySlot,
-    pub(in crate::raw) kind: &'static Kind,
+    pub kind: &'static Kind,
+}
+
+impl Core {
+    /// The way to a position's home, unless its shard has left the current table.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub fn direct_route(&self, position: Position) -> Option<Route<'_>> {
+        Route::of(self.generation.load(Acquire), self.current(), position)
+    }
+
+    /// The way to a position's home, or to where that was a moment ago.
+    /// `None` means that the generation has advanced.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub fn route(&self, position: Position) -> Option<Route<'_>> {
+        let generation = self.generation.load(Acquire);
+        let table = self.current();
+        Route::of(generation, table, position)
+            .or_else(|| Route::of(generation, table.next()?, position))
+    }
+
+    /// Whether nothing on `route` can have been reused.
+    #[inline]
+    pub fn is_valid(&self, route: &Route<'_>) -> bool {
+        self.generation.load(Acquire) == route.generation
+    }
 }
 
 impl<'a> Route<'a> {
     /// `None` if the table has no such home, or its cell is null.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn to(epoch: u64, table: &'a Table, home: usize) -> Option<Self> {
+    pub fn to(generation: u64, table: &'a Table, home: usize) -> Option<Self> {
         // SAFETY: the home is compared with the table's size.
-        (home < table.homes).then(|| unsafe { Self::to_unchecked(epoch, table, home) })?
+        (home < table.homes).then(|| unsafe { Self::to_unchecked(generation, table, home) })?
     }
 
     /// # Safety
     /// `home` is less than `table.homes`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    unsafe fn to_unchecked(epoch: u64, table: &'a Table, home: usize) -> Option<Self> {
+    unsafe fn to_unchecked(generation: u64, table: &'a Table, home: usize) -> Option<Self> {
         let homes = table.homes;
         // SAFETY: this is the caller's condition.
         let cell = unsafe { table.cell_of(home) };
@@ -59,48 +91,48 @@ impl<'a> Route<'a> {
         // SAFETY: a table's cells only ever hold shards of `shard_homes` homes.
         let bucket =
             unsafe { &*computed_once(ptr::from_ref(shard.bucket(home % SHARD_HOMES)).cast_mut()) };
-        Some(Self { epoch, table, home, homes, shard, bucket, slots, kind: table.kind })
+        Some(Self { generation, table, home, homes, shard, bucket, slots, kind: table.kind })
     }
 
     /// `None` if the cell of the position's home is null.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn of(epoch: u64, table: &'a Table, position: Position) -> Option<Self> {
+    pub fn of(generation: u64, table: &'a Table, position: Position) -> Option<Self> {
         // SAFETY: a position's home is less than the number of homes.
-        unsafe { Self::to_unchecked(epoch, table, position.home(table.homes)) }
+        unsafe { Self::to_unchecked(generation, table, position.home(table.homes)) }
     }
 
     pub(super) fn has_moved(&self) -> bool {
         self.bucket.lock.version().has(Flag::Moved)
     }
 
-    /// The way on from a home that has moved. `None` means that the epoch has advanced.
-    pub(in crate::raw) fn onward(&self, position: Position) -> Option<Self> {
+    /// The way on from a home that has moved. `None` means that the generation has advanced.
+    pub fn onward(&self, position: Position) -> Option<Self> {
         let next = self.table.next()?;
         reached("followed a moved home");
-        Self::of(self.epoch, next, position)
+        Self::of(self.generation, next, position)
     }
 
     /// The same route, given its map's kind as a constant. What follows is then compiled for that kind.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn of_kind(self, kind: &'static Kind) -> Self {
+    pub fn of_kind(self, kind: &'static Kind) -> Self {
         debug_assert!(kind.layout == self.kind.layout);
         Self { kind, ..self }
     }
 
     /// The home's number in its shard.
     #[inline]
-    pub(in crate::raw) fn local_home(&self) -> usize {
+    pub fn local_home(&self) -> usize {
         self.home % SHARD_HOMES
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn span(&self) -> Span {
+    pub fn span(&self) -> Span {
         Span::of_home(self.home, self.homes)
     }
 
     /// The homes of a table of `homes` that share positions with this one.
     #[inline]
-    pub(in crate::raw) fn heirs(&self, homes: usize) -> std::ops::Range<usize> {
+    pub fn heirs(&self, homes: usize) -> std::ops::Range<usize> {
         if (homes | self.homes) <= u32::MAX as usize {
             // The same, with no division of 128 bits.
             let (home, old, new) = (self.home as u64, self.homes as u64, homes as u64);
@@ -112,22 +144,22 @@ impl<'a> Route<'a> {
 
     /// A position at or very near the home's first, found with no division.
     #[inline]
-    pub(in crate::raw) fn position(&self) -> Position {
+    pub fn position(&self) -> Position {
         Position(self.table.width.wrapping_mul(self.home as u64))
     }
 
     #[inline]
-    pub(in crate::raw) fn bucket(&self) -> &'a Bucket {
+    pub fn bucket(&self) -> &'a Bucket {
         self.bucket
     }
 
     /// A table of one home has none.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn yard(&self) -> Option<Yard<'a>> {
+    pub fn backyard(&self) -> Option<Backyard<'a>> {
         // SAFETY: as in `to`, and the backyard's slots follow the frontyard's.
         let in_shard_of = |homes: usize| unsafe {
             let slots = self.kind.step(self.slots, homes * SLOTS);
-            Yard::new(self.kind, self.shard.backyard_given(homes), slots, self.local_home())
+            Backyard::new(self.kind, self.shard.backyard_given(homes), slots, self.local_home())
         };
         // The first arm, which large tables take, is nearly all constants.
         match self.homes {
@@ -138,12 +170,12 @@ impl<'a> Route<'a> {
 
     /// The number in the shard of a slot of the home.
     #[inline]
-    pub(in crate::raw) fn front_number(&self, index: usize) -> usize {
+    pub fn front_number(&self, index: usize) -> usize {
         self.local_home() * SLOTS + index
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn front_slot(&self, index: usize) -> SlotRef<'a> {
+    pub fn front_slot(&self, index: usize) -> SlotRef<'a> {
         let lock = &self.bucket().key_locks[index];
         // SAFETY: a cell that has had a shard points to an array with this element, or once did.
         let pointer = unsafe { NonNull::new_unchecked(self.address(index)) };
@@ -158,12 +190,12 @@ impl<'a> Route<'a> {
 
     /// The one of `slots` that is nearest to the key's preferred cache line.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn nearest(&self, slots: SlotSet, position: Position) -> Option<usize> {
+    pub fn nearest(&self, slots: SlotSet, position: Position) -> Option<usize> {
         slots.first_from(self.kind.preferred_slot(position))
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn slot(&self, site: Site<'a>) -> SlotRef<'a> {
+    pub fn slot(&self, site: Site<'a>) -> SlotRef<'a> {
         match site {
             Site::Front(index) => self.front_slot(index),
             Site::Back(lane) => lane.slot(self.kind),
@@ -172,14 +204,14 @@ impl<'a> Route<'a> {
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn list(&self) -> List<'a> {
+    pub fn list(&self) -> List<'a> {
         List(self.shard.list_head(self.local_home()))
     }
 
     /// Shows `examine` each site that may have a key, level by level, until it returns some. It
     /// shows every node of a home that `is_listed`, as only a lock makes a node's position safe to read.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn search<R>(
+    pub fn search<R>(
         &self,
         (tags, is_listed): (Tags, bool),
         position: Position,
@@ -193,9 +225,9 @@ impl<'a> Route<'a> {
         if !tags.may_have_spilled(position) {
             return None;
         }
-        if let Some(yard) = self.yard() {
-            for number in yard.lanes().matching(position.tag()) {
-                if let Some(found) = examine(Site::Back(yard.lane(number))) {
+        if let Some(backyard) = self.backyard() {
+            for number in backyard.lanes().matching(position.tag()) {
+                if let Some(found) = examine(Site::Back(backyard.lane(number))) {
                     return Some(found);
                 }
             }
@@ -205,48 +237,48 @@ impl<'a> Route<'a> {
 
     /// Starts to fetch the two cache lines where the key most likely is.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn prefetch_slots(&self, position: Position) {
+    pub fn prefetch_slots(&self, position: Position) {
         prefetch(self.preferred_slots(position));
         prefetch(self.preferred_slots(position).wrapping_byte_add(64));
-        self.prefetch_stubs(position);
+        self.prefetch_prefixes(position);
     }
 
     /// Starts to fetch the bucket and the key's likeliest slots, for a call that is still to come.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn prefetch_ahead(&self, position: Position) {
+    pub fn prefetch_ahead(&self, position: Position) {
         prefetch(self.bucket());
         self.prefetch_slots(position);
     }
 
     /// Starts to fetch the bucket and the key's preferred slots, so that the two misses overlap.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn prefetch_to_write(&self, position: Position) {
+    pub fn prefetch_to_write(&self, position: Position) {
         prefetch_to_write(self.bucket());
         prefetch_to_write(self.preferred_slots(position));
-        self.prefetch_stubs(position);
+        self.prefetch_prefixes(position);
     }
 
     /// Only to read, as most writes leave a stub as it is.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn prefetch_stubs(&self, position: Position) {
-        if self.kind.has_stub {
-            let stubs = Shard::stubs(self.kind, self.slots, self.homes.min(SHARD_HOMES));
-            prefetch(stubs.wrapping_add(self.front_number(self.kind.preferred_slot(position))));
+    fn prefetch_prefixes(&self, position: Position) {
+        if self.kind.has_prefix {
+            let prefixes = Shard::prefixes(self.kind, self.slots, self.homes.min(SHARD_HOMES));
+            prefetch(prefixes.wrapping_add(self.front_number(self.kind.preferred_slot(position))));
         }
     }
 
     /// Calls `fetch` on the home's backyard buckets and the key's preferred slots in them.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn prefetch_backyard(&self, position: Position, fetch: impl Fn(*const u8)) {
-        if let Some(yard) = self.yard() {
-            yard.prefetch(position, fetch);
+    pub fn prefetch_backyard(&self, position: Position, fetch: impl Fn(*const u8)) {
+        if let Some(backyard) = self.backyard() {
+            backyard.prefetch(position, fetch);
         }
     }
 
     /// Calls `fetch` on the bucket and the slots of the home that is `distance` on in the shard.
     /// Past the end of the shard that is something else, which is harmless.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn prefetch_home(&self, distance: usize, fetch: impl Fn(*const u8)) {
+    pub fn prefetch_home(&self, distance: usize, fetch: impl Fn(*const u8)) {
         fetch(ptr::from_ref(self.bucket()).wrapping_add(distance).cast());
         let slots = self.address(distance * SLOTS);
         for line in 0..self.kind.front_lines {

@@ -21,55 +21,60 @@ pub(in crate::raw) type Sites = BitSet<64>;
 impl Sites {
     /// The sites of a home's entries of `class` in the backyard.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn in_backyard(route: &Route<'_>, class: TagClass) -> Self {
-        Self::of(route.yard().map_or(0, |yard| yard.lanes().of_class(class).bits() << FIRST_LANE))
+    pub fn in_backyard(route: &Route<'_>, class: TagClass) -> Self {
+        Self::of(
+            route
+                .backyard()
+                .map_or(0, |backyard| backyard.lanes().of_class(class).bits() << FIRST_LANE),
+        )
     }
 
     #[inline]
-    pub(in crate::raw) fn in_front(self) -> SlotSet {
+    pub fn in_front(self) -> SlotSet {
         SlotSet::of(self.bits())
     }
 
     #[inline]
-    pub(in crate::raw) fn in_back(self) -> Self {
+    pub fn in_back(self) -> Self {
         Self::of(self.bits() >> FIRST_LANE << FIRST_LANE)
     }
 }
 
 impl<'a> Route<'a> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn site(&self, number: usize) -> Site<'a> {
+    pub fn site(&self, number: usize) -> Site<'a> {
         let Some(back) = number.checked_sub(FIRST_LANE) else { return Site::Front(number) };
-        Site::Back(self.yard().expect("a home with such a site has a backyard").lane(back))
+        Site::Back(self.backyard().expect("a home with such a site has a backyard").lane(back))
     }
 
     /// Starts to fetch the tags and frontyard of the home that a scan meets `later`, and the spilled
     /// entries of the one that it meets `soon`, whose tags have arrived by now.
     #[inline]
-    pub(in crate::raw) fn prefetch_for_scan(table: &Table, soon: usize, later: usize) {
+    pub fn prefetch_for_scan(table: &Table, soon: usize, later: usize) {
         if let Some(route) = Route::to(0, table, later) {
             route.prefetch_home(0, prefetch);
-            route.yard().iter().for_each(|yard| yard.prefetch_lanes(prefetch));
+            route.backyard().iter().for_each(|backyard| backyard.prefetch_lanes(prefetch));
         }
         let soon = Route::to(0, table, soon).filter(|route| route.bucket().has_spilled());
-        if let Some((route, yard)) = soon.and_then(|route| Some((route, route.yard()?))) {
-            yard.lanes()
+        if let Some((route, backyard)) = soon.and_then(|route| Some((route, route.backyard()?))) {
+            backyard
+                .lanes()
                 .own()
-                .for_each(|lane| prefetch(yard.lane(lane).slot(route.kind).pointer.as_ptr()));
+                .for_each(|lane| prefetch(backyard.lane(lane).slot(route.kind).pointer.as_ptr()));
         }
     }
 
     /// The site in either yard whose key lock is `lock`, whoever has it.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn site_with(&self, lock: &KeyLock) -> Option<Site<'a>> {
+    pub fn site_with(&self, lock: &KeyLock) -> Option<Site<'a>> {
         let in_front = self.bucket().index_of(lock.address()).map(Site::Front);
-        in_front.or_else(|| self.yard()?.lane_with(lock).map(Site::Back))
+        in_front.or_else(|| self.backyard()?.lane_with(lock).map(Site::Back))
     }
 
     /// The key locks and the slots of the bucket that has `site`, which is in either yard.
     #[cfg(feature = "serde")]
     #[inline]
-    pub(in crate::raw) fn row(
+    pub fn row(
         &self,
         site: Site<'a>,
     ) -> (&'a [KeyLock], std::ptr::NonNull<crate::raw::table::slot::AnySlot>) {
@@ -81,7 +86,7 @@ impl<'a> Route<'a> {
 
     /// The tag of an entry that is being kept at `site`.
     #[inline]
-    pub(in crate::raw) fn tag(&self, site: Site<'a>) -> Tag {
+    pub fn tag(&self, site: Site<'a>) -> Tag {
         match site {
             Site::Front(index) => self.bucket().tag(index),
             Site::Back(lane) => lane.tag(),
@@ -93,7 +98,7 @@ impl<'a> Route<'a> {
 impl Home<'_> {
     /// The sites of its entries whose tags are of `class`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn sites(&self, class: TagClass) -> Sites {
+    pub fn sites(&self, class: TagClass) -> Sites {
         let tags = self.tags();
         let back = if tags.may_have_spilled_any(class) {
             Sites::in_backyard(&self.route, class).bits()
@@ -105,7 +110,7 @@ impl Home<'_> {
 
     /// Whether it has an entry at the site with this number.
     #[inline]
-    pub(in crate::raw) fn has_site(&self, number: usize) -> bool {
+    pub fn has_site(&self, number: usize) -> bool {
         match number {
             ..SLOTS => self.bucket().tag(number) != 0,
             _ => Sites::in_backyard(&self.route, TagClass::ANY).contains(number),

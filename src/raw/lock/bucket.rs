@@ -6,7 +6,7 @@
 //! no queue: a waiter spins, then sleeps for short spells.
 //!
 //! A version whose top bit is set is *worn*, and only the general way to lock takes it. That starts it
-//! again and advances the map's 64-bit epoch, which readers check too, so a repeat fools nobody.
+//! again and advances the map's 64-bit generation, which readers check too, so a repeat fools nobody.
 
 use crate::sync::{Acquire, AtomicU32, AtomicU64, Backoff, Relaxed, Release, SeqCst, fence};
 
@@ -35,23 +35,23 @@ pub(in crate::raw) struct Version(u32);
 
 impl Version {
     #[inline]
-    pub(in crate::raw) fn bits(self) -> u32 {
+    pub fn bits(self) -> u32 {
         self.0
     }
 
     /// What it would be if it were unlocked, not worn, and had no flag, so that one comparison tests them all.
     #[inline]
-    pub(in crate::raw) fn without_flags(self) -> Self {
+    pub fn without_flags(self) -> Self {
         Self(self.0 & (WORN - VERSION_STEP))
     }
 
     #[inline]
-    pub(in crate::raw) fn is_locked(self) -> bool {
+    pub fn is_locked(self) -> bool {
         self.0 & LOCKED != 0
     }
 
     #[inline]
-    pub(in crate::raw) fn has(self, flag: Flag) -> bool {
+    pub fn has(self, flag: Flag) -> bool {
         self.0 & flag as u32 != 0
     }
 }
@@ -59,19 +59,19 @@ impl Version {
 pub(in crate::raw) struct BucketLock(AtomicU32);
 
 impl BucketLock {
-    pub(in crate::raw) fn new() -> Self {
+    pub fn new() -> Self {
         Self(AtomicU32::new(0))
     }
 
     /// Opens a window of unlocked reads.
     #[inline]
-    pub(in crate::raw) fn version(&self) -> Version {
+    pub fn version(&self) -> Version {
         Version(self.0.load(Acquire))
     }
 
     /// Closes the window: whether the home was unlocked and unchanged throughout.
     #[inline]
-    pub(in crate::raw) fn is_still(&self, seen: Version) -> bool {
+    pub fn is_still(&self, seen: Version) -> bool {
         // Pairs with the fence in `try_lock_as`: to see a write is to see its lock.
         fence(Acquire);
         self.0.load(SeqCst) == seen.0 & !LOCKED
@@ -80,7 +80,7 @@ impl BucketLock {
     /// Takes the lock if the home is unlocked and still as `seen`, so that what
     /// the caller has read since then holds.
     #[inline]
-    pub(in crate::raw) fn try_lock_as(&self, seen: Version) -> Option<BucketGuard<'_>> {
+    pub fn try_lock_as(&self, seen: Version) -> Option<BucketGuard<'_>> {
         if seen.0 & (LOCKED | WORN) == 0 { self.seize(seen) } else { None }
     }
 
@@ -94,24 +94,24 @@ impl BucketLock {
 
     /// The guard that was suspended at `version`.
     #[inline]
-    pub(in crate::raw) fn resume(&self, version: Version) -> BucketGuard<'_> {
+    pub fn resume(&self, version: Version) -> BucketGuard<'_> {
         BucketGuard { lock: self, word: version.without_flags().0 }
     }
 
-    /// Waits for the lock, or returns `None` if the home has moved. `epoch` is the map's.
+    /// Waits for the lock, or returns `None` if the home has moved. `generation` is the map's.
     #[inline]
-    pub(in crate::raw) fn lock(&self, epoch: &AtomicU64) -> Option<BucketGuard<'_>> {
+    pub fn lock(&self, generation: &AtomicU64) -> Option<BucketGuard<'_>> {
         let seen = self.version();
-        self.try_lock_as(seen).or_else(|| self.lock_slowly(seen, epoch))
+        self.try_lock_as(seen).or_else(|| self.lock_slowly(seen, generation))
     }
 
-    fn lock_slowly(&self, mut seen: Version, epoch: &AtomicU64) -> Option<BucketGuard<'_>> {
+    fn lock_slowly(&self, mut seen: Version, generation: &AtomicU64) -> Option<BucketGuard<'_>> {
         let mut backoff = Backoff::new();
         while !seen.has(Flag::Moved) {
             if seen.0 & (LOCKED | WORN) != WORN {
                 backoff.wait();
             } else if let Some(mut guard) = self.seize(seen) {
-                epoch.fetch_add(1, Release);
+                generation.fetch_add(1, Release);
                 guard.word &= VERSION_STEP - 1;
                 return Some(guard);
             }
@@ -124,7 +124,7 @@ impl BucketLock {
     }
 
     /// Unlocks a moved home for its shard's next use. The version carries on.
-    pub(in crate::raw) fn reopen(&self) {
+    pub fn reopen(&self) {
         let word = self.0.load(Relaxed);
         if Version(word).has(Flag::Moved) {
             self.0.store(word & !(VERSION_STEP - 1), Release);
@@ -140,18 +140,18 @@ pub(in crate::raw) struct BucketGuard<'a> {
 
 impl BucketGuard<'_> {
     #[inline]
-    pub(in crate::raw) fn has(&self, flag: Flag) -> bool {
+    pub fn has(&self, flag: Flag) -> bool {
         Version(self.word).has(flag)
     }
 
     #[inline]
-    pub(in crate::raw) fn set(&mut self, flag: Flag, on: bool) {
+    pub fn set(&mut self, flag: Flag, on: bool) {
         self.word = if on { self.word | flag as u32 } else { self.word & !(flag as u32) };
     }
 
     /// Leaves a home that has no flag locked, until [`BucketLock::resume`].
     #[inline]
-    pub(in crate::raw) fn suspend(self) -> Version {
+    pub fn suspend(self) -> Version {
         let version = Version(std::mem::ManuallyDrop::new(self).word);
         debug_assert!(version == version.without_flags());
         version
@@ -159,12 +159,12 @@ impl BucketGuard<'_> {
 
     /// The version that dropping this guard will publish.
     #[inline]
-    pub(in crate::raw) fn next_version(&self) -> Version {
+    pub fn next_version(&self) -> Version {
         Version(self.word.wrapping_add(VERSION_STEP))
     }
 
     /// Marks the home as moved, and leaves it locked.
-    pub(in crate::raw) fn close(mut self) {
+    pub fn close(mut self) {
         self.word |= Flag::Moved as u32 | LOCKED;
     }
 }
@@ -181,14 +181,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_worn_version_starts_again_with_its_flags_in_a_new_epoch() {
+    fn a_worn_version_starts_again_with_its_flags_in_a_new_generation() {
         let last = (WORN - VERSION_STEP) | Flag::Listed as u32;
-        let (lock, epoch) = (BucketLock(AtomicU32::new(last)), AtomicU64::new(0));
+        let (lock, generation) = (BucketLock(AtomicU32::new(last)), AtomicU64::new(0));
         drop(lock.try_lock_as(lock.version()).unwrap());
         assert!(lock.try_lock_as(lock.version()).is_none());
-        drop(lock.lock(&epoch));
+        drop(lock.lock(&generation));
         assert_eq!(
-            (lock.version().0, epoch.load(Relaxed)),
+            (lock.version().0, generation.load(Relaxed)),
             (VERSION_STEP | Flag::Listed as u32, 1)
         );
     }

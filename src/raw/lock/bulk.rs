@@ -88,13 +88,13 @@ pub(in crate::raw) struct Bulk<'a> {
 }
 
 impl<'a> Bulk<'a> {
-    pub(in crate::raw) fn new(waiters: &'a Waiters, expected_rows: usize) -> Self {
+    pub fn new(waiters: &'a Waiters, expected_rows: usize) -> Self {
         Self { waiters, rows: Vec::with_capacity(expected_rows) }
     }
 
     /// Keeps `hold`, whose lock is one of `locks`. The first of those guards `guarded`.
     #[inline]
-    pub(in crate::raw) fn push(
+    pub fn push(
         &mut self,
         hold: Shared<'a>,
         (locks, guarded): (&'a [KeyLock], NonNull<()>),
@@ -120,7 +120,7 @@ impl<'a> Bulk<'a> {
     }
 
     /// Gives up each group that somebody waits for, or else `all`, and returns their numbers.
-    pub(in crate::raw) fn give_up(&mut self, all: bool) -> Vec<usize> {
+    pub fn give_up(&mut self, all: bool) -> Vec<usize> {
         let waiters = self.waiters;
         let is_awaited = |row: &Row| {
             // SAFETY: the row is of this map, and has the index.
@@ -139,7 +139,7 @@ impl<'a> Bulk<'a> {
     }
 
     /// Puts the holds in this thread's record, and shows them to `action`.
-    pub(in crate::raw) fn lend<R>(mut self, action: impl FnOnce(Loans<'_, 'a>) -> R) -> R {
+    pub fn lend<R>(mut self, action: impl FnOnce(Loans<'_, 'a>) -> R) -> R {
         /// Takes the newest list out of the record.
         struct Erase;
 
@@ -177,7 +177,7 @@ pub(in crate::raw) struct Loans<'r, 'a> {
 }
 
 impl Loans<'_, '_> {
-    pub(in crate::raw) fn remaining(&self) -> usize {
+    pub fn remaining(&self) -> usize {
         self.rows.iter().map(|row| row.held().count_ones() as usize).sum()
     }
 }

@@ -4,7 +4,7 @@ use std::mem::ManuallyDrop;
 use std::ptr;
 
 use super::key::{Access, KeyLock, Refusal, Turn};
-use super::line::Wakeups;
+use super::queue::Wakeups;
 use super::waiters::Waiters;
 use crate::sync::{AcqRel, Acquire, AtomicUsize, Backoff, Relaxed, SeqCst, reached};
 
@@ -78,24 +78,24 @@ const SILENT: usize = 0;
 /// The reader is counted in its key lock.
 const COUNTED: usize = 1;
 /// The reader is counted in the side table.
-const SPILLED: usize = 2;
+const SURPLUS: usize = 2;
 /// Above these bits, a late reader keeps the round in which its key's line counted it.
 const COUNT_BITS: usize = 2;
 
 impl Announcement {
-    pub(in crate::raw) fn new() -> Self {
+    pub fn new() -> Self {
         Self { word: AtomicUsize::new(SILENT) }
     }
 
     /// Counts the announced reader in its lock, if `find` knows the address.
     /// The caller holds the lock of the biased home that `find` searches.
-    pub(in crate::raw) fn convert<'a>(
+    pub fn convert<'a>(
         &self,
         waiters: &'a Waiters,
         find: impl FnOnce(usize) -> Option<&'a KeyLock>,
     ) {
         let address = self.word.load(SeqCst);
-        let Some(lock) = (address > SPILLED).then(|| find(address)).flatten() else { return };
+        let Some(lock) = (address > SURPLUS).then(|| find(address)).flatten() else { return };
         let hold = Shared::beside_reader(lock, waiters);
         if self.word.compare_exchange(address, hold.mark.addr(), AcqRel, Acquire).is_ok() {
             // The reader releases it.
@@ -128,7 +128,7 @@ impl<'a> Shared<'a> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn announcement(&self) -> Option<&'a Announcement> {
         // SAFETY: only `announce` makes a mark without these bits, from such a reference.
-        (self.mark.addr() & (COUNTED | SPILLED) == 0).then(|| unsafe { &*self.mark })
+        (self.mark.addr() & (COUNTED | SURPLUS) == 0).then(|| unsafe { &*self.mark })
     }
 
     /// Another read lock on the same key. It passes any waiting writer, who must wait for `self`.
@@ -165,7 +165,7 @@ impl<'a> Shared<'a> {
     fn count_in(lock: &'a KeyLock, waiters: &'a Waiters, turn: Turn) -> Option<Self> {
         let count = match lock.try_read(turn, false) {
             Ok(()) => COUNTED,
-            Err(Refusal::Full) => waiters.add_spilled_reader(lock, turn).map(|()| SPILLED).ok()?,
+            Err(Refusal::Full) => waiters.add_surplus_reader(lock, turn).map(|()| SURPLUS).ok()?,
             Err(Refusal::Busy) => return None,
         };
         Some(Self::counted(lock, waiters, count))
@@ -173,7 +173,7 @@ impl<'a> Shared<'a> {
 
     fn noted_if_late(mut self) -> Self {
         if self.lock.state().is_closed() {
-            let round = self.waiters.with_lines(|lines| lines.add_late_reader(self.lock));
+            let round = self.waiters.with_queues(|queues| queues.add_late_reader(self.lock));
             self.mark = self.mark.map_addr(|count| count | round.map_or(0, round_bits));
         }
         self
@@ -229,7 +229,7 @@ impl Drop for Shared<'_> {
         match self.announcement() {
             Some(own) => {
                 let count = own.word.swap(SILENT, AcqRel);
-                if count <= SPILLED {
+                if count <= SURPLUS {
                     release(lock, waiters, count);
                 }
             }
@@ -240,17 +240,17 @@ impl Drop for Shared<'_> {
 
 #[cold]
 fn release(lock: &KeyLock, waiters: &Waiters, count: usize) {
-    let count_out = || match count & SPILLED {
+    let count_out = || match count & SURPLUS {
         0 => lock.release_read(),
-        _ => waiters.release_spilled_reader(lock),
+        _ => waiters.release_surplus_reader(lock),
     };
     let must_wake = if count >> COUNT_BITS == 0 {
         count_out()
     } else {
         // Under one lock, so that the line never takes a late reader for an earlier one.
-        waiters.with_lines(|lines| {
-            let is_its_round = |round| round_bits(round) == count & !(COUNTED | SPILLED);
-            lines.remove_late_reader(lock, is_its_round);
+        waiters.with_queues(|queues| {
+            let is_its_round = |round| round_bits(round) == count & !(COUNTED | SURPLUS);
+            queues.remove_late_reader(lock, is_its_round);
             count_out()
         })
     };
@@ -290,9 +290,9 @@ impl<'a> Exclusive<'a> {
 
     /// Frees the lock of an entry that has gone, under its bucket lock.
     #[inline]
-    pub(in crate::raw) fn vacate(self) -> Option<StrandedLine<'a>> {
+    pub(in crate::raw) fn vacate(self) -> Option<OrphanedQueue<'a>> {
         let Self { lock, waiters } = *ManuallyDrop::new(self);
-        lock.vacate().0.then_some(StrandedLine { lock, waiters })
+        lock.vacate().0.then_some(OrphanedQueue { lock, waiters })
     }
 }
 
@@ -329,7 +329,7 @@ impl Drop for Exclusive<'_> {
 
 /// The line for an entry that has gone, which must be told before the bucket is unlocked.
 #[must_use]
-pub(in crate::raw) struct StrandedLine<'a> {
+pub(in crate::raw) struct OrphanedQueue<'a> {
     lock: &'a KeyLock,
     waiters: &'a Waiters,
 }
@@ -337,15 +337,15 @@ pub(in crate::raw) struct StrandedLine<'a> {
 /// What became of the line for an entry that has gone. Drop it after the bucket lock.
 pub(in crate::raw) struct Vacated {
     /// Whether some are still in line, to add the key again.
-    pub(in crate::raw) is_awaited: bool,
+    pub is_awaited: bool,
     _wakeups: Wakeups,
 }
 
-impl StrandedLine<'_> {
+impl OrphanedQueue<'_> {
     #[cold]
-    pub(in crate::raw) fn tell(self) -> Vacated {
+    pub fn tell(self) -> Vacated {
         let mut wakeups = Wakeups::default();
-        let is_awaited = self.waiters.with_lines(|lines| lines.vacated(self.lock, &mut wakeups));
+        let is_awaited = self.waiters.with_queues(|queues| queues.vacated(self.lock, &mut wakeups));
         Vacated { is_awaited, _wakeups: wakeups }
     }
 }

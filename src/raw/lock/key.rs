@@ -73,33 +73,33 @@ impl Loads {
 pub(in crate::raw) struct State(u8);
 
 impl State {
-    pub(in crate::raw) const UNUSED: Self = Self(0);
+    pub const UNUSED: Self = Self(0);
 
     /// Nobody holds it or waits for it, so the entry may move.
     #[inline]
-    pub(in crate::raw) fn is_unused(self) -> bool {
+    pub fn is_unused(self) -> bool {
         self.0 == 0
     }
 
     /// A state that is unused, or quiet, only if both are. It means nothing else.
     #[inline]
-    pub(in crate::raw) fn or(self, other: Self) -> Self {
+    pub fn or(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
 
     #[inline]
-    pub(in crate::raw) fn is_free(self) -> bool {
+    pub fn is_free(self) -> bool {
         self.0 & HOLDERS == 0
     }
 
     #[inline]
-    pub(in crate::raw) fn is_reserved(self) -> bool {
+    pub fn is_reserved(self) -> bool {
         self.0 & HOLDERS == RESERVED
     }
 
     /// It has no writer, and nobody waits for it.
     #[inline]
-    pub(in crate::raw) fn is_quiet(self) -> bool {
+    pub fn is_quiet(self) -> bool {
         self.0 < WRITTEN
     }
 
@@ -136,7 +136,7 @@ impl State {
 
     /// Whether its holders and its line both let `access` begin.
     #[inline]
-    pub(in crate::raw) fn admits(self, access: Access, turn: Turn) -> bool {
+    pub fn admits(self, access: Access, turn: Turn) -> bool {
         self.allows(access) && (turn == Turn::Cleared || !self.is_closed())
     }
 }
@@ -154,29 +154,29 @@ pub(super) struct MustWake(pub(super) bool);
 pub(in crate::raw) struct KeyLock(AtomicU8);
 
 impl KeyLock {
-    pub(in crate::raw) fn new() -> Self {
+    pub fn new() -> Self {
         Self(AtomicU8::new(0))
     }
 
     #[inline]
-    pub(in crate::raw) fn address(&self) -> usize {
+    pub fn address(&self) -> usize {
         std::ptr::from_ref(self).addr()
     }
 
     /// Under the bucket lock, this is step 2 of the handshake.
     #[inline]
-    pub(in crate::raw) fn state(&self) -> State {
+    pub fn state(&self) -> State {
         State(self.0.load(SeqCst))
     }
 
     /// Like the first tag, it means nothing until a lock or a version vouches for it.
     #[inline]
-    pub(in crate::raw) fn second_tag(&self) -> u8 {
+    pub fn second_tag(&self) -> u8 {
         self.0.load(Relaxed)
     }
 
     #[inline]
-    pub(in crate::raw) fn set_second_tag(&self, tag: u8) {
+    pub fn set_second_tag(&self, tag: u8) {
         self.0.store(tag, Relaxed);
     }
 
@@ -217,15 +217,15 @@ impl KeyLock {
     /// Spins after a failure to take the lock, or returns false if no retry is worth it. Only the
     /// last wait of `spin` is long, as a short one ends a chance meeting.
     #[cold]
-    pub(in crate::raw) fn back_off(&self, access: Access, spin: &mut Spin) -> bool {
+    pub fn back_off(&self, access: Access, spin: &mut Spin) -> bool {
         let state = State(self.0.load(Relaxed));
         let pauses = if spin.is_at_last() && !state.is_closed() { LONG_SPIN } else { SHORT_SPIN };
         state.may_soon_admit(access) && spin.once(pauses)
     }
 
-    /// Counts a reader in. Only the side table, `for_spill`, may take the last count.
-    pub(super) fn try_read(&self, turn: Turn, for_spill: bool) -> Result<(), Refusal> {
-        let limit = MOST_READERS + u8::from(for_spill);
+    /// Counts a reader in. Only the side table, `for_surplus`, may take the last count.
+    pub(super) fn try_read(&self, turn: Turn, for_surplus: bool) -> Result<(), Refusal> {
+        let limit = MOST_READERS + u8::from(for_surplus);
         let admits = |state: u8| State(state).admits(Access::Read, turn);
         let add = |state: u8| (admits(state) && state & HOLDERS < limit).then(|| state + 1);
         match self.0.fetch_update(Acquire, Relaxed, add) {

@@ -29,21 +29,21 @@ mod bucket;
 mod bulk;
 mod hold;
 mod key;
-mod line;
 mod owner;
+mod queue;
 mod wait;
 mod waiters;
 
 pub(super) use bucket::{BucketGuard, BucketLock, Flag, Version};
 #[cfg(feature = "serde")]
 pub(super) use bulk::{Bulk, Loans};
-pub(super) use hold::{Announcement, Exclusive, Hold, Shared, StrandedLine};
+pub(super) use hold::{Announcement, Exclusive, Hold, OrphanedQueue, Shared};
 pub(super) use key::{Access, KeyLock, State};
 pub(crate) use key::{Loads, Turn};
-pub(super) use owner::Owned;
+pub(super) use owner::Recorded;
 #[cfg(feature = "rayon")]
 pub(crate) use owner::Scanning;
 pub use owner::{AnyThread, Owner, ThisThread};
 pub(super) use wait::glance;
-pub(crate) use wait::{Attempt, Busy, Circle, Gathering, block, block_for, block_for_any, until};
+pub(crate) use wait::{Attempt, Busy, Cycle, Gathering, block, block_for, block_for_any, until};
 pub(super) use waiters::Waiters;

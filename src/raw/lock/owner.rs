@@ -219,14 +219,14 @@ impl<O: Owner> Drop for Record<O> {
 }
 
 /// A hold that user code can see, recorded if the thread owns it.
-pub(in crate::raw) struct Owned<H, O: Owner> {
+pub(in crate::raw) struct Recorded<H, O: Owner> {
     record: Record<O>,
-    pub(in crate::raw) hold: H,
+    pub hold: H,
 }
 
-impl<'a, H: Hold<'a>, O: Owner> Owned<H, O> {
+impl<'a, H: Hold<'a>, O: Owner> Recorded<H, O> {
     #[inline]
-    pub(in crate::raw) fn new(hold: H) -> Self {
+    pub fn new(hold: H) -> Self {
         let name = record_name(hold.waiters().name(hold.lock()), H::ACCESS);
         if O::RECORDED && !exchange(1, UNUSED, name) {
             note_further(name);
@@ -236,7 +236,7 @@ impl<'a, H: Hold<'a>, O: Owner> Owned<H, O> {
 
     /// Erases the record, for a hold that is about to end or to change its kind or owner.
     #[inline]
-    pub(in crate::raw) fn disown(self) -> H {
+    pub fn unrecord(self) -> H {
         drop(self.record);
         self.hold
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use super::key::{KeyLock, MustWake, Refusal, Turn};
-use super::line::{Lines, Wakeups};
+use super::queue::{WaitQueues, Wakeups};
 use crate::sync::{self, AtomicBool, Mutex, Relaxed, Statistic, per_thread, reached};
 
 /// A thread tells the line of one in this many of its releases of an open lock. The line can then
@@ -26,26 +26,26 @@ pub(in crate::raw) struct Waiters {
     /// Tells this map's locks from those of a dead map at the same addresses.
     salt: u64,
     /// Allocated at the first wait, as a small map has little room.
-    lines: Mutex<Option<Box<Lines>>>,
+    queues: Mutex<Option<Box<WaitQueues>>>,
     /// Whether a parallel scan has yielded guards. Any thread may hold those, with no record of it.
     is_scanned: AtomicBool,
     /// Whether a task has ever waited. Until then, no release of an open lock need be reported.
     has_tasks: AtomicBool,
     /// The calls that have slept or suspended for a key.
-    pub(in crate::raw) waits: Statistic,
+    pub waits: Statistic,
     /// Allocated when a lock first has more readers than it can count.
-    spilled_readers: Mutex<Option<Box<SurplusReaders>>>,
+    surplus_readers: Mutex<Option<Box<SurplusReaders>>>,
 }
 
 impl Waiters {
-    pub(in crate::raw) fn new() -> Self {
+    pub fn new() -> Self {
         Self {
             salt: sync::unique_id().wrapping_mul(0x9E37_79B9_7F4A_7C15),
-            lines: Mutex::new(None),
+            queues: Mutex::new(None),
             is_scanned: AtomicBool::new(false),
             has_tasks: AtomicBool::new(false),
             waits: Statistic::new(0),
-            spilled_readers: Mutex::new(None),
+            surplus_readers: Mutex::new(None),
         }
     }
 
@@ -61,13 +61,13 @@ impl Waiters {
     }
 
     /// Shows `action` the map's lines, under their mutex.
-    pub(super) fn with_lines<R>(&self, action: impl FnOnce(&mut Lines) -> R) -> R {
-        action(self.lines.lock().get_or_insert_default())
+    pub(super) fn with_queues<R>(&self, action: impl FnOnce(&mut WaitQueues) -> R) -> R {
+        action(self.queues.lock().get_or_insert_default())
     }
 
     /// Notes that a parallel scan is about to yield guards.
     #[cfg(feature = "rayon")]
-    pub(in crate::raw) fn note_scan(&self) {
+    pub fn note_scan(&self) {
         if !self.is_scanned() {
             self.is_scanned.store(true, Relaxed);
         }
@@ -101,42 +101,42 @@ impl Waiters {
             || self.has_tasks.load(Relaxed) && OPEN_RELEASES.try_with(is_due).unwrap_or(true);
         if lock.state().is_closed() || is_report_due() {
             let mut wakeups = Wakeups::default();
-            self.with_lines(|lines| lines.released(lock, &mut wakeups));
+            self.with_queues(|queues| queues.released(lock, &mut wakeups));
         } else {
-            reached("released past the line");
+            reached("released past the queue");
         }
     }
 
     /// Whether callers are in line to add a key at one of these positions.
     #[cold]
-    pub(in crate::raw) fn await_any(&self, positions: RangeInclusive<u64>) -> bool {
-        self.with_lines(|lines| lines.awaits_any(positions))
+    pub fn await_any(&self, positions: RangeInclusive<u64>) -> bool {
+        self.with_queues(|queues| queues.awaits_any(positions))
     }
 
     /// Adds a reader to a lock whose own count is full.
     #[cold]
-    pub(super) fn add_spilled_reader(&self, lock: &KeyLock, turn: Turn) -> Result<(), Refusal> {
-        let mut spilled = self.spilled_readers.lock();
-        let spilled = spilled.get_or_insert_default();
-        if !spilled.contains_key(&lock.address()) {
+    pub(super) fn add_surplus_reader(&self, lock: &KeyLock, turn: Turn) -> Result<(), Refusal> {
+        let mut surplus = self.surplus_readers.lock();
+        let surplus = surplus.get_or_insert_default();
+        if !surplus.contains_key(&lock.address()) {
             lock.try_read(turn, true)?;
         }
-        *spilled.entry(lock.address()).or_default() += 1;
-        reached("reader spill");
+        *surplus.entry(lock.address()).or_default() += 1;
+        reached("surplus reader");
         Ok(())
     }
 
     #[cold]
-    pub(super) fn release_spilled_reader(&self, lock: &KeyLock) -> MustWake {
-        let mut spilled = self.spilled_readers.lock();
-        let spilled = spilled.get_or_insert_default();
+    pub(super) fn release_surplus_reader(&self, lock: &KeyLock) -> MustWake {
+        let mut surplus = self.surplus_readers.lock();
+        let surplus = surplus.get_or_insert_default();
         let readers =
-            spilled.get_mut(&lock.address()).expect("a spilled reader is in the side table");
+            surplus.get_mut(&lock.address()).expect("a spilled reader is in the side table");
         *readers -= 1;
         if *readers > 0 {
             return MustWake(false);
         }
-        spilled.remove(&lock.address());
+        surplus.remove(&lock.address());
         lock.release_read()
     }
 }

@@ -23,7 +23,7 @@ use crate::sync::{Backoff, HAS_THREADS, MODELLED, Stopwatch, reached};
 type Round<'a, K, V, const N: usize> = Result<[Option<Occupied<'a, K, V, ThisThread>>; N], usize>;
 
 /// The rounds before the first gathering, which makes other callers sleep.
-const PLAIN_ROUNDS: u32 = if MODELLED { 1 } else { 4 };
+const ROUNDS_BEFORE_GATHERING: u32 = if MODELLED { 1 } else { 4 };
 
 /// How long the first gathering lasts, and how often that grows: to about a minute.
 const FIRST_PATIENCE: Duration = Duration::from_millis(1);
@@ -60,8 +60,8 @@ impl<K: Hash, V> RawMap<K, V> {
         loop {
             let mut outcome = self.lock_all(&wanted, awaited, Turn::Newcomer);
             round = round.saturating_add(1);
-            if outcome.is_err() && round >= PLAIN_ROUNDS && HAS_THREADS {
-                outcome = self.gather(&wanted, (round - PLAIN_ROUNDS).min(MOST_GROWTHS));
+            if outcome.is_err() && round >= ROUNDS_BEFORE_GATHERING && HAS_THREADS {
+                outcome = self.gather(&wanted, (round - ROUNDS_BEFORE_GATHERING).min(MOST_GROWTHS));
             }
             match outcome {
                 Ok(entries) => return entries,

@@ -8,26 +8,27 @@ use std::time::Duration;
 use super::{Guard, RawMap, WriteGuard};
 use crate::raw::calls::general::Place;
 use crate::raw::calls::write::{attempt_place, unspent};
-use crate::raw::home::{Change, Core, Held, Home, Search, Site};
+use crate::raw::home::{Held, Home, Search, Site};
 use crate::raw::lock::{
-    AnyThread, Attempt, Exclusive, Hold, KeyLock, Owned, Owner, ThisThread, Turn, block, block_for,
-    until,
+    AnyThread, Attempt, Exclusive, Hold, KeyLock, Owner, Recorded, ThisThread, Turn, block,
+    block_for, until,
 };
+use crate::raw::state::{Change, Core};
 use crate::raw::table::pair::Pair;
 use crate::raw::table::position::{Position, Span};
 
 /// A slot with a key in it, under a write lock or a reservation.
-struct Claimed<'a, K, V, O: Owner> {
+struct LockedKey<'a, K, V, O: Owner> {
     core: &'a Core,
     slot: NonNull<Pair<K, V>>,
     position: Position,
-    lock: Owned<Exclusive<'a>, O>,
+    lock: Recorded<Exclusive<'a>, O>,
 }
 
 // SAFETY: it can do what `&RawMap` can, and any thread may release a lock that none has recorded.
-unsafe impl<K: Send + Sync, V: Send + Sync> Send for Claimed<'_, K, V, AnyThread> {}
+unsafe impl<K: Send + Sync, V: Send + Sync> Send for LockedKey<'_, K, V, AnyThread> {}
 // SAFETY: `&self` gives only `&K` and `&V`.
-unsafe impl<K: Sync, V: Sync, O: Owner> Sync for Claimed<'_, K, V, O> {}
+unsafe impl<K: Sync, V: Sync, O: Owner> Sync for LockedKey<'_, K, V, O> {}
 
 /// A locked home, and the site of an entry there.
 type Found<'a> = (Home<'a>, Site<'a>);
@@ -45,7 +46,7 @@ fn find_home<'a>(core: &'a Core, lock: &KeyLock, position: Position) -> Found<'a
     found.expect("a locked entry is in the map")
 }
 
-impl<'a, K, V, O: Owner> Claimed<'a, K, V, O> {
+impl<'a, K, V, O: Owner> LockedKey<'a, K, V, O> {
     #[inline]
     fn cells(&self) -> &Pair<K, V> {
         // SAFETY: the lock keeps the key in its slot.
@@ -73,22 +74,22 @@ impl<'a, K, V, O: Owner> Claimed<'a, K, V, O> {
     fn remove_key_from(self, (home, site): Found<'a>, counted: bool) -> K {
         // SAFETY: both locks are held, so nobody else is reading the key.
         let key = unsafe { self.cells().key.take() };
-        home.vacate(site, self.lock.disown(), counted);
+        home.vacate(site, self.lock.unrecord(), counted);
         key
     }
 }
 
 /// A write lock on an entry.
-pub(crate) struct Occupied<'a, K, V, O: Owner>(Claimed<'a, K, V, O>);
+pub(crate) struct Occupied<'a, K, V, O: Owner>(LockedKey<'a, K, V, O>);
 
 impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn new(core: &'a Core, held: Held<Exclusive<'a>, Pair<K, V>>) -> Self {
-        Self(Claimed {
+        Self(LockedKey {
             core,
             slot: held.slot,
             position: held.position,
-            lock: Owned::new(held.hold),
+            lock: Recorded::new(held.hold),
         })
     }
 
@@ -113,7 +114,7 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
     /// Gives up the entry, and keeps its lock.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn into_hold(self) -> Exclusive<'a> {
-        self.0.lock.disown()
+        self.0.lock.unrecord()
     }
 
     /// The address of the key lock, which no other entry shares.
@@ -157,34 +158,36 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
 
     /// Passes the value through `change`. If that panics, the entry is removed.
     pub(crate) fn replace_with(self, change: impl FnOnce(&K, V) -> V) {
-        // SAFETY: the write lock is held, and `Hollow` either refills the entry or removes it.
+        // SAFETY: the write lock is held, and `KeyWithoutValue` either refills the entry or removes it.
         let value = unsafe { self.0.cells().value.take() };
-        let hollow = Hollow::<_, _, _, true>(ManuallyDrop::new(self.0));
-        let value = change(hollow.0.key(), value);
-        drop(hollow.refill(value));
+        let bare_key = KeyWithoutValue::<_, _, _, true>(ManuallyDrop::new(self.0));
+        let value = change(bare_key.0.key(), value);
+        drop(bare_key.refill(value));
     }
 }
 
 /// A key with no value, which it removes as it drops. `COUNTED` says that `len` includes it.
-struct Hollow<'a, K, V, O: Owner, const COUNTED: bool>(ManuallyDrop<Claimed<'a, K, V, O>>);
+struct KeyWithoutValue<'a, K, V, O: Owner, const COUNTED: bool>(
+    ManuallyDrop<LockedKey<'a, K, V, O>>,
+);
 
-impl<'a, K, V, O: Owner, const COUNTED: bool> Hollow<'a, K, V, O, COUNTED> {
+impl<'a, K, V, O: Owner, const COUNTED: bool> KeyWithoutValue<'a, K, V, O, COUNTED> {
     #[inline]
-    fn disarm(self) -> Claimed<'a, K, V, O> {
+    fn disarm(self) -> LockedKey<'a, K, V, O> {
         // SAFETY: `self` is never dropped or used again.
         unsafe { ManuallyDrop::take(&mut ManuallyDrop::new(self).0) }
     }
 
     #[inline]
-    fn refill(self, value: V) -> Claimed<'a, K, V, O> {
-        let claimed = self.disarm();
+    fn refill(self, value: V) -> LockedKey<'a, K, V, O> {
+        let locked = self.disarm();
         // SAFETY: the lock is held, and the value's cell is empty.
-        unsafe { claimed.cells().value.put(value) };
-        claimed
+        unsafe { locked.cells().value.put(value) };
+        locked
     }
 }
 
-impl<K, V, O: Owner, const COUNTED: bool> Drop for Hollow<'_, K, V, O, COUNTED> {
+impl<K, V, O: Owner, const COUNTED: bool> Drop for KeyWithoutValue<'_, K, V, O, COUNTED> {
     fn drop(&mut self) {
         // SAFETY: `self` is not used again.
         unsafe { ManuallyDrop::take(&mut self.0) }.remove_key(COUNTED);
@@ -192,7 +195,7 @@ impl<K, V, O: Owner, const COUNTED: bool> Drop for Hollow<'_, K, V, O, COUNTED> 
 }
 
 /// A reservation of a key. If it is forgotten, its lock still says that there is no value.
-pub(crate) struct Reserved<'a, K, V, O: Owner>(Hollow<'a, K, V, O, false>);
+pub(crate) struct Reserved<'a, K, V, O: Owner>(KeyWithoutValue<'a, K, V, O, false>);
 
 impl<'a, K, V, O: Owner> Reserved<'a, K, V, O> {
     #[inline]
@@ -206,10 +209,10 @@ impl<'a, K, V, O: Owner> Reserved<'a, K, V, O> {
 
     #[inline]
     pub(crate) fn fulfil(self, value: V) -> Occupied<'a, K, V, O> {
-        let claimed = self.0.refill(value);
-        claimed.core.stripes.count(Change::Inserted);
-        claimed.lock.hold.fulfil();
-        Occupied(claimed)
+        let locked = self.0.refill(value);
+        locked.core.stripes.count(Change::Inserted);
+        locked.lock.hold.fulfil();
+        Occupied(locked)
     }
 }
 
@@ -304,7 +307,8 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
         // SAFETY: the slot is empty, and both of its locks are held.
         unsafe { slot.get::<Pair<K, V>>().key.put(key) };
         drop(home);
-        let claimed = Claimed { core, slot: slot.pointer.cast(), position, lock: Owned::new(hold) };
-        Ok(Entered::Reserved(Reserved(Hollow(ManuallyDrop::new(claimed)))))
+        let locked =
+            LockedKey { core, slot: slot.pointer.cast(), position, lock: Recorded::new(hold) };
+        Ok(Entered::Reserved(Reserved(KeyWithoutValue(ManuallyDrop::new(locked)))))
     }
 }

@@ -10,11 +10,11 @@ use std::ops::Range;
 use std::ptr::NonNull;
 
 use super::RawMap;
-use crate::raw::calls::circuit::Circuit;
-use crate::raw::calls::sweep::{Residents, Sweep};
 use crate::raw::home::{Route, Site};
 use crate::raw::lock::Flag;
 use crate::raw::resize::{self, rehash};
+use crate::raw::scan::order::{ScanOrder, Steps};
+use crate::raw::scan::unlocked::{Residents, UnlockedCursor};
 use crate::raw::table::directory::Table;
 use crate::raw::table::frontyard::SlotSet;
 use crate::raw::table::pair::Pair;
@@ -29,7 +29,7 @@ pub(crate) struct Frozen<K, V> {
     seed: u64,
     len: usize,
     /// The order of its scans, over the homes of `table`.
-    circuit: Circuit,
+    steps: Steps,
 }
 
 // SAFETY: it owns its map, and `table` points into that.
@@ -48,9 +48,9 @@ impl<K, V> Frozen<K, V> {
             .map_or(Ok(()), |core| resize::finish(core, rehash::<Pair<K, V>, _>(hasher)));
         finished.unwrap_or_else(|error| error.abort());
         let has_reservation = map.root.get().is_some_and(|core| {
-            let mut sweep = Sweep::straight(Some(core));
+            let mut cursor = UnlockedCursor::straight(Some(core));
             // SAFETY: this function owns the map, and does not change it during the sweep.
-            std::iter::from_fn(|| unsafe { sweep.next(core) })
+            std::iter::from_fn(|| unsafe { cursor.next(core) })
                 .any(|slot| slot.state().is_reserved())
         });
         if has_reservation {
@@ -61,13 +61,13 @@ impl<K, V> Frozen<K, V> {
         assert!(table.is_none_or(|table| {
             table.next().is_none() && table.cells().iter().all(|cell| cell.shard().is_some())
         }));
-        let circuit = table.map_or(Circuit::straight(0), |table| {
-            Circuit::scattered(table, |home| {
+        let steps = table.map_or(ScanOrder::straight(0).steps(), |table| {
+            ScanOrder::strided(table).starting_at_fullest(|home| {
                 Route::to(0, table, home).map_or(0, |it| Residents::count(&it))
             })
         });
         let (table, seed) = (table.map(NonNull::from), core.map_or(0, |core| core.seed));
-        Self { table, seed, len: map.root.len(), circuit, map }
+        Self { table, seed, len: map.root.len(), steps, map }
     }
 
     /// An empty map with the settings of this one.
@@ -152,7 +152,7 @@ impl<K, V> Frozen<K, V> {
             slots: NonNull::dangling(),
             spilled: None,
             table: self.table(),
-            circuit: self.circuit.part(turns),
+            steps: self.steps.only(turns),
             _lends: PhantomData,
         }
     }
@@ -176,7 +176,7 @@ pub(crate) struct FrozenIter<'a, K, V> {
     spilled: Option<(Route<'a>, Residents)>,
     table: Option<&'a Table>,
     /// The homes after that one, all within the table.
-    circuit: Circuit,
+    steps: Steps,
     _lends: PhantomData<(&'a K, &'a V)>,
 }
 
@@ -209,8 +209,8 @@ impl<K, V> FrozenIter<'_, K, V> {
             if let Some(slot) = spilled {
                 return Some(slot.pointer);
             }
-            let route = route_to(self.circuit.next()?)?;
-            self.circuit.look_ahead(table);
+            let route = route_to(self.steps.next()?)?;
+            self.steps.order.look_ahead(table, route.home);
             let mut rest = Residents::of(&route);
             (self.front, self.slots) = (rest.take_front(), route.front_slot(0).pointer.cast());
             self.spilled = route.bucket().tags().has_spilled().then_some((route, rest));

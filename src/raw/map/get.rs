@@ -7,9 +7,10 @@ use equivalent::Equivalent;
 
 use super::{Guard, Occupied, RawMap, ReadGuard};
 use crate::raw::calls::acquire::Locker;
-use crate::raw::home::{Core, Held, Search};
+use crate::raw::home::{Held, Search};
 use crate::raw::lock::{Attempt, Hold, KeyLock, Loads, Shared, ThisThread, Turn, block_for, until};
 use crate::raw::resize::rehash;
+use crate::raw::state::Core;
 use crate::raw::table::pair::Pair;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Slot, wanted};

@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 use crate::raw::home::Held;
-use crate::raw::lock::{AnyThread, Exclusive, Owned, Owner, Shared, ThisThread};
+use crate::raw::lock::{AnyThread, Exclusive, Owner, Recorded, Shared, ThisThread};
 use crate::raw::table::pair::Pair;
 use crate::sync::{Reading, Writing};
 
@@ -16,7 +16,7 @@ pub(crate) struct ReadGuard<'a, K, V: ?Sized, O: Owner> {
     pub(super) key: NonNull<K>,
     pub(super) value: NonNull<V>,
     pub(super) access: (Reading, Reading),
-    pub(super) lock: Owned<Shared<'a>, O>,
+    pub(super) lock: Recorded<Shared<'a>, O>,
     _borrows: PhantomData<(&'a K, &'a V)>,
 }
 
@@ -35,7 +35,7 @@ impl<'a, K, V, O: Owner> ReadGuard<'a, K, V, O> {
             key,
             value,
             access: (key_access, value_access),
-            lock: Owned::new(held.hold),
+            lock: Recorded::new(held.hold),
             _borrows: PhantomData,
         }
     }
@@ -75,14 +75,20 @@ impl<'a, K, V: ?Sized> ReadGuard<'a, K, V, ThisThread> {
     #[inline]
     pub(crate) fn into_send(self) -> ReadGuard<'a, K, V, AnyThread> {
         let Self { key, value, access, lock, .. } = self;
-        ReadGuard { key, value, access, lock: Owned::new(lock.disown()), _borrows: PhantomData }
+        ReadGuard {
+            key,
+            value,
+            access,
+            lock: Recorded::new(lock.unrecord()),
+            _borrows: PhantomData,
+        }
     }
 }
 
 impl<K, V: ?Sized> Clone for ReadGuard<'_, K, V, AnyThread> {
     fn clone(&self) -> Self {
         let hold = self.lock.hold.another();
-        Self { access: self.access.clone(), lock: Owned::new(hold), ..*self }
+        Self { access: self.access.clone(), lock: Recorded::new(hold), ..*self }
     }
 }
 
@@ -91,7 +97,7 @@ pub(crate) struct WriteGuard<'a, K, V: ?Sized, O: Owner, const WHOLE: bool = tru
     pub(super) key: NonNull<K>,
     pub(super) value: NonNull<V>,
     pub(super) access: (Reading, Writing),
-    pub(super) lock: Owned<Exclusive<'a>, O>,
+    pub(super) lock: Recorded<Exclusive<'a>, O>,
     _borrows: PhantomData<(&'a K, &'a mut V)>,
 }
 
@@ -111,7 +117,7 @@ impl<'a, K, V, O: Owner> WriteGuard<'a, K, V, O> {
     /// # Safety
     /// `slot` holds a key and a value, and `lock` is its key lock.
     #[inline]
-    pub(super) unsafe fn new(slot: NonNull<Pair<K, V>>, lock: Owned<Exclusive<'a>, O>) -> Self {
+    pub(super) unsafe fn new(slot: NonNull<Pair<K, V>>, lock: Recorded<Exclusive<'a>, O>) -> Self {
         // SAFETY: the lock keeps the entry in its slot.
         let pair = unsafe { slot.as_ref() };
         let ((key, key_access), (value, value_access)) = (pair.key.reading(), pair.value.writing());
@@ -127,7 +133,7 @@ impl<'a, K, V, O: Owner> WriteGuard<'a, K, V, O> {
             key,
             value,
             access,
-            lock: Owned::new(lock.disown().downgrade()),
+            lock: Recorded::new(lock.unrecord().downgrade()),
             _borrows: PhantomData,
         }
     }
@@ -165,6 +171,12 @@ impl<'a, K, V: ?Sized, const WHOLE: bool> WriteGuard<'a, K, V, ThisThread, WHOLE
     #[inline]
     pub(crate) fn into_send(self) -> WriteGuard<'a, K, V, AnyThread, WHOLE> {
         let Self { key, value, access, lock, .. } = self;
-        WriteGuard { key, value, access, lock: Owned::new(lock.disown()), _borrows: PhantomData }
+        WriteGuard {
+            key,
+            value,
+            access,
+            lock: Recorded::new(lock.unrecord()),
+            _borrows: PhantomData,
+        }
     }
 }

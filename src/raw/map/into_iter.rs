@@ -9,8 +9,8 @@ use std::mem;
 
 use super::RawMap;
 use crate::raw::calls::root::OwnedCore;
-use crate::raw::calls::sweep::Sweep;
-use crate::raw::home::Core;
+use crate::raw::scan::unlocked::UnlockedCursor;
+use crate::raw::state::Core;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::pair::Pair;
 use crate::raw::table::slot::SlotRef;
@@ -18,7 +18,7 @@ use crate::raw::table::slot::SlotRef;
 /// Owns the entries that it has not yet yielded.
 pub(crate) struct RawIntoIter<K, V> {
     core: Option<OwnedCore>,
-    sweep: Sweep,
+    cursor: UnlockedCursor,
     remaining: usize,
     _owns: PhantomData<(K, V)>,
 }
@@ -31,12 +31,15 @@ unsafe impl<K: Sync, V: Sync> Sync for RawIntoIter<K, V> {}
 impl<K, V> RawMap<K, V> {
     /// Takes the whole table, leaving a new map.
     pub(crate) fn take_all(&mut self) -> RawIntoIter<K, V> {
-        self.take_by(Sweep::scattered)
+        self.take_by(UnlockedCursor::scattered)
     }
 
-    fn take_by(&mut self, order: impl FnOnce(Option<&Core>) -> Sweep) -> RawIntoIter<K, V> {
-        let (remaining, sweep) = (self.len(), order(self.get()));
-        RawIntoIter { core: self.root.take_core(), sweep, remaining, _owns: PhantomData }
+    fn take_by(
+        &mut self,
+        order: impl FnOnce(Option<&Core>) -> UnlockedCursor,
+    ) -> RawIntoIter<K, V> {
+        let (remaining, cursor) = (self.len(), order(self.get()));
+        RawIntoIter { core: self.root.take_core(), cursor, remaining, _owns: PhantomData }
     }
 
     /// Moves every entry to a new table of the least size, unless memory for that cannot be had.
@@ -46,10 +49,10 @@ impl<K, V> RawMap<K, V> {
     {
         let old = self.root.rebuild(self.root.len(), hasher)?;
         if let Some(core) = old.get().filter(|_| mem::needs_drop::<K>()) {
-            let mut sweep = Sweep::straight(Some(core));
+            let mut cursor = UnlockedCursor::straight(Some(core));
             // SAFETY: this function owns the old table, which still owns its reserved keys.
             unsafe {
-                let reserved = std::iter::from_fn(|| sweep.next(core))
+                let reserved = std::iter::from_fn(|| cursor.next(core))
                     .filter(|slot| slot.state().is_reserved());
                 reserved.for_each(|slot| drop(slot.get::<Pair<K, V>>().key.take()));
             }
@@ -61,7 +64,7 @@ impl<K, V> RawMap<K, V> {
 impl<K, V> Drop for RawMap<K, V> {
     fn drop(&mut self) {
         if mem::needs_drop::<(K, V)>() {
-            drop(self.take_by(Sweep::straight));
+            drop(self.take_by(UnlockedCursor::straight));
         }
     }
 }
@@ -83,7 +86,7 @@ unsafe fn take_entry<K, V>(slot: SlotRef<'_>) -> Option<(K, V)> {
 #[cfg(feature = "rayon")]
 mod parts {
     use super::*;
-    use crate::raw::calls::split::{Part, Take};
+    use crate::raw::scan::split::{Part, Take};
 
     impl<K, V> Take<(K, V)> for Pair<K, V> {
         #[inline]
@@ -129,7 +132,7 @@ impl<K, V> Iterator for RawIntoIter<K, V> {
         loop {
             // SAFETY: this iterator owns the table and never changes its
             // structure. The sweep yields each entry once, so each is taken once.
-            if let Some(entry) = unsafe { take_entry(self.sweep.next(core)?) } {
+            if let Some(entry) = unsafe { take_entry(self.cursor.next(core)?) } {
                 self.remaining -= 1;
                 return Some(entry);
             }

@@ -6,18 +6,18 @@ use std::time::Duration;
 
 use super::{Guard, Occupied, RawMap, ReadGuard};
 use crate::raw::calls::root::Root;
-use crate::raw::calls::sample::Sample;
-use crate::raw::calls::tour::Tour;
-use crate::raw::calls::walk::Walk;
 use crate::raw::home::{Held, Site};
 use crate::raw::lock::{
     Attempt, Hold, Loads, Owner, Shared, ThisThread, Turn, block_for, glance, until,
 };
 use crate::raw::resize::rehash;
+use crate::raw::scan::cursor::Cursor;
+use crate::raw::scan::sample::Sample;
+use crate::raw::scan::segments::Scan;
 use crate::raw::table::pair::Pair;
 
 /// It holds no key lock between calls, so any thread may continue it.
-pub(crate) struct RawIter<'a, K, V>(Option<Walk<'a>>, PhantomData<&'a Root<Pair<K, V>>>);
+pub(crate) struct RawIter<'a, K, V>(Option<Cursor<'a>>, PhantomData<&'a Root<Pair<K, V>>>);
 
 // SAFETY: it can do only what `&RawMap` can, and its pins belong to no thread.
 unsafe impl<K: Send + Sync, V: Send + Sync> Send for RawIter<'_, K, V> {}
@@ -26,8 +26,8 @@ unsafe impl<K: Send + Sync, V: Send + Sync> Sync for RawIter<'_, K, V> {}
 
 impl<K, V> RawMap<K, V> {
     #[inline]
-    pub(crate) fn iter(&self, tour: Tour, loads: Loads) -> RawIter<'_, K, V> {
-        RawIter(self.root.get().map(|core| Walk::new(core, tour, loads)), PhantomData)
+    pub(crate) fn iter(&self, scan: Scan, loads: Loads) -> RawIter<'_, K, V> {
+        RawIter(self.root.get().map(|core| Cursor::new(core, scan, loads)), PhantomData)
     }
 
     /// Read-locks an entry of `sample`, if that takes no wait and no walk.
@@ -47,34 +47,34 @@ impl<K, V> RawMap<K, V> {
         K: Hash + Clone,
         V: Clone,
     {
-        let (tour, mut copy) = (self.root.straight_tour(Loads::Ignore), Self::new(None));
-        copy.root = self.root.blank_copy(&tour);
-        if let Some((core, mut mirror)) = self.root.get().zip(copy.root.mirror()) {
-            let mut walk = Walk::new(core, tour, Loads::Ignore);
+        let (scan, mut copy) = (self.root.straight_scan(Loads::Ignore), Self::new(None));
+        copy.root = self.root.blank_copy(&scan);
+        if let Some((core, mut table_copy)) = self.root.get().zip(copy.root.table_copy()) {
+            let mut cursor = Cursor::new(core, scan, Loads::Ignore);
             let hash = rehash::<Pair<K, V>, _>(hasher);
             let copy_of = |guard: &ReadGuard<'_, K, V, ThisThread>| {
                 (guard.pair().0.clone(), guard.pair().1.clone())
             };
             // SAFETY: each is an entry of this map, and its guard lasts until its copy is in.
             unsafe {
-                while let Some(held) = walk.next::<Shared<'_>>(hash) {
-                    let (origin, position) = (walk.origin(held.hold.lock()), held.position);
+                while let Some(held) = cursor.next::<Shared<'_>>(hash) {
+                    let (origin, position) = (cursor.origin(held.hold.lock()), held.position);
                     let mut guard = ReadGuard::of_any(core, held);
                     let Some((&home, mut site)) = origin else {
-                        mirror.add_at::<Pair<K, V>>(position, copy_of(&guard), true);
+                        table_copy.add_at::<Pair<K, V>>(position, copy_of(&guard), true);
                         continue;
                     };
-                    let mut twin = mirror.twin_of(home);
+                    let mut home_copy = table_copy.copy_of_home(home);
                     loop {
-                        twin.add::<Pair<K, V>>(site, copy_of(&guard), hasher);
-                        let Some((index, held)) = walk.next_after(guard.lock.disown()) else {
+                        home_copy.add::<Pair<K, V>>(site, copy_of(&guard), hasher);
+                        let Some((index, held)) = cursor.next_after(guard.lock.unrecord()) else {
                             break;
                         };
                         (site, guard) = (Site::Front(index), ReadGuard::of_any(core, held));
                     }
                 }
             }
-            mirror.finish(hash);
+            table_copy.finish(hash);
         }
         copy
     }
@@ -83,15 +83,15 @@ impl<K, V> RawMap<K, V> {
 impl<'a, K: Hash, V> RawIter<'a, K, V> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn next<G: Guard<'a, K, V>>(&mut self, hasher: &impl BuildHasher) -> Option<G> {
-        let walk = self.0.as_mut()?;
+        let cursor = self.0.as_mut()?;
         // SAFETY: either is an entry of this map.
         let held = unsafe {
-            match walk.next_quickly::<G::Hold>() {
+            match cursor.next_quickly::<G::Hold>() {
                 Some(held) => held.typed(),
-                None => walk.next::<G::Hold>(rehash::<Pair<K, V>, _>(hasher))?.typed(),
+                None => cursor.next::<G::Hold>(rehash::<Pair<K, V>, _>(hasher))?.typed(),
             }
         };
-        Some(G::of(walk.core, held))
+        Some(G::of(cursor.core, held))
     }
 
     /// Removes each remaining entry for which `keep` returns false.
@@ -107,10 +107,10 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
                     self.remove(entry);
                     break;
                 }
-                let Some(walk) = &mut self.0 else { return };
-                let Some((_, held)) = walk.next_after(entry.into_hold()) else { break };
+                let Some(cursor) = &mut self.0 else { return };
+                let Some((_, held)) = cursor.next_after(entry.into_hold()) else { break };
                 // SAFETY: it is an entry of this map.
-                entry = unsafe { Guard::of_any(walk.core, held) };
+                entry = unsafe { Guard::of_any(cursor.core, held) };
             }
         }
     }
@@ -144,20 +144,20 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
         hasher: &impl BuildHasher,
         turn: Turn,
     ) -> Attempt<'a, Option<G>> {
-        let Some(walk) = &mut self.0 else { return Ok(None) };
-        let held = walk.attempt_next(rehash::<Pair<K, V>, _>(hasher), turn)?;
+        let Some(cursor) = &mut self.0 else { return Ok(None) };
+        let held = cursor.attempt_next(rehash::<Pair<K, V>, _>(hasher), turn)?;
         // SAFETY: it is an entry of this map.
-        Ok(held.map(|held| unsafe { G::of_any(walk.core, held) }))
+        Ok(held.map(|held| unsafe { G::of_any(cursor.core, held) }))
     }
 
     /// Goes past the entry for which the last attempt was busy.
     pub(super) fn skip(&mut self) {
-        self.0.iter_mut().for_each(Walk::skip);
+        self.0.iter_mut().for_each(Cursor::skip);
     }
 
     /// Passes up to `most` empty homes that come next, and returns how many.
     pub(crate) fn pass_empty(&mut self, most: usize, hasher: &impl BuildHasher) -> usize {
-        self.0.as_mut().map_or(0, |walk| walk.pass_empty(most, rehash::<Pair<K, V>, _>(hasher)))
+        self.0.as_mut().map_or(0, |cursor| cursor.pass_empty(most, rehash::<Pair<K, V>, _>(hasher)))
     }
 
     /// Does what [`Self::try_next`] does, but reads a key that has waiters too, out of turn.
@@ -172,13 +172,13 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
     /// Removes the entry that it has just yielded, without a search for it.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn remove<O: Owner>(&mut self, entry: Occupied<'a, K, V, O>) -> (K, V) {
-        let Some(walk) = &mut self.0 else { return entry.remove() };
+        let Some(cursor) = &mut self.0 else { return entry.remove() };
         match entry.remove_with(
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
-            |lock| walk.lock_unchanged_home_of(lock),
+            |lock| cursor.lock_unchanged_home_of(lock),
         ) {
             Ok(pair) => pair,
-            Err(entry) => Self::remove_slowly(walk, entry),
+            Err(entry) => Self::remove_slowly(cursor, entry),
         }
     }
 
@@ -196,7 +196,7 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
     }
 
     #[inline(never)]
-    fn remove_slowly<O: Owner>(walk: &mut Walk<'a>, entry: Occupied<'a, K, V, O>) -> (K, V) {
-        entry.remove_with(|lock| walk.lock_home_of(lock)).unwrap_or_else(Occupied::remove)
+    fn remove_slowly<O: Owner>(cursor: &mut Cursor<'a>, entry: Occupied<'a, K, V, O>) -> (K, V) {
+        entry.remove_with(|lock| cursor.lock_home_of(lock)).unwrap_or_else(Occupied::remove)
     }
 }

@@ -27,8 +27,9 @@ pub(crate) use iter::RawIter;
 pub(crate) use owned_guard::{OwnedReadGuard, OwnedWriteGuard};
 
 use crate::raw::calls::root::Root;
-use crate::raw::home::{Core, Held};
+use crate::raw::home::Held;
 use crate::raw::lock::{Exclusive, Hold, Owner, Shared};
+use crate::raw::state::Core;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::pair::Pair;
 use crate::sync::const_fn;

@@ -80,7 +80,7 @@ impl<K, V, O: Owner> ReadGuard<'_, K, V, O> {
         assert_is_of(&self.lock.hold, raw(map));
         let Self { key, value, access, lock, .. } = self;
         // SAFETY: the hold borrows only its map, which lives as long as `map` is shared.
-        let hold = unsafe { mem::transmute::<Shared<'_>, Shared<'static>>(lock.disown()) };
+        let hold = unsafe { mem::transmute::<Shared<'_>, Shared<'static>>(lock.unrecord()) };
         OwnedGuard::new((key, value), access, hold, map.clone())
     }
 }
@@ -96,7 +96,7 @@ impl<K, V, O: Owner> WriteGuard<'_, K, V, O> {
         assert_is_of(&self.lock.hold, raw(map));
         let Self { key, value, access, lock, .. } = self;
         // SAFETY: the hold borrows only its map, which lives as long as `map` is shared.
-        let hold = unsafe { mem::transmute::<Exclusive<'_>, Exclusive<'static>>(lock.disown()) };
+        let hold = unsafe { mem::transmute::<Exclusive<'_>, Exclusive<'static>>(lock.unrecord()) };
         OwnedGuard::new((key, value), access, hold, map.clone())
     }
 }

@@ -15,11 +15,12 @@ use std::mem;
 use std::time::Duration;
 
 use super::{RawMap, ReadGuard};
-use crate::raw::calls::tour::Tour;
-use crate::raw::calls::walk::Walk;
-use crate::raw::home::{Core, Held};
+use crate::raw::home::Held;
 use crate::raw::lock::{Bulk, Hold, Loads, Loans, Shared, ThisThread, block_for};
 use crate::raw::resize::{self, Rehash, rehash};
+use crate::raw::scan::cursor::Cursor;
+use crate::raw::scan::segments::Scan;
+use crate::raw::state::Core;
 use crate::raw::table::pair::Pair;
 use crate::raw::table::position::Position;
 use crate::sync::{MODELLED, reached};
@@ -53,7 +54,7 @@ impl Patience {
     }
 }
 
-struct Gatherer<'a> {
+struct Collector<'a> {
     core: &'a Core,
     /// A group is a stop of the tour.
     holds: Bulk<'a>,
@@ -61,38 +62,38 @@ struct Gatherer<'a> {
     patience: Patience,
 }
 
-impl<'a> Gatherer<'a> {
-    fn gather(&mut self, tour: Tour, rehash: &dyn Rehash) {
-        let mut walk = Walk::new(self.core, tour, Loads::Ignore);
-        while let Some(held) = walk.next_quickly().or_else(|| self.next(&mut walk, rehash)) {
+impl<'a> Collector<'a> {
+    fn gather(&mut self, scan: Scan, rehash: &dyn Rehash) {
+        let mut cursor = Cursor::new(self.core, scan, Loads::Ignore);
+        while let Some(held) = cursor.next_quickly().or_else(|| self.next(&mut cursor, rehash)) {
             let Held::<Shared<'a>> { slot, hold, .. } = held;
-            let stop = walk.tour.stop();
+            let segment = cursor.scan.segment();
             // What is left of such a stop will be met again.
-            if !self.given_up.is_empty() && self.given_up.contains(&stop) {
+            if !self.given_up.is_empty() && self.given_up.contains(&segment) {
                 continue;
             }
-            let (locks, slots) = match walk.origin(hold.lock()) {
+            let (locks, slots) = match cursor.origin(hold.lock()) {
                 Some((route, site)) => route.row(site),
                 None => (std::slice::from_ref(hold.lock()), slot),
             };
-            self.holds.push(hold, (locks, slots.cast()), stop);
+            self.holds.push(hold, (locks, slots.cast()), segment);
         }
     }
 
     #[inline(never)]
-    fn next(&mut self, walk: &mut Walk<'a>, rehash: &dyn Rehash) -> Option<Held<Shared<'a>>> {
+    fn next(&mut self, cursor: &mut Cursor<'a>, rehash: &dyn Rehash) -> Option<Held<Shared<'a>>> {
         for earlier in 0..MOST_SPELLS {
             let spell = self.patience.spell(earlier);
-            if let Some(held) = block_for(spell, |turn| walk.attempt_next(rehash, turn)) {
+            if let Some(held) = block_for(spell, |turn| cursor.attempt_next(rehash, turn)) {
                 return held;
             }
-            let stops = self.holds.give_up(earlier + 1 == MOST_SPELLS);
-            if !stops.is_empty() {
+            let segments = self.holds.give_up(earlier + 1 == MOST_SPELLS);
+            if !segments.is_empty() {
                 reached("save backed off");
             }
-            self.given_up.extend(stops);
+            self.given_up.extend(segments);
         }
-        walk.next(rehash)
+        cursor.next(rehash)
     }
 }
 
@@ -107,21 +108,21 @@ impl<K: Hash, V> RawMap<K, V> {
             return action(Snapshot { loans: None, len: 0, _entries: PhantomData });
         };
         resize::postpone(core, || {
-            let (tour, rehash) = (self.root.tour(hasher), rehash::<Pair<K, V>, _>(hasher));
+            let (scan, rehash) = (self.root.scan(hasher), rehash::<Pair<K, V>, _>(hasher));
             // A row for each home that has entries, and a few for their backyards.
             let len = self.root.len();
-            let holds = Bulk::new(&core.waiters, len.min(tour.homes() + len / 20));
-            let mut gatherer =
-                Gatherer { core, holds, given_up: BTreeSet::new(), patience: Patience::FIRST };
-            gatherer.gather(tour, rehash);
-            while !gatherer.given_up.is_empty() {
-                gatherer.patience.begin_round();
-                for stop in gatherer.given_up.clone() {
-                    gatherer.given_up.remove(&stop);
-                    gatherer.gather(tour.only(stop), rehash);
+            let holds = Bulk::new(&core.waiters, len.min(scan.homes() + len / 20));
+            let mut collector =
+                Collector { core, holds, given_up: BTreeSet::new(), patience: Patience::FIRST };
+            collector.gather(scan, rehash);
+            while !collector.given_up.is_empty() {
+                collector.patience.begin_round();
+                for segment in collector.given_up.clone() {
+                    collector.given_up.remove(&segment);
+                    collector.gather(scan.only(segment), rehash);
                 }
             }
-            gatherer.holds.lend(|loans| {
+            collector.holds.lend(|loans| {
                 action(Snapshot {
                     len: loans.remaining(),
                     loans: Some(loans),

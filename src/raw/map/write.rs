@@ -7,7 +7,7 @@ use equivalent::Equivalent;
 
 use super::{Occupied, RawMap};
 use crate::raw::lock::{
-    Attempt, Circle, Loads, ThisThread, Turn, block, block_for, block_for_any, until,
+    Attempt, Cycle, Loads, ThisThread, Turn, block, block_for, block_for_any, until,
 };
 
 impl<K: Hash + Eq, V> RawMap<K, V> {
@@ -100,8 +100,8 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
     /// It reports a deadlock only if no key can ever come free.
     #[cold]
     fn pop_once_free(&self, hasher: &impl BuildHasher) -> Option<(K, V)> {
-        let mut entries = self.iter(self.tour(hasher), Loads::Ignore);
-        let (mut has_waited, mut circles) = (false, Vec::<Circle>::new());
+        let mut entries = self.iter(self.scan(hasher), Loads::Ignore);
+        let (mut has_waited, mut cycles) = (false, Vec::<Cycle>::new());
         loop {
             let attempt = |turn| match has_waited.then(|| self.pop_unused(hasher)) {
                 Some(Some(pair)) => Ok(Some(pair)),
@@ -113,15 +113,15 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
             };
             match block_for_any(attempt) {
                 Ok(None) if has_waited => {
-                    let are_all_stuck = circles.len() >= self.len();
-                    if let Some(circle) = circles.drain(..).next().filter(|_| are_all_stuck) {
-                        circle.panic();
+                    let are_all_stuck = cycles.len() >= self.len();
+                    if let Some(cycle) = cycles.drain(..).next().filter(|_| are_all_stuck) {
+                        cycle.panic();
                     }
-                    (entries, has_waited) = (self.iter(self.tour(hasher), Loads::Ignore), false);
+                    (entries, has_waited) = (self.iter(self.scan(hasher), Loads::Ignore), false);
                 }
                 Ok(popped) => return popped,
-                Err(circle) => {
-                    circles.push(circle);
+                Err(cycle) => {
+                    cycles.push(cycle);
                     entries.skip();
                 }
             }

@@ -5,11 +5,11 @@ use std::hash::{BuildHasher, Hash};
 use bytemuck::{Pod, bytes_of};
 
 use super::{RawOptimistic, entry_at};
-use crate::raw::calls::sample::Sample;
-use crate::raw::calls::tour::Tour;
 use crate::raw::home::Site;
 use crate::raw::lock::Loads;
 use crate::raw::resize::rehash;
+use crate::raw::scan::sample::Sample;
+use crate::raw::scan::segments::Scan;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::Slot;
 use crate::raw::table::words::Words;
@@ -19,7 +19,7 @@ const LISTED: u8 = u8::MAX;
 
 /// It borrows nothing and holds no lock, so it can be kept beside its map.
 pub(crate) struct Copies<K, V> {
-    tour: Tour,
+    scan: Scan,
     /// The last home's entries that are still to come, with the numbers of their sites.
     entries: Vec<(K, V, u8)>,
     /// A position of that home.
@@ -30,8 +30,8 @@ pub(crate) struct Copies<K, V> {
 
 impl<K: Pod + Hash, V: Pod> Copies<K, V> {
     #[inline]
-    pub(crate) fn new(tour: Tour) -> Self {
-        Self { tour, entries: Vec::new(), position: Position::FIRST, site: LISTED }
+    pub(crate) fn new(scan: Scan) -> Self {
+        Self { scan, entries: Vec::new(), position: Position::FIRST, site: LISTED }
     }
 
     #[inline]
@@ -54,8 +54,8 @@ impl<K: Pod + Hash, V: Pod> Copies<K, V> {
         hasher: &impl BuildHasher,
     ) -> Option<()> {
         let (entries, rehash) = (&mut self.entries, rehash::<Words<K, V>, _>(hasher));
-        self.position = self.tour.find(map.root.get()?, rehash, |stop| {
-            let (home, sites) = (&stop.home, stop.sites(rehash));
+        self.position = self.scan.find(map.root.get()?, rehash, |segment| {
+            let (home, sites) = (&segment.home, segment.sites(rehash));
             let route = home.route.of_kind(Words::<K, V>::KIND);
             let copy = |site: Site<'_>, number: u8| {
                 // SAFETY: it is a slot of this map.
@@ -66,14 +66,14 @@ impl<K: Pod + Hash, V: Pod> Copies<K, V> {
             for number in sites {
                 entries.push(copy(route.site(number), number as u8));
             }
-            for node in stop.nodes() {
+            for node in segment.nodes() {
                 entries.push(copy(Site::Listed(node), LISTED));
             }
             (!entries.is_empty()).then(|| home.route.position())
         })?;
-        if self.tour.is_for_a_sample() {
+        if self.scan.is_for_a_sample() {
             // They are yielded from the end, so the first at or after that site goes there.
-            let before = entries.iter().take_while(|entry| entry.2 < self.tour.first_site).count();
+            let before = entries.iter().take_while(|entry| entry.2 < self.scan.first_site).count();
             let turn = (before + 1) % entries.len();
             entries.rotate_left(turn);
         }
@@ -84,7 +84,7 @@ impl<K: Pod + Hash, V: Pod> Copies<K, V> {
     #[inline]
     pub(crate) fn remove_if_unchanged(&self, map: &RawOptimistic<K, V>, entry: &(K, V)) -> bool {
         let Some(core) = map.root.get().filter(|_| self.site != LISTED) else { return false };
-        let seen = core.sight_to_write(Words::<K, V>::KIND, self.position);
+        let seen = core.read_before_write(Words::<K, V>::KIND, self.position);
         let Some(mut home) = seen.and_then(|(home, _)| home.lock_at_once()) else {
             return false;
         };
@@ -109,27 +109,27 @@ impl<K: Pod + Hash, V: Pod> RawOptimistic<K, V> {
     pub(crate) fn pick(&self, sample: &mut Sample) -> Option<(K, V)> {
         sample.pick(self.root.get()?, |home, slot| {
             // SAFETY: it is a slot of this map.
-            Some(unsafe { entry_at(slot) }).filter(|_| home.still_stands())
+            Some(unsafe { entry_at(slot) }).filter(|_| home.is_unchanged())
         })
     }
 
     /// A copy of the entries that a pass meets.
     pub(crate) fn duplicate(&self, hasher: &impl BuildHasher) -> Self {
-        let (mut tour, rehash) =
-            (self.root.straight_tour(Loads::Ignore), rehash::<Words<K, V>, _>(hasher));
-        let mut root = self.root.blank_copy(&tour);
-        if let Some((core, mut mirror)) = self.root.get().zip(root.mirror()) {
-            tour.find(core, rehash, |stop| {
-                let route = stop.home.route.of_kind(Words::<K, V>::KIND);
+        let (mut scan, rehash) =
+            (self.root.straight_scan(Loads::Ignore), rehash::<Words<K, V>, _>(hasher));
+        let mut root = self.root.blank_copy(&scan);
+        if let Some((core, mut table_copy)) = self.root.get().zip(root.table_copy()) {
+            scan.find(core, rehash, |segment| {
+                let route = segment.home.route.of_kind(Words::<K, V>::KIND);
                 // SAFETY: both maps have such slots, and the stop has its home locked.
                 unsafe {
-                    let mut twin = mirror.twin_of(route);
-                    for site in stop.sites(rehash).map(|number| route.site(number)) {
-                        twin.add::<Words<K, V>>(site, entry_at(route.slot(site)), hasher);
+                    let mut home_copy = table_copy.copy_of_home(route);
+                    for site in segment.sites(rehash).map(|number| route.site(number)) {
+                        home_copy.add::<Words<K, V>>(site, entry_at(route.slot(site)), hasher);
                     }
-                    drop(twin);
-                    for node in stop.nodes() {
-                        mirror.add_at::<Words<K, V>>(
+                    drop(home_copy);
+                    for node in segment.nodes() {
+                        table_copy.add_at::<Words<K, V>>(
                             node.position(),
                             entry_at(node.slot(route.kind)),
                             true,
@@ -138,7 +138,7 @@ impl<K: Pod + Hash, V: Pod> RawOptimistic<K, V> {
                 }
                 None::<()>
             });
-            mirror.finish(rehash);
+            table_copy.finish(rehash);
         }
         Self { root }
     }

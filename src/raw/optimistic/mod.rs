@@ -17,9 +17,10 @@ pub(crate) use copies::Copies;
 use crate::raw::calls::general::Place;
 use crate::raw::calls::root::Root;
 use crate::raw::calls::write::attempt_place;
-use crate::raw::home::{Core, Reader, Search, Sighting};
+use crate::raw::home::{OptimisticRead, Reader, Search};
 use crate::raw::lock::{Access, BucketLock, Turn, Version};
 use crate::raw::resize::{self, rehash};
+use crate::raw::state::Core;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{Slot, SlotRef, wanted};
 use crate::raw::table::words::Words;
@@ -53,16 +54,16 @@ unsafe impl<K: Pod + Send + Sync, V: Pod + Send + Sync> Sync for RawOptimistic<K
 /// Copies the value of a slot that has this key, and gives what `keep` makes of it.
 struct Copier<'k, K, V, F>(&'k K, F, PhantomData<V>);
 
-impl<'a, K: Pod + Eq, V: Pod, T, F: Fn(V, &Sighting<'a>, SlotRef<'a>) -> T> Reader<'a>
+impl<'a, K: Pod + Eq, V: Pod, T, F: Fn(V, &OptimisticRead<'a>, SlotRef<'a>) -> T> Reader<'a>
     for Copier<'_, K, V, F>
 {
     type Found = T;
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    fn examine(&mut self, home: &Sighting<'a>, slot: SlotRef<'a>) -> Search<T> {
+    fn examine(&mut self, home: &OptimisticRead<'a>, slot: SlotRef<'a>) -> Search<T> {
         // SAFETY: a map's lookups show their copier only its own slots.
         let (key, value) = unsafe { entry_at::<K, V>(slot) };
-        if !home.still_stands() {
+        if !home.is_unchanged() {
             return Search::Unsure;
         }
         if key == *self.0 { Search::Found(self.1(value, home, slot)) } else { Search::Absent }
@@ -80,7 +81,7 @@ unsafe fn entry_at<K: Pod, V: Pod>(slot: SlotRef<'_>) -> (K, V) {
 /// Where a value was read, and the version that its home had then.
 pub(crate) struct Receipt<'a, K, V> {
     core: &'a Core,
-    epoch: u64,
+    generation: u64,
     lock: &'a BucketLock,
     seen: Version,
     slot: &'a Words<K, V>,
@@ -91,7 +92,7 @@ impl<K: Pod, V: Pod> Receipt<'_, K, V> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn replace(self, new: V) -> bool {
         let Some(_guard) = self.lock.try_lock_as(self.seen) else { return false };
-        let is_same_home = self.core.epoch.load(Acquire) == self.epoch;
+        let is_same_home = self.core.generation.load(Acquire) == self.generation;
         if is_same_home {
             // SAFETY: the home is locked, and as it was when the slot had the entry. Key locks are not used.
             unsafe { self.slot.replace_value(new) };
@@ -122,11 +123,11 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
         key: &K,
         hasher: &impl BuildHasher,
     ) -> Option<(V, Option<Receipt<'a, K, V>>)> {
-        let keep = |value, home: &Sighting<'a>, slot: SlotRef<'a>| {
-            let (Sighting { core, route, seen }, lock) = (*home, &home.route.bucket().lock);
+        let keep = |value, home: &OptimisticRead<'a>, slot: SlotRef<'a>| {
+            let (OptimisticRead { core, route, seen }, lock) = (*home, &home.route.bucket().lock);
             // SAFETY: it is a slot of this map, and those last as long as the map does.
             let slot = unsafe { slot.get() };
-            (value, Some(Receipt { core, epoch: route.epoch, lock, seen, slot }))
+            (value, Some(Receipt { core, generation: route.generation, lock, seen, slot }))
         };
         self.read(hash, key, hasher, keep, |value| (value, None))
     }
@@ -137,7 +138,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
         hash: u64,
         key: &K,
         hasher: &impl BuildHasher,
-        keep: impl Fn(V, &Sighting<'a>, SlotRef<'a>) -> T + Copy,
+        keep: impl Fn(V, &OptimisticRead<'a>, SlotRef<'a>) -> T + Copy,
         locked: impl FnOnce(V) -> T,
     ) -> Option<T> {
         let (core, kind) = (self.root.get()?, Words::<K, V>::KIND);
@@ -158,7 +159,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
         hasher: &impl BuildHasher,
     ) -> Option<V> {
         resize::help_in_passing(core, rehash::<Words<K, V>, _>(hasher));
-        let mut copier = Copier(key, |value: V, _: &Sighting<'_>, _| value, PhantomData);
+        let mut copier = Copier(key, |value: V, _: &OptimisticRead<'_>, _| value, PhantomData);
         match core.search(Words::<K, V>::KIND, position, &mut copier) {
             Search::Found(value) => Some(value),
             Search::Absent => None,
@@ -236,7 +237,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
 #[cfg(feature = "rayon")]
 mod parts {
     use super::*;
-    use crate::raw::calls::split::{Part, Take};
+    use crate::raw::scan::split::{Part, Take};
 
     impl<K: Pod, V: Pod> Take<(K, V)> for Words<K, V> {
         #[inline]

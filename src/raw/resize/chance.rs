@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use crate::raw::home::Core;
+use crate::raw::state::Core;
 use crate::sync::{self, Relaxed, per_thread};
 
 /// The golden ratio's fraction. Its multiples spread evenly at any stride, so

@@ -28,10 +28,10 @@ pub(in crate::raw) trait Rehash {
 }
 
 /// The most new homes in a deal: all that a table which grows by inserts needs.
-const HANDS: usize = 3;
+const DESTINATIONS: usize = 3;
 
 /// A new home that takes part in a deal, or with no vacant slot, none.
-pub(in crate::raw) struct Hand<'a> {
+pub(in crate::raw) struct Destination<'a> {
     home: Option<Home<'a>>,
     first_slot: Option<NonNull<AnySlot>>,
     vacant: SlotSet,
@@ -39,7 +39,7 @@ pub(in crate::raw) struct Hand<'a> {
     tags: [Tag; SLOTS],
 }
 
-impl<'a> Hand<'a> {
+impl<'a> Destination<'a> {
     #[inline]
     pub(super) fn join(&mut self, home: Home<'a>) {
         (self.first_slot, self.tags) = (Some(home.route.front_slot(0).pointer), [0; SLOTS]);
@@ -56,9 +56,9 @@ impl<'a> Hand<'a> {
 
 #[repr(C)]
 pub(in crate::raw) struct Deal<'a> {
-    pub(super) hands: [Hand<'a>; HANDS],
+    pub(super) destinations: [Destination<'a>; DESTINATIONS],
     pub(super) seed: u64,
-    /// The size of the next table, and the number there of the first of `hands`, which are in a row.
+    /// The size of the next table, and the number there of the first of `destinations`, which are in a row.
     pub(super) new_homes: usize,
     pub(super) first: usize,
     /// The entries that it leaves to the mover, and the position of each by the number of its site.
@@ -69,8 +69,9 @@ pub(in crate::raw) struct Deal<'a> {
 impl Deal<'_> {
     /// A constant, as a debug build would copy the parts of a new one through the stack.
     pub(super) const UNDEALT: Self = Self {
-        hands: [const { Hand { home: None, first_slot: None, vacant: SlotSet::NONE, tags: [0; SLOTS] } };
-            HANDS],
+        destinations: [const {
+            Destination { home: None, first_slot: None, vacant: SlotSet::NONE, tags: [0; SLOTS] }
+        }; DESTINATIONS],
         seed: 0,
         new_homes: 0,
         first: 0,
@@ -100,7 +101,7 @@ impl<S: Slot<Key: Hash>, H: BuildHasher> Rehash for Hasher<S, H> {
     unsafe fn deal(&self, old: &Home<'_>, sites: Sites, deal: &mut Deal<'_>) {
         let old = old.route.of_kind(S::KIND);
         old.prefetch_home(2, prefetch_to_write);
-        for new in deal.hands.iter().map_while(|hand| hand.home.as_ref()) {
+        for new in deal.destinations.iter().map_while(|destination| destination.home.as_ref()) {
             new.route.of_kind(S::KIND).prefetch_home(2, prefetch_to_write);
         }
         // SAFETY: these are the caller's conditions.
@@ -131,22 +132,23 @@ impl<S: Slot<Key: Hash>, H: BuildHasher> Hasher<S, H> {
             let noted = old.noted_position(from, || old.tag(site));
             noted.unwrap_or_else(|| Position::mix(self.hash(from.pointer), deal.seed))
         };
-        let hand = deal.hands.get_mut(position.home(deal.new_homes).wrapping_sub(deal.first));
-        let hand = hand.filter(|_| from.state().is_unused());
-        let Some((index, hand)) =
-            hand.and_then(|hand| Some((old.nearest(hand.vacant, position)?, hand)))
-        else {
+        let destination =
+            deal.destinations.get_mut(position.home(deal.new_homes).wrapping_sub(deal.first));
+        let destination = destination.filter(|_| from.state().is_unused());
+        let Some((index, destination)) = destination.and_then(|destination| {
+            Some((old.nearest(destination.vacant, position)?, destination))
+        }) else {
             rarely();
             deal.positions[number] = position;
             return deal.left.insert(number);
         };
-        hand.vacant.remove(index);
-        hand.tags[index] = position.tag();
+        destination.vacant.remove(index);
+        destination.tags[index] = position.tag();
         // SAFETY: a hand with a vacancy has a home. Both homes are locked, the entry's key lock
         // is unused, and the slot was vacant.
         unsafe {
-            let new = hand.home.as_ref().unwrap_unchecked().route.of_kind(S::KIND);
-            let pointer = hand.first_slot.unwrap_unchecked().cast::<S>().add(index).cast();
+            let new = destination.home.as_ref().unwrap_unchecked().route.of_kind(S::KIND);
+            let pointer = destination.first_slot.unwrap_unchecked().cast::<S>().add(index).cast();
             let to = SlotRef { pointer, ..new.front_slot(index) };
             new.note_position(to, position);
             from.move_to(to);

@@ -1,9 +1,10 @@
 //! When a table grows: for inserts, in steps, and for `reserve`, at once.
 
-use super::{Rehash, Respite, finish, start, step};
+use super::{Rehash, ShrinkBlocker, finish, start, step};
 use crate::TryReserveError::CapacityOverflow;
-use crate::raw::home::{Change, Core, Home};
+use crate::raw::home::Home;
 use crate::raw::lock::Flag;
+use crate::raw::state::{Change, Core};
 use crate::raw::table::directory::Table;
 use crate::raw::table::geometry;
 use crate::raw::table::ledger::Fallible;
@@ -53,9 +54,9 @@ pub(in crate::raw) fn grow_a_little(core: &Core, hash: &dyn Rehash) {
 /// Starts to grow if `table` is overfull or crowded, and returns whether it was.
 fn start_if_due(core: &Core, table: &Table) -> Fallible<bool> {
     let Some(homes) = homes_wanted(core, table) else { return Ok(false) };
-    let promises = core.promises.lock();
+    let resize_limits = core.resize_limits.lock();
     // Until the table has twice its load, its lists are shorter than a save's strays would be.
-    if promises.saves > 0 && core.stripes.len_at_least() / 2 < table.capacity() {
+    if resize_limits.saves > 0 && core.stripes.len_at_least() / 2 < table.capacity() {
         reached("growth postponed");
         return Ok(false);
     }
@@ -69,13 +70,13 @@ pub(in crate::raw) fn postpone<R>(core: &Core, save: impl FnOnce() -> R) -> R {
 
     impl Drop for Saving<'_> {
         fn drop(&mut self) {
-            self.0.promises.lock().saves -= 1;
+            self.0.resize_limits.lock().saves -= 1;
             // Inserts may have stopped, and lookups only help with a growth that has started.
             let _ = start_if_due(self.0, self.0.current());
         }
     }
 
-    core.promises.lock().saves += 1;
+    core.resize_limits.lock().saves += 1;
     let _saving = Saving(core);
     save()
 }
@@ -110,7 +111,7 @@ fn is_crowded(core: &Core, table: &Table, len: usize) -> bool {
         && core.spilled_to_lists() > len / 16
         && core.stripes.total(Change::Removed) > len as u64 / 4
         && next_capacity().is_some_and(|next| next / 9 <= len / 5)
-        && core.promises.lock().until < core.stripes.total(Change::Inserted)
+        && core.resize_limits.lock().until < core.stripes.total(Change::Inserted)
 }
 
 /// Makes room for `additional` more entries, in a table of the `size` for them, with every shard
@@ -120,8 +121,8 @@ pub(in crate::raw) fn reserve<'a>(
     additional: usize,
     size: fn(usize) -> Option<usize>,
     hash: &dyn Rehash,
-) -> Fallible<Respite<'a>> {
-    let respite = Respite::new(core);
+) -> Fallible<ShrinkBlocker<'a>> {
+    let blocker = ShrinkBlocker::new(core);
     let entries = core.stripes.len_at_least().checked_add(additional).ok_or(CapacityOverflow)?;
     let homes = size(entries).ok_or(CapacityOverflow)?;
     let (mut only_supplier, mut supply) = (None, None);
@@ -130,7 +131,7 @@ pub(in crate::raw) fn reserve<'a>(
         finish(core, hash)?;
         let table = core.current();
         match &supply {
-            _ if table.capacity() >= entries => return Ok(respite),
+            _ if table.capacity() >= entries => return Ok(blocker),
             None if only_supplier.is_none() => only_supplier = Some(core.reserve_lock.lock()),
             None => supply = Some(core.pool.supply(homes, table.cells().len(), Opening::Ahead)?),
             Some(supply) => start(core, table, homes, Some(supply))?,

@@ -28,11 +28,11 @@ pub(in crate::raw) use deal::{Rehash, rehash};
 pub(in crate::raw) use grow::postpone;
 pub(in crate::raw) use grow::{finds_table_full, grow_a_little, is_help_due, reserve};
 pub(in crate::raw) use shrink::{
-    Respite, shrink_a_little, shrink_if_sparse, shrink_to, step_if_sparse,
+    ShrinkBlocker, shrink_a_little, shrink_if_sparse, shrink_to, step_if_sparse,
 };
 pub(in crate::raw) use step::{help, help_in_passing, is_due_in_passing};
 
-use crate::raw::home::Core;
+use crate::raw::state::Core;
 use crate::raw::table::directory::Table;
 use crate::raw::table::geometry::SHARD_HOMES;
 use crate::raw::table::ledger::Fallible;

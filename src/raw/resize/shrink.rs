@@ -4,12 +4,12 @@
 //! half full. So `len` must about halve or double before it changes size again.
 //!
 //! Room that the user reserved counts as full until that many keys have arrived.
-//! A shrink starts under the lock of the core's `Promises`, so it either sees
+//! A shrink starts under the lock of the core's `ResizeLimits`, so it either sees
 //! a `reserve` that is under way, or that `reserve` sees it and undoes it.
 
 use super::chance::{calls_per_count, one_in};
 use super::{Rehash, finish, start, step};
-use crate::raw::home::{Change, Core};
+use crate::raw::state::{Change, Core};
 use crate::raw::table::geometry;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::position::Span;
@@ -19,25 +19,25 @@ use crate::sync::{Relaxed, reached};
 const SPARSE: usize = 4;
 
 /// Keeps a table from starting to shrink by itself.
-pub(in crate::raw) struct Respite<'a>(&'a Core);
+pub(in crate::raw) struct ShrinkBlocker<'a>(&'a Core);
 
-impl<'a> Respite<'a> {
-    pub(in crate::raw) fn new(core: &'a Core) -> Self {
-        core.promises.lock().respites += 1;
+impl<'a> ShrinkBlocker<'a> {
+    pub fn new(core: &'a Core) -> Self {
+        core.resize_limits.lock().shrink_blockers += 1;
         Self(core)
     }
 
     /// Ends it with a promise of room for the next `inserts` new keys.
-    pub(in crate::raw) fn promise(self, inserts: usize) {
+    pub fn keep_room_for(self, inserts: usize) {
         let until = inserts_from_now(self.0, inserts);
-        let mut promises = self.0.promises.lock();
-        promises.until = promises.until.max(until);
+        let mut resize_limits = self.0.resize_limits.lock();
+        resize_limits.until = resize_limits.until.max(until);
     }
 }
 
-impl Drop for Respite<'_> {
+impl Drop for ShrinkBlocker<'_> {
     fn drop(&mut self) {
-        self.0.promises.lock().respites -= 1;
+        self.0.resize_limits.lock().shrink_blockers -= 1;
     }
 }
 
@@ -50,9 +50,9 @@ fn inserts_from_now(core: &Core, inserts: usize) -> u64 {
 /// If memory is short, it does what it can.
 pub(in crate::raw) fn shrink_to(core: &Core, least: usize, hash: &dyn Rehash) {
     let until = inserts_from_now(core, least.saturating_sub(core.stripes.len()));
-    let mut promises = core.promises.lock();
-    promises.until = promises.until.min(until);
-    drop(promises);
+    let mut resize_limits = core.resize_limits.lock();
+    resize_limits.until = resize_limits.until.min(until);
+    drop(resize_limits);
     let begin = || {
         let table = core.current();
         match geometry::standard_homes(core.stripes.len().max(least)) {
@@ -61,7 +61,7 @@ pub(in crate::raw) fn shrink_to(core: &Core, least: usize, hash: &dyn Rehash) {
         }
     };
     let _ = finish(core, hash).and_then(|()| begin()).and_then(|()| finish(core, hash));
-    collect_strays(core);
+    collect_forwarded(core);
 }
 
 /// Does one removal's share of shrinking. If memory is short, that waits for a later call.
@@ -84,7 +84,7 @@ pub(in crate::raw) fn shrink_if_sparse(core: &Core, hash: &dyn Rehash) {
     let was_resizing = core.resizing.load(Relaxed);
     if let Ok(started) = finish().and_then(|()| start_if_sparse(core, 0)) {
         if (started || was_resizing) && finish().is_ok() {
-            collect_strays(core);
+            collect_forwarded(core);
         }
     }
 }
@@ -105,11 +105,11 @@ fn start_if_sparse(core: &Core, least: usize) -> Fallible<bool> {
     if len >= sparse_below || table.homes == 1 {
         return Ok(false);
     }
-    let promises = core.promises.lock();
-    let promised = promises.until.saturating_sub(core.stripes.total(Change::Inserted));
+    let resize_limits = core.resize_limits.lock();
+    let kept_room = resize_limits.until.saturating_sub(core.stripes.total(Change::Inserted));
     // Again, as keys that have used up a promise since then are entries now.
-    let needed = core.stripes.len().saturating_add(promised.try_into().unwrap_or(usize::MAX));
-    if needed >= sparse_below || promises.respites > 0 || promises.saves > 0 {
+    let needed = core.stripes.len().saturating_add(kept_room.try_into().unwrap_or(usize::MAX));
+    if needed >= sparse_below || resize_limits.shrink_blockers > 0 || resize_limits.saves > 0 {
         return Ok(false);
     }
     let homes = geometry::standard_homes(least.max(2 * needed));
@@ -119,7 +119,7 @@ fn start_if_sparse(core: &Core, least: usize) -> Fallible<bool> {
 }
 
 /// Frees what held keys cost in a resize: a stray keeps a node, and the slots of its old shard.
-fn collect_strays(core: &Core) {
+fn collect_forwarded(core: &Core) {
     let mut rest = Some(Span::ALL).filter(|_| core.pool.nodes.in_use() > 0);
     while let Some(span) = rest {
         let mut home = core.lock_home(span.first);

@@ -9,7 +9,7 @@ use std::ptr;
 use super::Rehash;
 use super::chance::one_in;
 use super::transfer::Mover;
-use crate::raw::home::Core;
+use crate::raw::state::Core;
 use crate::raw::table::directory::Table;
 use crate::raw::table::geometry::{SHARD_HOMES, SLOTS, shard_slots};
 use crate::raw::table::kind::Kind;
@@ -82,15 +82,15 @@ pub(in crate::raw) fn help(core: &Core, hash: &dyn Rehash) -> bool {
 pub(super) fn take(core: &Core, table: &Table, hash: &dyn Rehash) -> Fallible<bool> {
     let bookmark = core.stripes.bookmark(table.cells().len() / SHARDS_PER_BOOKMARK);
     let homes = match bookmark.filter(|_| !core.is_repeatable) {
-        Some(bookmark) => claim_in_shard(core, table, bookmark)?,
-        None => claim_in_order(core, table)?,
+        Some(bookmark) => next_batch_in_shard(core, table, bookmark)?,
+        None => next_batch_in_order(core, table)?,
     };
     let Some(homes) = homes else { return Ok(true) };
     Mover::new(core, hash).move_homes(table, homes)
 }
 
 /// The next batch of a small table, or `None` if the step went on a piece.
-fn claim_in_order(core: &Core, table: &Table) -> Fallible<Option<Range<usize>>> {
+fn next_batch_in_order(core: &Core, table: &Table) -> Fallible<Option<Range<usize>>> {
     let most = batch(table.kind);
     let length = (table.homes / 8).next_power_of_two().clamp(most.div_ceil(2), most);
     let homes_of = |turn: usize| {
@@ -108,7 +108,7 @@ fn claim_in_order(core: &Core, table: &Table) -> Fallible<Option<Range<usize>>> 
 /// A thread keeps to one *bookmark*, and so to one shard, whose lines then stay in its core's cache.
 /// The cursor passes a shard only once a bookmark is in it, so a race may open a shard twice but
 /// skips none. What a bookmark's threads leave is handed out again when the cursor comes round.
-fn claim_in_shard(
+fn next_batch_in_shard(
     core: &Core,
     table: &Table,
     bookmark: &AtomicUsize,

@@ -15,14 +15,15 @@ use std::mem;
 use std::ops::Range;
 use std::ptr;
 
-use super::deal::{Deal, Hand, Rehash};
-use crate::raw::home::{Core, Home, Route, Site};
+use super::deal::{Deal, Destination, Rehash};
+use crate::raw::home::{Home, Route, Site};
 use crate::raw::lock::Flag;
+use crate::raw::state::Core;
 use crate::raw::table::directory::Table;
 use crate::raw::table::geometry::{SHARD_HOMES, SLOTS};
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::nodes::NodeReserve;
-use crate::raw::table::overflow::{List, Stray};
+use crate::raw::table::overflow::{Forwarding, List};
 use crate::raw::table::position::{Span, TagClass};
 use crate::sync::{AcqRel, Acquire, MODELLED, Release, reached};
 
@@ -64,17 +65,13 @@ pub(in crate::raw) struct Mover<'a> {
 }
 
 impl<'a> Mover<'a> {
-    pub(in crate::raw) fn new(core: &'a Core, hash: &'a dyn Rehash) -> Self {
+    pub fn new(core: &'a Core, hash: &'a dyn Rehash) -> Self {
         let nodes = NodeReserve::new(&core.pool.nodes, &core.pool.ledger);
         Self { core, hash, nodes, deal: Deal::UNDEALT }
     }
 
     /// Moves some homes of one shard of `table`, and returns false if none needed it.
-    pub(in crate::raw) fn move_homes(
-        &mut self,
-        table: &'a Table,
-        homes: Range<usize>,
-    ) -> Fallible<bool> {
+    pub fn move_homes(&mut self, table: &'a Table, homes: Range<usize>) -> Fallible<bool> {
         assert!(
             homes.end <= table.homes && homes.start / SHARD_HOMES == (homes.end - 1) / SHARD_HOMES
         );
@@ -115,10 +112,10 @@ impl<'a> Mover<'a> {
 
     fn lock_unmoved(&self, table: &'a Table, number: usize) -> Option<(Home<'a>, &'a Table)> {
         loop {
-            let epoch = self.core.epoch.load(Acquire);
+            let generation = self.core.generation.load(Acquire);
             let next = table.next().filter(|_| ptr::eq(table, self.core.current()))?;
-            let route = Route::to(epoch, table, number)?;
-            let guard = route.bucket().lock.lock(&self.core.epoch)?;
+            let route = Route::to(generation, table, number)?;
+            let guard = route.bucket().lock.lock(&self.core.generation)?;
             if self.core.is_valid(&route) {
                 return Some((Home::new(self.core, route, guard), next));
             }
@@ -131,13 +128,13 @@ impl<'a> Mover<'a> {
         (self.deal.seed, self.deal.new_homes, self.deal.first) =
             (self.core.seed, next.homes, heirs.start);
         if !sites.is_empty() && !old.guard.has(Flag::Pinned) {
-            for (hand, number) in self.deal.hands.iter_mut().zip(heirs) {
-                hand.join(lock_new(self.core, next, number));
+            for (destination, number) in self.deal.destinations.iter_mut().zip(heirs) {
+                destination.join(lock_new(self.core, next, number));
             }
         }
         // SAFETY: the hasher is the map's, and the sites are the old home's.
         unsafe { self.hash.deal(old, sites, &mut self.deal) };
-        self.deal.hands.iter_mut().for_each(Hand::settle);
+        self.deal.destinations.iter_mut().for_each(Destination::settle);
     }
 
     /// Moves an entry that the deal left, or makes it a stray if a guard, a waiter or an iterator needs it.
@@ -157,13 +154,19 @@ impl<'a> Mover<'a> {
             return to.mark(position);
         }
         let (shard, home) = (route.shard, route.local_home() as u16);
-        let number = match (site, route.yard()) {
-            (Site::Back(lane), Some(yard)) => shard.homes() * SLOTS + yard.slot_number(lane.number),
+        let number = match (site, route.backyard()) {
+            (Site::Back(lane), Some(backyard)) => {
+                shard.homes() * SLOTS + backyard.slot_number(lane.number)
+            }
             _ => route.front_number(number),
         };
         shard.retain();
-        reached("stray");
-        new.enlist(self.nodes.take(), position, Some(Stray { shard, home, number: number as u16 }));
+        reached("entry forwarded");
+        new.enlist(
+            self.nodes.take(),
+            position,
+            Some(Forwarding { shard, home, number: number as u16 }),
+        );
     }
 
     /// Each node knows its position, so this runs no user code and allocates nothing.
@@ -171,7 +174,7 @@ impl<'a> Mover<'a> {
     fn move_list(&self, list: List<'a>, next: &'a Table) {
         while let Some(node) = list.pop() {
             let mut new = lock_new(self.core, next, node.position().home(next.homes));
-            let take = || new.take_yard_slot(node.position());
+            let take = || new.take_bucket_slot(node.position());
             match node.is_movable(next.kind).then(take).flatten() {
                 Some(slot) => {
                     // SAFETY: both homes are locked, nobody uses the entry, and the slot is empty.
@@ -188,7 +191,8 @@ impl<'a> Mover<'a> {
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn lock_new<'a>(core: &'a Core, next: &'a Table, number: usize) -> Home<'a> {
     let route = Route::to(0, next, number).expect("its shard was installed");
-    let guard = route.bucket().lock.lock(&core.epoch).expect("the next table has no moved homes");
+    let guard =
+        route.bucket().lock.lock(&core.generation).expect("the next table has no moved homes");
     Home::new(core, route, guard)
 }
 
@@ -196,13 +200,13 @@ fn lock_new<'a>(core: &'a Core, next: &'a Table, number: usize) -> Home<'a> {
 fn retire_shard(core: &Core, route: &Route<'_>) {
     let table = route.table;
     table.cells()[route.home / SHARD_HOMES].clear();
-    core.epoch.fetch_add(1, Release);
+    core.generation.fetch_add(1, Release);
     core.pool.release_shard(route.shard);
     if core.shards_left.fetch_sub(1, AcqRel) == 1 {
         let _only_finisher = core.resize_lock.lock();
         let next = table.next().expect("the table is moving");
         core.current.store(ptr::from_ref(next).cast_mut(), Release);
-        core.epoch.fetch_add(1, Release);
+        core.generation.fetch_add(1, Release);
         core.resizing.store(false, Release);
         core.pool.end_resize();
         table.set_next(None);

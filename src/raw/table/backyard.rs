@@ -33,7 +33,7 @@ const _: () = assert!(SHARD_HOMES <= 256, "a home's number fits in a byte");
 #[repr(C, align(64))]
 pub(in crate::raw) struct BackBucket {
     lanes: AtomicGroup<WORDS>,
-    pub(in crate::raw) key_locks: [KeyLock; LANES],
+    pub key_locks: [KeyLock; LANES],
 }
 
 /// The two backyard buckets of `home`, out of `buckets`, which is at least two.
@@ -66,36 +66,36 @@ const fn work_out_choices(home: u32, buckets: u32) -> [u8; 2] {
 }
 
 impl BackBucket {
-    pub(in crate::raw) fn new() -> Self {
+    pub fn new() -> Self {
         Self { lanes: AtomicGroup::new(), key_locks: std::array::from_fn(|_| KeyLock::new()) }
     }
 
     /// The tag of a lane that the caller's home has.
     #[inline]
-    pub(in crate::raw) fn tag(&self, lane: usize) -> Tag {
+    pub fn tag(&self, lane: usize) -> Tag {
         (self.lanes.0[lane / 4 % WORDS].load(Relaxed) >> (lane % 4 * 16)) as Tag
     }
 
     /// The lane whose key lock is at `address`, if that is in this bucket.
     #[inline]
-    pub(in crate::raw) fn lane_of(&self, address: usize) -> Option<usize> {
+    pub fn lane_of(&self, address: usize) -> Option<usize> {
         let lane = address.wrapping_sub(self.key_locks[0].address()) / size_of::<KeyLock>();
         (lane < LANES).then_some(lane)
     }
 
     /// Takes an empty lane, unless another home gets there first.
     #[inline]
-    pub(in crate::raw) fn try_take(&self, lane: usize, home: usize, tag: Tag) -> bool {
+    pub fn try_take(&self, lane: usize, home: usize, tag: Tag) -> bool {
         // It acquires what `give_up` releases: the last home is done with the slot.
         self.lanes.fill_pair(lane, u16::from(tag) | (home as u16) << 8)
     }
 
     #[inline]
-    pub(in crate::raw) fn give_up(&self, lane: usize) {
+    pub fn give_up(&self, lane: usize) {
         self.lanes.clear_pair(lane);
     }
 
-    pub(in crate::raw) fn clear(&self) {
+    pub fn clear(&self) {
         self.lanes.clear();
     }
 }
@@ -110,7 +110,7 @@ pub(in crate::raw) struct Lanes {
 
 impl Lanes {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn of(home: usize, [first, second]: [&BackBucket; 2]) -> Self {
+    pub fn of(home: usize, [first, second]: [&BackBucket; 2]) -> Self {
         Self {
             // Other homes change their lanes meanwhile, and half of one could pass for this home's.
             groups: [first.lanes.load_words(), second.lanes.load_words()],
@@ -119,26 +119,26 @@ impl Lanes {
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn matching(self, tag: Tag) -> LaneSet {
+    pub fn matching(self, tag: Tag) -> LaneSet {
         self.within(self.home | u16::from(tag), 0)
     }
 
     /// The home's lanes whose tags are of `class`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn of_class(self, class: TagClass) -> LaneSet {
+    pub fn of_class(self, class: TagClass) -> LaneSet {
         let (first, last) = (class.bits.max(1), class.bits | !class.mask);
         self.within(self.home | u16::from(first), last - first)
     }
 
     /// All that the home has.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn own(self) -> LaneSet {
+    pub fn own(self) -> LaneSet {
         self.of_class(TagClass::ANY)
     }
 
     /// The vacant lane nearest to `preferred` in the emptier bucket.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn best_vacancy(self, preferred: usize) -> Option<usize> {
+    pub fn best_vacancy(self, preferred: usize) -> Option<usize> {
         let vacant = self.within(0, 0).bits() as u32;
         // Plain x86-64 has no instruction that counts bits.
         let [a, b, c, d] = vacant.to_le_bytes().map(|byte| ONES[usize::from(byte)]);

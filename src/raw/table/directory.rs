@@ -26,45 +26,45 @@ pub(in crate::raw) struct ShardCell {
 
 impl ShardCell {
     #[inline]
-    pub(in crate::raw) fn shard(&self) -> Option<Shard> {
+    pub fn shard(&self) -> Option<Shard> {
         // SAFETY: only `install` stores a pointer that is not null.
         NonNull::new(self.shard.load(Acquire)).map(|first| unsafe { Shard::of_first_bucket(first) })
     }
 
-    /// Read it after [`Self::shard`], and check the epoch before trusting it.
+    /// Read it after [`Self::shard`], and check the generation before trusting it.
     #[inline]
-    pub(in crate::raw) fn slots(&self) -> *mut AnySlot {
+    pub fn slots(&self) -> *mut AnySlot {
         self.slots.load(Acquire)
     }
 
-    pub(in crate::raw) fn install(&self, shard: Shard) {
+    pub fn install(&self, shard: Shard) {
         self.slots.store(shard.slots(), Release);
         self.shard.store(shard.first_bucket().as_ptr(), Release);
     }
 
-    pub(in crate::raw) fn clear(&self) {
+    pub fn clear(&self) {
         self.shard.store(ptr::null_mut(), Release);
     }
 }
 
 pub(in crate::raw) struct Table {
-    pub(in crate::raw) homes: usize,
+    pub homes: usize,
     cells: NonNull<ShardCell>,
-    pub(in crate::raw) kind: &'static Kind,
+    pub kind: &'static Kind,
     /// The step from one home to the next in a pass that users see.
-    pub(in crate::raw) stride: usize,
+    pub stride: usize,
     /// The positions of one home, rounded up.
-    pub(in crate::raw) width: u64,
+    pub width: u64,
     /// The table that this one is moving to.
     next: AtomicPtr<Self>,
     /// Counts the runs of homes that helpers have taken on.
-    pub(in crate::raw) cursor: AtomicUsize,
-    pub(in crate::raw) next_owned: *mut Self,
+    pub cursor: AtomicUsize,
+    pub next_owned: *mut Self,
 }
 
 impl Table {
     /// Allocates a directory with no shards.
-    pub(in crate::raw) fn new(
+    pub fn new(
         kind: &'static Kind,
         homes: usize,
         next_owned: *mut Self,
@@ -101,7 +101,7 @@ impl Table {
 
     /// # Safety
     /// `table` came from `new`, and its map is being dropped.
-    pub(in crate::raw) unsafe fn free(table: NonNull<Self>, ledger: &Ledger) {
+    pub unsafe fn free(table: NonNull<Self>, ledger: &Ledger) {
         // SAFETY: it is alive until the next line, which gives the layout that `new` used.
         unsafe {
             let (layout, _) =
@@ -116,7 +116,7 @@ impl Table {
     }
 
     #[inline]
-    pub(in crate::raw) fn cells(&self) -> &[ShardCell] {
+    pub fn cells(&self) -> &[ShardCell] {
         // SAFETY: `new` wrote that many cells, in this table's allocation.
         unsafe {
             NonNull::slice_from_raw_parts(self.cells, self.homes.div_ceil(SHARD_HOMES)).as_ref()
@@ -126,7 +126,7 @@ impl Table {
     /// # Safety
     /// `home` is less than `self.homes`.
     #[inline]
-    pub(in crate::raw) unsafe fn cell_of(&self, home: usize) -> &ShardCell {
+    pub unsafe fn cell_of(&self, home: usize) -> &ShardCell {
         debug_assert!(home < self.homes);
         // SAFETY: every home of the table has a cell.
         unsafe { self.cells.add(home / SHARD_HOMES).as_ref() }
@@ -134,28 +134,28 @@ impl Table {
 
     /// The numbers of the shards that overlap `span`.
     #[inline]
-    pub(in crate::raw) fn shards_of(&self, span: Span) -> Range<usize> {
+    pub fn shards_of(&self, span: Span) -> Range<usize> {
         span.first.home(self.homes) / SHARD_HOMES..span.last.home(self.homes) / SHARD_HOMES + 1
     }
 
     /// The number of homes in each of its shards.
     #[inline]
-    pub(in crate::raw) fn shard_homes(&self) -> usize {
+    pub fn shard_homes(&self) -> usize {
         self.homes.min(SHARD_HOMES)
     }
 
     #[inline]
-    pub(in crate::raw) fn capacity(&self) -> usize {
+    pub fn capacity(&self) -> usize {
         geometry::capacity(self.homes)
     }
 
     #[inline]
-    pub(in crate::raw) fn next(&self) -> Option<&Self> {
+    pub fn next(&self) -> Option<&Self> {
         // SAFETY: it is null or points to a table of the same map.
         unsafe { self.next.load(Acquire).as_ref() }
     }
 
-    pub(in crate::raw) fn set_next(&self, next: Option<&Self>) {
+    pub fn set_next(&self, next: Option<&Self>) {
         if next.is_some() {
             self.cursor.store(0, Relaxed);
         }

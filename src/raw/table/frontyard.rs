@@ -19,8 +19,8 @@ const WORDS: usize = (SLOTS + 4).div_ceil(8);
 #[repr(C, align(64))]
 pub(in crate::raw) struct Bucket {
     tags: AtomicGroup<WORDS>,
-    pub(in crate::raw) key_locks: [KeyLock; SLOTS],
-    pub(in crate::raw) lock: BucketLock,
+    pub key_locks: [KeyLock; SLOTS],
+    pub lock: BucketLock,
 }
 
 const _: () = assert!(crate::sync::MODELLED || size_of::<Bucket>() == 64);
@@ -33,7 +33,7 @@ pub(in crate::raw) fn filter_bit(tag: Tag) -> u32 {
 
 /// The functions that write are for the holder of the bucket lock.
 impl Bucket {
-    pub(in crate::raw) fn new() -> Self {
+    pub fn new() -> Self {
         Self {
             tags: AtomicGroup::new(),
             key_locks: std::array::from_fn(|_| KeyLock::new()),
@@ -42,36 +42,36 @@ impl Bucket {
     }
 
     #[inline]
-    pub(in crate::raw) fn tags(&self) -> Tags {
+    pub fn tags(&self) -> Tags {
         Tags(self.tags.load_bytes())
     }
 
     #[inline]
-    pub(in crate::raw) fn has_spilled(&self) -> bool {
+    pub fn has_spilled(&self) -> bool {
         self.tags.0[WORDS - 1].load(Relaxed) >> 32 != 0
     }
 
     /// Whether its home had no entry in any level, and had not moved, at some instant of the call.
     #[inline]
-    pub(in crate::raw) fn is_empty(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         let seen = self.lock.version();
         !self.tags().may_have_any(TagClass::ANY) && self.lock.is_still(seen)
     }
 
     /// The tag of one slot, or zero if that is vacant.
     #[inline]
-    pub(in crate::raw) fn tag(&self, index: usize) -> Tag {
+    pub fn tag(&self, index: usize) -> Tag {
         (self.tags.0[index / 8 % WORDS].load(Relaxed) >> (index % 8 * 8)) as Tag
     }
 
     #[inline]
-    pub(in crate::raw) fn fill(&self, index: usize, tag: Tag) {
+    pub fn fill(&self, index: usize, tag: Tag) {
         self.tags.store_byte(index, tag);
     }
 
     /// Fills each slot for which `tags` has a byte that is not zero.
     #[inline]
-    pub(in crate::raw) fn fill_all(&self, tags: &[Tag; SLOTS]) {
+    pub fn fill_all(&self, tags: &[Tag; SLOTS]) {
         for (index, tags) in tags.chunks(8).enumerate() {
             let mut bytes = [0; 8];
             bytes[..tags.len()].copy_from_slice(tags);
@@ -80,33 +80,33 @@ impl Bucket {
     }
 
     #[inline]
-    pub(in crate::raw) fn empty(&self, index: usize) {
+    pub fn empty(&self, index: usize) {
         self.tags.store_byte(index, 0);
     }
 
     #[inline]
-    pub(in crate::raw) fn add_to_filter(&self, tag: Tag) {
+    pub fn add_to_filter(&self, tag: Tag) {
         self.edit(WORDS - 1, |word| word | u64::from(filter_bit(tag)) << 32);
     }
 
     #[inline]
-    pub(in crate::raw) fn take_from_filter(&self, tag: Tag) {
+    pub fn take_from_filter(&self, tag: Tag) {
         self.edit(WORDS - 1, |word| word & !(u64::from(filter_bit(tag)) << 32));
     }
 
     #[inline]
-    pub(in crate::raw) fn set_filter(&self, filter: u32) {
+    pub fn set_filter(&self, filter: u32) {
         self.edit(WORDS - 1, |word| word & 0xFFFF_FFFF | u64::from(filter) << 32);
     }
 
     #[inline]
-    pub(in crate::raw) fn clear(&self) {
+    pub fn clear(&self) {
         self.tags.clear();
     }
 
     /// The slot whose key lock is at `address`, if that is in this bucket.
     #[inline]
-    pub(in crate::raw) fn index_of(&self, address: usize) -> Option<usize> {
+    pub fn index_of(&self, address: usize) -> Option<usize> {
         let index = address.wrapping_sub(self.key_locks[0].address()) / size_of::<KeyLock>();
         (index < SLOTS).then_some(index)
     }
@@ -125,23 +125,23 @@ pub(in crate::raw) struct Tags(Group);
 impl Tags {
     /// The slots that have the tag of `position`.
     #[inline]
-    pub(in crate::raw) fn matching(self, position: Position) -> SlotSet {
+    pub fn matching(self, position: Position) -> SlotSet {
         SlotSet::of(self.0.matching(position.tag_fourfold()))
     }
 
     #[inline]
-    pub(in crate::raw) fn vacant(self) -> SlotSet {
+    pub fn vacant(self) -> SlotSet {
         SlotSet::of(self.0.matching(0))
     }
 
     #[inline]
-    pub(in crate::raw) fn occupied(self) -> SlotSet {
+    pub fn occupied(self) -> SlotSet {
         SlotSet::of(!self.0.matching(0))
     }
 
     /// The occupied slots whose tags are of `class`.
     #[inline]
-    pub(in crate::raw) fn of_class(self, class: TagClass) -> SlotSet {
+    pub fn of_class(self, class: TagClass) -> SlotSet {
         if class == TagClass::ANY {
             return self.occupied();
         }
@@ -151,7 +151,7 @@ impl Tags {
 
     /// False only if the home has no entry of `class`, in any level.
     #[inline]
-    pub(in crate::raw) fn may_have_any(self, class: TagClass) -> bool {
+    pub fn may_have_any(self, class: TagClass) -> bool {
         if class == TagClass::ANY {
             return self.0.0.iter().fold(0, |all, word| all | word) != 0;
         }
@@ -159,18 +159,18 @@ impl Tags {
     }
 
     #[inline]
-    pub(in crate::raw) fn may_have_spilled_any(self, class: TagClass) -> bool {
+    pub fn may_have_spilled_any(self, class: TagClass) -> bool {
         let (first, last) = (filter_bit(class.bits), filter_bit(class.bits | !class.mask));
         self.filter() & (last | (last - first)) != 0
     }
 
     #[inline]
-    pub(in crate::raw) fn has_spilled(self) -> bool {
+    pub fn has_spilled(self) -> bool {
         self.filter() != 0
     }
 
     #[inline]
-    pub(in crate::raw) fn may_have_spilled(self, position: Position) -> bool {
+    pub fn may_have_spilled(self, position: Position) -> bool {
         self.filter() & filter_bit(position.0 as Tag) != 0
     }
 

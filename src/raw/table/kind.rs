@@ -18,8 +18,8 @@ pub(crate) struct Kind {
     pub(in crate::raw) layout: Layout,
     /// See [`Slot::READ_UNLOCKED`].
     pub(in crate::raw) read_unlocked: bool,
-    /// See [`Slot::HAS_STUB`].
-    pub(in crate::raw) has_stub: bool,
+    /// See [`Slot::HAS_PREFIX`].
+    pub(in crate::raw) has_prefix: bool,
     /// [`Slot::prepare`], for some slots of an array.
     pub(super) prepare: unsafe fn(*mut AnySlot, Range<usize>),
     /// [`Slot::discard`], likewise.
@@ -53,7 +53,7 @@ impl Kind {
         Self {
             layout: Layout::new::<S>(),
             read_unlocked: S::READ_UNLOCKED,
-            has_stub: S::HAS_STUB,
+            has_prefix: S::HAS_PREFIX,
             prepare,
             discard,
             move_to: move_to::<S>,
@@ -84,7 +84,7 @@ impl Kind {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn position(&self, hash: u64, seed: u64) -> Position {
         let mixed = Position::mix(hash, seed);
-        if self.has_stub { Position::from_stub(mixed.stub(), mixed.tag()) } else { mixed }
+        if self.has_prefix { Position::from_prefix(mixed.prefix(), mixed.tag()) } else { mixed }
     }
 
     /// The first slot of the cache line where a key would like to be.

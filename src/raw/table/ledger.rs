@@ -56,15 +56,15 @@ pub(in crate::raw) enum Pages {
 pub(in crate::raw) struct Ledger(sync::Statistic);
 
 impl Ledger {
-    pub(in crate::raw) fn new() -> Self {
+    pub fn new() -> Self {
         Self(sync::Statistic::new(0))
     }
 
-    pub(in crate::raw) fn bytes(&self) -> usize {
+    pub fn bytes(&self) -> usize {
         self.0.load(Relaxed)
     }
 
-    pub(in crate::raw) fn allocate<T>(&self, layout: Layout) -> Fallible<NonNull<T>> {
+    pub fn allocate<T>(&self, layout: Layout) -> Fallible<NonNull<T>> {
         let memory = allocate(layout)?;
         self.0.fetch_add(layout.size(), Relaxed);
         Ok(memory)
@@ -72,7 +72,7 @@ impl Ledger {
 
     /// # Safety
     /// `memory` came from this ledger with this layout, and is not used again.
-    pub(in crate::raw) unsafe fn free<T>(&self, memory: NonNull<T>, layout: Layout) {
+    pub unsafe fn free<T>(&self, memory: NonNull<T>, layout: Layout) {
         self.0.fetch_sub(layout.size(), Relaxed);
         // SAFETY: these are the caller's conditions.
         unsafe { free(memory, layout) };

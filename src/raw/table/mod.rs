@@ -6,7 +6,6 @@
 //! It may touch `lock`, whose words it lays out, and `cpu`. It never decides when a lock is taken.
 
 pub(super) mod backyard;
-pub(super) mod claims;
 pub(super) mod directory;
 pub(super) mod frontyard;
 pub(super) mod geometry;

@@ -46,16 +46,16 @@ impl Nodes {
             .map_err(|_| CapacityOverflow)
     }
 
-    pub(in crate::raw) fn owned(&self) -> usize {
+    pub fn owned(&self) -> usize {
         self.owned.load(Relaxed)
     }
 
-    pub(in crate::raw) fn in_use(&self) -> usize {
+    pub fn in_use(&self) -> usize {
         self.in_use.load(Relaxed)
     }
 
     /// A spare node, which may be new.
-    pub(in crate::raw) fn take(&self, ledger: &Ledger) -> Fallible<Spare<'_>> {
+    pub fn take(&self, ledger: &Ledger) -> Fallible<Spare<'_>> {
         let stock = self.stock.lock();
         let node = match List(&stock.spare).pop().map(ptr::from_ref) {
             Some(spare) => spare,
@@ -75,13 +75,13 @@ impl Nodes {
     }
 
     /// Takes back a node that is in no list. It may be freed at once, so the caller is done with it.
-    pub(in crate::raw) fn put_back(&self, node: &Node) {
+    pub fn put_back(&self, node: &Node) {
         self.in_use.fetch_sub(1, Relaxed);
         List(&self.stock.lock().spare).push(node);
     }
 
     /// Frees the spare nodes that have never held an entry.
-    pub(in crate::raw) fn free_unneeded(&self, ledger: &Ledger) {
+    pub fn free_unneeded(&self, ledger: &Ledger) {
         let (stock, mut doomed) = (self.stock.lock(), 0);
         List(&stock.spare).retain(Node::must_last, |node| {
             node.doom();
@@ -139,13 +139,13 @@ pub(in crate::raw) struct NodeReserve<'a> {
 }
 
 impl<'a> NodeReserve<'a> {
-    pub(in crate::raw) fn new(nodes: &'a Nodes, ledger: &'a Ledger) -> Self {
+    pub fn new(nodes: &'a Nodes, ledger: &'a Ledger) -> Self {
         Self { nodes, ledger, room: None, left: Link::new(ptr::null_mut()) }
     }
 
     /// Makes sure of the nodes for one home.
     #[inline]
-    pub(in crate::raw) fn prepare(&mut self) -> Fallible<()> {
+    pub fn prepare(&mut self) -> Fallible<()> {
         if self.room.is_none() {
             self.room = Some(self.ledger.allocate(self.nodes.layout(BLOCK_NODES)?)?);
         }
@@ -154,7 +154,7 @@ impl<'a> NodeReserve<'a> {
 
     /// One of the nodes that [`Self::prepare`] has made sure of.
     #[cold]
-    pub(in crate::raw) fn take(&mut self) -> Spare<'a> {
+    pub fn take(&mut self) -> Spare<'a> {
         let (nodes, ledger, left) = (self.nodes, self.ledger, List(&self.left));
         if let Some(spare) = left.pop().map(ptr::from_ref) {
             // SAFETY: a block's nodes last as long as the map.

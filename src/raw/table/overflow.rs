@@ -20,17 +20,17 @@ use crate::sync::{self, Acquire, AtomicPtr, AtomicU8, AtomicU32, Cell, Relaxed, 
 pub(in crate::raw) type Link = AtomicPtr<Node>;
 
 /// Where a stray lies. It keeps that shard from being reused.
-pub(in crate::raw) struct Stray {
-    pub(in crate::raw) shard: Shard,
-    pub(in crate::raw) home: u16,
+pub(in crate::raw) struct Forwarding {
+    pub shard: Shard,
+    pub home: u16,
     /// The slot's number in its shard.
-    pub(in crate::raw) number: u16,
+    pub number: u16,
 }
 
 /// What a node says about its entry. It is fixed while the node is in use.
 struct Label {
     position: Position,
-    stray: Option<Stray>,
+    forwarding: Option<Forwarding>,
     serial: u64,
 }
 
@@ -57,7 +57,7 @@ pub(in crate::raw) struct NodeFields {
     /// The next in a home's list, or among the spares.
     next: Link,
     /// The next of all the map's nodes.
-    pub(in crate::raw) next_owned: AtomicPtr<Node>,
+    pub next_owned: AtomicPtr<Node>,
     label: Cell<Label>,
     /// One for each iterator that needs its entry to stay in it. Its home's lock guards this.
     pins: AtomicU32,
@@ -118,55 +118,58 @@ impl Node {
         unsafe { self.label.reading().0.as_ref() }
     }
 
-    pub(in crate::raw) fn position(&self) -> Position {
+    pub fn position(&self) -> Position {
         self.label().position
     }
 
     /// A number that is higher for each node that is put to use later.
-    pub(in crate::raw) fn serial(&self) -> u64 {
+    pub fn serial(&self) -> u64 {
         self.label().serial
     }
 
-    pub(in crate::raw) fn stray(&self) -> Option<&Stray> {
-        self.label().stray.as_ref()
+    pub fn forwarding(&self) -> Option<&Forwarding> {
+        self.label().forwarding.as_ref()
     }
 
     /// Where the entry is. The node is in a list, of a map of that `kind`.
     #[inline]
-    pub(in crate::raw) fn slot(&self, kind: &'static Kind) -> SlotRef<'_> {
+    pub fn slot(&self, kind: &'static Kind) -> SlotRef<'_> {
         let (lock, pointer) = self.whereabouts();
         SlotRef { lock, pointer, kind }
     }
 
     fn whereabouts(&self) -> (&KeyLock, NonNull<AnySlot>) {
-        let stray = self.stray().map(|stray| stray.shard.slot(stray.number.into()));
-        stray.map_or((&self.key_lock, self.slot), |slot| (slot.lock, slot.pointer))
+        let forwarding =
+            self.forwarding().map(|forwarding| forwarding.shard.slot(forwarding.number.into()));
+        forwarding.map_or((&self.key_lock, self.slot), |slot| (slot.lock, slot.pointer))
     }
 
     /// The node's own slot, which is empty if it points to a stray.
     #[inline]
-    pub(in crate::raw) fn own_slot(&self, kind: &'static Kind) -> SlotRef<'_> {
+    pub fn own_slot(&self, kind: &'static Kind) -> SlotRef<'_> {
         SlotRef { lock: &self.key_lock, pointer: self.slot, kind }
     }
 
     /// Whether no guard, waiter or iterator needs the entry to stay where it is.
-    pub(in crate::raw) fn is_movable(&self, kind: &'static Kind) -> bool {
+    pub fn is_movable(&self, kind: &'static Kind) -> bool {
         self.pins.load(Relaxed) == 0
-            && self.stray().is_none_or(|stray| !stray.shard.is_pinned(stray.home.into()))
+            && self
+                .forwarding()
+                .is_none_or(|forwarding| !forwarding.shard.is_pinned(forwarding.home.into()))
             && self.slot(kind).state().is_unused()
     }
 
     /// Keeps the entry in this node until it is removed. A count that reaches its limit stays there.
-    pub(in crate::raw) fn pin(&self) {
+    pub fn pin(&self) {
         self.pins.store(self.pins.load(Relaxed).saturating_add(1), Relaxed);
     }
 
-    pub(in crate::raw) fn unpin(&self) {
+    pub fn unpin(&self) {
         let pins = self.pins.load(Relaxed);
         self.pins.store(pins - u32::from(pins != u32::MAX), Relaxed);
     }
 
-    pub(in crate::raw) fn next<'a>(&self) -> Option<&'a Self> {
+    pub fn next<'a>(&self) -> Option<&'a Self> {
         follow(&self.next)
     }
 }
@@ -176,12 +179,12 @@ pub(in crate::raw) struct Spare<'a>(pub(super) &'a Node);
 
 impl<'a> Spare<'a> {
     /// Puts it to use.
-    pub(in crate::raw) fn enlist(self, position: Position, stray: Option<Stray>) -> &'a Node {
-        if stray.is_none() {
+    pub fn enlist(self, position: Position, forwarding: Option<Forwarding>) -> &'a Node {
+        if forwarding.is_none() {
             self.0.make_lasting();
         }
         // SAFETY: nobody else reads the label of a spare node.
-        unsafe { self.0.label.put(Label { position, stray, serial: sync::unique_id() }) };
+        unsafe { self.0.label.put(Label { position, forwarding, serial: sync::unique_id() }) };
         self.0.pins.store(0, Relaxed);
         self.0
     }
@@ -198,27 +201,27 @@ fn follow<'a>(link: &Link) -> Option<&'a Node> {
 }
 
 impl<'a> List<'a> {
-    pub(in crate::raw) fn is_empty(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.0.load(Relaxed).is_null()
     }
 
-    pub(in crate::raw) fn push(&self, node: &'a Node) {
+    pub fn push(&self, node: &'a Node) {
         node.next.store(self.0.load(Relaxed), Release);
         self.0.store(ptr::from_ref(node).cast_mut(), Release);
     }
 
-    pub(in crate::raw) fn pop(&self) -> Option<&'a Node> {
+    pub fn pop(&self) -> Option<&'a Node> {
         let node: &Node = follow(self.0)?;
         self.0.store(node.next.load(Relaxed), Release);
         Some(node)
     }
 
-    pub(in crate::raw) fn iter(&self) -> impl Iterator<Item = &'a Node> + use<'a> {
+    pub fn iter(&self) -> impl Iterator<Item = &'a Node> + use<'a> {
         std::iter::successors(follow(self.0), |node: &&Node| node.next())
     }
 
     /// Unlinks each node for which `keep` is false, and then passes it to `unlinked`.
-    pub(in crate::raw) fn retain(
+    pub fn retain(
         &self,
         mut keep: impl FnMut(&'a Node) -> bool,
         mut unlinked: impl FnMut(&'a Node),

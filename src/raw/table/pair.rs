@@ -13,7 +13,7 @@ pub(crate) struct Pair<K, V> {
 /// A guess at whether hashing a `K` follows a pointer. Either answer gives a correct map.
 ///
 /// Such a key owns memory or, like `&str`, is a wide reference, whose one spare bit pattern is null.
-const fn is_dear_to_hash<K>() -> bool {
+const fn is_slow_to_hash<K>() -> bool {
     let size = size_of::<K>();
     let has_one_spare = size_of::<Option<K>>() == size && size_of::<Option<Option<K>>>() > size;
     let is_wide_reference = size == size_of::<&str>() && align_of::<K>() == align_of::<&str>();
@@ -26,7 +26,7 @@ unsafe impl<K, V> Slot for Pair<K, V> {
     type Value = V;
 
     const READ_UNLOCKED: bool = false;
-    const HAS_STUB: bool = is_dear_to_hash::<K>();
+    const HAS_PREFIX: bool = is_slow_to_hash::<K>();
 
     #[inline]
     unsafe fn prepare(slot: *mut Self) {
@@ -85,7 +85,7 @@ impl<T> Cell<T> {
     /// # Safety
     /// Nobody else is using the cell. Any old content is leaked.
     #[inline]
-    pub(in crate::raw) unsafe fn put(&self, content: T) {
+    pub unsafe fn put(&self, content: T) {
         let (pointer, _writing) = self.writing();
         // SAFETY: the caller has the cell to itself.
         unsafe { pointer.write(content) }
@@ -94,7 +94,7 @@ impl<T> Cell<T> {
     /// # Safety
     /// The cell is full and nobody else is using it. It is empty afterwards.
     #[inline]
-    pub(in crate::raw) unsafe fn take(&self) -> T {
+    pub unsafe fn take(&self) -> T {
         let (pointer, _writing) = self.writing();
         // SAFETY: the caller has the cell to itself, and it is full.
         unsafe { pointer.read() }
@@ -117,11 +117,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn keys_behind_a_pointer_get_stubs_and_plain_ones_do_not() {
-        assert!(is_dear_to_hash::<String>() && is_dear_to_hash::<Arc<str>>());
-        assert!(is_dear_to_hash::<&str>() && is_dear_to_hash::<(u32, Vec<u8>)>());
-        assert!(!is_dear_to_hash::<u64>() && !is_dear_to_hash::<std::num::NonZeroU64>());
-        assert!(!is_dear_to_hash::<(u64, u64)>() && !is_dear_to_hash::<(u64, bool)>());
-        assert!(!is_dear_to_hash::<[u8; 16]>() && !is_dear_to_hash::<()>());
+    fn keys_behind_a_pointer_get_prefixes_and_plain_ones_do_not() {
+        assert!(is_slow_to_hash::<String>() && is_slow_to_hash::<Arc<str>>());
+        assert!(is_slow_to_hash::<&str>() && is_slow_to_hash::<(u32, Vec<u8>)>());
+        assert!(!is_slow_to_hash::<u64>() && !is_slow_to_hash::<std::num::NonZeroU64>());
+        assert!(!is_slow_to_hash::<(u64, u64)>() && !is_slow_to_hash::<(u64, bool)>());
+        assert!(!is_slow_to_hash::<[u8; 16]>() && !is_slow_to_hash::<()>());
     }
 }

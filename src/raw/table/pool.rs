@@ -18,9 +18,9 @@ use crate::sync::{AtomicPtr, Mutex, Relaxed, reached};
 const WARM_SHARDS: usize = 2;
 
 pub(in crate::raw) struct Pool {
-    pub(in crate::raw) kind: &'static Kind,
-    pub(in crate::raw) ledger: Ledger,
-    pub(in crate::raw) nodes: Nodes,
+    pub kind: &'static Kind,
+    pub ledger: Ledger,
+    pub nodes: Nodes,
     stock: Mutex<Stock>,
 }
 
@@ -92,7 +92,7 @@ impl Supply<'_> {
     ///
     /// Each old shard after the first finds one empty cell, which the shard before it fills.
     /// So the shards are found before anything moves, unless a stray keeps one of the old.
-    pub(in crate::raw) fn install(&self, table: &Table, old: usize) {
+    pub fn install(&self, table: &Table, old: usize) {
         let cells = table.cells();
         let source = |shard: usize| shard as u128 * old as u128 / cells.len() as u128;
         let stocked =
@@ -112,7 +112,7 @@ impl Drop for Supply<'_> {
 }
 
 impl Pool {
-    pub(in crate::raw) fn new(kind: &'static Kind) -> Self {
+    pub fn new(kind: &'static Kind) -> Self {
         let stock = Stock {
             tables: ptr::null_mut(),
             shards: ptr::null_mut(),
@@ -127,7 +127,7 @@ impl Pool {
 
     /// A directory with no shards. The caller is the only thread starting a resize, and `homes` is
     /// not the size of the table in use.
-    pub(in crate::raw) fn table(&self, homes: usize) -> Fallible<&Table> {
+    pub fn table(&self, homes: usize) -> Fallible<&Table> {
         let mut stock = self.stock.lock();
         if let Some(table) = stock.tables().find(|table| table.homes == homes) {
             return Ok(table);
@@ -138,12 +138,7 @@ impl Pool {
 
     /// The shards that a table of `homes` needs, beside those that one of `old` shards will pass on.
     /// It holds no lock for long, so others can resize the table meanwhile.
-    pub(in crate::raw) fn supply(
-        &self,
-        homes: usize,
-        old: usize,
-        opening: Opening,
-    ) -> Fallible<Supply<'_>> {
+    pub fn supply(&self, homes: usize, old: usize, opening: Opening) -> Fallible<Supply<'_>> {
         let count = homes.div_ceil(SHARD_HOMES).saturating_sub(old.saturating_sub(1));
         if count > 1 {
             let bytes = Shard::bytes(self.kind, SHARD_HOMES)?.checked_mul(count);
@@ -160,19 +155,14 @@ impl Pool {
     }
 
     /// Gives a cell of `table` an empty shard, unless it has one.
-    pub(in crate::raw) fn fill(&self, cell: &ShardCell, table: &Table) -> Fallible<()> {
+    pub fn fill(&self, cell: &ShardCell, table: &Table) -> Fallible<()> {
         if cell.shard().is_some() { Ok(()) } else { self.fill_by_piece(cell, table, usize::MAX) }
     }
 
     /// Prepares up to `piece` slots of a shard. It goes to `cell` if that makes it ready,
     /// and otherwise back among the spares, for the next call to carry on.
     #[cold]
-    pub(in crate::raw) fn fill_by_piece(
-        &self,
-        cell: &ShardCell,
-        table: &Table,
-        piece: usize,
-    ) -> Fallible<()> {
+    pub fn fill_by_piece(&self, cell: &ShardCell, table: &Table, piece: usize) -> Fallible<()> {
         let shard = self.unused_shard(table.shard_homes())?;
         let opened = shard.open(&self.ledger, Opening::Piece(piece));
         let stock = self.stock.lock();
@@ -202,7 +192,7 @@ impl Pool {
     }
 
     /// Ends one use of a shard. The last makes it spare.
-    pub(in crate::raw) fn release_shard(&self, shard: Shard) {
+    pub fn release_shard(&self, shard: Shard) {
         if shard.release() {
             self.shelve(&self.stock.lock(), shard);
         }
@@ -220,13 +210,13 @@ impl Pool {
         }
     }
 
-    pub(in crate::raw) fn begin_resize(&self, old: &Table, new: &Table) {
+    pub fn begin_resize(&self, old: &Table, new: &Table) {
         let mut stock = self.stock.lock();
         stock.resizing = true;
         stock.freed_slots = if new.homes > old.homes { Pages::Kept } else { Pages::Discarded };
     }
 
-    pub(in crate::raw) fn end_resize(&self) {
+    pub fn end_resize(&self) {
         let mut stock = self.stock.lock();
         stock.resizing = false;
         while let Some(shard) = stock.warm.take(|_| !self.kind.read_unlocked) {
@@ -236,7 +226,7 @@ impl Pool {
     }
 
     /// Has all the pages go back to the system as the pool drops, for a map that a smaller replaces.
-    pub(in crate::raw) fn discard_on_drop(&self) {
+    pub fn discard_on_drop(&self) {
         self.stock.lock().last_pages = Pages::Discarded;
     }
 }

@@ -24,24 +24,24 @@ pub(in crate::raw) struct TagClass {
 }
 
 impl TagClass {
-    pub(in crate::raw) const ANY: Self = Self { mask: 0, bits: 0 };
+    pub const ANY: Self = Self { mask: 0, bits: 0 };
 
     /// The tags that share a bit of the spill filter with `tag`.
     #[inline]
-    pub(in crate::raw) fn near(tag: Tag) -> Self {
+    pub fn near(tag: Tag) -> Self {
         Self { mask: !7, bits: tag & !7 }
     }
 
     /// Classes by the top `width` bits, at most five, which have each tag once. The first has `tag`.
     #[inline]
-    pub(in crate::raw) fn all(width: u32, tag: Tag) -> impl Iterator<Item = Self> {
+    pub fn all(width: u32, tag: Tag) -> impl Iterator<Item = Self> {
         let mask = !(0xFF >> width);
         let top = move |number: u16| (number << (8 - width)) as u8;
         (0..1 << width).map(move |number| Self { mask, bits: (top(number) ^ tag) & mask })
     }
 
     #[inline]
-    pub(in crate::raw) fn has(self, tag: Tag) -> bool {
+    pub fn has(self, tag: Tag) -> bool {
         tag & self.mask == self.bits
     }
 }
@@ -74,15 +74,15 @@ impl Position {
 
     /// The position that has these top bits and this tag, and no other bits of its own.
     #[inline]
-    pub(in crate::raw) fn from_stub(stub: u32, tag: Tag) -> Self {
+    pub(in crate::raw) fn from_prefix(prefix: u32, tag: Tag) -> Self {
         // In a vast table the whole stub goes on choosing a home, so the tag is mixed in.
-        let (slot, spare) = (stub as u8 ^ tag, stub as u8 ^ tag.rotate_left(3));
-        Self(u64::from(stub) << 32 | u64::from(u32::from_le_bytes([tag, slot, spare, 0])))
+        let (slot, spare) = (prefix as u8 ^ tag, prefix as u8 ^ tag.rotate_left(3));
+        Self(u64::from(prefix) << 32 | u64::from(u32::from_le_bytes([tag, slot, spare, 0])))
     }
 
     /// Its top bits, which with its tag are enough to choose a home and a slot.
     #[inline]
-    pub(in crate::raw) fn stub(self) -> u32 {
+    pub(in crate::raw) fn prefix(self) -> u32 {
         (self.0 >> 32) as u32
     }
 
@@ -136,30 +136,30 @@ impl Position {
 /// A run of positions, with both ends included.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::raw) struct Span {
-    pub(in crate::raw) first: Position,
-    pub(in crate::raw) last: Position,
+    pub first: Position,
+    pub last: Position,
 }
 
 impl Span {
-    pub(in crate::raw) const ALL: Self = Self { first: Position::FIRST, last: Position::LAST };
+    pub const ALL: Self = Self { first: Position::FIRST, last: Position::LAST };
 
     /// The positions of a run of homes, which is not empty, in a table of `homes`.
-    pub(in crate::raw) fn of_homes(run: Range<usize>, homes: usize) -> Self {
+    pub fn of_homes(run: Range<usize>, homes: usize) -> Self {
         let end = Position::first_of(run.end, homes);
         Self { first: Position::first_of(run.start, homes), last: Position(end.0.wrapping_sub(1)) }
     }
 
     /// The positions that belong to `home` in a table of `homes`.
-    pub(in crate::raw) fn of_home(home: usize, homes: usize) -> Self {
+    pub fn of_home(home: usize, homes: usize) -> Self {
         Self::of_homes(home..home + 1, homes)
     }
 
-    pub(in crate::raw) fn contains(self, position: Position) -> bool {
+    pub fn contains(self, position: Position) -> bool {
         self.first <= position && position <= self.last
     }
 
     /// What is left of this span beyond `position`.
-    pub(in crate::raw) fn after(self, position: Position) -> Option<Self> {
+    pub fn after(self, position: Position) -> Option<Self> {
         position.next().filter(|first| *first <= self.last).map(|first| Self { first, ..self })
     }
 }

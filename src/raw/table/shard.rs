@@ -19,7 +19,7 @@ use super::geometry::{self, LANES, SLOTS, back_buckets, shard_slots};
 use super::kind::Kind;
 use super::ledger::{self, Fallible, Ledger, Pages};
 use super::overflow::Link;
-use super::slot::{AnySlot, SlotRef, Stub};
+use super::slot::{AnySlot, HashPrefix, SlotRef};
 use crate::TryReserveError::CapacityOverflow;
 use crate::sync::{
     self, AcqRel, Acquire, AtomicPtr, AtomicU16, AtomicUsize, Relaxed, Release, fence,
@@ -38,8 +38,8 @@ pub(in crate::raw) struct Header {
     unmoved: AtomicUsize,
     /// One for its table, one for each stray, and one for each moved home that is still pinned.
     users: AtomicUsize,
-    pub(in crate::raw) next_spare: AtomicPtr<Self>,
-    pub(in crate::raw) next_owned: AtomicPtr<Self>,
+    pub next_spare: AtomicPtr<Self>,
+    pub next_owned: AtomicPtr<Self>,
 }
 
 /// A pointer to a shard's metadata. Whoever has one also borrows its map, so it is always valid.
@@ -83,20 +83,21 @@ impl Shard {
         let bytes = kind.size().checked_mul(shard_slots(homes)).ok_or(CapacityOverflow)?;
         // Aligned to a cache line, so that a key's preferred slots share one.
         let slots = Layout::from_size_align(bytes, kind.layout.align().max(64));
-        let stubs = ledger::array::<Stub>(if kind.has_stub { shard_slots(homes) } else { 0 })?;
-        let both = slots.and_then(|slots| slots.extend(stubs));
+        let prefixes =
+            ledger::array::<HashPrefix>(if kind.has_prefix { shard_slots(homes) } else { 0 })?;
+        let both = slots.and_then(|slots| slots.extend(prefixes));
         both.map(|(layout, _)| layout).map_err(|_| CapacityOverflow)
     }
 
     /// The first stub of a shard of `homes`, given its slots.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn stubs(kind: &Kind, slots: *mut AnySlot, homes: usize) -> *mut Stub {
-        let offset = (shard_slots(homes) * kind.size()).next_multiple_of(align_of::<Stub>());
+    pub fn prefixes(kind: &Kind, slots: *mut AnySlot, homes: usize) -> *mut HashPrefix {
+        let offset = (shard_slots(homes) * kind.size()).next_multiple_of(align_of::<HashPrefix>());
         slots.wrapping_byte_add(offset).cast()
     }
 
     /// The bytes of a shard with its slots.
-    pub(in crate::raw) fn bytes(kind: &Kind, homes: usize) -> Fallible<usize> {
+    pub fn bytes(kind: &Kind, homes: usize) -> Fallible<usize> {
         Ok(Self::layout(homes).size() + Self::slots_layout(kind, homes)?.size())
     }
 
@@ -151,8 +152,10 @@ impl Shard {
             // SAFETY: the run is within the arrays, and no table has had these slots, so nobody reads them.
             unsafe {
                 (kind.prepare)(slots, run.clone());
-                if kind.has_stub {
-                    run.for_each(|slot| Stub::prepare(Self::stubs(kind, slots, homes).add(slot)));
+                if kind.has_prefix {
+                    run.for_each(|slot| {
+                        HashPrefix::prepare(Self::prefixes(kind, slots, homes).add(slot))
+                    });
                 }
             }
         }
@@ -163,7 +166,7 @@ impl Shard {
     }
 
     /// Forgets what a spare shard held in its last table. The caller has it to itself.
-    pub(in crate::raw) fn wipe(self) {
+    pub fn wipe(self) {
         // Another thread may have moved its homes. A stale reader that sees them empty must see that too.
         fence(Release);
         self.backyard().iter().for_each(BackBucket::clear);
@@ -176,7 +179,7 @@ impl Shard {
 
     /// # Safety
     /// The shard is out of use, or its map is being dropped.
-    pub(in crate::raw) unsafe fn free_slots(self, ledger: &Ledger, pages: Pages) {
+    pub unsafe fn free_slots(self, ledger: &Ledger, pages: Pages) {
         let Some(slots) = NonNull::new(self.header().slots.swap(ptr::null_mut(), Relaxed)) else {
             return;
         };
@@ -192,7 +195,7 @@ impl Shard {
 
     /// # Safety
     /// The shard's map is being dropped.
-    pub(in crate::raw) unsafe fn free(self, ledger: &Ledger, pages: Pages) {
+    pub unsafe fn free(self, ledger: &Ledger, pages: Pages) {
         // SAFETY: nobody can reach the shard, and `new` allocated it with this layout.
         unsafe {
             self.free_slots(ledger, pages);
@@ -206,7 +209,7 @@ impl Shard {
         NonNull::new(header).map(Self)
     }
 
-    pub(in crate::raw) fn first_bucket(self) -> NonNull<Bucket> {
+    pub fn first_bucket(self) -> NonNull<Bucket> {
         // SAFETY: every shard has one.
         unsafe { self.at(Self::FRONT, 0) }
     }
@@ -214,27 +217,27 @@ impl Shard {
     /// # Safety
     /// `first` came from [`Self::first_bucket`].
     #[inline]
-    pub(in crate::raw) unsafe fn of_first_bucket(first: NonNull<Bucket>) -> Self {
+    pub unsafe fn of_first_bucket(first: NonNull<Bucket>) -> Self {
         // SAFETY: the header lies that far before it, in the same allocation.
         Self(unsafe { first.byte_sub(Self::FRONT) }.cast())
     }
 
-    pub(in crate::raw) fn pointer(self) -> *mut Header {
+    pub fn pointer(self) -> *mut Header {
         self.0.as_ptr()
     }
 
     #[inline]
-    pub(in crate::raw) fn header<'a>(self) -> &'a Header {
+    pub fn header<'a>(self) -> &'a Header {
         // SAFETY: metadata lives as long as the map.
         unsafe { self.0.as_ref() }
     }
 
     #[inline]
-    pub(in crate::raw) fn homes(self) -> usize {
+    pub fn homes(self) -> usize {
         self.header().homes.into()
     }
 
-    pub(in crate::raw) fn slots(self) -> *mut AnySlot {
+    pub fn slots(self) -> *mut AnySlot {
         self.header().slots.load(Relaxed)
     }
 
@@ -260,7 +263,7 @@ impl Shard {
     /// # Safety
     /// `home` is less than the shard's number of homes.
     #[inline]
-    pub(in crate::raw) unsafe fn bucket<'a>(self, home: usize) -> &'a Bucket {
+    pub unsafe fn bucket<'a>(self, home: usize) -> &'a Bucket {
         debug_assert!(home < self.homes());
         // SAFETY: this is the caller's condition.
         unsafe { self.at(Self::FRONT, home).as_ref() }
@@ -271,24 +274,24 @@ impl Shard {
     /// # Safety
     /// `homes` is the shard's number of homes.
     #[inline]
-    pub(in crate::raw) unsafe fn backyard_given<'a>(self, homes: usize) -> &'a [BackBucket] {
+    pub unsafe fn backyard_given<'a>(self, homes: usize) -> &'a [BackBucket] {
         debug_assert_eq!(homes, self.homes());
         // SAFETY: `new` wrote them there.
         unsafe { self.part(Self::offsets(homes).back, back_buckets(homes)) }
     }
 
-    pub(in crate::raw) fn frontyard<'a>(self) -> &'a [Bucket] {
+    pub fn frontyard<'a>(self) -> &'a [Bucket] {
         // SAFETY: `new` wrote them there.
         unsafe { self.part(Self::FRONT, self.homes()) }
     }
 
-    pub(in crate::raw) fn backyard<'a>(self) -> &'a [BackBucket] {
+    pub fn backyard<'a>(self) -> &'a [BackBucket] {
         // SAFETY: that is its number of homes.
         unsafe { self.backyard_given(self.homes()) }
     }
 
     /// The first link of a home's overflow list.
-    pub(in crate::raw) fn list_head<'a>(self, home: usize) -> &'a Link {
+    pub fn list_head<'a>(self, home: usize) -> &'a Link {
         // SAFETY: `new` wrote them there.
         &(unsafe { self.part(Self::offsets(self.homes()).heads, self.homes()) })[home]
     }
@@ -300,7 +303,7 @@ impl Shard {
     }
 
     /// A slot by its number in the whole shard, which is in use.
-    pub(in crate::raw) fn slot<'a>(self, number: usize) -> SlotRef<'a> {
+    pub fn slot<'a>(self, number: usize) -> SlotRef<'a> {
         let lock = match number.checked_sub(self.homes() * SLOTS) {
             None => &self.frontyard()[number / SLOTS].key_locks[number % SLOTS],
             Some(back) => &self.backyard()[back / LANES].key_locks[back % LANES],
@@ -312,14 +315,14 @@ impl Shard {
 
     /// Adds a pin, under the home's lock. A count that reaches its limit stays there.
     #[inline]
-    pub(in crate::raw) fn pin(self, home: usize) {
+    pub fn pin(self, home: usize) {
         let pins = self.pins(home);
         pins.store(pins.load(Relaxed).saturating_add(1), Relaxed);
     }
 
     /// Takes a pin away under the home's lock, and returns whether it was the last.
     #[inline]
-    pub(in crate::raw) fn unpin(self, home: usize) -> bool {
+    pub fn unpin(self, home: usize) -> bool {
         let pins = self.pins(home);
         let left = one_pin_less(pins.load(Relaxed));
         pins.store(left, Relaxed);
@@ -327,28 +330,28 @@ impl Shard {
     }
 
     /// The same for a home that has moved, and so has no lock to take.
-    pub(in crate::raw) fn unpin_moved(self, home: usize) -> bool {
+    pub fn unpin_moved(self, home: usize) -> bool {
         self.pins(home).fetch_update(AcqRel, Relaxed, |pins| Some(one_pin_less(pins))) == Ok(1)
     }
 
-    pub(in crate::raw) fn is_pinned(self, home: usize) -> bool {
+    pub fn is_pinned(self, home: usize) -> bool {
         self.pins(home).load(Acquire) != 0
     }
 
     /// Notes that `count` homes have moved, and returns whether they were the last.
     #[must_use]
-    pub(in crate::raw) fn homes_moved(self, count: usize) -> bool {
+    pub fn homes_moved(self, count: usize) -> bool {
         self.header().unmoved.fetch_sub(count, AcqRel) == count
     }
 
     /// Keeps the shard from being reused. The caller holds the lock of one of its homes.
-    pub(in crate::raw) fn retain(self) {
+    pub fn retain(self) {
         self.header().users.fetch_add(1, Relaxed);
     }
 
     /// Ends one use, and returns whether it was the last.
     #[must_use]
-    pub(in crate::raw) fn release(self) -> bool {
+    pub fn release(self) -> bool {
         self.header().users.fetch_sub(1, AcqRel) == 1
     }
 }

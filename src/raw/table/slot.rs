@@ -22,7 +22,7 @@ pub(crate) unsafe trait Slot: Sized {
     const READ_UNLOCKED: bool;
 
     /// Whether each slot of a yard has a *stub* of its entry's position, so that a move need not hash.
-    const HAS_STUB: bool = false;
+    const HAS_PREFIX: bool = false;
 
     const KIND: &'static Kind = &Kind::of::<Self>();
 
@@ -61,7 +61,7 @@ pub(crate) unsafe trait Slot: Sized {
 }
 
 /// The top of an entry's position. It is written as the slot is taken, and guarded as the key is.
-pub(in crate::raw) type Stub = Cell<u32>;
+pub(in crate::raw) type HashPrefix = Cell<u32>;
 
 pub(in crate::raw) type Entry<S> = (<S as Slot>::Key, <S as Slot>::Value);
 
@@ -72,16 +72,16 @@ pub(in crate::raw) enum AnySlot {}
 /// may be used only while something keeps its entry there.
 #[derive(Clone, Copy)]
 pub(in crate::raw) struct SlotRef<'a> {
-    pub(in crate::raw) lock: &'a KeyLock,
-    pub(in crate::raw) pointer: NonNull<AnySlot>,
-    pub(in crate::raw) kind: &'static Kind,
+    pub lock: &'a KeyLock,
+    pub pointer: NonNull<AnySlot>,
+    pub kind: &'static Kind,
 }
 
 impl<'a> SlotRef<'a> {
     /// # Safety
     /// The slot is an `S`, and something keeps it allocated for as long as the result is used.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn get<S: Slot>(self) -> &'a S {
+    pub unsafe fn get<S: Slot>(self) -> &'a S {
         debug_assert!(
             self.kind.layout == Layout::new::<S>() && self.pointer.cast::<S>().is_aligned()
         );
@@ -91,19 +91,19 @@ impl<'a> SlotRef<'a> {
 
     /// The state of its key lock.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn state(self) -> State {
+    pub fn state(self) -> State {
         if self.kind.read_unlocked { State::UNUSED } else { self.lock.state() }
     }
 
     /// False if the second tag rules the key out, which spares the slot's cache miss.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn may_have(self, position: Position) -> bool {
+    pub fn may_have(self, position: Position) -> bool {
         !self.kind.read_unlocked || self.lock.second_tag() == position.second_tag()
     }
 
     /// Follows the filling of the slot, whose fence then covers this store too.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) fn mark(self, position: Position) {
+    pub fn mark(self, position: Position) {
         if self.kind.read_unlocked {
             self.lock.set_second_tag(position.second_tag());
         }
@@ -114,7 +114,7 @@ impl<'a> SlotRef<'a> {
     /// # Safety
     /// As for [`Slot::move_to`], and both slots are of one kind.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(in crate::raw) unsafe fn move_to(self, target: SlotRef<'_>) {
+    pub unsafe fn move_to(self, target: SlotRef<'_>) {
         debug_assert!(self.kind.layout == target.kind.layout);
         // SAFETY: these are the caller's conditions.
         unsafe { (self.kind.move_to)(self.pointer, target.pointer) };

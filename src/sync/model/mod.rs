@@ -22,7 +22,7 @@ pub(crate) use quarantine::dealloc;
 pub use quarantine::end_quarantine;
 #[cfg(iceberg_map_models)]
 pub use wait::SPINS_LEFT;
-pub(crate) use wait::{Backoff, Bell, Deadline, Mutex, Spin, Stopwatch};
+pub(crate) use wait::{Backoff, Deadline, Mutex, Parker, Spin, Stopwatch};
 
 /// An atomic that is laid out as a `u64`.
 pub(crate) type AtomicWord = loom::sync::atomic::AtomicU64;

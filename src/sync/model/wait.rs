@@ -78,27 +78,27 @@ impl Backoff {
 
 /// The contract of the native bell, on parking_lot_core: the sleeper looks at the mark under the
 /// lock that `wake` takes, and does not wake without a cause.
-pub(crate) struct Bell {
-    rung: AtomicBool,
+pub(crate) struct Parker {
+    unparked: AtomicBool,
     queue: Mutex<()>,
     woken: loom::sync::Condvar,
 }
 
-impl Bell {
+impl Parker {
     pub(crate) fn new() -> Self {
         Self {
-            rung: AtomicBool::new(false),
+            unparked: AtomicBool::new(false),
             queue: Mutex::new(()),
             woken: loom::sync::Condvar::new(),
         }
     }
 
-    pub(crate) fn mark_rung(&self) {
-        self.rung.store(true, Relaxed);
+    pub(crate) fn mark_unparked(&self) {
+        self.unparked.store(true, Relaxed);
     }
 
-    pub(crate) fn has_rung(&self) -> bool {
-        self.rung.load(Relaxed)
+    pub(crate) fn is_unparked(&self) -> bool {
+        self.unparked.load(Relaxed)
     }
 
     pub(crate) fn wake(&self) {
@@ -113,7 +113,7 @@ impl Bell {
             return loom::thread::yield_now();
         }
         let queue = self.queue.lock();
-        if !self.has_rung() {
+        if !self.is_unparked() {
             drop(self.woken.wait(queue));
         }
     }

@@ -13,7 +13,7 @@ pub(crate) use std::sync::atomic::{
     AtomicBool, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize, fence,
 };
 pub(crate) use thread::{EXCLUSIVE_INDICES, known_thread_index, thread_index};
-pub(crate) use wait::{Backoff, Bell, Deadline, Spin, Stopwatch};
+pub(crate) use wait::{Backoff, Deadline, Parker, Spin, Stopwatch};
 
 /// An atomic that is laid out as a `u64`.
 pub(crate) type AtomicWord = AtomicU64;

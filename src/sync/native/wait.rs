@@ -75,19 +75,19 @@ impl Spin {
 }
 
 /// What one thread sleeps on, once. Others reach it through a mutex, which orders all else.
-pub(crate) struct Bell(AtomicBool);
+pub(crate) struct Parker(AtomicBool);
 
-impl Bell {
+impl Parker {
     pub(crate) fn new() -> Self {
         Self(AtomicBool::new(false))
     }
 
     /// The first half of ringing, which is quick enough to do under a lock.
-    pub(crate) fn mark_rung(&self) {
+    pub(crate) fn mark_unparked(&self) {
         self.0.store(true, Relaxed);
     }
 
-    pub(crate) fn has_rung(&self) -> bool {
+    pub(crate) fn is_unparked(&self) -> bool {
         self.0.load(Relaxed)
     }
 
@@ -100,12 +100,12 @@ impl Bell {
     /// Sleeps until the bell has rung, or for `timeout`.
     pub(crate) fn wait(&self, timeout: Option<Duration>) {
         let deadline = timeout.and_then(Deadline::after).map(|deadline| deadline.0);
-        let is_silent = || !self.has_rung();
+        let is_parked = || !self.is_unparked();
         // SAFETY: as in `wake`, and no closure panics or calls parking_lot.
         unsafe {
             parking_lot_core::park(
                 self.address(),
-                is_silent,
+                is_parked,
                 || {},
                 |_, _| {},
                 DEFAULT_PARK_TOKEN,

@@ -1,5 +1,6 @@
 //! `OptimisticMap`. Its comparison with std, rayon and serde lie with those of the other map.
 
+use crate::support::plain::PlainMap;
 mod panics;
 mod races;
 
@@ -7,7 +8,7 @@ use iceberg_map::{OptimisticMap, Pod, TryReserveError};
 
 use crate::support::allocator::{Usage, measure, refusing};
 use crate::support::hashing::Hashing;
-use crate::support::plain::{PlainCall, PlainMap, plain_contents, plain_filled};
+use crate::support::plain::{PlainCall, plain_contents, plain_filled};
 use crate::support::threads::{deadline, on_another_thread};
 use crate::support::{identities, panic_message};
 
@@ -131,4 +132,16 @@ fn a_closure_runs_unlocked_and_again_if_the_value_changed() {
     assert_eq!(map.update(&1, |_| map.remove(&1).unwrap().1), None);
     map.retain(|key, value| *key == 0 || *key == 2 && (*value != 2 || map.insert(2, 3).is_none()));
     assert_eq!(plain_contents(&map), [(0, 21), (2, 3)].into());
+}
+
+#[test]
+fn an_exchange_that_inserts_nothing_never_grows_a_full_map() {
+    let map: PlainMap = PlainMap::with_capacity_and_hasher(1000, Hashing::Good);
+    let full = map.capacity() as u64;
+    map.insert_batch((0..full).map(|key| (key, key)));
+    let before = map.stats();
+    for absent in full..2 * full {
+        assert_eq!(map.compare_exchange(&absent, 0, 1), Err(None));
+    }
+    assert_eq!(map.stats(), before);
 }

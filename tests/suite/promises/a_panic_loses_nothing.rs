@@ -1,16 +1,19 @@
 //! A panic at the n-th `Hash`, `Eq`, `Clone`, `Drop` or closure, for every n and every call.
 
+use crate::support::census::{Census, Event};
+use crate::support::threads::{deadline, join, pause};
+use crate::support::{contents, filled, identities, panic_message, sorted};
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::thread;
 
+use crate::support::Map;
 use crate::support::calls::Call;
-use crate::support::census::{Census, Event, Tracked, holds_below, survive};
+use crate::support::census::{Tracked, holds_below, survive};
 use crate::support::hashing::Hashing;
 use crate::support::holds::Hold;
 use crate::support::sweeps::Sweep;
-use crate::support::threads::{block_on, deadline, join, pause};
-use crate::support::{Map, contents, filled, identities, panic_message};
+use crate::support::threads::block_on;
 
 /// Runs `trial` on a new map with a panic at each `stride`-th point of each kind.
 /// `trial` returns whether it met the panic. Afterwards, nothing may be left alive.
@@ -300,4 +303,13 @@ fn a_closure_that_panics_as_it_drops_leaves_no_lock_whether_or_not_it_was_called
             assert!(map.try_entry(0).is_some(), "call {number} left its key locked");
         }
     }
+}
+
+#[test]
+fn a_panic_in_alter_all_removes_only_the_entry_whose_value_it_had() {
+    let map = filled(Hashing::Clumped, 200);
+    panic_message(|| map.alter_all(|&key, value| if key == 199 { panic!("no") } else { value }));
+    assert_eq!(contents(&map), identities(0..199));
+    map.alter_all(|_, value| value + 1);
+    assert_eq!(sorted(map.into_values()), Vec::from_iter(1..200));
 }

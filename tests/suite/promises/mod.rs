@@ -1,8 +1,8 @@
 //! The twelve promises, one module each.
 
+mod a_deadlock_is_detected;
 mod a_guard_locks_one_key;
 mod a_panic_loses_nothing;
-mod an_endless_wait_is_named;
 mod any_key_value_and_hasher;
 mod calls_are_linearizable;
 mod capacity_is_a_promise;

@@ -21,7 +21,7 @@ use std::sync::{Arc, Mutex, Once};
 
 use depth::{Depth, Search};
 use loom_tests::{PATHS_REACHED, SPINS_LEFT, STALE_LOADS_LEFT, end_quarantine};
-pub use subject::{Map, Optimistic, Subject, Unstubbed, narrow, wide};
+pub use subject::{Map, Optimistic, Subject, Unprefixed, narrow, wide};
 pub use tracked::Tracked;
 
 /// The sequential map.
@@ -252,8 +252,8 @@ fn report_panics_at_once() {
         std::panic::set_hook(Box::new(|panic| {
             let thread = std::thread::current();
             let model = thread.name().unwrap_or("a model");
-            // The models of circles catch these, and fail in their own words.
-            if !(model.starts_with("circles::") && panic.to_string().contains("keys in a circle")) {
+            // The models of cycles catch these, and fail in their own words.
+            if !(model.starts_with("cycles::") && panic.to_string().contains("keys in a cycle")) {
                 let _ = writeln!(std::io::stderr(), "{model} {panic}");
                 if std::env::var_os("ICEBERG_EXIT_ON_PANIC").is_some() {
                     std::process::exit(101);

@@ -11,7 +11,7 @@ use super::{INITIAL, Plain, Tracked};
 
 pub type Map = IcebergMap<Tracked, Tracked, Unhashed>;
 /// Its keys are cheap to hash.
-pub type Unstubbed = IcebergMap<u64, Tracked, Unhashed>;
+pub type Unprefixed = IcebergMap<u64, Tracked, Unhashed>;
 pub type Optimistic = OptimisticMap<u64, [u64; 2], Unhashed>;
 
 /// A value of two words, so that a copy could be torn.

@@ -5,7 +5,7 @@
 //! other holder may be waiting for a key that is kept, so the caller must give up after a time.
 
 use super::{Busy, Waiter};
-use crate::raw::lock::line::{Runner, Standing, Verdict, Wish};
+use crate::raw::lock::queue::{Intent, NextStep, Runner, WaitState};
 use crate::sync;
 
 /// A thread's places in up to `N` lines, which it leaves as this drops. Nothing wakes it: it asks.
@@ -20,13 +20,13 @@ impl<'a, const N: usize> Gathering<'a, N> {
             waiters: None,
             // The rounds before a gathering have waited already.
             is_counted: true,
-            standing: Standing::after_losses(first + place as u64, losses),
+            wait_state: WaitState::after_losses(first + place as u64, losses),
         }))
     }
 
     /// Stands in the line of the key in this place, and says whether that is free and kept for it.
     pub(crate) fn has_turn(&mut self, place: usize, key: Busy<'a>) -> bool {
-        let key = Busy { wish: Wish::Gather, ..key };
-        self.0[place].consult(key, Runner::Thread, None) == Verdict::Go
+        let key = Busy { intent: Intent::Gather, ..key };
+        self.0[place].consult(key, Runner::Thread, None) == NextStep::Go
     }
 }

@@ -5,12 +5,12 @@
 //! bucket lock go, so the slot cannot change hands in between. It holds nothing while it waits,
 //! and then makes its attempt again. A `thread` and a `task` differ only in how they pass the time.
 
-pub(super) mod circle;
+pub(super) mod cycle;
 mod gathering;
 mod task;
 mod thread;
 
-pub(crate) use circle::Circle;
+pub(crate) use cycle::Cycle;
 pub(crate) use gathering::Gathering;
 pub(crate) use task::until;
 pub(in crate::raw) use thread::glance;
@@ -18,8 +18,10 @@ pub(crate) use thread::{block, block_for, block_for_any};
 
 use super::bucket::BucketGuard;
 use super::key::{Access, KeyLock, Turn};
-use super::line::{Alarm, Kind, Runner, Signal, Standing, Verdict, Wakeups, Wish};
 use super::owner;
+use super::queue::{
+    Intent, NextStep, ParkedThread, Runner, Signal, WaitState, WaiterKind, Wakeups,
+};
 use super::waiters::Waiters;
 use crate::sync::Relaxed;
 
@@ -43,7 +45,7 @@ pub(crate) struct Busy<'a> {
     bucket: BucketGuard<'a>,
     waiters: &'a Waiters,
     lock: Option<&'a KeyLock>,
-    wish: Wish,
+    intent: Intent,
     adds_at: Option<u64>,
 }
 
@@ -54,8 +56,8 @@ impl<'a> Busy<'a> {
         lock: Option<&'a KeyLock>,
         access: Access,
     ) -> Self {
-        let wish = if access == Access::Write { Wish::Write } else { Wish::Read };
-        Self { bucket, waiters, lock, wish, adds_at: None }
+        let intent = if access == Access::Write { Intent::Write } else { Intent::Read };
+        Self { bucket, waiters, lock, intent, adds_at: None }
     }
 
     /// Says that the call would add its key, at `position`, if that were absent.
@@ -65,7 +67,7 @@ impl<'a> Busy<'a> {
 
     /// Says that the caller may hold guards which no thread has a record of, as a scan's may.
     pub(in crate::raw) fn nested(self) -> Self {
-        Self { wish: self.wish.max(Wish::NestedRead), ..self }
+        Self { intent: self.intent.max(Intent::NestedRead), ..self }
     }
 
     /// The address of the key lock, to compare with that of a guard.
@@ -74,11 +76,11 @@ impl<'a> Busy<'a> {
     }
 
     fn access(&self) -> Access {
-        self.wish.access()
+        self.intent.access()
     }
 
     fn name(&self) -> u64 {
-        self.lock.map_or(Alarm::NO_LOCK, |lock| self.waiters.name(lock))
+        self.lock.map_or(ParkedThread::NO_LOCK, |lock| self.waiters.name(lock))
     }
 
     /// How this thread holds the key already, if it does.
@@ -96,13 +98,13 @@ impl<'a> Busy<'a> {
         self.lock.filter(|lock| lock.state().may_soon_admit(self.access()))
     }
 
-    fn request(&self, runner: Runner) -> (Request<'a>, Kind) {
+    fn request(&self, runner: Runner) -> (Request<'a>, WaiterKind) {
         let holds_guards = owner::holds_any();
         let may_hold = holds_guards || owner::may_hold_unrecorded();
-        let wish = if may_hold { self.wish.max(Wish::NestedRead) } else { self.wish };
+        let intent = if may_hold { self.intent.max(Intent::NestedRead) } else { self.intent };
         let (name, position) = (self.name(), self.adds_at.unwrap_or(0));
         let request = Request { lock: self.lock, name, position, holds_guards };
-        (request, Kind { runner, wish, adds: self.adds_at.is_some() })
+        (request, WaiterKind { runner, intent, adds: self.adds_at.is_some() })
     }
 
     /// Unlocks the home, and says whether a thread that will not wait may take the key.
@@ -114,7 +116,8 @@ impl<'a> Busy<'a> {
             return true;
         }
         let ((request, kind), mut wakeups) = (self.request(Runner::Thread), Wakeups::default());
-        let passes = self.waiters.with_lines(|lines| lines.lets_pass(&request, kind, &mut wakeups));
+        let passes =
+            self.waiters.with_queues(|queues| queues.lets_pass(&request, kind, &mut wakeups));
         drop(self);
         passes
     }
@@ -124,42 +127,42 @@ impl<'a> Busy<'a> {
 #[derive(Default)]
 struct Waiter<'a> {
     waiters: Option<&'a Waiters>,
-    standing: Standing,
+    wait_state: WaitState,
     /// Whether the call is in the map's count of waits.
     is_counted: bool,
 }
 
 impl<'a> Waiter<'a> {
     /// Joins the key's line, or keeps its number there, and unlocks the home.
-    fn consult(&mut self, busy: Busy<'a>, runner: Runner, mut signal: Option<Signal>) -> Verdict {
+    fn consult(&mut self, busy: Busy<'a>, runner: Runner, mut signal: Option<Signal>) -> NextStep {
         let mut wakeups = Wakeups::default();
         // A scan's guards reach rayon's reducers, which run on any thread, even once it is over.
         let busy = if busy.waiters.is_scanned() { busy.nested() } else { busy };
-        let verdict = if busy.is_reread() {
-            Verdict::Go
+        let step = if busy.is_reread() {
+            NextStep::Go
         } else {
             let (request, kind) = busy.request(runner);
             self.waiters = Some(busy.waiters);
-            busy.waiters.with_lines(|lines| {
-                lines.consult(&request, kind, &mut self.standing, &mut signal, &mut wakeups)
+            busy.waiters.with_queues(|queues| {
+                queues.consult(&request, kind, &mut self.wait_state, &mut signal, &mut wakeups)
             })
         };
         // Wakers run and drop after this.
         drop(busy.bucket);
-        if matches!(verdict, Verdict::Pause | Verdict::Sleep) && !self.is_counted {
+        if matches!(step, NextStep::Pause | NextStep::Sleep) && !self.is_counted {
             self.is_counted = true;
             busy.waiters.waits.fetch_add(1, Relaxed);
         }
-        verdict
+        step
     }
 
-    /// The standing of the next attempt, after `verdict` and any wait that it asked for.
+    /// The standing of the next attempt, after `step` and any wait that it asked for.
     #[inline]
-    fn turn(&self, verdict: Verdict) -> Turn {
-        match (verdict, self.waiters) {
-            (Verdict::Go, _) => Turn::Cleared,
-            (Verdict::Gone, _) => Turn::Missed,
-            (_, Some(waiters)) => waiters.with_lines(|lines| lines.turn(&self.standing)),
+    fn turn(&self, step: NextStep) -> Turn {
+        match (step, self.waiters) {
+            (NextStep::Go, _) => Turn::Cleared,
+            (NextStep::Gone, _) => Turn::Missed,
+            (_, Some(waiters)) => waiters.with_queues(|queues| queues.turn(&self.wait_state)),
             (_, None) => Turn::Newcomer,
         }
     }
@@ -167,9 +170,9 @@ impl<'a> Waiter<'a> {
     /// Lets the line move on. A caller that has an outcome does this before it returns, so that
     /// the outcome is dropped if a waker panics.
     fn leave(&mut self) {
-        if let Some(waiters) = self.waiters.filter(|_| self.standing.has_joined()) {
+        if let Some(waiters) = self.waiters.filter(|_| self.wait_state.has_joined()) {
             let mut wakeups = Wakeups::default();
-            waiters.with_lines(|lines| lines.leave(&mut self.standing, &mut wakeups));
+            waiters.with_queues(|queues| queues.leave(&mut self.wait_state, &mut wakeups));
         }
     }
 }

@@ -4,7 +4,7 @@ use std::task::{Context, Poll};
 
 use super::{Attempt, Waiter};
 use crate::raw::lock::key::{SHORT_SPIN, Turn};
-use crate::raw::lock::line::{Runner, Signal, Verdict};
+use crate::raw::lock::queue::{NextStep, Runner, Signal};
 use crate::sync::{Spin, reached};
 
 /// The tries that a task makes after a spin, before it joins the line. Each meets a holder that
@@ -26,7 +26,7 @@ impl<'a> Waiter<'a> {
         context: &Context<'_>,
         attempt: &mut impl FnMut(Turn) -> Attempt<'a, T>,
     ) -> Poll<T> {
-        let (mut turn, mut spin) = (self.turn(Verdict::Sleep), Spin::new(RETRIES));
+        let (mut turn, mut spin) = (self.turn(NextStep::Sleep), Spin::new(RETRIES));
         loop {
             let busy = match attempt(turn) {
                 Ok(outcome) => {
@@ -46,13 +46,13 @@ impl<'a> Waiter<'a> {
             busy.waiters.note_task();
             let signal = Signal::Task(context.waker().clone());
             turn = match self.consult(busy, Runner::Task, Some(signal)) {
-                Verdict::Go => Turn::Cleared,
-                Verdict::Gone => Turn::Missed,
-                Verdict::Pause => {
+                NextStep::Go => Turn::Cleared,
+                NextStep::Gone => Turn::Missed,
+                NextStep::Pause => {
                     context.waker().wake_by_ref();
                     return Poll::Pending;
                 }
-                Verdict::Sleep => {
+                NextStep::Sleep => {
                     reached("task queued");
                     return Poll::Pending;
                 }

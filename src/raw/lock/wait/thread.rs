@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::circle::{self, Circle};
+use super::cycle::{self, Cycle};
 use super::{Attempt, Busy, Waiter};
 use crate::raw::lock::key::{Access, KeyLock, Turn};
-use crate::raw::lock::line::{Alarm, Runner, Signal, Verdict};
+use crate::raw::lock::queue::{NextStep, ParkedThread, Runner, Signal};
 use crate::sync::{Backoff, Deadline, HAS_THREADS, MODELLED, reached};
 
 /// Enough spins, a microsecond or two, to outlast a holder that is only passing or comparing keys.
@@ -27,19 +27,19 @@ pub(crate) fn block<'a, T>(mut attempt: impl FnMut(Turn) -> Attempt<'a, T>) -> T
     match attempt(Turn::Newcomer) {
         Ok(outcome) => outcome,
         Err(busy) => {
-            keep_trying(busy, Limit::None, attempt).unwrap_or_else(|stop| stop.circle().panic())
+            keep_trying(busy, Limit::None, attempt).unwrap_or_else(|stop| stop.cycle().panic())
         }
     }
 }
 
 /// Does what [`block`] does, for an attempt that could finish with another key than the one that
 /// it waits for. Nothing announces such a key, so it wakes now and then to try again.
-/// It returns the circle if this key can never come free.
+/// It returns the cycle if this key can never come free.
 pub(crate) fn block_for_any<'a, T>(
     mut attempt: impl FnMut(Turn) -> Attempt<'a, T>,
-) -> Result<T, Circle> {
+) -> Result<T, Cycle> {
     let limit = Limit::Spells { next: FIRST_SPELL };
-    attempt(Turn::Newcomer).or_else(|busy| keep_trying(busy, limit, attempt)).map_err(Stop::circle)
+    attempt(Turn::Newcomer).or_else(|busy| keep_trying(busy, limit, attempt)).map_err(GaveUp::cycle)
 }
 
 /// Does what [`block`] does, but returns `None` after `limit`, or if the wait could never end.
@@ -108,16 +108,16 @@ enum Limit {
     },
 }
 
-enum Stop {
-    Circle(Circle),
+enum GaveUp {
+    Cycle(Cycle),
     TimedOut,
 }
 
-impl Stop {
+impl GaveUp {
     #[cold]
-    fn circle(self) -> Circle {
+    fn cycle(self) -> Cycle {
         match self {
-            Self::Circle(circle) => circle,
+            Self::Cycle(cycle) => cycle,
             Self::TimedOut => unreachable!("this wait has no deadline"),
         }
     }
@@ -129,7 +129,7 @@ fn keep_trying<'a, T>(
     mut busy: Busy<'a>,
     limit: Limit,
     mut attempt: impl FnMut(Turn) -> Attempt<'a, T>,
-) -> Result<T, Stop> {
+) -> Result<T, GaveUp> {
     let mut thread = Thread { waiter: Waiter::default(), backoff: Backoff::new(), limit };
     loop {
         match attempt(thread.wait(busy)?) {
@@ -150,39 +150,38 @@ struct Thread<'a> {
 
 impl<'a> Thread<'a> {
     /// Returns when another attempt is worth making.
-    fn wait(&mut self, busy: Busy<'a>) -> Result<Turn, Stop> {
+    fn wait(&mut self, busy: Busy<'a>) -> Result<Turn, GaveUp> {
         if busy.own_hold().is_some() && !busy.is_reread() {
-            return Err(Stop::Circle(Circle { threads: 1 }));
+            return Err(GaveUp::Cycle(Cycle { threads: 1 }));
         }
         let access = busy.access();
         if let Some(lock) = busy.lock_to_watch().filter(|_| !self.backoff.is_spent()) {
             drop(busy);
-            reached("spun before the line");
+            reached("spun before the queue");
             // This yields the core too, in case the holder is waiting for it.
             while self.backoff.spin() && !lock.state().admits(access, Turn::Newcomer) {}
-            return Ok(self.waiter.turn(Verdict::Sleep));
+            return Ok(self.waiter.turn(NextStep::Sleep));
         }
-        let alarm = Alarm::new(busy.name());
-        let verdict =
-            self.waiter.consult(busy, Runner::Thread, Some(Signal::Thread(alarm.clone())));
-        if let Verdict::Go | Verdict::Gone = verdict {
-            return Ok(self.waiter.turn(verdict));
+        let parked = ParkedThread::new(busy.name());
+        let step = self.waiter.consult(busy, Runner::Thread, Some(Signal::Thread(parked.clone())));
+        if let NextStep::Go | NextStep::Gone = step {
+            return Ok(self.waiter.turn(step));
         }
         let left = match &mut self.limit {
-            Limit::Until(deadline) => Some(deadline.left().ok_or(Stop::TimedOut)?),
+            Limit::Until(deadline) => Some(deadline.left().ok_or(GaveUp::TimedOut)?),
             _ => None,
         };
-        match (verdict, &mut self.limit) {
-            (Verdict::Pause, _) if !HAS_THREADS => {}
-            (Verdict::Pause, _) => alarm.bell.wait(Some(NAP)),
-            (_, Limit::Until(_)) => alarm.bell.wait(left),
-            (_, Limit::None) => circle::sleep(&alarm, access, None).map_err(Stop::Circle)?,
+        match (step, &mut self.limit) {
+            (NextStep::Pause, _) if !HAS_THREADS => {}
+            (NextStep::Pause, _) => parked.parker.wait(Some(NAP)),
+            (_, Limit::Until(_)) => parked.parker.wait(left),
+            (_, Limit::None) => cycle::sleep(&parked, access, None).map_err(GaveUp::Cycle)?,
             (_, Limit::Spells { next }) => {
-                circle::sleep(&alarm, access, Some(*next)).map_err(Stop::Circle)?;
+                cycle::sleep(&parked, access, Some(*next)).map_err(GaveUp::Cycle)?;
                 *next = (*next * 2).min(LONGEST_SPELL);
             }
         }
-        let turn = self.waiter.turn(verdict);
+        let turn = self.waiter.turn(step);
         if turn == Turn::Cleared {
             // It has not lost the key until it has spun for it again.
             self.backoff = Backoff::new();

@@ -1,0 +1,215 @@
+//! Visiting each entry of a table that nobody else is using.
+//!
+//! In a resize, each stop of the circuit is a home of the smaller table, with those that lie beside
+//! it in the larger. Entries that have moved are then mixed evenly with those that have not.
+
+use std::iter::Chain;
+use std::ops::Range;
+use std::ptr::{self, NonNull};
+
+use super::order::{ScanOrder, Steps};
+use crate::raw::home::Route;
+use crate::raw::lock::Flag;
+use crate::raw::state::Core;
+use crate::raw::table::backyard::LaneSet;
+use crate::raw::table::directory::Table;
+use crate::raw::table::frontyard::{Bucket, SlotSet};
+use crate::raw::table::kind::Kind;
+use crate::raw::table::overflow::Node;
+use crate::raw::table::slot::{AnySlot, SlotRef};
+
+/// Numbers of homes, which count through the current table and then the next.
+type Homes = Chain<Range<usize>, Range<usize>>;
+
+/// Progress in a pass over every entry. It borrows nothing, so that it can be
+/// kept beside the table that it reads.
+pub(in crate::raw) struct UnlockedCursor {
+    steps: Steps,
+    /// What is left of the stop.
+    homes: Homes,
+    /// The home that it is in, and what is left of that.
+    home: usize,
+    rest: Residents,
+    /// The bucket of that home, and its first slot.
+    front: (*const Bucket, *mut AnySlot),
+}
+
+impl UnlockedCursor {
+    /// A pass in the order of memory.
+    pub fn straight(core: Option<&Core>) -> Self {
+        let steps = ScanOrder::straight(core.map_or(0, |core| smaller_table(core).homes)).steps();
+        Self {
+            steps,
+            homes: (0..0).chain(0..0),
+            home: 0,
+            rest: Residents::none(),
+            front: (ptr::null(), ptr::null_mut()),
+        }
+    }
+
+    /// A pass in the order that users see.
+    pub fn scattered(core: Option<&Core>) -> Self {
+        let Some(core) = core else { return Self::straight(None) };
+        let entries = |segment| {
+            let routes = homes_at(core, segment).filter_map(|home| route(core, home));
+            routes.map(|route| Residents::count(&route)).sum()
+        };
+        Self {
+            steps: ScanOrder::strided(smaller_table(core)).starting_at_fullest(entries),
+            ..Self::straight(None)
+        }
+    }
+
+    /// One of `count` passes that together meet each entry once.
+    #[cfg(feature = "rayon")]
+    pub fn part(core: &Core, number: usize, count: usize) -> Self {
+        let order = ScanOrder::strided(smaller_table(core));
+        Self { steps: order.steps().only(order.part(number, count)), ..Self::straight(None) }
+    }
+
+    /// The next entry or reserved key.
+    ///
+    /// # Safety
+    /// Every call passes the core that it was made for, whose structure has not changed since.
+    #[inline]
+    pub unsafe fn next<'a>(&mut self, core: &'a Core) -> Option<SlotRef<'a>> {
+        // SAFETY: these are the caller's conditions.
+        unsafe { self.next_of_kind(core, core.kind()) }
+    }
+
+    /// Does what [`Self::next`] does, given the map's kind as a constant.
+    ///
+    /// # Safety
+    /// As for [`Self::next`].
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub unsafe fn next_of_kind<'a>(
+        &mut self,
+        core: &'a Core,
+        kind: &'static Kind,
+    ) -> Option<SlotRef<'a>> {
+        let (bucket, slots) = self.front;
+        // SAFETY: these are the caller's conditions. While `rest` has a slot, `front` is its home's.
+        unsafe {
+            let Some(index) = self.rest.front.next() else { return self.next_elsewhere(core) };
+            Some(SlotRef {
+                lock: &(*bucket).key_locks[index],
+                pointer: NonNull::new_unchecked(kind.step(slots, index)),
+                kind,
+            })
+        }
+    }
+
+    /// # Safety
+    /// As for [`Self::next`].
+    unsafe fn next_elsewhere<'a>(&mut self, core: &'a Core) -> Option<SlotRef<'a>> {
+        loop {
+            // SAFETY: `rest` is empty or came from this home, which has not changed.
+            let next = route(core, self.home).and_then(|route| unsafe { self.rest.next(&route) });
+            if next.is_some() {
+                return next;
+            }
+            let Some(home) = self.homes.next() else {
+                let segment = self.steps.next()?;
+                self.homes = homes_at(core, segment);
+                // In a resize, the larger table's homes are not fetched.
+                self.steps.order.look_ahead(smaller_table(core), segment);
+                continue;
+            };
+            self.home = home;
+            self.rest = route(core, home).map_or(Residents::none(), |route| {
+                self.front = (route.bucket(), route.front_slot(0).pointer.as_ptr());
+                Residents::of(&route)
+            });
+        }
+    }
+}
+
+/// Some of one home's entries and reserved keys, in all three levels.
+#[derive(Clone, Copy)]
+pub(in crate::raw) struct Residents {
+    front: SlotSet,
+    back: LaneSet,
+    node: *const Node,
+}
+
+impl Residents {
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub fn none() -> Self {
+        Self { front: SlotSet::default(), back: Default::default(), node: ptr::null() }
+    }
+
+    /// All that a home has, which is none if it has moved.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub fn of(route: &Route<'_>) -> Self {
+        let (version, tags) = (route.bucket().lock.version(), route.bucket().tags());
+        let mut all = Self::none();
+        if version.has(Flag::Moved) {
+            return all;
+        }
+        all.front = tags.occupied();
+        if tags.has_spilled() {
+            all.back = route.backyard().map(|backyard| backyard.lanes().own()).unwrap_or_default();
+            if version.has(Flag::Listed) {
+                all.node = route.list().iter().next().map_or(ptr::null(), ptr::from_ref);
+            }
+        }
+        all
+    }
+
+    /// How many a home has.
+    pub fn count(route: &Route<'_>) -> usize {
+        let Self { front, back, node } = Self::of(route);
+        let listed = if node.is_null() { 0 } else { route.list().iter().count() };
+        front.len() + back.len() + listed
+    }
+
+    /// Gives up those in the frontyard, for a caller that has a quicker way to them.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub fn take_front(&mut self) -> SlotSet {
+        std::mem::take(&mut self.front)
+    }
+
+    /// # Safety
+    /// There are none left, or these came from the home of `route`, which has not changed since.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub unsafe fn next<'a>(&mut self, route: &Route<'a>) -> Option<SlotRef<'a>> {
+        if let Some(index) = self.front.next() {
+            return Some(route.front_slot(index));
+        }
+        if let Some(number) = self.back.next() {
+            return Some(route.backyard()?.lane(number).slot(route.kind));
+        }
+        // SAFETY: it is null or points to a node of the route's map, which keeps its nodes.
+        let node = unsafe { self.node.as_ref::<'a>() }?;
+        self.node = node.next().map_or(ptr::null(), ptr::from_ref);
+        Some(node.slot(route.kind))
+    }
+}
+
+fn smaller_table(core: &Core) -> &Table {
+    let current = core.current();
+    current.next().filter(|next| next.homes < current.homes).unwrap_or(current)
+}
+
+/// The homes of a stop. Each home of either table belongs to one stop.
+fn homes_at(core: &Core, segment: usize) -> Homes {
+    let current = core.current();
+    let Some(next) = current.next() else { return (segment..segment + 1).chain(0..0) };
+    let segments = current.homes.min(next.homes) as u128;
+    let share = |first: usize, homes: usize| {
+        let start_of =
+            |segment: usize| first + (segment as u128 * homes as u128 / segments) as usize;
+        start_of(segment)..start_of(segment + 1)
+    };
+    share(0, current.homes).chain(share(current.homes, next.homes))
+}
+
+/// The way to a home of the current table or, counting on, of the next.
+#[inline]
+fn route(core: &Core, number: usize) -> Option<Route<'_>> {
+    let current = core.current();
+    match number.checked_sub(current.homes) {
+        None => Route::to(0, current, number),
+        Some(home) => Route::to(0, current.next()?, home),
+    }
+}
