@@ -71,7 +71,7 @@ impl Cost {
             probes: mean_probes,
             probe_variance: mean(probes.iter().map(|count| (count - mean_probes).powi(2))),
             most_probes: probes.into_iter().fold(0.0, f64::max),
-            cache_lines: mean(lines.into_iter()),
+            cache_lines: mean(lines),
         }
     }
 }
