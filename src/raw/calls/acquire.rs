@@ -1,9 +1,9 @@
 //! Finding a key and taking its lock.
 //!
-//! The usual way takes no bucket lock: it follows the handshake in `lock` for
-//! each slot whose tag matches. Where a key lock is held, the caller spins for a
-//! moment, and leaves the bucket lock to others. If it stays held, the key is compared
-//! under the bucket lock instead, so that nobody waits for another key with the same tag.
+//! The fast path takes no bucket lock: it follows the handshake in `lock` for each slot whose tag
+//! matches. Where a key lock is held, the caller spins for a moment, and leaves the bucket lock to
+//! others. If it stays held, the key is compared under the bucket lock instead, so that nobody
+//! waits for another key with the same tag.
 
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
@@ -21,7 +21,7 @@ pub(in crate::raw) struct Locker<'a, H, W> {
     position: Position,
     key: W,
     spin: Spin,
-    /// The last key lock that it could not take because of another caller.
+    /// The last key lock that was held by another caller, unless its home was biased.
     pub contended: Option<&'a KeyLock>,
     _hold: PhantomData<H>,
 }
@@ -43,13 +43,13 @@ impl<'a, H: Hold<'a>, W: Wanted> Reader<'a> for Locker<'a, H, W> {
             self.contended = (!home.seen.has(Flag::Biased)).then_some(slot.lock);
             return Search::Unsure;
         };
-        // SAFETY: the handshake has shown that the slot holds an entry, whose key lock is held.
-        // It is in a yard, as only readers that take no lock are shown a list.
+        // SAFETY: the handshake has shown that the slot holds an entry, whose key lock is held. It is in
+        // the frontyard or the backyard, as a search shows list nodes only to readers that take no lock.
         if !unsafe { home.route.prefix_allows(slot, self.position) && self.key.is_in(slot.pointer) }
         {
             return Search::Absent;
         }
-        // Nothing here panics, and with no clean-up to plan the hold stays in registers.
+        // Nothing here panics. `ManuallyDrop` removes the unwind path, so the hold stays in registers.
         let hold = ManuallyDrop::new(hold);
         if hold.is_counted_read() {
             home.note_counted_read(self.position);
@@ -80,8 +80,8 @@ impl Core {
         self.search(self.kind(), position, &mut Locker { spin, ..Locker::new(position, key) })
     }
 
-    /// Locks a key that the tiers have not, after some help with any resize. It first backs off from
-    /// a lock that they found `contended`. Unless it `waits`, it only spins.
+    /// The slow path of a lookup, after both tiers were unsure. It may help a resize, and backs off
+    /// from a lock that they found `contended`. Unless it `waits`, it only spins for a held key.
     #[cold]
     pub fn hold<'a, H: Hold<'a>>(
         &'a self,
@@ -129,7 +129,8 @@ impl Core {
         }
     }
 
-    /// Never waits for a key lock: a key that is held is compared under its bucket lock.
+    /// Whether a key is present. It never waits for a key lock: a key that is held is compared
+    /// under its bucket lock.
     pub fn contains(&self, position: Position, key: &dyn Wanted, hash: &dyn Rehash) -> bool {
         resize::help_in_passing(self, hash);
         match self.hold_anywhere::<Shared<'_>>(position, key, Spin::new(0)) {

@@ -1,7 +1,7 @@
 //! Claiming the hash of a key that is yet to be made, and waiting for such claims to end.
 //!
-//! A claim is a write lock on a cell of `claims`, so it has the line, the fairness and the named
-//! deadlocks of any key. Only interning takes one, and it adds its entry before it lets go.
+//! A claim is a write lock on a cell of `claims`, so it has the wait queue, the fairness and the
+//! deadlock detection of any key. Only interning takes one, and it adds its entry before it lets go.
 //!
 //! An invalidation waits for claims first and removes second. It and a claimer each fence between
 //! their write and their read. So either it sees the claim, or the claimer's closure sees whatever
@@ -30,7 +30,8 @@ impl<S: Slot> Root<S> {
         claim
     }
 
-    /// One attempt to see `hash` unclaimed. It writes nothing if nobody is interning that hash.
+    /// One attempt to wait until `hash` is unclaimed. It writes nothing if nobody is interning that
+    /// hash.
     pub(in crate::raw) fn attempt_outwait_claim(&self, hash: u64, turn: Turn) -> Attempt<'_, ()> {
         fence(SeqCst);
         let Some(core) = self.get() else { return Ok(()) };
@@ -69,18 +70,18 @@ fn attempt_claim(core: &Core, hash: u64, turn: Turn) -> Attempt<'_, Exclusive<'_
     }
 }
 
-/// A cell that was in use a moment ago.
+/// A cell of `claims` that was held or waited for when it was listed.
 pub(in crate::raw) struct OpenClaim<'a> {
     core: &'a Core,
     node: Cells<'a>,
     lock: &'a KeyLock,
 }
 
-// SAFETY: it reaches only locks and atomics, and no entry.
+// SAFETY: an `OpenClaim` reaches only locks and atomics, and no entry.
 unsafe impl Send for OpenClaim<'_> {}
 
 impl<'a> OpenClaim<'a> {
-    /// One attempt to see it end.
+    /// One attempt to wait until this claim has ended.
     pub fn attempt_outwait(&self, turn: Turn) -> Attempt<'a, ()> {
         attempt_outwait(self.core, self.node, self.lock, || true, turn)
     }

@@ -1,5 +1,5 @@
-//! The attempts of a write that meets a flag, a held key or a resize. They know no types: they leave
-//! the caller a locked home and a slot, or show it the slot to empty.
+//! The slow path of a write that meets a flag, a held key or a resize. It is compiled once for all
+//! types, so it gives the caller a locked home and a slot to fill, or a slot to empty.
 
 use crate::raw::cpu::prefetch_to_write;
 use crate::raw::home::{Home, Site};
@@ -20,7 +20,8 @@ pub(in crate::raw) struct Place<'a> {
 /// Takes an entry out of its slot, for a removal that knows no types.
 pub(in crate::raw) trait Taker {
     /// # Safety
-    /// The slot is of the call's map and holds an entry, and the caller may change it and treats it as empty afterwards.
+    /// The slot belongs to this taker's map and holds an entry. The caller has exclusive access to
+    /// it, and treats it as empty afterwards.
     unsafe fn take_from(&mut self, slot: SlotRef<'_>);
 }
 
@@ -29,14 +30,14 @@ pub(in crate::raw) struct Taken<S: Slot>(pub(in crate::raw) Option<Entry<S>>);
 
 impl<S: Slot> Taker for Taken<S> {
     unsafe fn take_from(&mut self, slot: SlotRef<'_>) {
-        // SAFETY: these are the caller's conditions.
+        // SAFETY: the caller promises that the slot is an `S` with an entry, and gives that up.
         self.0 = Some(unsafe { slot.get::<S>().take() });
     }
 }
 
 impl<'a> Home<'a> {
-    /// Keeps all others from an entry, or returns `None` if it is held. It takes the key lock only
-    /// if that is in use, as a key's line learns of calls only as they release it.
+    /// Gets exclusive access to an entry, or returns `None` if it is held. The bucket lock is enough if
+    /// the key lock is unused. Otherwise this takes that too, as only a release moves its wait queue on.
     #[inline]
     pub(super) fn exclude(&self, slot: SlotRef<'a>, turn: Turn) -> Option<Option<Exclusive<'a>>> {
         if slot.state().is_unused() {
@@ -47,7 +48,7 @@ impl<'a> Home<'a> {
 }
 
 impl Core {
-    /// Finds a key's slot, or takes one for it unless others are in line to add it. It first gives
+    /// Finds a key's slot, or takes one for it unless others are queued to add it. It first gives
     /// the table the help that is due from an insert.
     pub(super) fn attempt_place(
         &self,
@@ -96,7 +97,7 @@ impl Core {
         block(|turn| self.attempt_remove(position, key, taker, Loads::Ignore, turn));
     }
 
-    /// One attempt at that.
+    /// One attempt to remove a key, whose entry goes to `taker`.
     pub(super) fn attempt_remove(
         &self,
         position: Position,

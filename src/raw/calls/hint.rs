@@ -18,10 +18,10 @@ const FEW: usize = 32;
 const GROWTH: usize = 8;
 
 pub(crate) struct Hint {
-    /// The entries that the map would have if those announced included all that it had.
+    /// The entries announced. They may include all that the map has, so its `len` is not added.
     total: usize,
     len_before: usize,
-    /// The size of a table for some entries.
+    /// Gives the number of homes for a number of entries.
     size: fn(usize) -> Option<usize>,
     arrived: Statistic,
     /// Whether one of the threads that share the hint is making room.
@@ -29,7 +29,8 @@ pub(crate) struct Hint {
 }
 
 impl<S: Slot<Key: Hash>> Root<S> {
-    /// Makes the first room for `incoming` entries, unless they are few. It may fail, and promises nothing.
+    /// Makes the first room for `incoming` entries, unless they are few. A failed allocation is
+    /// ignored and, unlike `try_reserve`, this does not keep the room from a later shrink.
     pub(crate) fn expect(&self, incoming: usize, hasher: &impl BuildHasher) -> Option<Hint> {
         let total = Some(incoming).filter(|&incoming| incoming > FEW)?;
         // A map that is being collected ends as one that was sized in advance does. Any other
@@ -54,8 +55,8 @@ impl<S: Slot<Key: Hash>> Root<S> {
         }
     }
 
-    /// Reserving moves the whole map in one call, so a batch that is smaller than the map lets it
-    /// grow in the usual steps.
+    /// Reserves the room that `hint` has earned so far. Reserving moves the whole map in one call,
+    /// so a batch that is smaller than the map gets none, and the map grows in the usual steps.
     fn make_room_for(&self, hint: &Hint, hasher: &impl BuildHasher) {
         let len = self.len();
         let entries = hint.total.min(len.saturating_mul(GROWTH).max(FIRST_ROOM));

@@ -1,6 +1,6 @@
 //! One call on one key, from a hash to a slot, for either kind of slot.
 //!
-//! It may use `resize` and everything below that. It knows nothing of guards, or of scans.
+//! This layer may use `resize` and everything below that. It knows nothing of guards, or of scans.
 
 pub(super) mod acquire;
 pub(super) mod claim;

@@ -51,7 +51,7 @@ impl<S: Slot> Root<S> {
 
     #[inline]
     pub(in crate::raw) fn get(&self) -> Option<&Core> {
-        // SAFETY: it is null or points to a core that lives until `self` drops.
+        // SAFETY: the pointer is null or points to a core that lives until `self` drops.
         unsafe { self.core.load(Acquire).as_ref() }
     }
 
@@ -60,7 +60,8 @@ impl<S: Slot> Root<S> {
         self.get().unwrap_or_else(|| allocate_least(&self.core, S::KIND, self.fixed_seed))
     }
 
-    /// Returns the core: a new one of `homes`, or that of a thread which was quicker.
+    /// Installs a core with `homes` homes and returns it, or the one that another thread installed
+    /// first.
     pub(in crate::raw) fn allocate(
         &self,
         homes: usize,
@@ -111,7 +112,8 @@ impl<S: Slot<Key: Hash>> Root<S> {
         Ok(())
     }
 
-    /// A map's first table fits exactly, and any later one has the `size` for its entries.
+    /// Makes room for `additional` entries, and blocks shrinking while the result lives. A map's
+    /// first table fits exactly. For any later one, `size` turns a count of entries into homes.
     pub(super) fn make_room(
         &self,
         additional: usize,
@@ -139,14 +141,14 @@ impl<S: Slot<Key: Hash>> Root<S> {
         self.shrinking().inspect(|core| resize::shrink_a_little(core, rehash::<S, _>(hasher)));
     }
 
-    /// Does all the shrinking that is due, if that is switched on. It runs the user's `Hash`.
-    /// A walk should have ended, or its pinned entries keep their old shard.
+    /// Does all the shrinking that is due, if that is switched on. It runs the user's `Hash`. Drop
+    /// any `Cursor` first, or its pinned entries keep their old shard allocated.
     #[inline]
     pub(crate) fn after_removals(&self, hasher: &impl BuildHasher) {
         self.shrinking().inspect(|core| resize::shrink_if_sparse(core, rehash::<S, _>(hasher)));
     }
 
-    /// Takes one step of the same, and returns whether there may be more.
+    /// Takes one step of [`Self::after_removals`], and returns whether there may be more.
     pub(crate) fn step_after_removals(&self, hasher: &impl BuildHasher) -> bool {
         self.shrinking().is_some_and(|core| resize::step_if_sparse(core, rehash::<S, _>(hasher)))
     }
@@ -181,9 +183,10 @@ impl<S: Slot> Drop for Root<S> {
 /// A table that has left its map. It frees the memory as it drops, but drops no entry.
 pub(in crate::raw) struct OwnedCore(NonNull<Core>);
 
-// SAFETY: a core's own fields are atomic or under locks. Whoever uses its slots answers for those.
+// SAFETY: a core's own fields are atomic or under locks. Whoever reads its slots must check that
+// the entries may be sent.
 unsafe impl Send for OwnedCore {}
-// SAFETY: as for `Send`.
+// SAFETY: `&self` gives only `&Core`, whose fields are atomic or under locks. Slots need `unsafe`.
 unsafe impl Sync for OwnedCore {}
 
 impl OwnedCore {
@@ -196,7 +199,7 @@ impl OwnedCore {
 
 impl Drop for OwnedCore {
     fn drop(&mut self) {
-        // SAFETY: `allocate` made it, and this is its only owner.
+        // SAFETY: `allocate` made the core, and `self` is its only owner.
         unsafe { free(self.0) };
     }
 }
@@ -224,7 +227,7 @@ fn allocate<'a>(
     let memory = ledger::allocate(Layout::new::<Core>())?;
     let install = || root.compare_exchange(ptr::null_mut(), memory.as_ptr(), AcqRel, Acquire);
     // SAFETY: the memory is fresh and has a core's layout. It is freed only if it was never shared.
-    // Unless that failed, the root then has a core, which lives as long as it does.
+    // Unless `open` failed, `root` then points to a core that lives as long as the root does.
     unsafe {
         memory.write(Core::new(kind, multiplier, is_repeatable));
         let opened = memory.as_ref().open(homes, opening);
@@ -238,7 +241,7 @@ fn allocate<'a>(
 /// # Safety
 /// `core` came from `allocate`, and nobody uses it again.
 unsafe fn free(core: NonNull<Core>) {
-    // SAFETY: these are the caller's conditions.
+    // SAFETY: the caller promises that `core` came from `allocate`, and is not used again.
     unsafe {
         core.drop_in_place();
         ledger::free(core, Layout::new::<Core>());

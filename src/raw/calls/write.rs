@@ -1,8 +1,8 @@
 //! Inserting, overwriting and removing under the bucket lock alone.
 //!
-//! The first tier is inlined. It locks a home that has no flag, and settles its frontyard. The
-//! second goes on to the backyard under the same lock. Whatever is left, which is a flag, a held key
-//! or help with a resize, goes to the attempts in `general`.
+//! The first tier is inlined. It locks a home that has no flag, and deals with its frontyard. The
+//! second goes on to the backyard under the same lock. Whatever is left, which is a flag, a held
+//! key or help with a resize, goes to the attempts in `general`.
 
 use std::hash::{BuildHasher, Hash};
 
@@ -20,7 +20,8 @@ use crate::raw::table::slot::{Entry, Slot, SlotRef, Wanted, wanted};
 use crate::sync::{Relaxed, reached};
 
 impl<S: Slot<Key: Hash + Eq>> Root<S> {
-    /// The first tier of an insert. Unless it `WAITS`, it takes a held key for present, and returns the new value.
+    /// The first tier of an insert. Unless it `WAITS`, it leaves a held key as it is, and hands
+    /// `value` back.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn insert<const WAITS: bool>(
         &self,
@@ -37,20 +38,20 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
             let found = home.find_in_front(tags, position, wanted::<S>(|other| *other == key));
             if let Some(slot) = found.map(|index| home.route.front_slot(index)) {
                 if slot.state().is_unused() {
-                    // SAFETY: it is an entry of this home, and its key lock is unused.
+                    // SAFETY: the slot has an entry of this locked home, and its key lock is unused.
                     return Some(unsafe { overwrite::<S>(slot, home, key, value) });
                 }
             } else if !core.resizing.load(Relaxed) {
                 let Some(index) = home.route.nearest(tags.vacant(), position) else {
                     let home = home.suspend();
-                    // SAFETY: that is the home of this position.
+                    // SAFETY: the suspended home is that of `position` in `core`.
                     return unsafe {
                         Self::spill::<WAITS>(core, home, position, key, value, hasher)
                     };
                 };
                 if !home.bucket().has_spilled() {
                     let slot = home.take_front_slot(index, position);
-                    // SAFETY: the slot has just been taken.
+                    // SAFETY: the slot is an `S`, and has just been taken in this locked home.
                     unsafe { home.fill::<S>(slot, position, key, value) };
                     return None;
                 }
@@ -72,7 +73,7 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
         value: S::Value,
         hasher: &impl BuildHasher,
     ) -> Option<S::Value> {
-        // SAFETY: this is the caller's condition.
+        // SAFETY: the caller promises that `suspended` is the home of `position` in `core`.
         let home = unsafe { suspended.resume(core, S::KIND, position) };
         let placed = place_in_back(&home, position, wanted::<S>(|other| *other == key));
         let Some((slot, is_new)) =
@@ -101,7 +102,7 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
             }
             false => Self::put_unless_held(core, position, &mut key, &mut value, hasher),
         };
-        // Before the return, so that `old` is dropped if this panics.
+        // Drop the key before the return, or a panic in its `Drop` would leak `old`.
         drop(key);
         old
     }
@@ -117,7 +118,7 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
             .unwrap_or_else(|_| value.take())
     }
 
-    /// One attempt to insert. It takes the key only to store it, so that a duplicate drops with no lock held.
+    /// One attempt to insert. It takes the key only to store it, so a duplicate drops with no lock held.
     #[inline]
     pub(in crate::raw) fn attempt_insert(
         &self,
@@ -147,8 +148,8 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
         }
     }
 
-    /// The end of that attempt. It is apart so that its copies of the pair, in a debug build, are not
-    /// on the stack during a step of a resize.
+    /// The second half of [`Self::attempt_put`]. It is a separate function so that its copies of
+    /// the pair, in a debug build, are not on the stack during a step of a resize.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn put<'a>(
         Place { home, slot, is_new }: Place<'a>,
@@ -158,7 +159,7 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
         turn: Turn,
     ) -> Attempt<'a, Option<S::Value>> {
         if is_new {
-            // SAFETY: the slot has just been taken.
+            // SAFETY: the slot is an `S`, and has just been taken in this locked home.
             unsafe { home.fill::<S>(slot, position, unspent(key), unspent(value)) };
             return Ok(None);
         }
@@ -203,14 +204,14 @@ impl<S: Slot<Key: Hash>> Root<S> {
                     home.bucket().empty(index);
                     core.stripes.count(Change::Removed);
                     if home.bucket().has_spilled() {
-                        // SAFETY: that is the home of this position.
+                        // SAFETY: the suspended home is that of `position` in `core`.
                         unsafe { Self::refill(core, home.suspend(), position, index) };
                     }
                     return Some(entry);
                 }
                 Some(_) => {}
                 None => {
-                    // SAFETY: that is the home of this position.
+                    // SAFETY: the suspended home is that of `position` in `core`.
                     return unsafe {
                         Self::remove_from_back(core, home.suspend(), position, key, hasher)
                     };
@@ -226,7 +227,7 @@ impl<S: Slot<Key: Hash>> Root<S> {
     /// As for [`SuspendedHome::resume`].
     #[inline(never)]
     unsafe fn refill(core: &Core, suspended: SuspendedHome<'_>, position: Position, index: usize) {
-        // SAFETY: this is the caller's condition.
+        // SAFETY: the caller promises that `suspended` is the home of `position` in `core`.
         unsafe { suspended.resume(core, S::KIND, position) }.refill(index);
     }
 
@@ -242,7 +243,7 @@ impl<S: Slot<Key: Hash>> Root<S> {
         key: &Q,
         hasher: &impl BuildHasher,
     ) -> Option<Entry<S>> {
-        // SAFETY: this is the caller's condition.
+        // SAFETY: the caller promises that `suspended` is the home of `position` in `core`.
         let home = unsafe { suspended.resume(core, S::KIND, position) };
         let backyard = home.route.backyard()?;
         backyard.prefetch(position, prefetch_to_write);
@@ -313,8 +314,8 @@ fn place_in_back<'a>(
     Some((home.take_back_slot(&backyard, lanes, position)?, true))
 }
 
-/// One attempt to find a key's slot or take one, for a call that is already out of line.
-/// It goes through both tiers in one piece.
+/// One attempt to find a key's slot or take one, for a caller that is not itself inlined. It tries
+/// both tiers, and then the slow path.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn attempt_place<'a, S: Slot<Key: Hash>>(
     core: &'a Core,
@@ -344,8 +345,8 @@ pub(in crate::raw) fn attempt_place<'a, S: Slot<Key: Hash>>(
     }
 }
 
-/// Stores a pair in its place, and returns any old value.
-/// It is apart from its caller, whose frame in a debug build would keep a copy of the pair for each way.
+/// Stores a pair in its place, and returns any old value. It is a separate function, as in a debug
+/// build its caller's frame would keep a copy of the pair for each branch.
 ///
 /// # Safety
 /// The slot is an `S`. It has just been taken, or its key lock is unused.
@@ -356,7 +357,7 @@ unsafe fn fill_or_overwrite<S: Slot>(
     key: S::Key,
     value: S::Value,
 ) -> Option<S::Value> {
-    // SAFETY: these are the caller's conditions.
+    // SAFETY: the caller promises an `S` that has just been taken, or whose key lock is unused.
     unsafe {
         if !is_new {
             return Some(overwrite::<S>(slot, home, key, value));
@@ -377,10 +378,10 @@ unsafe fn overwrite<S: Slot>(
     key: S::Key,
     value: S::Value,
 ) -> S::Value {
-    // SAFETY: these are the caller's conditions.
+    // SAFETY: the home is locked, and the caller promises an `S` with an entry that nobody holds.
     let old = unsafe { slot.get::<S>().replace_value(value) };
     drop(home);
-    // Before the return, so that `old` is dropped if this panics.
+    // Drop the key before the return, or a panic in its `Drop` would leak `old`.
     drop(key);
     old
 }

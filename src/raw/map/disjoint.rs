@@ -4,8 +4,8 @@
 //! they are free, as their holders may want a key that the call has. If one is not, the call
 //! releases everything, and begins the next round with that key.
 //!
-//! Each key's holders could keep it out in turn. So after a few rounds it also stands in all the
-//! keys' lines at once, as a [`Gathering`], for a time that grows fourfold from round to round.
+//! Each key's holders could keep the call out in turn. So after a few rounds it also joins all the keys'
+//! wait queues at once, as a [`Gathering`], for a time that grows fourfold from round to round.
 
 use std::array;
 use std::hash::{BuildHasher, Hash};
@@ -25,7 +25,7 @@ type Round<'a, K, V, const N: usize> = Result<[Option<Occupied<'a, K, V, ThisThr
 /// The rounds before the first gathering, which makes other callers sleep.
 const ROUNDS_BEFORE_GATHERING: u32 = if MODELLED { 1 } else { 4 };
 
-/// How long the first gathering lasts, and how often that grows: to about a minute.
+/// How long the first gathering lasts, and how many times that grows fourfold: to about a minute.
 const FIRST_PATIENCE: Duration = Duration::from_millis(1);
 const MOST_GROWTHS: u32 = 8;
 
@@ -36,7 +36,7 @@ struct Keys<'q, Q: ?Sized, S, const N: usize> {
     hasher: &'q S,
     keys: [&'q Q; N],
     hashes: [u64; N],
-    /// Their indices in order of hash, so that two calls seldom each hold what the other wants.
+    /// The keys' indices in order of hash, so that two calls seldom each hold what the other wants.
     order: [usize; N],
 }
 
@@ -51,7 +51,7 @@ impl<K: Hash, V> RawMap<K, V> {
         assert!((0..N).all(|index| !keys[..index].contains(&keys[index])), "{DUPLICATE}");
         let hashes = keys.map(|key| hasher.hash_one(key));
         let mut order = array::from_fn(|index| index);
-        // A user's model must repeat, which random hashes do not.
+        // A user's loom model must lock in the same order in every run, and random hashes would not.
         if !MODELLED || cfg!(iceberg_map_models) {
             order.sort_unstable_by_key(|&index| hashes[index]);
         }
@@ -102,7 +102,7 @@ impl<K: Hash, V> RawMap<K, V> {
         Ok(entries)
     }
 
-    /// Stands in every key's line until it has all the keys, or its time is up.
+    /// Stays in every key's wait queue until the call has all the keys, or its time is up.
     #[cold]
     #[track_caller]
     fn gather<Q: Equivalent<K> + ?Sized, const N: usize>(
@@ -118,7 +118,7 @@ impl<K: Hash, V> RawMap<K, V> {
                 let key = self.approach(wanted.hashes[index], is_key);
                 key.is_some_and(|key| !gathering.has_turn(index, key))
             };
-            // It asks of every key, and so joins every line.
+            // `max` does not stop at the first held key, so this joins every key's queue.
             let outcome = match (0..N).filter(is_held).max() {
                 Some(held) => Err(held),
                 None => {
@@ -134,7 +134,8 @@ impl<K: Hash, V> RawMap<K, V> {
         }
     }
 
-    /// What an attempt to write a key would give if that were held, unless it is absent.
+    /// Locks a key's home and returns a `Busy` with which to join its wait queue, whether or not
+    /// the key is held. `None` if the key is absent or only reserved.
     fn approach(&self, hash: u64, is_key: impl Fn(&K) -> bool) -> Option<Busy<'_>> {
         let core = self.root.get()?;
         let position = core.position(hash);

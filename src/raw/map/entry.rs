@@ -25,7 +25,8 @@ struct LockedKey<'a, K, V, O: Owner> {
     lock: Recorded<Exclusive<'a>, O>,
 }
 
-// SAFETY: it can do what `&RawMap` can, and any thread may release a lock that none has recorded.
+// SAFETY: a `LockedKey` can do only what `&RawMap` can, and any thread may release a lock that is
+// in no thread's record.
 unsafe impl<K: Send + Sync, V: Send + Sync> Send for LockedKey<'_, K, V, AnyThread> {}
 // SAFETY: `&self` gives only `&K` and `&V`.
 unsafe impl<K: Sync, V: Sync, O: Owner> Sync for LockedKey<'_, K, V, O> {}
@@ -33,8 +34,8 @@ unsafe impl<K: Sync, V: Sync, O: Owner> Sync for LockedKey<'_, K, V, O> {}
 /// A locked home, and the site of an entry there.
 type Found<'a> = (Home<'a>, Site<'a>);
 
-/// An entry is in the home of the `position` where it was locked, unless that has moved. Then it is
-/// a stray further on, or anywhere nearby if its `Hash` is inconsistent.
+/// Locks the home of the entry that `lock` guards. That is the home of `position` unless it has
+/// moved. The entry is then forwarded from a later home, or from any if its `Hash` is inconsistent.
 fn find_home<'a>(core: &'a Core, lock: &KeyLock, position: Position) -> Found<'a> {
     let home = core.lock_home(position);
     if let Some(site) = home.site_of(lock) {
@@ -69,10 +70,10 @@ impl<'a, K, V, O: Owner> LockedKey<'a, K, V, O> {
         find_home(self.core, self.lock.hold.lock(), self.position)
     }
 
-    /// The same, given the key's home and site.
+    /// Takes the key out of the map, given its locked home and its site. The slot has no value.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn remove_key_from(self, (home, site): Found<'a>, counted: bool) -> K {
-        // SAFETY: both locks are held, so nobody else is reading the key.
+        // SAFETY: the bucket lock and the key lock are held, so nobody else is reading the key.
         let key = unsafe { self.cells().key.take() };
         home.vacate(site, self.lock.unrecord(), counted);
         key
@@ -95,19 +96,20 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
 
     #[inline]
     pub(crate) fn pair(&self) -> (&K, &V) {
-        // SAFETY: the write lock keeps the value present, and to this guard.
+        // SAFETY: the write lock keeps the value present, and other threads away from it.
         (self.0.key(), unsafe { self.0.cells().value.reading().0.as_ref() })
     }
 
     #[inline]
     pub(crate) fn pair_mut(&mut self) -> (&K, &mut V) {
-        // SAFETY: as in `pair`, and `&mut self` excludes this guard's other borrows.
+        // SAFETY: the write lock gives sole access to the value, and `&mut self` excludes this
+        // guard's other borrows.
         (self.0.key(), unsafe { self.0.cells().value.writing().0.as_mut() })
     }
 
     #[inline]
     pub(crate) fn into_guard(self) -> WriteGuard<'a, K, V, O> {
-        // SAFETY: the slot holds an entry, and this is its lock.
+        // SAFETY: the slot holds an entry, and `lock` is its key lock.
         unsafe { WriteGuard::new(self.0.slot, self.0.lock) }
     }
 
@@ -166,7 +168,7 @@ impl<'a, K, V, O: Owner> Occupied<'a, K, V, O> {
     }
 }
 
-/// A key with no value, which it removes as it drops. `COUNTED` says that `len` includes it.
+/// A locked key without a value. Dropping this removes the key. `COUNTED` says that `len` includes it.
 struct KeyWithoutValue<'a, K, V, O: Owner, const COUNTED: bool>(
     ManuallyDrop<LockedKey<'a, K, V, O>>,
 );
@@ -189,7 +191,7 @@ impl<'a, K, V, O: Owner, const COUNTED: bool> KeyWithoutValue<'a, K, V, O, COUNT
 
 impl<K, V, O: Owner, const COUNTED: bool> Drop for KeyWithoutValue<'_, K, V, O, COUNTED> {
     fn drop(&mut self) {
-        // SAFETY: `self` is not used again.
+        // SAFETY: this is `drop`, so the field is taken once and not used again.
         unsafe { ManuallyDrop::take(&mut self.0) }.remove_key(COUNTED);
     }
 }
@@ -232,7 +234,7 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
         hasher: &impl BuildHasher,
     ) -> Entered<'a, G, K, V, ThisThread> {
         if let Search::Found(guard) = self.lock::<G, false>(hash, |other| *other == key, hasher) {
-            // Before the return, so that the guard is dropped if this panics.
+            // Drop the key before the return, or a panic in its `Drop` would leak the guard.
             drop(key);
             return Entered::Present(guard);
         }
@@ -299,12 +301,12 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
             attempt_place::<Pair<K, V>>(core, position, is_key, hasher, G::Hold::ACCESS, turn)?;
         if !is_new {
             let held = home.hold(slot, position, turn).map_err(|busy| busy.adding(position.0))?;
-            // SAFETY: it is an entry of this map.
+            // SAFETY: `held` is an entry of this map.
             return Ok(Entered::Present(unsafe { G::of_any(core, held) }));
         }
         let key = unspent(key);
         let hold = Exclusive::reserve(slot.lock, &core.waiters);
-        // SAFETY: the slot is empty, and both of its locks are held.
+        // SAFETY: the slot is empty, and its bucket lock and its key lock are held.
         unsafe { slot.get::<Pair<K, V>>().key.put(key) };
         drop(home);
         let locked =

@@ -1,8 +1,8 @@
 //! A map that nobody can change, read with no lock and no version.
 //!
-//! Freezing ends any resize, and drops the keys of forgotten reservations. From then on there is
-//! one table, every home has a shard, and every tag stands for a key with a value. The key locks
-//! that remain belong to forgotten guards, and mean nothing. Strays are found through their nodes.
+//! Freezing ends any resize, and drops the keys of forgotten reservations. From then on there is one
+//! table, every home has a shard, and every tag stands for a key with a value. The key locks that remain
+//! belong to forgotten guards, and mean nothing. Forwarded entries are found through their nodes.
 
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
@@ -21,7 +21,8 @@ use crate::raw::table::pair::Pair;
 use crate::raw::table::position::Position;
 use crate::raw::table::slot::{AnySlot, Slot};
 
-/// It never lends out its map, as even a locking read may move entries.
+/// A map that nobody can change. It never lends out its `RawMap`, as even a locking read may move
+/// entries.
 pub(crate) struct Frozen<K, V> {
     map: RawMap<K, V>,
     /// The map's table and seed, which saves each lookup a step.
@@ -32,7 +33,7 @@ pub(crate) struct Frozen<K, V> {
     steps: Steps,
 }
 
-// SAFETY: it owns its map, and `table` points into that.
+// SAFETY: a `Frozen` owns its map, and `table` points into that.
 unsafe impl<K: Send, V: Send> Send for Frozen<K, V> {}
 // SAFETY: `&self` gives only `&K` and `&V`, and writes nothing.
 unsafe impl<K: Sync, V: Sync> Sync for Frozen<K, V> {}
@@ -49,7 +50,7 @@ impl<K, V> Frozen<K, V> {
         finished.unwrap_or_else(|error| error.abort());
         let has_reservation = map.root.get().is_some_and(|core| {
             let mut cursor = UnlockedCursor::straight(Some(core));
-            // SAFETY: this function owns the map, and does not change it during the sweep.
+            // SAFETY: this function owns the map, and does not change it during the scan.
             std::iter::from_fn(|| unsafe { cursor.next(core) })
                 .any(|slot| slot.state().is_reserved())
         });
@@ -97,7 +98,7 @@ impl<K, V> Frozen<K, V> {
         self.table.map(|table| unsafe { table.as_ref() })
     }
 
-    /// Examines the likeliest slot, which settles most lookups.
+    /// Looks up a key. It first examines the likeliest slot, which settles most lookups.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn get(&self, hash: u64, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {
         let (table, position) = (self.table()?, Pair::<K, V>::KIND.position(hash, self.seed));
@@ -139,12 +140,13 @@ impl<K, V> Frozen<K, V> {
         let is_listed = route.bucket().lock.version().has(Flag::Listed);
         route.search((route.bucket().tags(), is_listed), position, |site| match site {
             Site::Listed(node) if node.position() != position => None,
-            // SAFETY: it gets only slots that have a tag or a node, and the map is frozen.
+            // SAFETY: the search shows only slots that have a tag or a node, and the map is frozen.
             _ => Some(unsafe { lend(route.slot(site).pointer) }).filter(|(key, _)| is_key(key)),
         })
     }
 
-    /// The entries of the homes that a scan meets at these `turns`, of which it has [`Self::homes`].
+    /// The entries of the homes that a scan meets at these `turns`. A whole scan has
+    /// [`Self::homes`] turns.
     #[inline]
     pub(crate) fn entries(&self, turns: Range<usize>) -> FrozenIter<'_, K, V> {
         FrozenIter {
@@ -163,26 +165,26 @@ impl<K, V> Frozen<K, V> {
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 unsafe fn lend<'a, K, V>(slot: NonNull<AnySlot>) -> (&'a K, &'a V) {
     let slot = slot.cast::<Pair<K, V>>();
-    // SAFETY: these are the caller's conditions.
+    // SAFETY: the caller promises a `Pair<K, V>` whose entry stays as it is during `'a`.
     unsafe { (slot.as_ref().key.reading().0.as_ref(), slot.as_ref().value.reading().0.as_ref()) }
 }
 
-/// A pass over some homes of a [`Frozen`] map.
+/// An iterator over some homes of a [`Frozen`] map.
 pub(crate) struct FrozenIter<'a, K, V> {
     /// What is left of a home's frontyard, which begins at `slots`.
     front: SlotSet,
     slots: NonNull<Pair<K, V>>,
-    /// What is left of the same home in the other levels.
+    /// What is left of the current home in the backyard and the overflow list.
     spilled: Option<(Route<'a>, Residents)>,
     table: Option<&'a Table>,
-    /// The homes after that one, all within the table.
+    /// The homes after the current one, all within the table.
     steps: Steps,
     _lends: PhantomData<(&'a K, &'a V)>,
 }
 
-// SAFETY: it can do only what `&Frozen` can.
+// SAFETY: the iterator can do only what `&Frozen` can.
 unsafe impl<K: Sync, V: Sync> Send for FrozenIter<'_, K, V> {}
-// SAFETY: the same.
+// SAFETY: `&self` can only be cloned, and a clone gives only `&K` and `&V`.
 unsafe impl<K: Sync, V: Sync> Sync for FrozenIter<'_, K, V> {}
 
 impl<K, V> Clone for FrozenIter<'_, K, V> {
@@ -203,7 +205,7 @@ impl<K, V> FrozenIter<'_, K, V> {
         let table = self.table?;
         let route_to = |home| Some(Route::to(0, table, home)?.of_kind(Pair::<K, V>::KIND));
         loop {
-            // SAFETY: `rest` came from that home, and the map is frozen while `self` lives.
+            // SAFETY: `rest` came from the home of `route`, and the map is frozen while `self` lives.
             let spilled =
                 self.spilled.as_mut().and_then(|(route, rest)| unsafe { rest.next(route) });
             if let Some(slot) = spilled {

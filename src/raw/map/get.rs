@@ -64,7 +64,8 @@ impl<K: Hash, V> RawMap<K, V> {
         until(|turn| self.attempt_lock(hash, is_key, Loads::Ignore, turn)).await
     }
 
-    /// The first tier of a lookup. Unless it `WAITS`, it is unsure after a spin for a held key.
+    /// The first tier of a lookup. Unless it `WAITS`, it returns `Unsure` if the key stays held
+    /// through a spin.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn lock<'a, G: Guard<'a, K, V>, const WAITS: bool>(
         &'a self,
@@ -77,7 +78,7 @@ impl<K: Hash, V> RawMap<K, V> {
         };
         let position = kind.position(hash, core.seed);
         let mut locker = Locker::new(position, wanted::<Pair<K, V>>(is_key));
-        // SAFETY: either is an entry of this map.
+        // SAFETY: both tiers yield an entry of this map, whose slots are `Pair<K, V>`.
         let held = unsafe {
             match core.search_quickly(kind, position, &mut locker) {
                 Search::Found(held) => held.typed(),
@@ -100,7 +101,7 @@ impl<K: Hash, V> RawMap<K, V> {
         Search::Found(G::of(core, held))
     }
 
-    /// The second tier, which searches the whole home.
+    /// The second tier of a lookup, which searches the frontyard and the backyard before the slow path.
     #[inline(never)]
     fn lock_further<'a, H: Hold<'a>, const WAITS: bool>(
         core: &'a Core,
@@ -122,7 +123,7 @@ impl<K: Hash, V> RawMap<K, V> {
         core.hold(position, &key(), rehash::<Pair<K, V>, _>(hasher), contended, WAITS)
     }
 
-    /// Never waits for a key lock.
+    /// Whether a key is present. It never waits for a key lock.
     #[inline]
     pub(crate) fn contains(
         &self,
@@ -160,7 +161,7 @@ impl<K: Hash, V> RawMap<K, V> {
             Search::Unsure => core.attempt_hold(position, &key, loads, turn)?,
             outcome => outcome.found(),
         };
-        // SAFETY: it is an entry of this map.
+        // SAFETY: `held` is an entry of this map.
         Ok(held.map(|held| unsafe { G::of_any(core, held) }))
     }
 }

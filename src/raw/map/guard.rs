@@ -20,7 +20,8 @@ pub(crate) struct ReadGuard<'a, K, V: ?Sized, O: Owner> {
     _borrows: PhantomData<(&'a K, &'a V)>,
 }
 
-// SAFETY: it gives only `&K` and `&V`, and any thread may release a lock that none has recorded.
+// SAFETY: the guard gives only `&K` and `&V`, and any thread may release a lock that is in no
+// thread's record.
 unsafe impl<K: Sync, V: Sync + ?Sized> Send for ReadGuard<'_, K, V, AnyThread> {}
 // SAFETY: `&self` gives only `&K` and `&V`, and further read locks.
 unsafe impl<K: Sync, V: Sync + ?Sized, O: Owner> Sync for ReadGuard<'_, K, V, O> {}
@@ -44,7 +45,7 @@ impl<'a, K, V, O: Owner> ReadGuard<'a, K, V, O> {
 impl<'a, K, V: ?Sized, O: Owner> ReadGuard<'a, K, V, O> {
     #[inline]
     pub(crate) fn pair(&self) -> (&K, &V) {
-        // SAFETY: the read lock keeps both present and unchanged.
+        // SAFETY: the read lock keeps the key and value present and unchanged.
         unsafe { (self.key.as_ref(), self.value.as_ref()) }
     }
 
@@ -64,7 +65,7 @@ impl<'a, K, V: ?Sized, O: Owner> ReadGuard<'a, K, V, O> {
 }
 
 impl<'a, K, V> ReadGuard<'a, K, V, ThisThread> {
-    /// The same lock, lending the key in the value's place.
+    /// Keeps the lock, and lends the key in the value's place.
     pub(crate) fn into_key(self) -> ReadGuard<'a, K, K, ThisThread> {
         let Self { key, access, lock, .. } = self;
         ReadGuard { key, value: key, access, lock, _borrows: PhantomData }
@@ -101,8 +102,8 @@ pub(crate) struct WriteGuard<'a, K, V: ?Sized, O: Owner, const WHOLE: bool = tru
     _borrows: PhantomData<(&'a K, &'a mut V)>,
 }
 
-// SAFETY: it gives `&K` and `&mut V`, and any thread may release a lock that none
-// has recorded. `V: Sync` is for `downgrade`, after which other readers share it.
+// SAFETY: the guard gives `&K` and `&mut V`, and any thread may release a lock that is in no
+// thread's record. `V: Sync` is for `downgrade`, after which other readers share it.
 unsafe impl<K: Sync, V: Send + Sync + ?Sized, const WHOLE: bool> Send
     for WriteGuard<'_, K, V, AnyThread, WHOLE>
 {
@@ -124,7 +125,8 @@ impl<'a, K, V, O: Owner> WriteGuard<'a, K, V, O> {
         Self { key, value, access: (key_access, value_access), lock, _borrows: PhantomData }
     }
 
-    /// Only a whole value may be shared again: a part may lie behind a `Mutex::get_mut`.
+    /// Turns the write lock into a read lock. Only a whole value may be shared again: a part may
+    /// lie behind a `Mutex::get_mut`.
     #[inline]
     pub(crate) fn downgrade(self) -> ReadGuard<'a, K, V, O> {
         let Self { key, value, access, lock, .. } = self;
@@ -142,13 +144,14 @@ impl<'a, K, V, O: Owner> WriteGuard<'a, K, V, O> {
 impl<'a, K, V: ?Sized, O: Owner, const WHOLE: bool> WriteGuard<'a, K, V, O, WHOLE> {
     #[inline]
     pub(crate) fn pair(&self) -> (&K, &V) {
-        // SAFETY: the write lock keeps both present, and other threads read only the key.
+        // SAFETY: the write lock keeps the key and value present, and other threads read only the key.
         unsafe { (self.key.as_ref(), self.value.as_ref()) }
     }
 
     #[inline]
     pub(crate) fn pair_mut(&mut self) -> (&K, &mut V) {
-        // SAFETY: as in `pair`, and `&mut self` excludes this guard's other borrows.
+        // SAFETY: the write lock gives sole access to the value, and `&mut self` excludes this
+        // guard's other borrows.
         unsafe { (self.key.as_ref(), self.value.as_mut()) }
     }
 

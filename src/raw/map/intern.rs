@@ -20,7 +20,7 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
     /// Read-locks the key of `query`, which a lookup has just missed. If it is still absent, this
     /// first adds the entry that `make` gives, which also says whether its key matches the query.
     ///
-    /// Whatever may panic as it drops does so before the return, which would leak the guard.
+    /// Arguments are dropped before the return, as a panic in a `Drop` during it would leak the guard.
     #[inline(never)]
     pub(crate) fn intern<Q, E>(
         &self,
@@ -58,7 +58,8 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
                 drop((query, make));
                 return Ok(guard);
             }
-            // Loads that keep failing could keep this call out. Adding the entry waits in line.
+            // Loads that keep failing could keep this call out. Adding the entry waits in the key's
+            // queue.
             loads = Loads::Ignore;
         };
         let (entry, is_match) = make(query)?;
@@ -83,7 +84,7 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
         let is_key = |other: &K| entry.as_ref().is_some_and(|(key, _)| key == other);
         let Place { home, slot, is_new } =
             attempt_place::<Pair<K, V>>(core, position, is_key, hasher, Access::Read, turn)?;
-        // SAFETY: it gets only entries of this map.
+        // SAFETY: the closure is given only entries of this map.
         let guard = |held| unsafe { ReadGuard::of_any(core, held) };
         if !is_new {
             return home
@@ -92,9 +93,10 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
                 .map_err(|busy| busy.adding(position.0));
         }
         let (key, value) = unspent(entry);
-        // SAFETY: the slot was just taken.
+        // SAFETY: the slot is a `Pair<K, V>`, and has just been taken in this locked home.
         unsafe { home.fill::<Pair<K, V>>(slot, position, key, value) };
-        // The slot was empty, so any holder of its lock is only passing.
+        // The slot was empty, so any holder of its lock has a passing hold (see `lock`), which soon
+        // ends.
         let mut backoff = Backoff::new();
         let hold = loop {
             match Shared::take(slot.lock, &core.waiters, Turn::Cleared) {

@@ -23,13 +23,13 @@ pub(crate) struct RawIntoIter<K, V> {
     _owns: PhantomData<(K, V)>,
 }
 
-// SAFETY: it owns its keys and values, and the rest of it belongs to no thread.
+// SAFETY: the iterator owns its keys and values, and the rest of it belongs to no thread.
 unsafe impl<K: Send, V: Send> Send for RawIntoIter<K, V> {}
 // SAFETY: `&self` gives only a count.
 unsafe impl<K: Sync, V: Sync> Sync for RawIntoIter<K, V> {}
 
 impl<K, V> RawMap<K, V> {
-    /// Takes the whole table, leaving a new map.
+    /// Takes the whole table, leaving the map empty.
     pub(crate) fn take_all(&mut self) -> RawIntoIter<K, V> {
         self.take_by(UnlockedCursor::scattered)
     }
@@ -72,10 +72,10 @@ impl<K, V> Drop for RawMap<K, V> {
 /// Empties a slot. A key that was only reserved is dropped.
 ///
 /// # Safety
-/// The slot is a `Pair<K, V>` that holds a key, and the caller owns it and treats it as empty afterwards.
+/// The slot is a `Pair<K, V>` that holds a key. The caller owns it, and treats it as empty afterwards.
 #[inline]
 unsafe fn take_entry<K, V>(slot: SlotRef<'_>) -> Option<(K, V)> {
-    // SAFETY: these are the caller's conditions, and a key that is not reserved has a value.
+    // SAFETY: the caller gives up this `Pair<K, V>`, which has a key and, unless reserved, a value.
     unsafe {
         let (pair, is_reserved) = (slot.get::<Pair<K, V>>(), slot.state().is_reserved());
         let key = pair.key.take();
@@ -91,7 +91,7 @@ mod parts {
     impl<K, V> Take<(K, V)> for Pair<K, V> {
         #[inline]
         unsafe fn take(slot: SlotRef<'_>) -> Option<(K, V)> {
-            // SAFETY: these are the caller's conditions.
+            // SAFETY: the caller gives up this slot, which is a `Pair<K, V>` that holds a key.
             unsafe { take_entry(slot) }
         }
     }
@@ -102,7 +102,7 @@ mod parts {
     impl<K> Take<K> for Keys {
         #[inline]
         unsafe fn take(slot: SlotRef<'_>) -> Option<K> {
-            // SAFETY: these are the caller's conditions.
+            // SAFETY: the caller gives up this slot, which is a `Pair<K, ()>` that holds a key.
             unsafe { take_entry(slot) }.map(|(key, ())| key)
         }
     }
@@ -110,7 +110,7 @@ mod parts {
     impl<K, V> RawMap<K, V> {
         /// Splits the entries into `count` parts.
         pub(crate) fn into_parts(mut self, count: usize) -> Vec<Part<(K, V)>> {
-            // SAFETY: the slots are such pairs.
+            // SAFETY: the slots are `Pair<K, V>`, and `(K, V)` is the whole of an entry.
             unsafe { self.root.split::<_, Pair<K, V>>(count) }
         }
     }
@@ -118,7 +118,7 @@ mod parts {
     impl<K> RawMap<K, ()> {
         /// Splits the keys into `count` parts.
         pub(crate) fn into_key_parts(mut self, count: usize) -> Vec<Part<K>> {
-            // SAFETY: the slots are pairs of such a key and `()`.
+            // SAFETY: the slots are `Pair<K, ()>`, so a `K` is the whole of an entry.
             unsafe { self.root.split::<_, Keys>(count) }
         }
     }
@@ -130,8 +130,8 @@ impl<K, V> Iterator for RawIntoIter<K, V> {
     fn next(&mut self) -> Option<(K, V)> {
         let core = self.core.as_ref()?.get();
         loop {
-            // SAFETY: this iterator owns the table and never changes its
-            // structure. The sweep yields each entry once, so each is taken once.
+            // SAFETY: this iterator owns the table and never changes its structure. The cursor
+            // yields each entry once, so each is taken once.
             if let Some(entry) = unsafe { take_entry(self.cursor.next(core)?) } {
                 self.remaining -= 1;
                 return Some(entry);

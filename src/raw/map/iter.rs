@@ -1,4 +1,4 @@
-//! A walk that yields guards.
+//! Scans of a map in use that yield guards, and cloning such a map.
 
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
@@ -16,12 +16,12 @@ use crate::raw::scan::sample::Sample;
 use crate::raw::scan::segments::Scan;
 use crate::raw::table::pair::Pair;
 
-/// It holds no key lock between calls, so any thread may continue it.
+/// A cursor that yields guards. It holds no key lock between calls, so any thread may continue it.
 pub(crate) struct RawIter<'a, K, V>(Option<Cursor<'a>>, PhantomData<&'a Root<Pair<K, V>>>);
 
-// SAFETY: it can do only what `&RawMap` can, and its pins belong to no thread.
+// SAFETY: the iterator can do only what `&RawMap` can, and its pins belong to no thread.
 unsafe impl<K: Send + Sync, V: Send + Sync> Send for RawIter<'_, K, V> {}
-// SAFETY: `&self` gives nothing.
+// SAFETY: `&RawIter` gives no access to any entry.
 unsafe impl<K: Send + Sync, V: Send + Sync> Sync for RawIter<'_, K, V> {}
 
 impl<K, V> RawMap<K, V> {
@@ -30,18 +30,18 @@ impl<K, V> RawMap<K, V> {
         RawIter(self.root.get().map(|core| Cursor::new(core, scan, loads)), PhantomData)
     }
 
-    /// Read-locks an entry of `sample`, if that takes no wait and no walk.
+    /// Read-locks an entry of `sample`, if that takes no wait and no cursor.
     #[inline]
     pub(crate) fn pick(&self, sample: &mut Sample) -> Option<ReadGuard<'_, K, V, ThisThread>> {
         let held = sample.pick(self.root.get()?, |home, slot| {
             let hold = home.hold(slot)?;
             Some(Held { slot: slot.pointer, hold, position: home.route.position() })
         });
-        // SAFETY: it is an entry of this map.
+        // SAFETY: `held` is an entry of this map.
         held.map(|held| ReadGuard::new(unsafe { held.typed() }))
     }
 
-    /// A copy of the entries that a walk meets. Each is cloned with only its own key locked.
+    /// A copy of the entries that a scan meets. Each is cloned with only its own key locked.
     pub(crate) fn duplicate(&self, hasher: &impl BuildHasher) -> Self
     where
         K: Hash + Clone,
@@ -55,7 +55,7 @@ impl<K, V> RawMap<K, V> {
             let copy_of = |guard: &ReadGuard<'_, K, V, ThisThread>| {
                 (guard.pair().0.clone(), guard.pair().1.clone())
             };
-            // SAFETY: each is an entry of this map, and its guard lasts until its copy is in.
+            // SAFETY: each `held` is an entry of this map, and its guard lasts until its copy is in.
             unsafe {
                 while let Some(held) = cursor.next::<Shared<'_>>(hash) {
                     let (origin, position) = (cursor.origin(held.hold.lock()), held.position);
@@ -84,7 +84,7 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn next<G: Guard<'a, K, V>>(&mut self, hasher: &impl BuildHasher) -> Option<G> {
         let cursor = self.0.as_mut()?;
-        // SAFETY: either is an entry of this map.
+        // SAFETY: both arms yield an entry of this map, whose slots are `Pair<K, V>`.
         let held = unsafe {
             match cursor.next_quickly::<G::Hold>() {
                 Some(held) => held.typed(),
@@ -109,7 +109,7 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
                 }
                 let Some(cursor) = &mut self.0 else { return };
                 let Some((_, held)) = cursor.next_after(entry.into_hold()) else { break };
-                // SAFETY: it is an entry of this map.
+                // SAFETY: `held` is an entry of this map.
                 entry = unsafe { Guard::of_any(cursor.core, held) };
             }
         }
@@ -123,7 +123,7 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
         until(|turn| self.attempt_next(hasher, turn)).await
     }
 
-    /// Locks the next entry with no wait. The inner `None` is an entry that is held, which it passes.
+    /// Locks the next entry with no wait. The inner `None` is an entry that is held, which it skips.
     pub(crate) fn try_next<G: Guard<'a, K, V>>(
         &mut self,
         hasher: &impl BuildHasher,
@@ -146,7 +146,7 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
     ) -> Attempt<'a, Option<G>> {
         let Some(cursor) = &mut self.0 else { return Ok(None) };
         let held = cursor.attempt_next(rehash::<Pair<K, V>, _>(hasher), turn)?;
-        // SAFETY: it is an entry of this map.
+        // SAFETY: `held` is an entry of this map.
         Ok(held.map(|held| unsafe { G::of_any(cursor.core, held) }))
     }
 
@@ -155,12 +155,12 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
         self.0.iter_mut().for_each(Cursor::skip);
     }
 
-    /// Passes up to `most` empty homes that come next, and returns how many.
+    /// Skips up to `most` empty segments that come next, and returns how many.
     pub(crate) fn pass_empty(&mut self, most: usize, hasher: &impl BuildHasher) -> usize {
         self.0.as_mut().map_or(0, |cursor| cursor.pass_empty(most, rehash::<Pair<K, V>, _>(hasher)))
     }
 
-    /// Does what [`Self::try_next`] does, but reads a key that has waiters too, out of turn.
+    /// Does what [`Self::try_next`] does, but barges past a key's waiters to read it.
     pub(crate) fn glance(
         &mut self,
         hasher: &impl BuildHasher,
@@ -169,7 +169,7 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
         self.pass_if_held(outcome)
     }
 
-    /// Removes the entry that it has just yielded, without a search for it.
+    /// Removes the entry just yielded, without a search for it.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn remove<O: Owner>(&mut self, entry: Occupied<'a, K, V, O>) -> (K, V) {
         let Some(cursor) = &mut self.0 else { return entry.remove() };
@@ -182,7 +182,7 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
         }
     }
 
-    /// Removes and drops the entry that it has just yielded, unless `keep` returns true.
+    /// Removes and drops the entry just yielded, unless `keep` returns true.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn remove_unless<O: Owner>(
         &mut self,

@@ -1,6 +1,6 @@
 //! The table with any keys and values in its slots, and guards that lend them out.
 //!
-//! It may touch every folder beside it, and is what `IcebergMap` stands on.
+//! This layer may use `scan` and everything below that. `IcebergMap` is built on it.
 #![allow(private_bounds, reason = "callers choose a guard by its type, and cannot make one")]
 
 mod disjoint;
@@ -44,7 +44,7 @@ trait Guard<'a, K, V>: Sized {
     /// `held` is an entry of `core`, which belongs to a `RawMap<K, V>`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     unsafe fn of_any(core: &'a Core, held: Held<Self::Hold>) -> Self {
-        // SAFETY: this is the caller's condition.
+        // SAFETY: the caller promises an entry of a `RawMap<K, V>`, whose slots are `Pair<K, V>`.
         Self::of(core, unsafe { held.typed() })
     }
 }

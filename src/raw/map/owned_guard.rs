@@ -17,19 +17,19 @@ struct Unborrowed<H>(MaybeUninit<H>);
 
 impl<H> Unborrowed<H> {
     fn get(&self) -> &H {
-        // SAFETY: it is always initialised.
+        // SAFETY: the hold is initialised for as long as `self` lives.
         unsafe { self.0.assume_init_ref() }
     }
 
     fn into_inner(self) -> H {
-        // SAFETY: it is initialised, and `self` is not dropped.
+        // SAFETY: the hold is initialised, and `self` is not dropped.
         unsafe { ManuallyDrop::new(self).0.assume_init_read() }
     }
 }
 
 impl<H> Drop for Unborrowed<H> {
     fn drop(&mut self) {
-        // SAFETY: it is initialised, and is not used again.
+        // SAFETY: the hold is initialised, and is not used again.
         unsafe { self.0.assume_init_drop() }
     }
 }
@@ -50,8 +50,8 @@ pub(crate) struct OwnedGuard<K, V, M, A, H> {
 pub(crate) type OwnedReadGuard<K, V, M> = OwnedGuard<K, V, M, Reading, Shared<'static>>;
 pub(crate) type OwnedWriteGuard<K, V, M> = OwnedGuard<K, V, M, Writing, Exclusive<'static>>;
 
-// SAFETY: it can do what an `Arc<M>` and a borrowed guard can, and any thread may release a lock
-// that none has recorded.
+// SAFETY: the guard can do only what an `Arc<M>` and a borrowed guard can, and any thread may
+// release a lock that is in no thread's record.
 unsafe impl<K: Send + Sync, V: Send + Sync, M: Send + Sync, A, H> Send
     for OwnedGuard<K, V, M, A, H>
 {
@@ -70,7 +70,8 @@ fn assert_is_of<'a, K, V>(hold: &impl Hold<'a>, map: &RawMap<K, V>) {
 }
 
 impl<K, V, O: Owner> ReadGuard<'_, K, V, O> {
-    /// Keeps the lock for as long as it likes. It panics unless it is a guard of `raw(map)`.
+    /// Trades the borrow of the map for a clone of `map`. It panics unless this is a guard of
+    /// `raw(map)`.
     #[track_caller]
     pub(crate) fn into_owned<M>(
         self,
@@ -79,14 +80,15 @@ impl<K, V, O: Owner> ReadGuard<'_, K, V, O> {
     ) -> OwnedReadGuard<K, V, M> {
         assert_is_of(&self.lock.hold, raw(map));
         let Self { key, value, access, lock, .. } = self;
-        // SAFETY: the hold borrows only its map, which lives as long as `map` is shared.
+        // SAFETY: the hold borrows only its map, which the new guard's `Arc` keeps alive.
         let hold = unsafe { mem::transmute::<Shared<'_>, Shared<'static>>(lock.unrecord()) };
         OwnedGuard::new((key, value), access, hold, map.clone())
     }
 }
 
 impl<K, V, O: Owner> WriteGuard<'_, K, V, O> {
-    /// Keeps the lock for as long as it likes. It panics unless it is a guard of `raw(map)`.
+    /// Trades the borrow of the map for a clone of `map`. It panics unless this is a guard of
+    /// `raw(map)`.
     #[track_caller]
     pub(crate) fn into_owned<M>(
         self,
@@ -95,7 +97,7 @@ impl<K, V, O: Owner> WriteGuard<'_, K, V, O> {
     ) -> OwnedWriteGuard<K, V, M> {
         assert_is_of(&self.lock.hold, raw(map));
         let Self { key, value, access, lock, .. } = self;
-        // SAFETY: the hold borrows only its map, which lives as long as `map` is shared.
+        // SAFETY: the hold borrows only its map, which the new guard's `Arc` keeps alive.
         let hold = unsafe { mem::transmute::<Exclusive<'_>, Exclusive<'static>>(lock.unrecord()) };
         OwnedGuard::new((key, value), access, hold, map.clone())
     }
@@ -114,13 +116,13 @@ impl<K, V, M, A, H> OwnedGuard<K, V, M, A, H> {
 
     #[inline]
     pub(crate) fn pair(&self) -> (&K, &V) {
-        // SAFETY: the lock keeps both present, and no other guard changes either.
+        // SAFETY: the lock keeps the key and value present, and no other guard changes either.
         unsafe { (self.key.as_ref(), self.value.as_ref()) }
     }
 }
 
 impl<K, V, M> OwnedReadGuard<K, V, M> {
-    /// Another read lock on the key, which passes any waiting writer.
+    /// Another read lock on the key, which barges past any waiting writer.
     pub(crate) fn share(&self) -> Self {
         let hold = self.hold.get().another();
         Self::new((self.key, self.value), self.access.clone(), hold, self.map.clone())
@@ -130,7 +132,8 @@ impl<K, V, M> OwnedReadGuard<K, V, M> {
 impl<K, V, M> OwnedWriteGuard<K, V, M> {
     #[inline]
     pub(crate) fn pair_mut(&mut self) -> (&K, &mut V) {
-        // SAFETY: the write lock keeps both present, and `&mut self` excludes this guard's other borrows.
+        // SAFETY: the write lock keeps the key and value present, and `&mut self` excludes this
+        // guard's other borrows.
         unsafe { (self.key.as_ref(), self.value.as_mut()) }
     }
 

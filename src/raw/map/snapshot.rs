@@ -1,11 +1,11 @@
 //! Read-locking every entry at once, beside threads that take several keys in orders of their own.
 //!
-//! It walks the map and keeps each lock. A key that it cannot get may belong to a thread that waits
-//! for one that it has. So it waits in short spells, and after each gives up the homes in which anyone
-//! waits. It comes back to those in a later *round*. If the key stays held, it gives up everything and
-//! waits as any reader does.
+//! A save scans the map and keeps each lock. A key that it cannot get may belong to a thread that
+//! waits for one that it has. So it waits in short spells, and after each gives up the segments in
+//! which anyone waits. It comes back to those in a later *round*. If the key stays held, it gives
+//! up everything and waits as any reader does.
 //!
-//! Nothing is read until all is held, so the values are those of one instant. Like any walk, it may
+//! Nothing is read until all is held, so the values are those of one instant. Like any scan, it may
 //! miss a key that is added meanwhile.
 
 use std::collections::BTreeSet;
@@ -25,10 +25,11 @@ use crate::raw::table::pair::Pair;
 use crate::raw::table::position::Position;
 use crate::sync::{MODELLED, reached};
 
-/// The spells of waiting for one key, after which it gives up everything. They last 0.1 s or more.
+/// The spells of waiting for one key, after which a save gives up everything. They last 0.1 s or more.
 const MOST_SPELLS: u32 = if MODELLED { 1 } else { 24 };
 
-/// How long a spell lasts, and so how long a writer may wait for a key that has been gathered.
+/// How long a spell lasts, and so how long a writer may wait for a key whose lock the save has
+/// collected.
 ///
 /// It grows only from round to round, so that threads which hold keys in turns cannot keep a save
 /// going round for ever, and a key that is merely held for long holds up no writer of another.
@@ -56,7 +57,7 @@ impl Patience {
 
 struct Collector<'a> {
     core: &'a Core,
-    /// A group is a stop of the tour.
+    /// The read locks collected so far, grouped by segment.
     holds: Bulk<'a>,
     given_up: BTreeSet<usize>,
     patience: Patience,
@@ -68,7 +69,7 @@ impl<'a> Collector<'a> {
         while let Some(held) = cursor.next_quickly().or_else(|| self.next(&mut cursor, rehash)) {
             let Held::<Shared<'a>> { slot, hold, .. } = held;
             let segment = cursor.scan.segment();
-            // What is left of such a stop will be met again.
+            // A later round scans the whole of a segment that was given up, so skip the rest of it.
             if !self.given_up.is_empty() && self.given_up.contains(&segment) {
                 continue;
             }
@@ -133,7 +134,7 @@ impl<K: Hash, V> RawMap<K, V> {
     }
 }
 
-/// A guard on each entry. Those that it has yet to yield are locked already.
+/// A guard on each entry. The entries that it has yet to yield are locked already.
 pub(crate) struct Snapshot<'r, K, V> {
     loans: Option<Loans<'r, 'r>>,
     len: usize,
@@ -147,7 +148,8 @@ impl<'r, K, V> Iterator for Snapshot<'r, K, V> {
     fn next(&mut self) -> Option<Self::Item> {
         let (hold, slots, index) = self.loans.as_mut()?.next()?;
         self.len -= 1;
-        // SAFETY: the hold was kept with the array that has its slot, which it keeps allocated.
+        // SAFETY: `slots` is the array that has the held entry at `index`, and the hold keeps it
+        // allocated.
         let slot = unsafe { slots.cast::<Pair<K, V>>().add(index) };
         Some(ReadGuard::new(Held { slot, hold, position: Position::FIRST }))
     }

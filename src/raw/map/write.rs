@@ -1,4 +1,4 @@
-//! Inserts and removals that wait in other ways than the root's own, or for more than a guard.
+//! The inserts and removals that `Root` lacks: async and `try_` forms, invalidation, and `pop`.
 
 use std::hash::{BuildHasher, Hash};
 use std::time::Duration;
@@ -20,7 +20,7 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
         let hash = hasher.hash_one(&key);
         let (mut key, mut value) = (Some(key), Some(value));
         let old = until(|turn| self.attempt_insert(hash, &mut key, &mut value, hasher, turn)).await;
-        // Before the return, so that `old` is dropped if this panics.
+        // Drop the key before the return, or a panic in its `Drop` would leak `old`.
         drop(key);
         old
     }

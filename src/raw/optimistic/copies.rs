@@ -1,4 +1,4 @@
-//! A pass that copies one home at a time, under its lock.
+//! A scan that copies one home at a time, under its lock.
 
 use std::hash::{BuildHasher, Hash};
 
@@ -17,14 +17,15 @@ use crate::raw::table::words::Words;
 /// Stands for the site of a listed entry.
 const LISTED: u8 = u8::MAX;
 
-/// It borrows nothing and holds no lock, so it can be kept beside its map.
+/// A scan that yields copies of entries. It borrows nothing and holds no lock, so it can be kept
+/// beside its map.
 pub(crate) struct Copies<K, V> {
     scan: Scan,
     /// The last home's entries that are still to come, with the numbers of their sites.
     entries: Vec<(K, V, u8)>,
-    /// A position of that home.
+    /// A position of the home that `entries` came from.
     position: Position,
-    /// The number of the site of the entry that it yielded last.
+    /// The number of the site of the entry yielded last.
     site: u8,
 }
 
@@ -58,7 +59,7 @@ impl<K: Pod + Hash, V: Pod> Copies<K, V> {
             let (home, sites) = (&segment.home, segment.sites(rehash));
             let route = home.route.of_kind(Words::<K, V>::KIND);
             let copy = |site: Site<'_>, number: u8| {
-                // SAFETY: it is a slot of this map.
+                // SAFETY: the slot belongs to this `RawOptimistic<K, V>`.
                 let (key, value) = unsafe { entry_at(route.slot(site)) };
                 (key, value, number)
             };
@@ -72,7 +73,8 @@ impl<K: Pod + Hash, V: Pod> Copies<K, V> {
             (!entries.is_empty()).then(|| home.route.position())
         })?;
         if self.scan.is_for_a_sample() {
-            // They are yielded from the end, so the first at or after that site goes there.
+            // Entries are popped from the end, so rotate the first one at or after `first_site` to
+            // there.
             let before = entries.iter().take_while(|entry| entry.2 < self.scan.first_site).count();
             let turn = (before + 1) % entries.len();
             entries.rotate_left(turn);
@@ -80,7 +82,7 @@ impl<K: Pod + Hash, V: Pod> Copies<K, V> {
         Some(())
     }
 
-    /// Removes the entry that it yielded last, if its site still has the same bytes.
+    /// Removes the entry yielded last, if its site still has the same bytes.
     #[inline]
     pub(crate) fn remove_if_unchanged(&self, map: &RawOptimistic<K, V>, entry: &(K, V)) -> bool {
         let Some(core) = map.root.get().filter(|_| self.site != LISTED) else { return false };
@@ -92,7 +94,7 @@ impl<K: Pod + Hash, V: Pod> Copies<K, V> {
             return false;
         }
         let site = home.route.site(self.site.into());
-        // SAFETY: it is a slot of this map.
+        // SAFETY: the slot belongs to this `RawOptimistic<K, V>`.
         let (key, value) = unsafe { entry_at::<K, V>(home.slot(site)) };
         let is_same =
             bytes_of(&key) == bytes_of(&entry.0) && bytes_of(&value) == bytes_of(&entry.1);
@@ -108,12 +110,12 @@ impl<K: Pod + Hash, V: Pod> RawOptimistic<K, V> {
     #[inline]
     pub(crate) fn pick(&self, sample: &mut Sample) -> Option<(K, V)> {
         sample.pick(self.root.get()?, |home, slot| {
-            // SAFETY: it is a slot of this map.
+            // SAFETY: the slot belongs to this `RawOptimistic<K, V>`.
             Some(unsafe { entry_at(slot) }).filter(|_| home.is_unchanged())
         })
     }
 
-    /// A copy of the entries that a pass meets.
+    /// A copy of the entries that a scan meets.
     pub(crate) fn duplicate(&self, hasher: &impl BuildHasher) -> Self {
         let (mut scan, rehash) =
             (self.root.straight_scan(Loads::Ignore), rehash::<Words<K, V>, _>(hasher));
@@ -121,7 +123,7 @@ impl<K: Pod + Hash, V: Pod> RawOptimistic<K, V> {
         if let Some((core, mut table_copy)) = self.root.get().zip(root.table_copy()) {
             scan.find(core, rehash, |segment| {
                 let route = segment.home.route.of_kind(Words::<K, V>::KIND);
-                // SAFETY: both maps have such slots, and the stop has its home locked.
+                // SAFETY: both maps' slots are `Words<K, V>`, and the segment keeps its home locked.
                 unsafe {
                     let mut home_copy = table_copy.copy_of_home(route);
                     for site in segment.sites(rehash).map(|number| route.site(number)) {

@@ -1,9 +1,9 @@
 //! The table with plain data in its slots, read as a seqlock is.
 //!
-//! A reader copies a slot and then checks the home's version; only a copy that
-//! passes reaches `Eq` or the caller. Writers hold the bucket lock. No key lock
-//! is ever taken and no home is pinned, so nothing waits and nothing strays.
-//! The key locks' bytes hold second tags instead, so a miss almost never reads a slot.
+//! A reader copies a slot and then checks the home's version; only a copy that passes reaches `Eq`
+//! or the caller. Writers hold the bucket lock. No key lock is ever taken and no home is pinned, so
+//! nothing waits and no entry is forwarded. The key locks' bytes hold second tags instead, so a
+//! miss almost never reads a slot.
 
 mod copies;
 
@@ -51,7 +51,7 @@ unsafe impl<K: Pod + Send, V: Pod + Send> Send for RawOptimistic<K, V> {}
 // SAFETY: through `&self`, threads copy entries in and out, word by atomic word.
 unsafe impl<K: Pod + Send + Sync, V: Pod + Send + Sync> Sync for RawOptimistic<K, V> {}
 
-/// Copies the value of a slot that has this key, and gives what `keep` makes of it.
+/// Copies the value of a slot that has this key, and gives what the closure `F` makes of it.
 struct Copier<'k, K, V, F>(&'k K, F, PhantomData<V>);
 
 impl<'a, K: Pod + Eq, V: Pod, T, F: Fn(V, &OptimisticRead<'a>, SlotRef<'a>) -> T> Reader<'a>
@@ -71,10 +71,11 @@ impl<'a, K: Pod + Eq, V: Pod, T, F: Fn(V, &OptimisticRead<'a>, SlotRef<'a>) -> T
 }
 
 /// # Safety
-/// The slot is of a `RawOptimistic<K, V>`. Those last as long as it does, so even a stale route leads to one.
+/// The slot belongs to a `RawOptimistic<K, V>`. Such a map frees no slot while it is shared, so
+/// even a stale route leads to one.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 unsafe fn entry_at<K: Pod, V: Pod>(slot: SlotRef<'_>) -> (K, V) {
-    // SAFETY: this is the caller's condition.
+    // SAFETY: the caller promises a slot of a `RawOptimistic<K, V>`, which is a `Words<K, V>`.
     unsafe { slot.get::<Words<K, V>>() }.entry()
 }
 
@@ -88,7 +89,8 @@ pub(crate) struct Receipt<'a, K, V> {
 }
 
 impl<K: Pod, V: Pod> Receipt<'_, K, V> {
-    /// Replaces that value with no search, or returns false if anyone has locked its home since.
+    /// Replaces the value that was read, with no search, or returns false if anyone has locked its
+    /// home since.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn replace(self, new: V) -> bool {
         let Some(_guard) = self.lock.try_lock_as(self.seen) else { return false };
@@ -125,7 +127,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
     ) -> Option<(V, Option<Receipt<'a, K, V>>)> {
         let keep = |value, home: &OptimisticRead<'a>, slot: SlotRef<'a>| {
             let (OptimisticRead { core, route, seen }, lock) = (*home, &home.route.bucket().lock);
-            // SAFETY: it is a slot of this map, and those last as long as the map does.
+            // SAFETY: the slot belongs to this map, which frees no slot while it is borrowed.
             let slot = unsafe { slot.get() };
             (value, Some(Receipt { core, generation: route.generation, lock, seen, slot }))
         };
@@ -150,7 +152,8 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
         }
     }
 
-    /// A reader that writers have kept out for many tries takes the lock, so that it cannot starve.
+    /// The slow path of a read. A reader that writers have kept out for many tries takes the bucket
+    /// lock, so that it cannot starve.
     #[inline(never)]
     fn read_further(
         core: &Core,
@@ -167,7 +170,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
                 reached("copy under the bucket lock");
                 let home = core.lock_home(position);
                 let site = home.find(position, &wanted::<Words<K, V>>(|other| other == key))?;
-                // SAFETY: it is a slot of this map.
+                // SAFETY: the slot belongs to this `RawOptimistic<K, V>`.
                 Some(unsafe { entry_at::<K, V>(home.slot(site)) }.1)
             }
         }
@@ -195,7 +198,7 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
         let Ok(Place { home, slot, is_new }) = place else {
             unreachable!("nobody waits for a key here")
         };
-        // SAFETY: it is a slot of this map, and is filled only if it has just been taken.
+        // SAFETY: the slot belongs to this map, and is filled only if it has just been taken.
         unsafe {
             if !is_new {
                 return Err(entry_at::<K, V>(slot).1);
@@ -220,13 +223,13 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
         let mut home = core.lock_home(position);
         let site =
             home.find(position, &wanted::<Words<K, V>>(|other| *other == key)).ok_or(None)?;
-        // SAFETY: it is a slot of this map.
+        // SAFETY: the slot belongs to this `RawOptimistic<K, V>`.
         let (stored_key, found) = unsafe { entry_at::<K, V>(home.slot(site)) };
         if bytes_of(&found) != bytes_of(&expected) {
             return Err(Some(found));
         }
         match new {
-            // SAFETY: as above. The home is locked, and key locks are not used.
+            // SAFETY: the slot has an entry of this map, its home is locked, and key locks are not used.
             Some(new) => _ = unsafe { home.slot(site).get::<Words<K, V>>().replace_value(new) },
             None => home.remove(site),
         }
@@ -242,7 +245,7 @@ mod parts {
     impl<K: Pod, V: Pod> Take<(K, V)> for Words<K, V> {
         #[inline]
         unsafe fn take(slot: SlotRef<'_>) -> Option<(K, V)> {
-            // SAFETY: this is the caller's condition.
+            // SAFETY: the caller promises that the slot is a `Words<K, V>`.
             Some(unsafe { entry_at(slot) })
         }
     }
@@ -250,7 +253,7 @@ mod parts {
     impl<K: Pod, V: Pod> RawOptimistic<K, V> {
         /// Splits the entries into `count` parts.
         pub(crate) fn into_parts(mut self, count: usize) -> Vec<Part<(K, V)>> {
-            // SAFETY: the slots are such words.
+            // SAFETY: the slots are `Words<K, V>`, and `(K, V)` is the whole of an entry.
             unsafe { self.root.split::<_, Words<K, V>>(count) }
         }
     }

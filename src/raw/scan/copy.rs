@@ -25,7 +25,7 @@ pub(in crate::raw) struct HomeCopy<'table_copy, 'a, 'o> {
 }
 
 impl<S: Slot> Root<S> {
-    /// An empty table for the entries of `tour`. It has the same size, unless that is mostly unused.
+    /// An empty table for the entries of `scan`. It has this table's size, unless that is mostly unused.
     pub(in crate::raw) fn blank_copy(&self, scan: &Scan) -> Self {
         let copy = self.blank();
         if let Some(core) = self.get().filter(|_| !scan.is_over()) {
@@ -37,14 +37,14 @@ impl<S: Slot> Root<S> {
         copy
     }
 
-    /// The way to fill a blank copy, unless its original was empty.
+    /// A handle for filling a table from [`Self::blank_copy`], unless its original was empty.
     pub(in crate::raw) fn table_copy(&mut self) -> Option<TableCopy<'_>> {
         self.get().map(TableCopy)
     }
 }
 
 impl<'a> TableCopy<'a> {
-    /// The way to add copies of the entries of `original`, a home of the original.
+    /// A handle for adding copies of the entries of `original`, a home of the original.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn copy_of_home<'o>(&mut self, original: Route<'o>) -> HomeCopy<'_, 'a, 'o> {
         let table = self.0.current();
@@ -53,7 +53,8 @@ impl<'a> TableCopy<'a> {
         HomeCopy { table_copy: self, original, route, uncounted: 0 }
     }
 
-    /// Adds a copy where its position belongs. That of a listed entry comes after those in its home's yards.
+    /// Adds a copy where its position belongs. Add a home's listed entries after those in its
+    /// frontyard and backyard, whose slots they could otherwise take.
     ///
     /// # Safety
     /// The map's slots are `S`.
@@ -65,16 +66,18 @@ impl<'a> TableCopy<'a> {
         was_listed: bool,
     ) {
         let mut home = self.0.lock_home(position);
-        // A lane that is vacant now may be the twin of a later entry's.
+        // Keep a listed entry out of the backyard: a later entry may need the vacant lane as its
+        // own site.
         let slot = match was_listed && home.tags().vacant().is_empty() {
             true => home.enlist(self.0.spare_node(), position, None),
             false => home.take_slot(position, || self.0.spare_node()),
         };
-        // SAFETY: the slot was just taken, and the rest is the caller's condition.
+        // SAFETY: the slot was just taken, and the caller promises that it is an `S`.
         unsafe { home.fill::<S>(slot, position, key, value) };
     }
 
-    /// Makes room for all that it was given, as the original may have grown meanwhile.
+    /// Grows the copy if it has over twice its capacity in entries, as the original may have grown
+    /// meanwhile.
     pub fn finish(self, hash: &dyn Rehash) {
         if self.0.stripes.len() / 2 > self.0.capacity() {
             drop(
@@ -90,8 +93,8 @@ impl<'a, 'o> HomeCopy<'_, 'a, 'o> {
     /// It hashes the key only if the tables differ in size, or another entry had the site before.
     ///
     /// # Safety
-    /// The map's slots are `S`. The caller holds that entry's key lock or its home's lock,
-    /// which keeps its tag and its stub.
+    /// The map's slots are `S`. The caller holds that entry's key lock or its home's lock, which
+    /// keeps its tag and its hash prefix in place.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub unsafe fn add<S: Slot<Key: Hash>>(
         &mut self,
@@ -101,12 +104,13 @@ impl<'a, 'o> HomeCopy<'_, 'a, 'o> {
     ) {
         let Some(slot) = self.take(site) else {
             let position = self.table_copy.0.position(hasher.hash_one(&key));
-            // SAFETY: this is the caller's condition.
+            // SAFETY: the caller promises that the map's slots are `S`.
             return unsafe { self.table_copy.add_at::<S>(position, (key, value), false) };
         };
         let original = self.original.of_kind(S::KIND);
         let source = original.slot(site);
-        // SAFETY: the slot was vacant, and nobody else has this table. The source is in a yard, and kept there.
+        // SAFETY: the slot was vacant, and nobody else has this table. The source is in the
+        // frontyard or the backyard, and the caller's lock keeps it there.
         unsafe {
             slot.get::<S>().put(key, value);
             let position = original.noted_position(source, || original.tag(site));

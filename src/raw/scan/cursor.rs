@@ -1,9 +1,9 @@
 //! Locking each entry once, while the table changes.
 //!
-//! A walk follows a `tour`. At each home it notes the entries, and *pins* them. A pin blocks
+//! A cursor follows a `Scan`. At each home it notes the entries, and *pins* them. A pin blocks
 //! nobody. It only makes sure that a noted site holds the noted entry or nothing: a pinned home
-//! fills no slots and moves no entries, and if the home itself moves, its entries stay behind as
-//! strays.
+//! fills no slots and moves no entries, and if the home itself moves, its entries stay in their
+//! slots as forwarded entries.
 
 use std::mem;
 
@@ -33,7 +33,7 @@ struct PinnedHome<'a> {
     seen: Version,
     sites: Sites,
     first_site: usize,
-    /// Pinned one by one, as nodes outlast their home's move.
+    /// The home's list nodes. They are pinned one by one, as nodes outlast their home's move.
     nodes: Option<PinnedNodes>,
 }
 
@@ -64,9 +64,9 @@ impl<'a> Cursor<'a> {
     pub fn next_after<H: Hold<'a>>(&mut self, hold: H) -> Option<(usize, Held<H>)> {
         let pinned = self.pinned.as_mut()?;
         let index = pinned.sites.in_front().next()?;
-        // SAFETY: a bucket is one cache line.
+        // SAFETY: the key locks lie within one bucket, which is one cache line.
         let hold = unsafe { hold.hand_over(&pinned.route.bucket().key_locks, index) }?;
-        // A visit's version is never biased, so no reader has announced itself while that stands.
+        // `seen` is never biased, so while it stands no reader holds a key by announcement alone.
         if !pinned.optimistic_read().is_unchanged() {
             return None;
         }
@@ -75,7 +75,7 @@ impl<'a> Cursor<'a> {
         Some((index, Held { slot, hold, position }))
     }
 
-    /// Passes up to `most` empty stops if it has finished with its home, and returns how many.
+    /// Skips up to `most` empty segments if the cursor has finished with its home, and returns how many.
     pub fn pass_empty(&mut self, most: usize, hash: &dyn Rehash) -> usize {
         if let Some(nodes) = self.pinned.as_mut().and_then(|pinned| pinned.nodes.as_mut()) {
             // Only a look for the next node shows that the last has gone.
@@ -111,11 +111,11 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// Leaves its home for the next that has entries, or returns false if there is none.
+    /// Leaves the pinned home for the next that has entries, or returns false if there is none.
     #[inline(never)]
     fn enter_next_home(&mut self, hash: &dyn Rehash) -> bool {
         let Self { core, scan, pinned, .. } = self;
-        // What replaces this has nothing to drop.
+        // Unpin first. `replace` below then returns `None`, and forgetting that saves its drop code.
         *pinned = None;
         let first_site = scan.first_site.into();
         scan.find(
@@ -130,14 +130,14 @@ impl<'a> Cursor<'a> {
         .is_some()
     }
 
-    /// Where the entry that it has just yielded was noted, unless that was in a list.
+    /// Where the entry just yielded was noted, unless that was in a list.
     #[inline]
     pub fn origin(&self, lock: &KeyLock) -> Option<(&Route<'a>, Site<'a>)> {
         let route = &self.pinned.as_ref()?.route;
         Some((route, route.site_with(lock)?))
     }
 
-    /// Locks the home of the entry that it has just yielded, unless that has moved.
+    /// Locks the home of the entry just yielded, unless that has moved.
     pub fn lock_home_of(&mut self, lock: &KeyLock) -> Option<(Home<'a>, Site<'a>)> {
         let home = self.pinned.as_mut()?.catch_up()?;
         let site = home.site_of(lock)?;
@@ -154,10 +154,10 @@ impl<'a> Cursor<'a> {
 }
 
 impl<'a> PinnedHome<'a> {
-    /// Notes and pins the entries of a stop, if there are any.
+    /// Notes and pins the entries of a segment, if there are any.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn begin(mut segment: Segment<'a>, first_site: usize, hash: &dyn Rehash) -> Option<Self> {
-        // What the end of this visit would move must move now, or the next would find another order.
+        // Unpinning tidies the home. Do that first, or the next scan would find another order.
         segment.home.tidy_if_due();
         let sites = segment.sites(hash);
         let is_listed = segment.home.guard.has(Flag::Listed);
@@ -246,7 +246,7 @@ impl<'a> PinnedHome<'a> {
         })
     }
 
-    /// Locks the pinned home, if nobody else has locked it since this visit did.
+    /// Locks the pinned home, if nobody else has locked it since this cursor did.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn lock_unchanged(&mut self) -> Option<Home<'a>> {
         let Self { core, route, seen, .. } = *self;
@@ -257,7 +257,7 @@ impl<'a> PinnedHome<'a> {
         })
     }
 
-    /// Takes its pin from the locked home.
+    /// Removes one pin from the locked home. The last to go lets its entries move again.
     #[inline]
     fn unpin(mut home: Home<'a>) {
         if home.route.shard.unpin(home.route.local_home()) {
@@ -279,8 +279,9 @@ impl<'a> PinnedHome<'a> {
         }
     }
 
-    /// The stray that the pinned home left at `slot`. A backyard slot may have
-    /// passed to another home, whose strays can be listed in the same new one.
+    /// Finds the forwarded entry that the pinned home left at `slot`. The position is checked as a
+    /// backyard slot may have passed to another home, whose entries can be forwarded to the same
+    /// new one.
     #[cold]
     fn find_forwarded(&self, slot: SlotRef<'a>) -> Option<(Home<'a>, Site<'a>)> {
         let span = self.route.span();

@@ -13,7 +13,7 @@ use crate::raw::table::position::{Position, TagClass};
 use crate::raw::table::slot::{Entry, Slot};
 use crate::sync::MODELLED;
 
-/// The homes that are tried at random, before the next that has an entry will do.
+/// The most homes that are tried at random, before a caller falls back on a scan.
 const DRAWS: usize = if MODELLED { 1 } else { 256 };
 
 impl<S: Slot<Key: Hash>> Root<S> {
@@ -25,17 +25,19 @@ impl<S: Slot<Key: Hash>> Root<S> {
         taken.0
     }
 
-    /// Empties homes, without dropping their entries, until it meets a stop where it cannot.
-    /// It leaves that one as it is, and returns a tour of it. A map with no key locks has no such stop.
+    /// Empties homes, without dropping their entries, until it meets one that has a key in use or a
+    /// list, or is only partly in its segment. It leaves that one as it is, and returns a scan of
+    /// it. A map with no key locks is always emptied in full.
     pub(crate) fn wipe(&self, scan: &mut Scan, hasher: &impl BuildHasher) -> Option<Scan> {
         self.get()?.wipe(scan, rehash::<S, _>(hasher))
     }
 }
 
 impl Core {
-    /// Draws homes until `accept` takes one, or too many have failed. It is given a position and a
-    /// bound that is more than nearly any home has, and takes the entry that a [`lot`] below that names,
-    /// if there is one. So each entry is about as likely as the next.
+    /// Draws homes until `accept` takes one, or too many have failed. `accept` gets a position and
+    /// a bound that exceeds the entry count of nearly every home. It draws a [`lot`] below the
+    /// bound, and takes the home's entry of that index if there is one. So each entry is about as
+    /// likely as the next.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn draw<R>(
         &self,
@@ -81,7 +83,7 @@ impl Core {
             } else if !self.kind().read_unlocked {
                 return Some(segment.span());
             }
-            // Each removal may move other entries, so it looks again.
+            // Each removal may move other entries, so look for each site afresh.
             loop {
                 let in_buckets = || Some(segment.home.route.site(segment.sites(hash).next()?));
                 let site = segment.nodes().next().map(Site::Listed).or_else(in_buckets)?;
@@ -97,7 +99,8 @@ pub(super) fn lot(draw: Position, count: usize) -> usize {
     Position(draw.0 << 32).home(count)
 }
 
-/// Takes the entry of `home` that `nth` picks from their count, or else the first that is unused.
+/// Takes the entry of `home` that `nth` picks from their count, or the first unused one if that is
+/// in use. It takes none if `nth` is past the last entry.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn take_nth(
     home: &mut Home<'_>,

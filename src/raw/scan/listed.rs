@@ -1,7 +1,7 @@
-//! A walk's way through the nodes of one stop, which takes no memory.
+//! Taking a `Cursor` through the list nodes of one segment, with no allocation.
 //!
-//! It pins the nodes that the stop has at first, which keeps their entries in them wherever their
-//! home moves. It finds them again by position and serial number: a later node has a higher one.
+//! The cursor pins the nodes that the segment has at first, which keeps their entries in them wherever
+//! their home moves. It finds them again by position and serial number: a later node has a higher one.
 
 use super::segments::Segment;
 use crate::raw::home::Home;
@@ -12,14 +12,14 @@ use crate::raw::table::position::{Position, Span, TagClass};
 pub(super) struct PinnedNodes {
     span: Span,
     class: TagClass,
-    /// The highest serial number among them.
+    /// The highest serial number among the pinned nodes.
     newest: u64,
     /// The least position and serial number that may be still to come.
     onward: Option<(Position, u64)>,
 }
 
 impl PinnedNodes {
-    /// Pins the nodes of a stop, if it has any.
+    /// Pins the nodes of a segment, if it has any.
     #[cold]
     pub(super) fn of(segment: &Segment<'_>) -> Option<Self> {
         let newest = segment.nodes().inspect(|node| node.pin()).map(Node::serial).max()?;
@@ -31,7 +31,7 @@ impl PinnedNodes {
         self.onward.is_none()
     }
 
-    /// The node that is next, until it is passed, with its home locked.
+    /// The next node, with its home locked. It stays the next until [`Self::pass`] is called.
     pub(super) fn next<'a>(&mut self, core: &'a Core) -> Option<(Home<'a>, &'a Node)> {
         let rank = |node: &&Node| (node.position(), node.serial());
         loop {
@@ -61,7 +61,7 @@ impl PinnedNodes {
         }
     }
 
-    /// The home of `first`, and the positions of the stop, from there on, that it has.
+    /// Locks the home of `first`, and returns it with its part of the segment from `first` on.
     fn lock_from<'a>(&self, core: &'a Core, first: Position) -> (Home<'a>, Span) {
         let home = core.lock_home(first);
         let last = home.reach(first).min(self.span.last);

@@ -4,7 +4,7 @@
 //! stay the same through a resize, and a `cursor` locks each entry there. In a map that nobody else
 //! has, an `unlocked` cursor needs neither.
 //!
-//! It may use `calls` and everything below that. It knows nothing of guards.
+//! This layer may use `calls` and everything below that. It knows nothing of guards.
 
 pub(super) mod copy;
 pub(super) mod cursor;

@@ -14,7 +14,7 @@ use crate::raw::table::geometry::{self, BLOCK};
 #[derive(Clone, Copy)]
 pub(in crate::raw) struct ScanOrder {
     pub homes: usize,
-    /// It takes this many homes in a row, and then goes `stride` on from the first of them.
+    /// A scan takes this many homes in a row, and then goes `stride` on from the first of them.
     pub block: usize,
     pub stride: usize,
 }
@@ -71,7 +71,8 @@ impl ScanOrder {
         Route::prefetch_for_scan(table, soon, self.after(self.after(soon)));
     }
 
-    /// A whole cycle, from the home with the most `entries`. Evictions that are repeated then let no home fill for ever.
+    /// A whole cycle, from the home with the most `entries`. Repeated evictions of the first
+    /// entries then keep any one home from filling without bound.
     pub fn starting_at_fullest(self, mut entries: impl FnMut(usize) -> usize) -> Steps {
         let next = (0..self.homes).max_by_key(|&home| entries(home)).unwrap_or(0);
         Steps { next, ..self.steps() }
@@ -92,7 +93,7 @@ pub(in crate::raw) struct Steps {
 }
 
 impl Steps {
-    /// Those of the `steps` to come that exist.
+    /// Keeps only this range of the remaining steps, cut short if it runs past their end.
     #[inline]
     pub fn only(self, steps: Range<usize>) -> Self {
         let next = self.order.strides_on(self.next, steps.start);

@@ -31,7 +31,8 @@ impl<S: Slot<Key: Hash>> Root<S> {
 /// Both are of the kind that `hash` is for, and nobody else uses either.
 unsafe fn copy_entries(old: &Core, new: &Core, hash: &dyn Rehash) -> Fallible<()> {
     let mut cursor = UnlockedCursor::straight(Some(old));
-    // SAFETY: these are the caller's conditions, and the structure of `old` never changes.
+    // SAFETY: the caller promises that `hash` fits both tables and that nobody else uses them, so
+    // the structure of `old` does not change.
     unsafe {
         while let Some(slot) = cursor.next(old) {
             if !slot.state().is_reserved() {

@@ -1,9 +1,9 @@
 //! Choosing entries at random, each about as likely as the next, and none twice.
 //!
-//! A sample follows a `tour` from a random stop. While it can, it *picks*: it tries one random
+//! A sample follows a `Scan` from a random segment. While it can, it *picks*: it tries one random
 //! site of each home, with no bucket lock and no pin. It does not come back to those homes, so it
-//! cannot meet an entry twice. It goes through the other stops once for each class of tags, which
-//! also takes from a home in proportion to what is there.
+//! cannot meet an entry twice. It goes through the other segments once for each class of tags,
+//! which also takes from a home in proportion to what is there.
 
 use super::evict::lot;
 use super::segments::Scan;
@@ -20,25 +20,25 @@ use crate::sync::{MODELLED, reached};
 /// The sites among which a pick chooses: the frontyard's, and a home's first few in the backyard.
 const PICKED_SITES: usize = SLOTS + LANES.div_ceil(2);
 
-/// The most entries that a pick leaves behind in its home, but for the list.
+/// The most entries that a pick leaves behind in its home, not counting the overflow list.
 const IN_BUCKETS: usize = SLOTS + 2 * LANES;
 
-/// With more classes, a tour would pass mostly homes that have nothing for it.
+/// With more classes, a scan would meet mostly homes that have nothing for it.
 const MOST_CLASSES: usize = 16;
 
 pub(crate) struct Sample {
-    /// The stops that no pick has used.
+    /// The segments that no pick has used.
     scan: Scan,
-    /// The stops that picks may still use, and leave enough entries in the others.
+    /// How many more segments picks may use, and still leave enough entries in the others.
     picks: usize,
     draw: Position,
-    /// The bits of a tag that make its class.
+    /// How many bits of a tag make its class.
     class_width: u32,
     classes_done: u8,
 }
 
 impl<S: Slot> Root<S> {
-    /// A sample whose first `count` entries are a fair one.
+    /// A sample whose first `count` entries are chosen fairly.
     pub(crate) fn sample(&self, count: usize) -> Sample {
         Sample::new(self.get(), count)
     }
@@ -68,7 +68,8 @@ impl Sample {
         let spare = if picks_suit { (len - listed).saturating_sub(count) / IN_BUCKETS } else { 0 };
         let class_width = len.ilog2().saturating_sub(count.max(scan.homes()).ilog2());
         // In one fixed order, a run of full homes would end samples before they reach the next,
-        // which would fill in turn. So samples that take little from each home use two.
+        // which would fill in turn. So samples that take little from each home choose between two
+        // orders at random.
         let is_straight = class_width >= 3 && draw.spare_bits() % 2 == 1;
         Sample {
             scan: if is_straight { scan.straight() } else { scan },
@@ -79,8 +80,8 @@ impl Sample {
         }
     }
 
-    /// Has `read` take one entry, given its home and its slot.
-    /// `None` means that picks are over, and that the tours have the rest.
+    /// Has `read` take one entry, given its home and its slot. `None` means that picks are over,
+    /// and that [`Self::next_scan`] has the rest.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn pick<'a, T>(
         &mut self,
@@ -116,7 +117,7 @@ impl Sample {
         None
     }
 
-    /// The next of the tours that together meet each entry of the stops that are left.
+    /// The next of the scans that together meet each entry of the segments that are left.
     pub(crate) fn next_scan(&mut self) -> Option<Scan> {
         let first = self.draw.second_tag();
         let class = TagClass::all(self.class_width, first).nth(self.classes_done.into())?;

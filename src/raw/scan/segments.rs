@@ -10,7 +10,8 @@
 //!   homes in turn, and none gets more than about twice its share.
 //!
 //! Both depend only on the table and its count of removals, so a map that has not changed keeps its
-//! order. Lookups may help a resize along, so a scan first finishes that for each segment that it meets.
+//! order. Lookups may help a resize along, so a scan first finishes any resize of each segment that
+//! it meets.
 
 use std::hash::{BuildHasher, Hash};
 
@@ -28,7 +29,7 @@ use crate::raw::table::position::{Position, Span, TagClass};
 use crate::raw::table::slot::Slot;
 use crate::sync::{Acquire, MODELLED, reached};
 
-/// The homes from which a tour picks its opening.
+/// How many homes a scan compares to choose its opening.
 const CANDIDATES: u64 = if MODELLED { 1 } else { 3 };
 
 #[derive(Clone, Copy)]
@@ -36,22 +37,22 @@ pub(crate) struct Scan {
     order: ScanOrder,
     segment: usize,
     progress: Progress,
-    /// The stops after this one.
+    /// How many segments come after the current one.
     left: usize,
     opening: Opening,
-    /// The entries that it is for.
+    /// The scan meets only entries whose tags are in this class.
     class: TagClass,
-    /// Where in each home a visit begins.
+    /// The site at which the scan begins in each home.
     pub(in crate::raw) first_site: u8,
-    /// Whether it finishes a resize where it stops.
+    /// Whether the scan finishes any resize of a segment before it enters that.
     settles: bool,
 }
 
-/// How far a tour is with its stop.
+/// How far a scan has got in its current segment.
 #[derive(Clone, Copy)]
 enum Progress {
     Arrived,
-    /// The stop is not one home, and these positions are still to come.
+    /// The segment is not exactly one home, and these positions are still to come.
     Partly(Span),
     Done,
 }
@@ -59,25 +60,25 @@ enum Progress {
 #[derive(Clone, Copy, PartialEq)]
 enum Opening {
     None,
-    /// The tour is at its opening, and these counts will place the hand.
+    /// The scan is at its first segment, and these counts will place the clock hand.
     Here {
         removed: u64,
         len: usize,
     },
-    /// This stop has had its turn.
+    /// The scan opened at this segment, and skips it when the order comes round to it.
     Past(usize),
 }
 
-/// A locked home, and the part of it that belongs to a stop.
+/// A locked home, and the part of it that belongs to a scan's current segment.
 pub(in crate::raw) struct Segment<'a> {
     pub home: Home<'a>,
-    /// `None` if that is all of it.
+    /// The positions that belong to the segment, or `None` if all of the home's do.
     part: Option<Span>,
     pub(super) class: TagClass,
 }
 
 impl<S: Slot> Root<S> {
-    /// The order that users see.
+    /// A scan in the order that users see.
     pub(crate) fn scan(&self, hasher: &impl BuildHasher) -> Scan
     where
         S::Key: Hash,
@@ -85,14 +86,14 @@ impl<S: Slot> Root<S> {
         self.get().map_or(Scan::EMPTY, |core| Scan::scattered(core, rehash::<S, _>(hasher)))
     }
 
-    /// The order of memory, for a pass that users cannot stop or watch.
+    /// A scan in the order of memory, for a call that users cannot stop or watch.
     pub(crate) fn straight_scan(&self, loads: Loads) -> Scan {
         // Keys that are being loaded are not in `len`.
         let core = self.get().filter(|_| loads == Loads::Await || self.len() > 0);
         core.map_or(Scan::EMPTY, |core| Scan::over(core).straight())
     }
 
-    /// A tour of at least `stops`, to [`split`](Tour::split) among threads.
+    /// A scan of at least `segments` segments, to [`split`](Scan::split) among threads.
     #[cfg(feature = "rayon")]
     pub(crate) fn divisible_scan(&self, segments: usize) -> Scan {
         let Some(core) = self.get().filter(|_| self.len() > 0) else { return Scan::EMPTY };
@@ -139,7 +140,7 @@ impl Scan {
         }
     }
 
-    /// A tour for a sample, from the stop that `draw` picks. It leaves a resize alone.
+    /// A scan for a sample, from the segment that `draw` picks. It leaves a resize alone.
     pub(super) fn at_random(core: &Core, draw: Position) -> Self {
         let scan = Self::over(core);
         Self {
@@ -150,17 +151,17 @@ impl Scan {
         }
     }
 
-    /// This tour, in the order of memory.
+    /// This scan, in the order of memory.
     pub(super) fn straight(self) -> Self {
         Self { order: ScanOrder::straight(self.order.homes), ..self }
     }
 
-    /// This tour, for one class of entries.
+    /// This scan, for one class of entries.
     pub(super) fn of_class(self, class: TagClass) -> Self {
         Self { class, ..self }
     }
 
-    /// The way to the stop that it is about to meet, if that is a home of the current table.
+    /// Begins an optimistic read of the current segment, if that is a home of the current table.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn read_home<'a>(&self, core: &'a Core) -> Option<OptimisticRead<'a>> {
         let route = route_to(
@@ -172,7 +173,7 @@ impl Scan {
         Some(OptimisticRead::of(core, route))
     }
 
-    /// Leaves out that stop, which is not its last.
+    /// Skips the current segment, which must not be the last.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn pass(&mut self) {
         (self.segment, self.left) = (self.order.after(self.segment), self.left - 1);
@@ -187,18 +188,18 @@ impl Scan {
         self.order.homes
     }
 
-    /// The number of the stop that it met last.
+    /// The number of the segment that this scan met last.
     #[cfg(feature = "serde")]
     pub(in crate::raw) fn segment(&self) -> usize {
         self.segment
     }
 
-    /// A tour of one of its stops.
+    /// A scan of just one of this scan's segments.
     pub(in crate::raw) fn only(self, segment: usize) -> Self {
         Self { segment, progress: Progress::Arrived, left: 0, opening: Opening::None, ..self }
     }
 
-    /// A tour of some positions of the stop that it met last.
+    /// A scan of some positions of the segment that this scan met last.
     pub(in crate::raw) fn within(self, span: Span) -> Self {
         Self { progress: Progress::Partly(span), ..self.only(self.segment) }
     }
@@ -207,7 +208,7 @@ impl Scan {
         self.left == 0 && matches!(self.progress, Progress::Done)
     }
 
-    /// One of `parts` runs of a divisible tour, which has at least that many stops or none.
+    /// One of `parts` runs of a divisible scan, which has at least that many segments or none.
     #[cfg(feature = "rayon")]
     pub(crate) fn split(self, part: usize, parts: usize) -> Self {
         let steps = self.order.part(part, parts);
@@ -218,7 +219,7 @@ impl Scan {
         }
     }
 
-    /// The fullest of a few stops, which `salt` picks.
+    /// The fullest of a few segments, which `salt` picks.
     fn fullest(&self, core: &Core, salt: u64, hash: &dyn Rehash) -> usize {
         let mut draw = Position::mix(salt, core.seed);
         let mut best = (0, draw.home(self.order.homes));
@@ -231,7 +232,7 @@ impl Scan {
         best.1
     }
 
-    /// A hint of how many entries a stop has. All homes that have spilled count alike.
+    /// A hint of how many entries a segment has. All homes that have spilled count alike.
     fn fullness(&self, core: &Core, segment: usize, hash: &dyn Rehash) -> usize {
         self.settle(core, segment, hash);
         let Some(route) = route_to(0, core.newest_table(), self.order.homes, segment) else {
@@ -244,7 +245,8 @@ impl Scan {
         if tags.has_spilled() { geometry::SLOTS + 1 } else { tags.occupied().len() }
     }
 
-    /// A home's tags as a visit would leave them, so that the next tour finds it as full.
+    /// Tidies a home, as a cursor would, and returns its tags. The next scan then finds it equally
+    /// full, and so has the same order.
     #[cold]
     fn tidied(core: &Core, position: Position) -> Tags {
         let mut home = core.lock_home(position);
@@ -259,10 +261,11 @@ impl Scan {
         }
     }
 
-    /// Where a tour goes on from its opening.
+    /// The segment at which a scan goes on after its opening.
     ///
-    /// Homes that are emptied in turn have twice the mean when theirs comes, so the hand goes round
-    /// in twice `len` removals. That is rounded, or the hand would jump with each change in `len`.
+    /// Homes that are emptied in turn have twice the mean number of entries when their turn comes,
+    /// so the hand goes round in twice `len` removals. `len` is rounded, or the hand would jump
+    /// with each change in `len`.
     fn clock_hand(&self, removed: u64, len: usize) -> usize {
         let rough_bits = len.ilog2().saturating_sub(3);
         let round = 2 * (len >> rough_bits << rough_bits) as u128;
@@ -272,7 +275,7 @@ impl Scan {
         )
     }
 
-    /// Goes to the next stop, or returns false if there is none.
+    /// Goes to the next segment, or returns false if there is none.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn advance(&mut self, core: &Core, hash: &dyn Rehash) -> bool {
         let Some(left) = self.left.checked_sub(1) else { return false };
@@ -290,8 +293,8 @@ impl Scan {
         true
     }
 
-    /// Shows `enter` each home that may have entries, until it returns some. It runs the user's
-    /// `Hash`, as `enter` may, and if either panics the tour is where it was.
+    /// Shows `enter` each home that may have entries, until that returns `Some`. This may run the
+    /// user's `Hash`. If that or `enter` panics, the scan stays where it was.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn find<'a, R>(
         &mut self,
@@ -318,7 +321,7 @@ impl Scan {
         }
     }
 
-    /// Shows `enter` the first home of `rest`, for a stop that is not one home.
+    /// Shows `enter` the first home of `rest`, for a segment that is not exactly one home.
     #[cold]
     fn enter_part<'a, R>(
         &mut self,
@@ -334,7 +337,8 @@ impl Scan {
         found
     }
 
-    /// Locks the stop if it is one home of the current table, unless it passes that as empty.
+    /// Locks the current segment if it is one home of the current table, and not empty. Otherwise
+    /// it updates `progress`, for the caller to go on from.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn lock_whole_segment<'a>(&mut self, core: &'a Core, hash: &dyn Rehash) -> Option<Home<'a>> {
         self.settle(core, self.segment, hash);
@@ -354,13 +358,14 @@ impl Scan {
         None
     }
 
-    /// Passes up to `most` empty stops with no lock, and returns how many. A sparse table is
+    /// Skips up to `most` empty segments with no lock, and returns how many. A sparse table is
     /// mostly those, so the loop is kept to a few instructions, and checks the generation once.
     #[inline(never)]
     pub(super) fn pass_empty(&mut self, core: &Core, most: usize, hash: &dyn Rehash) -> usize {
         let (generation, table) = (core.generation.load(Acquire), core.current());
         let (mut ahead, mut passed) = (*self, 0);
-        // While the table has a next one, every stop must be settled.
+        // While the table has a next one, each segment's resize must be finished first, so none is
+        // skipped.
         while passed < most && table.next().is_none() {
             if matches!(ahead.progress, Progress::Done) && !ahead.advance(core, hash) {
                 break;
@@ -385,7 +390,7 @@ impl Scan {
         passed
     }
 
-    /// How many stops, from the one that it is at, it will meet in the order of memory.
+    /// How many segments, from the current one on, the scan will meet in the order of memory.
     fn segments_in_a_row(&self) -> usize {
         let block = if self.order.stride == 1 { SHARD_HOMES } else { self.order.block };
         // `advance` deals with the opening, so a row ends before that.
@@ -397,7 +402,8 @@ impl Scan {
         (block - (self.segment & (block - 1))).min(to_opening).min(self.left + 1)
     }
 
-    /// The opening may be all that the caller wants, so it fetches nothing.
+    /// Prefetches the homes that come soon, except at the opening, which may be all that the caller
+    /// wants.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn look_ahead(&self, here: &Route<'_>) {
         if MODELLED || !self.settles || matches!(self.opening, Opening::Here { .. }) {
@@ -407,14 +413,14 @@ impl Scan {
     }
 }
 
-/// The way to a stop, if it is a home of `table`.
+/// The route to a segment, if it is a home of `table`.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn route_to(generation: u64, table: &Table, segments: usize, segment: usize) -> Option<Route<'_>> {
     (table.homes == segments).then(|| Route::to(generation, table, segment))?
 }
 
 impl<'a> Segment<'a> {
-    /// Whether the stop has every entry of the home.
+    /// Whether the segment has every entry of the home.
     pub fn is_whole(&self) -> bool {
         self.part.is_none()
     }
@@ -423,7 +429,8 @@ impl<'a> Segment<'a> {
         self.part.unwrap_or_else(|| self.home.route.span())
     }
 
-    /// Its entries in both yards. It hashes their keys only if the home has others too.
+    /// The segment's entries in the frontyard and the backyard. It hashes their keys only if the
+    /// home also has positions outside the segment.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn sites(&self, hash: &dyn Rehash) -> Sites {
         let sites = self.home.sites(self.class);
@@ -444,7 +451,7 @@ impl<'a> Segment<'a> {
         kept
     }
 
-    /// Its entries in the list.
+    /// The segment's entries in the overflow list.
     pub fn nodes(&self) -> impl Iterator<Item = &'a Node> + use<'a> {
         let (part, class) = (self.part.unwrap_or(Span::ALL), self.class);
         self.home

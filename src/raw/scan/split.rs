@@ -17,7 +17,8 @@ pub(in crate::raw) trait Take<T> {
     /// `None` if the slot had only a reserved key.
     ///
     /// # Safety
-    /// The slot is of the map that this is for and holds a key, and is treated as empty afterwards.
+    /// The slot has the type that the implementor expects and holds a key. The caller owns it, and
+    /// treats it as empty afterwards.
     unsafe fn take(slot: SlotRef<'_>) -> Option<T>;
 }
 
@@ -34,13 +35,13 @@ pub(crate) struct Part<T> {
 struct Slots {
     core: Arc<OwnedCore>,
     cursor: UnlockedCursor,
-    /// Drops what they hold.
+    /// Drops the entries that `cursor` has yet to yield.
     discard: unsafe fn(&mut Self),
 }
 
 // SAFETY: a part owns only what it would yield, and no other part touches those slots.
 unsafe impl<T: Send> Send for Part<T> {}
-// SAFETY: `&self` gives nothing.
+// SAFETY: `&Part` gives no access to any entry.
 unsafe impl<T: Sync> Sync for Part<T> {}
 impl<T: UnwindSafe> UnwindSafe for Part<T> {}
 impl<T: RefUnwindSafe> RefUnwindSafe for Part<T> {}
@@ -49,7 +50,8 @@ impl<S: Slot> Root<S> {
     /// Takes the whole table, as `count` parts.
     ///
     /// # Safety
-    /// `F` is for this map's slots, and a `T` has all of an entry that has a lifetime or is not `Send`.
+    /// `F` is for this map's slots, and `T` includes every part of an entry that has a lifetime or
+    /// is not `Send`, as a `Part<T>` has only the bounds of `T`.
     pub(in crate::raw) unsafe fn split<T, F: Take<T>>(&mut self, count: usize) -> Vec<Part<T>> {
         let Some(core) = self.take_core().map(Arc::new) else { return Vec::new() };
         let part = |number| {
@@ -67,7 +69,8 @@ impl Slots {
     unsafe fn next_run<S: Slot, T, F: Take<T>>(&mut self) -> Vec<T> {
         let length = (RUN_BYTES / size_of::<T>().max(1)).max(1);
         let (core, mut run) = (self.core.get(), Vec::with_capacity(length));
-        // SAFETY: the table's structure never changes, and only this sweep yields these slots, once each.
+        // SAFETY: the table's structure never changes, and only this cursor yields these slots,
+        // once each.
         unsafe {
             while run.len() < length {
                 let Some(slot) = self.cursor.next_of_kind(core, S::KIND) else { break };
@@ -80,7 +83,8 @@ impl Slots {
     /// # Safety
     /// `F` is for the slots.
     unsafe fn discard<T, F: Take<T>>(&mut self) {
-        // SAFETY: the table's structure never changes, and only this sweep yields these slots, once each.
+        // SAFETY: the table's structure never changes, and only this cursor yields these slots,
+        // once each.
         unsafe {
             while let Some(slot) =
                 needs_drop::<T>().then(|| self.cursor.next(self.core.get())).flatten()

@@ -16,7 +16,7 @@ impl<S: Slot> Root<S> {
 }
 
 impl Core {
-    /// Reads only metadata, so it takes no lock.
+    /// Counts the entries and slots of each level. It reads only metadata, so it takes no lock.
     fn stats(&self) -> Stats {
         let mut stats = Stats {
             overflow: LevelStats {

@@ -1,7 +1,8 @@
 //! Visiting each entry of a table that nobody else is using.
 //!
-//! In a resize, each stop of the circuit is a home of the smaller table, with those that lie beside
-//! it in the larger. Entries that have moved are then mixed evenly with those that have not.
+//! In a resize, each segment of the scan is a home of the smaller table, with the homes that cover
+//! about the same positions in the larger. Entries that have moved are then mixed evenly with those
+//! that have not.
 
 use std::iter::Chain;
 use std::ops::Range;
@@ -21,21 +22,21 @@ use crate::raw::table::slot::{AnySlot, SlotRef};
 /// Numbers of homes, which count through the current table and then the next.
 type Homes = Chain<Range<usize>, Range<usize>>;
 
-/// Progress in a pass over every entry. It borrows nothing, so that it can be
-/// kept beside the table that it reads.
+/// A cursor over every entry of a table that nobody else is using. It borrows nothing, so that it
+/// can be kept beside the table that it reads.
 pub(in crate::raw) struct UnlockedCursor {
     steps: Steps,
-    /// What is left of the stop.
+    /// The homes of the current segment that are still to come.
     homes: Homes,
-    /// The home that it is in, and what is left of that.
+    /// The current home, whose remaining entries are in `rest`.
     home: usize,
     rest: Residents,
-    /// The bucket of that home, and its first slot.
+    /// The current home's frontyard bucket, and its first slot.
     front: (*const Bucket, *mut AnySlot),
 }
 
 impl UnlockedCursor {
-    /// A pass in the order of memory.
+    /// A cursor that goes in the order of memory.
     pub fn straight(core: Option<&Core>) -> Self {
         let steps = ScanOrder::straight(core.map_or(0, |core| smaller_table(core).homes)).steps();
         Self {
@@ -47,7 +48,7 @@ impl UnlockedCursor {
         }
     }
 
-    /// A pass in the order that users see.
+    /// A cursor that goes in the order that users see.
     pub fn scattered(core: Option<&Core>) -> Self {
         let Some(core) = core else { return Self::straight(None) };
         let entries = |segment| {
@@ -60,7 +61,7 @@ impl UnlockedCursor {
         }
     }
 
-    /// One of `count` passes that together meet each entry once.
+    /// One of `count` cursors that together meet each entry once.
     #[cfg(feature = "rayon")]
     pub fn part(core: &Core, number: usize, count: usize) -> Self {
         let order = ScanOrder::strided(smaller_table(core));
@@ -70,10 +71,10 @@ impl UnlockedCursor {
     /// The next entry or reserved key.
     ///
     /// # Safety
-    /// Every call passes the core that it was made for, whose structure has not changed since.
+    /// Every call passes the core that the cursor was made for, whose structure has not changed since.
     #[inline]
     pub unsafe fn next<'a>(&mut self, core: &'a Core) -> Option<SlotRef<'a>> {
-        // SAFETY: these are the caller's conditions.
+        // SAFETY: the caller promises that this is the cursor's core, and that it has not changed.
         unsafe { self.next_of_kind(core, core.kind()) }
     }
 
@@ -88,7 +89,8 @@ impl UnlockedCursor {
         kind: &'static Kind,
     ) -> Option<SlotRef<'a>> {
         let (bucket, slots) = self.front;
-        // SAFETY: these are the caller's conditions. While `rest` has a slot, `front` is its home's.
+        // SAFETY: the caller promises this cursor's core, unchanged. While `rest` has a frontyard
+        // slot, `front` points to that slot's home.
         unsafe {
             let Some(index) = self.rest.front.next() else { return self.next_elsewhere(core) };
             Some(SlotRef {
@@ -138,7 +140,7 @@ impl Residents {
         Self { front: SlotSet::default(), back: Default::default(), node: ptr::null() }
     }
 
-    /// All that a home has, which is none if it has moved.
+    /// All of a home's entries and reserved keys, which is none if it has moved.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn of(route: &Route<'_>) -> Self {
         let (version, tags) = (route.bucket().lock.version(), route.bucket().tags());
@@ -156,14 +158,14 @@ impl Residents {
         all
     }
 
-    /// How many a home has.
+    /// How many entries and reserved keys a home has.
     pub fn count(route: &Route<'_>) -> usize {
         let Self { front, back, node } = Self::of(route);
         let listed = if node.is_null() { 0 } else { route.list().iter().count() };
         front.len() + back.len() + listed
     }
 
-    /// Gives up those in the frontyard, for a caller that has a quicker way to them.
+    /// Takes out the frontyard's slots, for a caller that has a quicker way to them.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn take_front(&mut self) -> SlotSet {
         std::mem::take(&mut self.front)
@@ -179,7 +181,7 @@ impl Residents {
         if let Some(number) = self.back.next() {
             return Some(route.backyard()?.lane(number).slot(route.kind));
         }
-        // SAFETY: it is null or points to a node of the route's map, which keeps its nodes.
+        // SAFETY: `node` is null or points to a node of the route's map, which keeps its nodes.
         let node = unsafe { self.node.as_ref::<'a>() }?;
         self.node = node.next().map_or(ptr::null(), ptr::from_ref);
         Some(node.slot(route.kind))
@@ -191,7 +193,7 @@ fn smaller_table(core: &Core) -> &Table {
     current.next().filter(|next| next.homes < current.homes).unwrap_or(current)
 }
 
-/// The homes of a stop. Each home of either table belongs to one stop.
+/// The homes of a segment. Each home of either table belongs to exactly one segment.
 fn homes_at(core: &Core, segment: usize) -> Homes {
     let current = core.current();
     let Some(next) = current.next() else { return (segment..segment + 1).chain(0..0) };
@@ -204,7 +206,7 @@ fn homes_at(core: &Core, segment: usize) -> Homes {
     share(0, current.homes).chain(share(current.homes, next.homes))
 }
 
-/// The way to a home of the current table or, counting on, of the next.
+/// The route to a home, whose `number` counts through the current table and then the next.
 #[inline]
 fn route(core: &Core, number: usize) -> Option<Route<'_>> {
     let current = core.current();
