@@ -31,7 +31,7 @@ pub(crate) fn unique_ids(count: u64) -> u64 {
 /// A count that is only ever reported, so loom need not explore it.
 pub(crate) type Statistic = std::sync::atomic::AtomicUsize;
 
-/// Names a path that a model may want to prove it took. In any other build it is nothing.
+/// Names a path that a model may want to prove it took. Outside the models it does nothing.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(crate) fn reached(_path: &'static str) {
     #[cfg(iceberg_map_models)]
@@ -40,7 +40,8 @@ pub(crate) fn reached(_path: &'static str) {
 
 #[cfg(iceberg_map_models)]
 std::thread_local! {
-    /// The paths that this thread's models have taken. Loom runs all of a model's threads on one.
+    /// The paths that this thread's models have taken. Loom runs all of a model's threads on one OS
+    /// thread.
     pub static PATHS_REACHED: std::cell::RefCell<std::collections::BTreeSet<&'static str>> =
         const { std::cell::RefCell::new(std::collections::BTreeSet::new()) };
 }

@@ -11,7 +11,8 @@ pub(in crate::raw) struct BitSet<const LIMIT: usize>(u64);
 impl<const LIMIT: usize> BitSet<LIMIT> {
     pub const NONE: Self = Self(0);
 
-    /// The numbers below the limit whose bits are set. Every set is made so, or from another's bits.
+    /// The numbers below the limit whose bits are set. Every bit enters a set here, which
+    /// [`Self::first_from`] relies on.
     #[inline]
     pub fn of(bits: impl Into<u64>) -> Self {
         Self(bits.into() & u64::MAX >> (64 - LIMIT))
@@ -56,7 +57,7 @@ impl<const LIMIT: usize> BitSet<LIMIT> {
     /// The first number at or after `start`, going round the end.
     #[inline]
     pub fn first_from(self, start: usize) -> Option<usize> {
-        // The narrower steps take fewer instructions.
+        // A set that fits in 32 bits takes fewer instructions as a `u32`.
         let number = if LIMIT <= 32 {
             let rotated = NonZeroU32::new((self.0 as u32).rotate_right(start as u32))?;
             (start + rotated.trailing_zeros() as usize) % 32

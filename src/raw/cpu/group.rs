@@ -18,7 +18,7 @@ impl<const WORDS: usize> AtomicGroup<WORDS> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn load_bytes(&self) -> Group {
         if Self::HAS_ASSEMBLY {
-            // SAFETY: there are four, and they are aligned.
+            // SAFETY: `HAS_ASSEMBLY` implies four words, and the group is aligned to 16.
             return Group(unsafe { backend::load_bytes(self.0.as_ptr().cast()) });
         }
         self.load_words()
@@ -28,7 +28,7 @@ impl<const WORDS: usize> AtomicGroup<WORDS> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn load_words(&self) -> Group {
         if Self::HAS_ASSEMBLY {
-            // SAFETY: there are four.
+            // SAFETY: `HAS_ASSEMBLY` implies that the group has four words.
             return Group(unsafe { backend::load_words(self.0.as_ptr().cast()) });
         }
         let word = |index: usize| self.0.get(index).map_or(0, |word| word.load(Relaxed));
@@ -40,7 +40,7 @@ impl<const WORDS: usize> AtomicGroup<WORDS> {
     pub fn store_byte(&self, index: usize, byte: u8) {
         let index = index % (8 * WORDS);
         if Self::HAS_ASSEMBLY {
-            // SAFETY: the index is within them.
+            // SAFETY: `index` has been reduced to a byte within the group's words.
             return unsafe { backend::store_byte(self.0.as_ptr().cast(), index, byte) };
         }
         let (word, shift) = (&self.0[index / 8], index % 8 * 8);
@@ -52,7 +52,7 @@ impl<const WORDS: usize> AtomicGroup<WORDS> {
     pub fn fill_pair(&self, index: usize, pair: u16) -> bool {
         let index = index % (4 * WORDS);
         if Self::HAS_ASSEMBLY {
-            // SAFETY: the index is within them.
+            // SAFETY: `index` has been reduced to a pair within the group's words.
             return unsafe { backend::fill_pair(self.0.as_ptr().cast(), index, pair) };
         }
         let shift = index % 4 * 16;
@@ -66,7 +66,7 @@ impl<const WORDS: usize> AtomicGroup<WORDS> {
     pub fn clear_pair(&self, index: usize) {
         let index = index % (4 * WORDS);
         if Self::HAS_ASSEMBLY {
-            // SAFETY: the index is within them.
+            // SAFETY: `index` has been reduced to a pair within the group's words.
             return unsafe { backend::clear_pair(self.0.as_ptr().cast(), index) };
         }
         self.0[index / 4].fetch_and(!(0xFFFF << (index % 4 * 16)), Release);
@@ -89,7 +89,7 @@ impl Group {
     }
 }
 
-/// A bit for each pair of bytes in two groups that, as a number, lies from `low` to `extra` above.
+/// A bit for each pair of bytes in two groups that, as a `u16`, lies in `low..=low + extra`, wrapping.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn pairs_within(
     [Group(one), Group(other)]: [Group; 2],

@@ -1,6 +1,6 @@
 //! Tag matching and prefetching, with one back end for each processor.
 //!
-//! It knows nothing of tables or locks, and touches no other folder.
+//! This is the lowest layer of `raw`, below `lock`. It knows nothing of tables or locks.
 
 #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little", not(miri)))]
 #[path = "neon.rs"]
@@ -31,14 +31,14 @@ pub(super) use group::{AtomicGroup, Group, pairs_within};
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(super) fn rarely() {}
 
-/// Changes eight atomic bytes from `expected` to `new` in one step, and returns whether it did.
-/// It always fails where the processor has no such step, and under loom and the sanitizers.
+/// Changes eight atomic bytes from `expected` to `new` in one step, and returns whether it did. It
+/// always fails in a build without the x86-64 assembly, so the caller needs another way.
 ///
 /// # Safety
 /// `bytes` points to eight atomic bytes within one cache line.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(super) unsafe fn try_exchange_bytes(bytes: *const u8, expected: u64, new: u64) -> bool {
-    // SAFETY: this is the caller's condition.
+    // SAFETY: the caller promises eight atomic bytes within one cache line.
     backend::HAS_ASSEMBLY
         && !crate::sync::MODELLED
         && unsafe { backend::exchange_bytes(bytes, expected, new) }

@@ -3,7 +3,7 @@
 const LOW_BITS: u64 = 0x0101_0101_0101_0101;
 const LOW_SEVENS: u64 = 0x7F * LOW_BITS;
 
-/// Multiplying by this gathers the low bit of each byte into the top byte.
+/// Multiplying by this packs the low bit of each byte into the top byte.
 const GATHER: u64 = 0x0102_0408_1020_4080;
 
 #[inline]
@@ -26,19 +26,20 @@ pub(super) fn within(words: [u64; 8], low: u16, extra: u8) -> u32 {
     (0..32).fold(0, |bits, index| bits | u32::from(is_within(index)) << index)
 }
 
-/// Stable Rust has no portable prefetch.
+/// Does nothing, as stable Rust has no portable prefetch.
 #[inline]
 pub(in crate::raw) fn prefetch<T>(_address: *const T) {}
 
 pub(in crate::raw) use prefetch as prefetch_to_write;
 
-/// Only x86-64 is short enough of registers to need this hint.
+/// Returns `pointer`. Only x86-64 is short enough of registers to need a hint to the compiler here.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn computed_once<T>(pointer: *mut T) -> *mut T {
     pointer
 }
 
-/// Only x86-64 has assembly in place of atomic accesses, so these are never called.
+/// Only x86-64 has assembly in place of atomic accesses, so the functions that stand in for that
+/// assembly here are never called.
 pub(super) const HAS_ASSEMBLY: bool = false;
 
 pub(super) unsafe fn load_bytes(_: *const u64) -> [u64; 4] {

@@ -12,7 +12,8 @@ use std::arch::x86_64::{
 
 use bytemuck::cast;
 
-/// Whether to use those. They take 64-bit pointers, and among AVX code their older encoding can stall.
+/// Whether to use the assembly accesses. A sanitizer cannot see them, they take 64-bit pointers,
+/// and among AVX code their older encoding can stall.
 pub(super) const HAS_ASSEMBLY: bool =
     !cfg!(any(iceberg_map_sanitized, target_feature = "avx", target_pointer_width = "32"));
 
@@ -25,7 +26,7 @@ pub(super) const HAS_ASSEMBLY: bool =
 pub(super) unsafe fn load_bytes(words: *const u64) -> [u64; 4] {
     let (low, high): (__m128i, __m128i);
     debug_assert_eq!(words.addr() % 16, 0);
-    // SAFETY: this is the caller's condition. On x86 a relaxed load is a plain one.
+    // SAFETY: the caller promises four words aligned to 16, and on x86 a relaxed load is a plain one.
     unsafe {
         asm!("movdqa {low}, [{words}]", "movdqa {high}, [{words} + 16]", words = in(reg) words,
             low = out(xmm_reg) low, high = out(xmm_reg) high, options(readonly, nostack, preserves_flags));
@@ -40,7 +41,7 @@ pub(super) unsafe fn load_bytes(words: *const u64) -> [u64; 4] {
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(super) unsafe fn load_words(words: *const u64) -> [u64; 4] {
     let (low, high): (__m128i, __m128i);
-    // SAFETY: as in `load_bytes`.
+    // SAFETY: the caller promises four atomic words, and on x86 a relaxed load is a plain one.
     unsafe {
         asm!("movq {low}, [{words}]", "movhps {low}, [{words} + 8]",
             "movq {high}, [{words} + 16]", "movhps {high}, [{words} + 24]", words = in(reg) words,
@@ -55,7 +56,8 @@ pub(super) unsafe fn load_words(words: *const u64) -> [u64; 4] {
 /// The byte is within `words`.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(super) unsafe fn store_byte(words: *const u64, index: usize, byte: u8) {
-    // SAFETY: other threads see what they would of a relaxed compare-and-swap of the whole word.
+    // SAFETY: the byte is in bounds, and other threads see what they would of a relaxed
+    // compare-and-swap of the whole word.
     unsafe {
         asm!("mov [{} + {}], {}", in(reg) words, in(reg) index, in(reg_byte) byte, options(nostack, preserves_flags))
     }
@@ -68,7 +70,8 @@ pub(super) unsafe fn store_byte(words: *const u64, index: usize, byte: u8) {
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(super) unsafe fn fill_pair(words: *const u64, index: usize, pair: u16) -> bool {
     let found: u16;
-    // SAFETY: other threads see what they would of a compare-and-swap of the whole word.
+    // SAFETY: the pair is in bounds, and other threads see what they would of a compare-and-swap of
+    // the whole word.
     unsafe {
         asm!("lock cmpxchg [{} + 2 * {}], {:x}", in(reg) words, in(reg) index, in(reg) pair,
             inout("ax") 0u16 => found, options(nostack));
@@ -82,7 +85,8 @@ pub(super) unsafe fn fill_pair(words: *const u64, index: usize, pair: u16) -> bo
 /// The pair is within `words`.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(super) unsafe fn clear_pair(words: *const u64, index: usize) {
-    // SAFETY: on x86 every store releases, and a locked instruction on the word sees all of it or none.
+    // SAFETY: the pair is in bounds. On x86 every store releases, and a locked instruction on the
+    // word sees all of it or none.
     unsafe {
         asm!("mov word ptr [{} + 2 * {}], 0", in(reg) words, in(reg) index, options(nostack, preserves_flags));
     }
@@ -117,7 +121,7 @@ pub(super) fn matching(words: [u64; 4], fourfold: u32) -> u32 {
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(super) fn within(words: [u64; 8], low: u16, extra: u8) -> u32 {
     let [a, b, c, d]: [__m128i; 4] = cast(words);
-    // SAFETY: as in `matching`.
+    // SAFETY: this module is compiled only with SSE2, and these work on registers alone.
     unsafe {
         // SSE2 compares only signed numbers, so the range is moved to start at the least of those.
         let shift = _mm_set1_epi16(i16::MIN.wrapping_sub_unsigned(low));
@@ -147,11 +151,11 @@ pub(in crate::raw) fn prefetch<T>(address: *const T) {
     unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) };
 }
 
-/// Does what [`prefetch`] does, and takes the line from any other core that has it.
+/// Does what [`prefetch`] does, and takes the cache line from any other core that has it.
 #[inline]
 pub(in crate::raw) fn prefetch_to_write<T>(address: *const T) {
-    // SAFETY: it neither faults nor reads a value, and processors without it treat it as a
-    // no-op. The intrinsic gives a plain prefetch unless a target feature is named.
+    // SAFETY: `prefetchw` neither faults nor reads a value, and processors without it treat it as a
+    // no-op. The intrinsic gives a prefetch for reading unless a target feature is named.
     unsafe {
         asm!("prefetchw [{}]", in(reg) address.addr(), options(nostack, preserves_flags, nomem));
     }

@@ -5,8 +5,19 @@
 //! holder changes a locked word, which makes unlocking a plain store. There is
 //! no queue: a waiter spins, then sleeps for short spells.
 //!
-//! A version whose top bit is set is *worn*, and only the general way to lock takes it. That starts it
-//! again and advances the map's 64-bit generation, which readers check too, so a repeat fools nobody.
+//! | Bits | Meaning | Set by | Cleared by |
+//! |---|---|---|---|
+//! | 0 | locked | whoever takes the lock | dropping the guard, unless the home has moved |
+//! | 1 | [`Flag::Moved`] | the thread that moves the home | the shard's reuse |
+//! | 2 | [`Flag::Pinned`] | a scan's cursor, as it enters | the last cursor to leave |
+//! | 3 | [`Flag::Listed`] | whoever links an overflow node | whoever unlinks the last |
+//! | 4 | [`Flag::Biased`] | a reader, now and then | the next to lock the home |
+//! | 5 | [`Flag::Awaited`] | a removal that leaves waiters queued | the first to lock the home once they are gone |
+//! | 6 to 30 | version | every unlock, which adds one | [`BucketLock::lock`], once it is worn |
+//! | 31 | worn | the version's carry | [`BucketLock::lock`] |
+//!
+//! Only [`BucketLock::lock`] takes a *worn* word. It restarts the version and advances the map's
+//! 64-bit generation, which readers check too, so a version that repeats fools nobody.
 
 use crate::sync::{Acquire, AtomicU32, AtomicU64, Backoff, Relaxed, Release, SeqCst, fence};
 
@@ -17,19 +28,19 @@ const WORN: u32 = 1 << 31;
 /// A fact about a home that is kept beside its version.
 #[derive(Clone, Copy)]
 pub(in crate::raw) enum Flag {
-    /// Its entries have gone to the next table. It stays locked until its shard is reused.
+    /// The home's entries have gone to the next table. It stays locked until its shard is reused.
     Moved = 1 << 1,
-    /// An iterator is in it, so no entry leaves a slot for another and no slot is filled.
+    /// A scan is in the home, so no entry leaves a slot for another and no slot is filled.
     Pinned = 1 << 2,
-    /// Its overflow list is not empty.
+    /// The home's overflow list is not empty.
     Listed = 1 << 3,
     /// Readers may announce themselves instead of counting in a key lock.
     Biased = 1 << 4,
-    /// Callers may be in line to add one of its keys. Only fairness depends on it.
+    /// Callers may be queued to add a key of this home. Only fairness depends on this flag.
     Awaited = 1 << 5,
 }
 
-/// A copy of the word.
+/// A copy of a [`BucketLock`]'s word, with its flags.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::raw) struct Version(u32);
 
@@ -39,7 +50,7 @@ impl Version {
         self.0
     }
 
-    /// What it would be if it were unlocked, not worn, and had no flag, so that one comparison tests them all.
+    /// The word with its lock bit, worn bit and flags clear, so that one comparison tests them all.
     #[inline]
     pub fn without_flags(self) -> Self {
         Self(self.0 & (WORN - VERSION_STEP))
@@ -63,16 +74,16 @@ impl BucketLock {
         Self(AtomicU32::new(0))
     }
 
-    /// Opens a window of unlocked reads.
+    /// Begins an optimistic read of the home, which [`Self::is_still`] validates.
     #[inline]
     pub fn version(&self) -> Version {
         Version(self.0.load(Acquire))
     }
 
-    /// Closes the window: whether the home was unlocked and unchanged throughout.
+    /// Ends an optimistic read: whether the home has been unlocked and unchanged since `seen`.
     #[inline]
     pub fn is_still(&self, seen: Version) -> bool {
-        // Pairs with the fence in `try_lock_as`: to see a write is to see its lock.
+        // Pairs with the fence in `seize`: a reader that saw a holder's write also sees its lock.
         fence(Acquire);
         self.0.load(SeqCst) == seen.0 & !LOCKED
     }
@@ -92,7 +103,7 @@ impl BucketLock {
         Some(BucketGuard { lock: self, word: seen.0 })
     }
 
-    /// The guard that was suspended at `version`.
+    /// Remakes the guard that [`BucketGuard::suspend`] turned into `version`.
     #[inline]
     pub fn resume(&self, version: Version) -> BucketGuard<'_> {
         BucketGuard { lock: self, word: version.without_flags().0 }
@@ -123,7 +134,7 @@ impl BucketLock {
         None
     }
 
-    /// Unlocks a moved home for its shard's next use. The version carries on.
+    /// Unlocks a moved home for its shard's next use. The version is kept, so stale readers still fail.
     pub fn reopen(&self) {
         let word = self.0.load(Relaxed);
         if Version(word).has(Flag::Moved) {

@@ -1,6 +1,6 @@
 //! Read locks on very many keys, kept as a bit each.
 //!
-//! The holds are gathered in *groups*, which can be given up again, and are then *lent* out in
+//! A save collects its holds in *groups*, which can be given up again, and are then *lent* out in
 //! order. User code runs only while they are lent, so only then are they in the thread's record.
 
 #![cfg_attr(not(feature = "serde"), allow(dead_code, reason = "only a save holds so many"))]
@@ -22,16 +22,17 @@ struct Row {
     locks: NonNull<KeyLock>,
     /// What the first of the locks guards.
     guarded: NonNull<()>,
-    /// Only the holder changes it. Others read it while the holder sleeps, under a mutex.
+    /// A bit for each lock held. Only the holder changes it. Others read it while the holder
+    /// sleeps, under a mutex.
     held: AtomicU32,
     group: u32,
-    /// Where each of the holds is counted.
+    /// Where each of the holds is counted, from [`Shared::into_count`].
     count: usize,
 }
 
 // SAFETY: other threads use the pointers only as addresses.
 unsafe impl Send for Row {}
-// SAFETY: as above.
+// SAFETY: other threads only compare the pointers' addresses, and load `held` atomically.
 unsafe impl Sync for Row {}
 
 impl Row {
@@ -52,7 +53,7 @@ impl Row {
         unsafe { self.locks.add(index).as_ref() }
     }
 
-    /// Takes out its first hold, with its index.
+    /// Takes out the row's first hold, with its index.
     ///
     /// # Safety
     /// The row was made by [`Bulk::push`], with a hold of `waiters`' map.
@@ -72,7 +73,7 @@ impl Drop for Release<'_> {
     fn drop(&mut self) {
         let mut rest = Self(self.0, self.1);
         while let Some(row) = rest.0.first() {
-            // SAFETY: these rows are of this map.
+            // SAFETY: a `Release` pairs rows from `Bulk::push` with the waiters of their own map.
             if unsafe { row.pop(rest.1) }.is_none() {
                 rest.0 = &rest.0[1..];
             }
@@ -81,7 +82,7 @@ impl Drop for Release<'_> {
     }
 }
 
-/// Read locks in one map.
+/// Read locks on many keys of one map, which are released as this drops.
 pub(in crate::raw) struct Bulk<'a> {
     waiters: &'a Waiters,
     rows: Vec<Row>,
@@ -119,11 +120,11 @@ impl<'a> Bulk<'a> {
         }
     }
 
-    /// Gives up each group that somebody waits for, or else `all`, and returns their numbers.
+    /// Gives up each group that somebody waits for, or every group if `all`, and returns their numbers.
     pub fn give_up(&mut self, all: bool) -> Vec<usize> {
         let waiters = self.waiters;
         let is_awaited = |row: &Row| {
-            // SAFETY: the row is of this map, and has the index.
+            // SAFETY: `push` made the row with a hold of this map, and `has` checks the index first.
             let is_queued = |index| unsafe { row.lock(index, waiters) }.state().is_queued();
             (0..32).any(|index| row.has(index as u64) && is_queued(index))
         };
@@ -189,7 +190,7 @@ impl<'a> Iterator for Loans<'_, 'a> {
     fn next(&mut self) -> Option<Self::Item> {
         loop {
             let (row, rest) = self.rows.split_first()?;
-            // SAFETY: these rows are of this map.
+            // SAFETY: `lend` pairs rows from `Bulk::push` with the waiters of their own map.
             match unsafe { row.pop(self.waiters) } {
                 Some((hold, index)) => return Some((hold, row.guarded, index)),
                 None => self.rows = rest,
@@ -204,12 +205,13 @@ pub(super) struct Lent {
     rows: Vec<Row>,
     /// The indices of the rows, in order of their locks. It is sorted when first needed.
     by_address: OnceLock<Vec<usize>>,
-    /// Those of the map whose value this map is in.
+    /// The holds of an enclosing save, as when this map is a value in another.
     outer: Option<Arc<Self>>,
 }
 
 per_thread! {
-    /// It is `None` again by the time that the thread ends, so it needs no destructor.
+    /// The thread's innermost list of lent holds. It is `None` again by the time that the thread
+    /// ends, so it needs no destructor.
     static LENT: ManuallyDrop<RefCell<Option<Arc<Lent>>>> = ManuallyDrop::new(RefCell::new(None));
 }
 
@@ -218,7 +220,7 @@ pub(super) fn lent() -> Option<Arc<Lent>> {
 }
 
 impl Lent {
-    /// Whether it has a hold on the lock with that name.
+    /// Whether this list or an enclosing one has a hold on the lock with that name.
     pub(super) fn has(&self, name: u64) -> bool {
         let address = name.wrapping_sub(self.salt);
         let start = |&row: &usize| self.rows[row].locks.addr().get() as u64;

@@ -12,10 +12,11 @@ use crate::sync::{AcqRel, Acquire, AtomicUsize, Backoff, Relaxed, SeqCst, reache
 pub(in crate::raw) trait Hold<'a>: Sized {
     const ACCESS: Access;
 
-    /// Step 2 of the handshake. It fails if the lock is closed.
+    /// Takes the lock with no bucket lock, as step 2 of the handshake in [`super`]. It fails if the
+    /// lock is closed or has no room.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn take_quickly(lock: &'a KeyLock, waiters: &'a Waiters) -> Option<Self> {
-        // SAFETY: the lock has just been taken so.
+        // SAFETY: the lock has just been taken for `Self::ACCESS`, and no other hold stands for that.
         lock.take_quickly(Self::ACCESS).then(|| unsafe { Self::adopt(lock, waiters) })
     }
 
@@ -29,8 +30,8 @@ pub(in crate::raw) trait Hold<'a>: Sized {
         let (waiters, lock) = (self.waiters(), &locks[next]);
         let own = self.lock().address().wrapping_sub(locks.as_ptr().addr()) / size_of::<KeyLock>();
         let is_counted = own < next && (Self::ACCESS == Access::Write || self.is_counted_read());
-        // SAFETY: the hold is counted in `locks[own]`, and the rest is the caller's condition.
-        // On success that is released, and `lock` has just been taken.
+        // SAFETY: the hold is counted in `locks[own]`, and the caller promises one cache line. Success
+        // releases that count and takes `lock`, so the old hold is forgotten and a new one adopted.
         unsafe {
             if is_counted && KeyLock::hand_over(locks, (own, next), Self::ACCESS) {
                 std::mem::forget(self);
@@ -45,12 +46,13 @@ pub(in crate::raw) trait Hold<'a>: Sized {
     /// The caller has taken `lock` itself for this access, and no hold will release that but this.
     unsafe fn adopt(lock: &'a KeyLock, waiters: &'a Waiters) -> Self;
 
-    /// Step 2 of the handshake in a biased home, which only a reader can take.
+    /// Takes a read lock in a biased home by announcing it, as step 2 of the handshake in
+    /// [`super`]. It fails for a writer, or if the announcement is in use.
     fn announce(_: &'a KeyLock, _: &'a Waiters, _: &'a Announcement) -> Option<Self> {
         None
     }
 
-    /// Whether this is a reader that wrote to the key lock.
+    /// Whether this is a reader that is counted in the key lock itself, and is not late.
     fn is_counted_read(&self) -> bool {
         false
     }
@@ -67,9 +69,9 @@ pub(in crate::raw) trait Hold<'a>: Sized {
 /// itself in that lock. Each thread has its own, so such a read writes no
 /// shared cache line.
 ///
-/// It counts only in a biased home. A home is biased while none of its key
-/// locks has a writer or a waiter, and whoever locks it first turns each
-/// announcement there into a count and ends the bias.
+/// An announcement is valid only in a biased home. A home is biased only while none of its key
+/// locks has a writer or a waiter, and whoever locks it first turns each announcement there into a
+/// count and ends the bias.
 pub(in crate::raw) struct Announcement {
     word: AtomicUsize,
 }
@@ -77,9 +79,9 @@ pub(in crate::raw) struct Announcement {
 const SILENT: usize = 0;
 /// The reader is counted in its key lock.
 const COUNTED: usize = 1;
-/// The reader is counted in the side table.
+/// The reader is counted in the side table of surplus readers.
 const SURPLUS: usize = 2;
-/// Above these bits, a late reader keeps the round in which its key's line counted it.
+/// Above these bits, a late reader keeps the round in which its key's wait queue counted it.
 const COUNT_BITS: usize = 2;
 
 impl Announcement {
@@ -98,7 +100,7 @@ impl Announcement {
         let Some(lock) = (address > SURPLUS).then(|| find(address)).flatten() else { return };
         let hold = Shared::beside_reader(lock, waiters);
         if self.word.compare_exchange(address, hold.mark.addr(), AcqRel, Acquire).is_ok() {
-            // The reader releases it.
+            // The reader finds the count in its announcement, and releases it.
             std::mem::forget(hold);
             reached("announcement converted");
         }
@@ -109,14 +111,14 @@ impl Announcement {
 pub(crate) struct Shared<'a> {
     lock: &'a KeyLock,
     waiters: &'a Waiters,
-    /// Its announcement, or a number that says where it is counted and has a low bit set.
+    /// The reader's announcement, or a number that says where it is counted and has a low bit set.
     /// An enum here costs the hot path its registers.
     mark: *const Announcement,
 }
 
-// SAFETY: the pointer stands for a `&'a Announcement`, or for nothing.
+// SAFETY: `mark` is a number or stands for a `&'a Announcement`, which any thread may use.
 unsafe impl Send for Shared<'_> {}
-// SAFETY: as above.
+// SAFETY: `mark` is a number or stands for a `&'a Announcement`, which threads may share.
 unsafe impl Sync for Shared<'_> {}
 
 impl<'a> Shared<'a> {
@@ -127,16 +129,16 @@ impl<'a> Shared<'a> {
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn announcement(&self) -> Option<&'a Announcement> {
-        // SAFETY: only `announce` makes a mark without these bits, from such a reference.
+        // SAFETY: only `announce` makes a mark without these bits, from a `&'a Announcement`.
         (self.mark.addr() & (COUNTED | SURPLUS) == 0).then(|| unsafe { &*self.mark })
     }
 
-    /// Another read lock on the same key. It passes any waiting writer, who must wait for `self`.
+    /// Another read lock on the same key. It barges past any waiting writer, who must wait for `self`.
     pub(in crate::raw) fn another(&self) -> Self {
         Self::beside_reader(self.lock, self.waiters).noted_if_late()
     }
 
-    /// Keeps the lock, as a word that says where it is counted.
+    /// Keeps the lock held, as a word that says where it is counted. An announced read becomes a count.
     #[inline]
     pub(super) fn into_count(self) -> usize {
         ManuallyDrop::new(if self.announcement().is_some() { self.another() } else { self })
@@ -151,7 +153,8 @@ impl<'a> Shared<'a> {
         Self::counted(lock, waiters, count)
     }
 
-    /// Takes a read lock where any writer can only be passing.
+    /// Takes a read lock on a key that is being read already. Any writer is then about to fail its
+    /// version check and let go, so this spins.
     fn beside_reader(lock: &'a KeyLock, waiters: &'a Waiters) -> Self {
         let mut backoff = Backoff::new();
         loop {
@@ -247,7 +250,7 @@ fn release(lock: &KeyLock, waiters: &Waiters, count: usize) {
     let must_wake = if count >> COUNT_BITS == 0 {
         count_out()
     } else {
-        // Under one lock, so that the line never takes a late reader for an earlier one.
+        // Both under the queues' mutex, so that the queue never takes a late reader for an earlier one.
         waiters.with_queues(|queues| {
             let is_its_round = |round| round_bits(round) == count & !(COUNTED | SURPLUS);
             queues.remove_late_reader(lock, is_its_round);
@@ -264,7 +267,7 @@ pub(crate) struct Exclusive<'a> {
 }
 
 impl<'a> Exclusive<'a> {
-    /// Reserves the lock of a slot that was empty, where any holder can only be passing.
+    /// Reserves the lock of a slot that was empty, so any holder is about to fail its version check.
     #[inline]
     pub(in crate::raw) fn reserve(lock: &'a KeyLock, waiters: &'a Waiters) -> Self {
         let mut backoff = Backoff::new();
@@ -327,16 +330,17 @@ impl Drop for Exclusive<'_> {
     }
 }
 
-/// The line for an entry that has gone, which must be told before the bucket is unlocked.
+/// The wait queue of an entry that has gone, which must be told before the bucket is unlocked.
 #[must_use]
 pub(in crate::raw) struct OrphanedQueue<'a> {
     lock: &'a KeyLock,
     waiters: &'a Waiters,
 }
 
-/// What became of the line for an entry that has gone. Drop it after the bucket lock.
+/// What became of the wait queue of an entry that has gone. Dropping it runs wakers, so unlock the
+/// bucket first.
 pub(in crate::raw) struct Vacated {
-    /// Whether some are still in line, to add the key again.
+    /// Whether some callers are still queued, to add the key again.
     pub is_awaited: bool,
     _wakeups: Wakeups,
 }

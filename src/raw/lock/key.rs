@@ -3,18 +3,18 @@
 //! ```text
 //! | closed | queued | holders: 0 free, 1..=61 readers, 62 written, 63 reserved |
 //! ```
-//! *Reserved* is a write lock on a key that has no value yet. The two flags are the key's `line`'s:
+//! *Reserved* is a write lock on a key that has no value yet. The key's wait queue sets the flags:
 //!
 //! | Queued | Closed | The key has | A newcomer | Whoever frees the lock |
 //! |---|---|---|---|---|
-//! | no | no | no line | takes it | is done |
-//! | yes | no | a line whose front is waking | takes it | seldom tells the line |
-//! | yes | yes | a line | must ask the line | tells the line |
+//! | no | no | no queue | takes it | is done |
+//! | yes | no | a queue whose front is waking | takes it | seldom tells the queue |
+//! | yes | yes | a queue | must ask the queue | tells the queue |
 //!
-//! A line begins only under the bucket lock of the key's home, and an entry whose byte is not zero
+//! A queue begins only under the bucket lock of the key's home, and an entry whose byte is not zero
 //! never moves.
 //!
-//! A map whose readers take no lock has no use for this, and keeps a *second tag* in the byte.
+//! A map whose readers take no lock has no use for key locks, and keeps a *second tag* in the byte.
 
 use crate::raw::cpu::try_exchange_bytes;
 use crate::sync::{Acquire, AtomicU8, MODELLED, Relaxed, Release, SeqCst, Spin};
@@ -25,14 +25,16 @@ const HOLDERS: u8 = QUEUED - 1;
 const RESERVED: u8 = 63;
 const WRITTEN: u8 = 62;
 
-/// Readers that count here. One more count stands for all who spill to a side table.
+/// The most readers that the byte counts singly. One more count stands for all surplus readers,
+/// whom a side table counts.
 const MOST_READERS: u8 = if MODELLED { 2 } else { 60 };
 
-/// The pauses for which a contender leaves a lock alone: about 8 µs, or what a sleep would cost.
-/// The holder's core keeps the cache line meanwhile, and so gets through a long run of calls.
+/// The spin-loop hints for which a contender leaves a lock alone: about 8 µs, or what a sleep would
+/// cost. The holder's core keeps the cache line meanwhile, and so gets through a long run of calls.
 const LONG_SPIN: u32 = 384;
 
-/// The pauses that outlast a short hold, or a turn of a key's line. A lock that stays closed has a long hold.
+/// Enough spin-loop hints to outlast a short hold, or one waiter's turn at a closed lock. A lock
+/// that stays closed for longer has a long hold.
 pub(super) const SHORT_SPIN: u32 = 24;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,23 +43,23 @@ pub(in crate::raw) enum Access {
     Write,
 }
 
-/// What the key's line has told a caller.
+/// What the key's wait queue has told a caller.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Turn {
-    /// Nothing. It may take a key only if that is not closed.
+    /// The caller has been told nothing, and may take the key only if its lock is not closed.
     Newcomer,
-    /// That it may take the key, closed or not.
+    /// The caller may take the key, even if its lock is closed.
     Cleared,
-    /// That the entry was removed while it waited. A lookup can say that the key was absent.
+    /// The entry was removed while the caller waited. A lookup can say that the key was absent.
     Missed,
 }
 
-/// What a call that would not add its key does about a reservation of it.
+/// What a call that would not add its key does about a reservation of it, such as a load in progress.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Loads {
-    /// It finds the key absent.
+    /// The call finds the key absent.
     Ignore,
-    /// It waits to see whether the key gets a value.
+    /// The call waits to see whether the key gets a value.
     Await,
 }
 
@@ -68,20 +70,20 @@ impl Loads {
     }
 }
 
-/// A copy of the byte.
+/// A copy of a [`KeyLock`]'s byte.
 #[derive(Clone, Copy)]
 pub(in crate::raw) struct State(u8);
 
 impl State {
     pub const UNUSED: Self = Self(0);
 
-    /// Nobody holds it or waits for it, so the entry may move.
+    /// Whether nobody holds the lock or waits for it, so that the entry may move.
     #[inline]
     pub fn is_unused(self) -> bool {
         self.0 == 0
     }
 
-    /// A state that is unused, or quiet, only if both are. It means nothing else.
+    /// Merges two states into one that is unused, or quiet, only if both are. It means nothing else.
     #[inline]
     pub fn or(self, other: Self) -> Self {
         Self(self.0 | other.0)
@@ -97,13 +99,13 @@ impl State {
         self.0 & HOLDERS == RESERVED
     }
 
-    /// It has no writer, and nobody waits for it.
+    /// Whether the lock has no writer and no waiter.
     #[inline]
     pub fn is_quiet(self) -> bool {
         self.0 < WRITTEN
     }
 
-    /// The readers of a lock that has no writer. All who spill count as one.
+    /// The readers of a lock that has no writer. All surplus readers count as one.
     pub(super) fn readers(self) -> usize {
         usize::from(self.0 & HOLDERS)
     }
@@ -118,7 +120,7 @@ impl State {
         self.0 & CLOSED != 0
     }
 
-    /// Whether its holders leave room for `access`.
+    /// Whether the lock's holders leave room for `access`.
     #[inline]
     pub(super) fn allows(self, access: Access) -> bool {
         match access {
@@ -127,14 +129,14 @@ impl State {
         }
     }
 
-    /// False where a spin is unlikely to let `access` in: during a load, during a hold that has
-    /// already put a waiter to sleep, or while readers need the side table.
+    /// False where a spin is unlikely to let `access` in: during a reservation, during a hold that
+    /// has already put a waiter to sleep, or while readers need the side table.
     pub(super) fn may_soon_admit(self, access: Access) -> bool {
         let is_crowded = self.readers() >= MOST_READERS.into() && self.allows(access);
         self.is_free() || !(self.is_reserved() || self.is_closed() || is_crowded)
     }
 
-    /// Whether its holders and its line both let `access` begin.
+    /// Whether the lock's holders and its wait queue both let `access` begin.
     #[inline]
     pub fn admits(self, access: Access, turn: Turn) -> bool {
         self.allows(access) && (turn == Turn::Cleared || !self.is_closed())
@@ -147,7 +149,7 @@ pub(super) enum Refusal {
     Full,
 }
 
-/// Whether a release has freed a lock that has a line.
+/// Whether a release or a downgrade has made room in a lock that has a wait queue.
 #[must_use]
 pub(super) struct MustWake(pub(super) bool);
 
@@ -163,13 +165,13 @@ impl KeyLock {
         std::ptr::from_ref(self).addr()
     }
 
-    /// Under the bucket lock, this is step 2 of the handshake.
+    /// Under the bucket lock, this load is step 2 of the handshake in [`super`], and so is `SeqCst`.
     #[inline]
     pub fn state(&self) -> State {
         State(self.0.load(SeqCst))
     }
 
-    /// Like the first tag, it means nothing until a lock or a version vouches for it.
+    /// The byte as a second tag. It means nothing until a bucket lock or a version vouches for it.
     #[inline]
     pub fn second_tag(&self) -> u8 {
         self.0.load(Relaxed)
@@ -191,8 +193,9 @@ impl KeyLock {
         has_room && change(state, state + taken).is_ok()
     }
 
-    /// Releases `locks[from]` and takes the later `locks[to]` in one atomic step, or does neither. It fails
-    /// unless the caller is the only user of the locks nearby, so no waiter needs waking.
+    /// Releases `locks[from]` and takes the later `locks[to]` in one atomic step, or does neither.
+    /// It compares eight locks at once, and fails unless `locks[to]` is among them and the caller's
+    /// hold is their only use, so no waiter needs waking.
     ///
     /// # Safety
     /// The caller is counted in `locks[from]` for `access`, and `locks` lie within one cache line.
@@ -207,7 +210,8 @@ impl KeyLock {
         };
         let taken = u64::from(if access == Access::Read { 1 } else { WRITTEN });
         let with_taken = |index: usize| taken << (8 * (index - first));
-        // SAFETY: eight locks follow `first`, and each is an atomic byte.
+        // SAFETY: `locks` has eight atomic bytes from `first` on, within one cache line as the
+        // caller promises.
         (from + 1..first + 8).contains(&to)
             && unsafe {
                 try_exchange_bytes(locks[first..].as_ptr().cast(), with_taken(from), with_taken(to))
@@ -215,7 +219,7 @@ impl KeyLock {
     }
 
     /// Spins after a failure to take the lock, or returns false if no retry is worth it. Only the
-    /// last wait of `spin` is long, as a short one ends a chance meeting.
+    /// last wait of `spin` is long, as a short one is enough where two calls met by chance.
     #[cold]
     pub fn back_off(&self, access: Access, spin: &mut Spin) -> bool {
         let state = State(self.0.load(Relaxed));
@@ -223,7 +227,7 @@ impl KeyLock {
         state.may_soon_admit(access) && spin.once(pauses)
     }
 
-    /// Counts a reader in. Only the side table, `for_surplus`, may take the last count.
+    /// Counts a reader in. The last count is only `for_surplus`: it stands for all surplus readers.
     pub(super) fn try_read(&self, turn: Turn, for_surplus: bool) -> Result<(), Refusal> {
         let limit = MOST_READERS + u8::from(for_surplus);
         let admits = |state: u8| State(state).admits(Access::Read, turn);
@@ -273,23 +277,23 @@ impl KeyLock {
         if self.state().is_queued() {
             return MustWake(self.0.swap(0, Release) & QUEUED != 0);
         }
-        // Only a line changes a written lock, and none can begin without the bucket lock.
+        // Only a wait queue changes a written lock, and none can begin without the bucket lock.
         self.0.store(0, Release);
         MustWake(false)
     }
 
-    /// Sends newcomers and releases to the key's line, and returns the state. Like the two below,
-    /// it is for the holder of the lines' mutex.
+    /// Sends newcomers and releases to the key's wait queue, and returns the new state. The caller
+    /// holds the queues' mutex.
     pub(super) fn close(&self) -> State {
         State(self.0.fetch_or(CLOSED | QUEUED, Relaxed) | CLOSED | QUEUED)
     }
 
-    /// Lets newcomers pass the key's line.
+    /// Lets newcomers barge past the key's wait queue. The caller holds the queues' mutex.
     pub(super) fn open(&self) {
         self.0.fetch_and(!CLOSED, Relaxed);
     }
 
-    /// Notes that the key has no line.
+    /// Notes that the key has no wait queue. The caller holds the queues' mutex.
     pub(super) fn clear_queued(&self) {
         self.0.fetch_and(HOLDERS, Relaxed);
     }

@@ -1,11 +1,11 @@
 //! The two kinds of lock, and waiting for them.
 //!
-//! It knows nothing of keys or tables, and touches no other folder.
+//! This layer knows nothing of keys or tables. In `raw` it uses only `cpu`, the layer below it.
 //!
-//! A **bucket lock** guards the structure of one home, in all three levels,
-//! and is held for a few instructions. A **key lock** guards one slot for as
-//! long as the user keeps a guard. Nobody waits for a key lock while holding a
-//! bucket lock. `line` has the rule for who goes next, and `wait` the ways to wait.
+//! A **bucket lock** guards the structure of one home, in all three levels. Most holds are short, but
+//! one can cover the key's `Eq`, a home's move with its calls of `Hash`, or joining a wait queue. A
+//! **key lock** guards one slot for as long as the user keeps a guard. Nobody waits for a key lock while
+//! holding a bucket lock. `queue` has the rule for who goes next, and `wait` the ways to wait.
 //!
 //! # The handshake
 //! A key lock says nothing about whether its slot is occupied. These two
@@ -17,13 +17,13 @@
 //! | 2. take the key lock | 2. see that the key lock is free |
 //! | 3. see that the version is unchanged | 3. overwrite, move or remove the entry |
 //!
-//! If the two race, at least one sees the other and backs off. So an insert,
-//! an overwrite or a removal costs one atomic read-modify-write, and a transfer
-//! costs none for each entry.
+//! If the two race, at least one sees the other and backs off. So an insert, an overwrite or a
+//! removal costs one atomic read-modify-write, and a home's move costs none for each entry. A scan
+//! can release one key lock and take the next in a single step 2 ([`Hold::hand_over`]).
 //!
-//! A thread whose step 3 fails has held the key lock of an arbitrary slot for
-//! a moment, and has not touched the slot. Such a *passing* hold runs no user
-//! code and takes no bucket lock, so anyone may wait for it to end.
+//! A thread that finds the version changed has held the key lock of an arbitrary slot for a moment,
+//! and has not touched the slot. Such a *passing* hold runs no user code and takes no bucket lock,
+//! so anyone may wait for it to end.
 
 mod bucket;
 mod bulk;

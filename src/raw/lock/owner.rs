@@ -1,7 +1,7 @@
 //! Which key locks the current thread holds, and how.
 //!
-//! The record lets a nested reader pass a waiting writer, and names a wait that
-//! could never end. Memory safety never depends on it.
+//! The record lets a nested reader barge past a waiting writer, and detects a wait that could never
+//! end. Memory safety never depends on it.
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
@@ -71,8 +71,8 @@ type More = BTreeMap<u64, usize>;
 
 /// Frees `MORE` as the thread ends. After that, each use that leaves it empty does.
 ///
-/// What is left in it was forgotten, or belongs to a thread-local that has yet to drop.
-/// That one's reads still nest, but a wait for such a key is not named.
+/// A hold still in `MORE` then was forgotten, or belongs to a thread-local that has yet to drop.
+/// The thread's reads still count as nested, but a deadlock on such a key is not detected.
 struct Cleaner;
 
 impl Drop for Cleaner {
@@ -83,7 +83,7 @@ impl Drop for Cleaner {
     }
 }
 
-/// Reaches `MORE`, unless the thread's allocator has called the map.
+/// Runs `action` on `MORE`, unless that is borrowed because its own allocation has called a map.
 fn with_more<R>(action: impl FnOnce(&mut More) -> R) -> Option<R> {
     let reach = |more: &ManuallyDrop<RefCell<More>>| {
         let mut more = more.try_borrow_mut().ok()?;
@@ -115,7 +115,7 @@ pub(super) fn holds_any() -> bool {
 }
 
 per_thread! {
-    /// The causes for which this thread may hold guards that it has no record of.
+    /// How many reasons there are to think that this thread holds guards that it has no record of.
     static UNRECORDED: Cell<usize> = Cell::new(0);
 }
 
@@ -158,7 +158,8 @@ pub(super) struct Holdings {
 }
 
 impl Holdings {
-    /// It moves what it cannot copy in constant time, so the thread must put it back.
+    /// Takes this thread's record. It moves `MORE` out to avoid a copy, so [`Self::put_back`] must
+    /// follow.
     pub(super) fn take() -> Self {
         let few = FEW.try_with(|few| few.each_ref().map(Cell::get));
         let more = with_more(mem::take).unwrap_or_default();
@@ -184,7 +185,8 @@ fn exchange(count: usize, from: u64, to: u64) -> bool {
     matches!(FEW.try_with(|few| replace(&few[..count])), Ok(Some(())))
 }
 
-// These two cannot unwind, which lets the compiler keep a guard in registers.
+// `note_further` and `erase_further` are `extern "C"` so that they cannot unwind, which lets the
+// compiler keep a guard in registers.
 
 #[cold]
 extern "C" fn note_further(name: u64) {
@@ -203,7 +205,7 @@ extern "C" fn erase_further(name: u64) {
     }
 }
 
-/// One line of the record, erased as it drops.
+/// One hold's entry in the thread's record, erased as it drops.
 struct Record<O: Owner> {
     name: u64,
     _owner: PhantomData<*const O>,

@@ -8,12 +8,12 @@ use super::key::{KeyLock, MustWake, Refusal, Turn};
 use super::queue::{WaitQueues, Wakeups};
 use crate::sync::{self, AtomicBool, Mutex, Relaxed, Statistic, per_thread, reached};
 
-/// A thread tells the line of one in this many of its releases of an open lock. The line can then
-/// give up on a task that it has called and that nobody polls, and call the next.
+/// A thread reports one in this many of its releases of an open lock to the wait queue. The queue
+/// can then give up on a woken task that nobody polls, and wake the next waiter.
 const RELEASES_PER_REPORT: u32 = 64;
 
 per_thread! {
-    /// How many open locks with a line this thread has released, wrapping round.
+    /// How many open locks with a wait queue this thread has released, wrapping round.
     static OPEN_RELEASES: Cell<u32> = Cell::new(0);
 }
 
@@ -49,18 +49,18 @@ impl Waiters {
         }
     }
 
-    /// A name for `lock` that a forgotten guard of another map does not share.
+    /// The name of `lock` in threads' records. A forgotten guard of another map does not share it.
     #[inline]
     pub(super) fn name(&self, lock: &KeyLock) -> u64 {
         self.salt.wrapping_add(lock.address() as u64)
     }
 
-    /// What a name adds to an address.
+    /// What [`Self::name`] adds to a lock's address.
     pub(super) fn salt(&self) -> u64 {
         self.salt
     }
 
-    /// Shows `action` the map's lines, under their mutex.
+    /// Shows `action` the map's wait queues, under their mutex.
     pub(super) fn with_queues<R>(&self, action: impl FnOnce(&mut WaitQueues) -> R) -> R {
         action(self.queues.lock().get_or_insert_default())
     }
@@ -84,7 +84,7 @@ impl Waiters {
         }
     }
 
-    /// Runs wakers, so the caller holds no bucket lock.
+    /// Follows a release of `lock`. It may run wakers, so the caller must hold no bucket lock.
     #[inline]
     pub(super) fn wake_if(&self, must_wake: MustWake, lock: &KeyLock) {
         if must_wake.0 {
@@ -107,7 +107,7 @@ impl Waiters {
         }
     }
 
-    /// Whether callers are in line to add a key at one of these positions.
+    /// Whether callers are queued to add a key at one of these positions.
     #[cold]
     pub fn await_any(&self, positions: RangeInclusive<u64>) -> bool {
         self.with_queues(|queues| queues.awaits_any(positions))

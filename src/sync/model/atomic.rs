@@ -18,8 +18,8 @@ super::per_thread! {
 }
 
 std::thread_local! {
-    /// How many more loads of this execution may return a value that has been overwritten.
-    /// Loom runs all of a model's threads on one.
+    /// How many more loads of this execution may return a value that has been overwritten. Loom
+    /// runs all of a model's threads on one OS thread.
     pub static STALE_LOADS_LEFT: Cell<Option<usize>> = const { Cell::new(None) };
 }
 
@@ -49,7 +49,8 @@ macro_rules! atomic {
     ($name:ident$(<$t:ident>)?, $value:ty, $unlike:expr, [$($change:ident),*]) => {
         pub(crate) struct $name$(<$t>)? {
             word: loom::sync::atomic::$name$(<$t>)?,
-            /// Loom does not see this copy. It switches threads only as an access begins.
+            /// The word's newest value, unseen by loom. It stays in step, as loom switches threads
+            /// only when an access begins.
             newest: std::sync::atomic::$name$(<$t>)?,
             written: Written,
         }

@@ -30,7 +30,7 @@ impl<T> Cell<T> {
     /// # Safety
     /// `cell` is aligned and valid for writes.
     pub(crate) unsafe fn prepare(cell: *mut Self) {
-        // SAFETY: this is the caller's condition.
+        // SAFETY: the caller promises that `cell` is aligned and valid for writes.
         unsafe { (&raw mut (*cell).tracker).write(Tracker::new(())) };
     }
 

@@ -57,7 +57,7 @@ macro_rules! global {
 pub(crate) use {const_fn, global, per_thread};
 
 /// # Safety
-/// It does nothing, as a model has no kernel to advise.
+/// Any call is sound: this does nothing, as a model has no kernel to advise.
 pub(crate) unsafe fn discard_pages(_: std::ptr::NonNull<u8>, _: usize) -> std::ops::Range<usize> {
     0..0
 }

@@ -1,19 +1,19 @@
 //! Freed memory, kept until its execution ends.
 //!
-//! A stale load is told from a fresh one by its value. If an address were reused, that would
-//! depend on the allocator, and loom would replay its choices in an execution that had changed.
-//! It also shows a use of a cell that has been freed, which loom would not notice.
+//! A stale load is told from a fresh one by its value. If an address were reused, that would depend
+//! on the allocator, and loom would replay its choices in an execution that had changed. The
+//! quarantine also shows a use of a cell that has been freed, which loom would not notice.
 
 use std::alloc::Layout;
 use std::cell::RefCell;
 
 std::thread_local! {
-    /// Loom runs all of a model's threads on one.
+    /// The blocks that this execution has freed. Loom runs all of a model's threads on one OS thread.
     static FREED: RefCell<Vec<(*mut u8, Layout)>> = const { RefCell::new(Vec::new()) };
 }
 
 /// # Safety
-/// As for [`loom::alloc::dealloc`].
+/// `memory` came from [`loom::alloc::alloc`] with this `layout`, and is freed only once.
 pub(crate) unsafe fn dealloc(memory: *mut u8, layout: Layout) {
     FREED.with_borrow_mut(|freed| freed.push((memory, layout)));
 }
@@ -24,7 +24,7 @@ pub(super) fn holds(address: usize) -> bool {
     FREED.with_borrow(|freed| freed.iter().any(has))
 }
 
-/// Each execution ends with this, or loom reports a leak.
+/// Frees the quarantined memory. Each execution must end with this, or loom reports a leak.
 pub fn end_quarantine() {
     for (memory, layout) in FREED.take() {
         // SAFETY: the caller of `dealloc` gave it up, and it has now left the list.

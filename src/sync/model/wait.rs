@@ -21,8 +21,8 @@ impl<T> Mutex<T> {
 }
 
 std::thread_local! {
-    /// How many more optional retries this execution may make. Each multiplies the executions, so
-    /// a model has none unless it asks. Loom runs all of a model's threads on one.
+    /// How many more optional retries this execution may make. Each multiplies the executions, so a
+    /// model has none unless it asks. Loom runs all of a model's threads on one OS thread.
     pub static SPINS_LEFT: Cell<usize> = const { Cell::new(0) };
 }
 
@@ -76,8 +76,8 @@ impl Backoff {
     }
 }
 
-/// The contract of the native bell, on parking_lot_core: the sleeper looks at the mark under the
-/// lock that `wake` takes, and does not wake without a cause.
+/// Models the native parker's contract with parking_lot_core: the sleeper looks at the mark under
+/// the lock that `wake` takes, and does not wake without a cause.
 pub(crate) struct Parker {
     unparked: AtomicBool,
     queue: Mutex<()>,
@@ -119,7 +119,7 @@ impl Parker {
     }
 }
 
-/// With no clock, a bounded wait lasts for one sleep.
+/// A deadline with no clock: a bounded wait lasts for one sleep.
 pub(crate) struct Deadline(Option<Duration>);
 
 impl Deadline {
@@ -132,7 +132,7 @@ impl Deadline {
     }
 }
 
-/// With no clock, any pause is over at the third look.
+/// A stopwatch with no clock: any pause is over at the third check.
 pub(crate) struct Stopwatch {
     looks: u32,
 }

@@ -4,7 +4,7 @@ use std::cell::UnsafeCell;
 use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 
-/// Room for a `T`, which may be empty. Under loom it also checks each access.
+/// Room for a `T`, which may be empty. Its counterpart under loom also checks each access.
 #[repr(transparent)]
 pub(crate) struct Cell<T>(UnsafeCell<MaybeUninit<T>>);
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::ptr::NonNull;
 
-/// A system call is not worth making for less.
+/// The smallest block that is worth a system call.
 const LEAST_BYTES: usize = 16 << 10;
 
 /// Makes the whole pages of a block cease to be resident, and returns their offsets in it.
@@ -13,7 +13,8 @@ const LEAST_BYTES: usize = 16 << 10;
 /// The block is allocated, and nobody else is using it or needs its contents.
 pub(crate) unsafe fn discard_pages(_block: NonNull<u8>, bytes: usize) -> Range<usize> {
     if bytes >= LEAST_BYTES {
-        // SAFETY: the range is within the caller's block, and the advice leaves no trace but there.
+        // SAFETY: the range is within the caller's block, whose contents nobody needs, and the
+        // advice affects no other memory.
         #[cfg(all(target_os = "linux", not(miri)))]
         unsafe {
             let page = libc::sysconf(libc::_SC_PAGESIZE) as usize;

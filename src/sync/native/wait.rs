@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use parking_lot_core::{DEFAULT_PARK_TOKEN, DEFAULT_UNPARK_TOKEN};
 
 const SHORTEST_NAP: Duration = Duration::from_micros(20);
-/// With shorter naps, a thousand threads that wait for one that was preempted would fill the cores
-/// with their wake-ups, and keep it from running.
+/// The cap on a nap. With a lower one, a thousand threads that wait for one that was preempted
+/// would fill the cores with their wake-ups, and keep it from running.
 const LONGEST_NAP: Duration = Duration::from_millis(16);
 
 /// Paces a thread that waits for another to finish a short step.
@@ -46,7 +46,7 @@ impl Backoff {
     }
 }
 
-/// The right to a few waits on the spot, with no yield.
+/// A budget of a few busy waits, which never yield the core.
 pub(crate) struct Spin {
     waits_left: u8,
 }
@@ -65,7 +65,7 @@ impl Spin {
         self.waits_left == 1
     }
 
-    /// Waits for some `pauses` of the processor, or returns false if it is spent.
+    /// Spins for `pauses` spin-loop hints, or returns false if the budget is spent.
     pub(crate) fn once(&mut self, pauses: u32) -> bool {
         let Some(left) = self.waits_left.checked_sub(1) else { return false };
         self.waits_left = left;
@@ -82,7 +82,7 @@ impl Parker {
         Self(AtomicBool::new(false))
     }
 
-    /// The first half of ringing, which is quick enough to do under a lock.
+    /// The first half of an unpark, which is quick enough to do under a lock. [`Self::wake`] must follow.
     pub(crate) fn mark_unparked(&self) {
         self.0.store(true, Relaxed);
     }
@@ -91,17 +91,17 @@ impl Parker {
         self.0.load(Relaxed)
     }
 
-    /// The second half.
+    /// The second half of an unpark: wakes the thread, after [`Self::mark_unparked`].
     pub(crate) fn wake(&self) {
-        // SAFETY: the address is this bell's, and nothing else parks there.
+        // SAFETY: the address is this parker's, and nothing else parks there.
         unsafe { parking_lot_core::unpark_all(self.address(), DEFAULT_UNPARK_TOKEN) };
     }
 
-    /// Sleeps until the bell has rung, or for `timeout`.
+    /// Sleeps until the parker is unparked, or for `timeout`.
     pub(crate) fn wait(&self, timeout: Option<Duration>) {
         let deadline = timeout.and_then(Deadline::after).map(|deadline| deadline.0);
         let is_parked = || !self.is_unparked();
-        // SAFETY: as in `wake`, and no closure panics or calls parking_lot.
+        // SAFETY: the address is this parker's alone, and no closure panics or calls parking_lot.
         unsafe {
             parking_lot_core::park(
                 self.address(),
@@ -134,7 +134,7 @@ impl Deadline {
     }
 }
 
-/// Times a pause. WebAssembly may have no clock, so there each look counts as a few microseconds.
+/// Times a pause. WebAssembly may have no clock, so there each check counts as a few microseconds.
 pub(crate) enum Stopwatch {
     Since(Instant),
     Looks(u32),

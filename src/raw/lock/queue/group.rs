@@ -1,4 +1,4 @@
-//! Some members of a line, filed by kind, so that no question about them takes a scan.
+//! Some members of a wait queue, sorted by kind, so that no query has to look at them all.
 
 use std::collections::BTreeMap;
 use std::ops::Bound::{Excluded, Unbounded};
@@ -18,7 +18,7 @@ pub(in crate::raw::lock) enum Intent {
     /// A read by a caller that may hold a guard on some other key.
     NestedRead,
     Write,
-    /// A write by a thread that stands in several lines, and takes all their keys or none.
+    /// A write by a thread that is in several wait queues, and takes all their keys or none.
     Gather,
 }
 
@@ -28,12 +28,12 @@ impl Intent {
     }
 }
 
-/// Threads sort first.
+/// What a waiter is and what it wants. Threads sort first, which [`Group::parked_threads`] relies on.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(in crate::raw::lock) struct WaiterKind {
     pub(in crate::raw::lock) runner: Runner,
     pub(in crate::raw::lock) intent: Intent,
-    /// Whether it would add the key if that were absent.
+    /// Whether the waiter would add the key if that were absent.
     pub(in crate::raw::lock) adds: bool,
 }
 
@@ -59,9 +59,9 @@ impl Ticket {
 
 #[derive(Default)]
 pub(super) struct Member {
-    /// `None` if it is awake.
+    /// What wakes the member, or `None` if it is awake.
     pub(super) signal: Option<Signal>,
-    /// Whether it will ask again with no signal.
+    /// Whether the member will ask again without being woken.
     pub(super) is_pausing: bool,
     pub(super) losses: u32,
 }
@@ -128,7 +128,7 @@ impl Group {
         self.0.remove_entry(&self.front(wanted)?)
     }
 
-    /// The alarms of its threads that are asleep.
+    /// The group's threads that are asleep.
     pub(super) fn parked_threads(&self) -> impl Iterator<Item = &ParkedThread> {
         let threads = self.0.iter().take_while(|(ticket, _)| ticket.kind.runner == Runner::Thread);
         threads.filter_map(|(_, member)| match &member.signal {

@@ -1,17 +1,17 @@
-//! The line for one key, and the one rule for waiting.
+//! The wait queue of one key, and the one rule for waiting.
 //!
-//! Threads and tasks stand in one line, in order of arrival. When the key can be had, the line
-//! *calls* its front: one writer, or a run of readers. Nothing is handed over, so a waiter that
-//! never comes holds nothing.
+//! Threads and tasks share one queue, in order of arrival. When the key can be had, the queue
+//! *wakes* its front: one writer, or a run of readers. The lock is not passed to them, so a waiter
+//! that never comes holds nothing.
 //!
-//! Until those who are called have run, the key's lock is *open*: anyone may take it, with no look
-//! at the line. A waiter takes far longer to wake than a short hold lasts, so keeping the key for
-//! each would form a convoy. Only a waiter that has been called and has lost the key has it *kept*
-//! the next time. A kept key could hang its callers in two ways, and a pause ends each:
+//! Until the woken waiters have run, the key's lock is *open*: anyone may barge, taking it with no
+//! look at the queue. A waiter takes far longer to wake than a short hold lasts, so keeping the key
+//! for each would form a convoy. Only a waiter that has been woken and has lost the key has it
+//! *kept* the next time. A kept key could hang its callers in two ways, and a pause ends each:
 //!
 //! | Who | Goes ahead of | When |
 //! |---|---|---|
-//! | Anyone | called tasks, which may never be polled, or may need this very thread | after a pause. They leave the line, but keep their numbers |
+//! | Anyone | woken tasks, which may never be polled, or may need this very thread | after a pause. They leave the queue, but keep their numbers |
 //! | A reader that may hold a guard | a writer, who may be waiting on that guard | at once while an *earlier* reader holds the key, and otherwise after a pause |
 //!
 //! Each time a waiter loses the key, a pause for it becomes four times as long. So pauses soon
@@ -21,7 +21,7 @@
 //! are left they are all that keeps the writer out, which is why the next must pause. If they
 //! outlast the pause, a new *round* begins, in which they are the earlier ones.
 //!
-//! `Debug` never waits, so it joins no line: it reads out of turn any key that has no writer.
+//! `Debug` never waits, so it joins no queue: it barges in to read any key that has no writer.
 
 mod group;
 mod queues;
@@ -45,11 +45,12 @@ const SHORTEST_PAUSE: Duration = Duration::from_micros(64);
 /// The losses after which pauses stop growing, at about a quarter of a second.
 const MOST_LOSSES: u32 = 6;
 
-/// The losses that count where a thread pauses for a task, as it may be that task's worker: 4 ms.
+/// The most losses that count when a thread pauses for a task, which caps the pause at 4 ms. The
+/// thread may be the worker that has to poll that task.
 const MOST_LOSSES_OF_A_TASK: u32 = 3;
 
-/// How long called tasks that have the key open may hold up those asleep behind them. Where looks
-/// stand in for a clock, it is a few of those.
+/// How long woken tasks that have never lost the key may hold up those asleep behind them. On
+/// WebAssembly, where a [`Stopwatch`] counts its checks, it is a few checks.
 const LONGEST_WAKE: Duration =
     if cfg!(target_family = "wasm") { SHORTEST_PAUSE } else { Duration::from_millis(10) };
 
@@ -58,7 +59,7 @@ const LONGEST_WAKE: Duration =
 pub(super) enum NextStep {
     /// Take the key.
     Go,
-    /// The entry that it waited for was removed.
+    /// The entry that the caller waited for was removed.
     Gone,
     /// Nap or yield once, and ask again.
     Pause,
@@ -66,20 +67,20 @@ pub(super) enum NextStep {
     Sleep,
 }
 
-/// What one call remembers from one verdict to the next.
+/// What one call remembers from one [`NextStep`] to the next.
 #[derive(Default)]
 pub(super) struct WaitState {
-    /// Its order of arrival, from when it first joined a line.
+    /// The call's order of arrival, from when it first joined a wait queue.
     number: Option<u64>,
-    /// Whether it was in a line after its last verdict.
+    /// Whether the call was in a wait queue when it was last told its next step.
     joined: bool,
     losses: u32,
-    /// The round in which its pause began, and the time since.
+    /// The round in which the call's pause began, and the time since.
     pause: Option<(u64, Stopwatch)>,
 }
 
 impl WaitState {
-    /// The standing of a caller that brings its own number, and has lost its key before.
+    /// The wait state of a caller that brings its own number, and has lost its key before.
     pub(super) fn after_losses(number: u64, losses: u32) -> Self {
         Self { number: Some(number), losses, ..Self::default() }
     }
@@ -100,7 +101,7 @@ fn pause_length(losses: u32) -> Duration {
 }
 
 struct WaitQueue {
-    /// `None` while the key is absent. Only calls that would add it stay in line then.
+    /// `None` while the key is absent. Only calls that would add it stay queued then.
     lock: Option<NonNull<KeyLock>>,
     /// The lock's name in the records of threads.
     name: u64,
@@ -108,12 +109,12 @@ struct WaitQueue {
     position: u64,
     woken: Group,
     waiting: Group,
-    /// The most that any of those called has lost, and the time since the first was called.
+    /// The most losses of any woken waiter. `since_wake` has run since the first of them was woken.
     losses: u32,
     since_wake: Stopwatch,
-    /// Waiters that have gone to sleep since then, behind called tasks that may never come.
+    /// Tasks that have gone to sleep behind woken tasks, which may never be polled.
     latecomers: Vec<Ticket>,
-    /// It changes when a called waiter comes, or late readers outlast a pause.
+    /// The round changes when a woken waiter leaves the queue, or late readers outlast a pause.
     round: u64,
     late_readers: usize,
 }
@@ -138,7 +139,7 @@ impl WaitQueue {
     }
 
     fn lock(&self) -> Option<&KeyLock> {
-        // SAFETY: a map's key locks last as long as it does, and so as long as its lines.
+        // SAFETY: a map's key locks last as long as it does, and so as long as its wait queues.
         self.lock.map(|lock| unsafe { lock.as_ref() })
     }
 
@@ -164,7 +165,7 @@ impl WaitQueue {
         self.woken.insert(ticket, member);
     }
 
-    /// Whether anyone may take the key, as those who are called have yet to run and lose it.
+    /// Whether anyone may barge, as some waiters are woken and none of those has lost the key yet.
     fn lets_anyone_pass(&self) -> bool {
         !self.woken.is_empty() && self.losses == 0
     }
@@ -173,7 +174,7 @@ impl WaitQueue {
         self.woken.all(|kind| kind.runner == Runner::Task)
     }
 
-    /// Whether called tasks have had all the time that a caller of this sort gives them.
+    /// Whether only tasks are woken, and they have had all the time that such a `caller` gives them.
     fn is_overdue(&mut self, caller: Runner) -> bool {
         let limit = match (self.losses, caller) {
             (0, _) => LONGEST_WAKE,
@@ -183,7 +184,8 @@ impl WaitQueue {
         !self.woken.is_empty() && self.has_woken_only_tasks() && self.since_wake.has_run(limit)
     }
 
-    /// Calls the front if the key can be had, and opens or closes the lock. Returns its state.
+    /// Wakes the front if the key can be had, and opens or closes the lock. Returns the lock's
+    /// state as it was while closed.
     fn advance(&mut self, wakeups: &mut Wakeups) -> State {
         // Either this sees a release, or the release sees the lock closed and comes here next.
         let state = self.lock().map_or(State::UNUSED, KeyLock::close);
@@ -191,7 +193,8 @@ impl WaitQueue {
             self.wake_front(state, wakeups);
             self.wake_watchers(state, wakeups);
         }
-        // A called thread is sure to come back here. Behind tasks, watchers need the next release.
+        // A woken thread is sure to come back here, but a task is not. So with waiters behind woken
+        // tasks a held lock stays closed, and its release wakes one of them to watch.
         let needs_release =
             !self.waiting.is_empty() && self.has_woken_only_tasks() && !state.is_free();
         if let Some(lock) = self.lock().filter(|_| self.lets_anyone_pass() && !needs_release) {
@@ -233,7 +236,7 @@ impl WaitQueue {
     }
 
     /// Whether the first waiter of this kind must stay awake, as no release may come to wake it.
-    /// Tasks do not watch their own kind, so that a long line of them is woken one at a time.
+    /// Tasks do not watch their own kind, so that a long queue of them is woken one at a time.
     fn must_watch(&self, kind: WaiterKind, state: State) -> bool {
         self.may_nest(kind, state) || self.awaits_tasks(state) && self.woken.all(|its| its != kind)
     }
@@ -242,14 +245,15 @@ impl WaitQueue {
         state.is_free() && self.has_woken_only_tasks()
     }
 
-    /// A thread that is called to write this one key is sure to come, and is the one to wait for.
+    /// Whether this is a nested reader that may barge after a pause. It may not if the key is free
+    /// and a thread has been woken to write it alone, as that thread is sure to come.
     fn may_nest(&self, kind: WaiterKind, state: State) -> bool {
         let is_sure = |its: WaiterKind| its.runner == Runner::Thread && its.intent == Intent::Write;
         let is_promised = state.is_free() && !self.woken.all(|its| !is_sure(its));
         kind.intent == Intent::NestedRead && self.shares(kind) && !is_promised
     }
 
-    /// Whether a caller that has not been called may go at once. The state allows its access.
+    /// Whether a caller that has not been woken may go at once, given that `state` allows its access.
     fn lets_pass(&self, ticket: Ticket, state: State) -> bool {
         let is_first = || {
             self.woken.all(|kind| self.shares(kind))
@@ -263,7 +267,7 @@ impl WaitQueue {
         self.waiting.front(|kind| kind.access() == Access::Write)
     }
 
-    /// The rule, for a member whose access the state allows, and that has not been called.
+    /// Decides the next step of a member that has not been woken, and whose access `state` allows.
     fn judge(&mut self, ticket: Ticket, wait_state: &mut WaitState, state: State) -> NextStep {
         let kind = ticket.kind;
         if self.lets_pass(ticket, state) {
@@ -274,7 +278,7 @@ impl WaitQueue {
             && !(self.must_watch(kind, state) && self.waiting.is_first_of_its_kind(ticket))
             && !self.may_nest(kind, state)
         {
-            // The line is moving, and will reach it.
+            // The queue is moving, and will reach this waiter.
             return NextStep::Sleep;
         }
         if self.awaits_tasks(state) {
@@ -299,7 +303,7 @@ impl WaitQueue {
         NextStep::Go
     }
 
-    /// Whether a call that wants several keys at once stands here.
+    /// Whether a call that wants several keys at once is in this queue.
     fn is_gathered(&self) -> bool {
         [&self.woken, &self.waiting].iter().any(|it| !it.all(|kind| kind.intent != Intent::Gather))
     }
@@ -308,7 +312,7 @@ impl WaitQueue {
         if self.woken.has(ticket) { &mut self.woken } else { &mut self.waiting }.get_mut(ticket)
     }
 
-    /// Moves the line to another lock or to none, and tells its sleeping threads what they wait for.
+    /// Moves the queue to another lock or to none, and tells its sleeping threads what they wait for.
     fn stand_at(&mut self, lock: Option<&KeyLock>, name: u64) {
         (self.lock, self.name) = (lock.map(NonNull::from), name);
         self.waiting.parked_threads().for_each(|parked| parked.set_wanted(name));

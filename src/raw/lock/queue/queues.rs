@@ -1,10 +1,10 @@
-//! All the lines of one map: joining one, leaving it, and keeping it with its key.
+//! All the wait queues of one map: joining one, leaving it, and keeping it with its key.
 //!
-//! A line stands at its key's lock, which is marked as queued for just that long. When the entry
-//! goes, lookups are told so. Calls that would add the key stay in line, at its position, and
-//! are called one at a time. The first to find the key held again brings the line to that lock.
-//! A newcomer cannot join such a line, which may be for another key with the same position, so
-//! it only pauses if the key is kept for the one who is called.
+//! A queue belongs to its key's lock, which is marked as queued for just that long. When the entry
+//! goes, lookups are told so. Calls that would add the key stay queued, under its position, and are
+//! woken one at a time. The first to find the key held again brings the queue to that lock. A
+//! newcomer cannot join an absent key's queue, which may be for another key with the same position,
+//! so it only pauses if the key is kept for the woken waiter.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
@@ -32,16 +32,16 @@ impl Spot {
 
 enum Membership {
     In(QueueId, WaiterKind),
-    /// Its entry was removed, and it has yet to hear.
+    /// The waiter's entry was removed, and it has yet to learn so.
     Dismissed,
 }
 
-/// No method runs user code: wakers go to `wakeups`, to be woken or dropped.
+/// One map's wait queues. No method runs user code: wakers go to `wakeups`, to be woken or dropped.
 #[derive(Default)]
 pub(in crate::raw::lock) struct WaitQueues {
     queues: BTreeMap<QueueId, WaitQueue>,
     spots: BTreeSet<(Spot, QueueId)>,
-    /// By number.
+    /// Where each waiter is, by its ticket's number.
     members: BTreeMap<u64, Membership>,
 }
 
@@ -73,7 +73,7 @@ impl WaitQueues {
         self.queues.insert(id, queue);
     }
 
-    /// Follows any change to a line or its lock.
+    /// Wakes whoever is due after a change to a queue or its lock, or removes the queue if it is empty.
     fn settle(&mut self, id: QueueId, wakeups: &mut Wakeups) {
         self.give_up_if_overdue(id, Runner::Task);
         let queue = self.queue(id);
@@ -91,30 +91,30 @@ impl WaitQueues {
         }
     }
 
-    /// Drops the called tasks from a line, which the caller then advances.
+    /// Drops the woken tasks from a queue, which the caller then advances.
     fn give_up_on_tasks(&mut self, id: QueueId) {
         while let Some((ticket, _)) = self.queue(id).woken.pop(|kind| kind.runner == Runner::Task) {
             self.members.remove(&ticket.number);
         }
     }
 
-    /// Whether an absent key at one of these positions has a line.
+    /// Whether an absent key at one of these positions has a wait queue.
     pub(in crate::raw::lock) fn awaits_any(&self, positions: RangeInclusive<u64>) -> bool {
         let spot = |&position: &u64| Spot::Absent { position };
         self.find(spot(positions.start())..=spot(positions.end())).is_some()
     }
 
-    /// Follows a release of `lock`.
+    /// Updates the wait queue of `lock`, if it has one, after a release.
     pub(in crate::raw::lock) fn released(&mut self, lock: &KeyLock, wakeups: &mut Wakeups) {
         if let Some(id) = self.at(Some(lock), 0) {
             self.settle(id, wakeups);
         }
     }
 
-    /// Follows the removal of the entry of `lock`, whose home is still locked.
-    /// Returns whether the key still has a line.
+    /// Updates the wait queue of `lock` after its entry's removal, with the home still locked.
+    /// Returns whether the key still has a queue.
     pub(in crate::raw::lock) fn vacated(&mut self, lock: &KeyLock, wakeups: &mut Wakeups) -> bool {
-        // The line may have closed the lock again since its holder cleared it.
+        // The queue may have closed the lock again since its holder cleared it.
         lock.clear_queued();
         let Some(id) = self.at(Some(lock), 0) else { return false };
         let mut queue = self.take_down(id);
@@ -184,8 +184,8 @@ impl WaitQueues {
         }
     }
 
-    /// Puts a caller in its key's line, whose home is locked, and says what it should do.
-    /// It takes `signal` if the caller is to wait for one.
+    /// Puts a caller in its key's wait queue, under the bucket lock, and says what it should do. It
+    /// takes `signal` if the caller is to wait for one.
     pub(in crate::raw::lock) fn consult(
         &mut self,
         request: &Request<'_>,
@@ -200,7 +200,7 @@ impl WaitQueues {
             Some(Membership::Dismissed) => return NextStep::Gone,
             Some(Membership::In(id, kind)) => Some((id, Ticket { kind, number })),
             None => {
-                // The line gave up on it.
+                // If the caller had joined, the queue has given up on it, which counts as a loss.
                 wait_state.losses += u32::from(had_joined);
                 None
             }
@@ -223,7 +223,7 @@ impl WaitQueues {
                 return self.judge_stranger(request.position, kind, wait_state, wakeups);
             }
         };
-        // A waiter that was called asks again only if it has tried for the key, and lost.
+        // A woken waiter asks again only if it has tried for the key, and lost.
         if is_woken && kind.intent != Intent::Gather {
             reached("woken waiter lost");
             wait_state.losses = wait_state.losses.saturating_add(1);
@@ -270,8 +270,8 @@ impl WaitQueues {
         step
     }
 
-    /// Whether a call that gathers keys stands in this line, and one waits for a key that the
-    /// calling thread holds. It can only have that key if the thread gets this one first.
+    /// Whether a gathering is in this queue, and one also waits for a key that the calling thread
+    /// holds. The thread must then go first, or it could never release that key.
     fn is_expected(&self, id: QueueId, kind: WaiterKind) -> bool {
         let is_held =
             |queue: &WaitQueue| queue.is_gathered() && owner::hold_on(queue.name).is_some();
@@ -280,7 +280,7 @@ impl WaitQueues {
             && self.queues.values().any(is_held)
     }
 
-    /// The line at `lock`, which may be new.
+    /// The wait queue at `lock`, which may be new.
     fn open(&mut self, lock: &KeyLock, name: u64) -> QueueId {
         self.at(Some(lock), 0).unwrap_or_else(|| {
             let id = sync::unique_id();
@@ -289,8 +289,8 @@ impl WaitQueues {
         })
     }
 
-    /// The line of a member that has come with `request`, or `None` if it has left that line, as
-    /// a walk does when it goes on to another entry.
+    /// The queue of a member that has come back with `request`, or `None` if it has left that
+    /// queue, as a scan does when it goes on to another entry.
     fn follow(
         &mut self,
         id: QueueId,
@@ -307,7 +307,7 @@ impl WaitQueues {
         }
     }
 
-    /// Brings an absent key's line to the lock that the key now has, and merges it with any there.
+    /// Brings an absent key's queue to the lock that the key now has, and merges it with any there.
     fn bring(&mut self, id: QueueId, lock: &KeyLock, name: u64, wakeups: &mut Wakeups) -> QueueId {
         reached("queue followed its key");
         let mut longer = (id, self.take_down(id));
@@ -337,7 +337,7 @@ impl WaitQueues {
         id
     }
 
-    /// The rule, for a caller that would add a key at a position where others wait to.
+    /// Decides the next step of a non-member that would add a key at a position where others wait to.
     fn judge_stranger(
         &mut self,
         position: u64,
@@ -354,7 +354,7 @@ impl WaitQueues {
         {
             return NextStep::Pause;
         }
-        // Once the key is added no call will meet this line, so it must not depend on one task.
+        // Once the key is added no call will meet this queue, so it must not depend on one task.
         self.give_up_on_tasks(id);
         self.settle(id, wakeups);
         wait_state.pause = None;

@@ -21,7 +21,7 @@ impl ParkedThread {
         Arc::new(Self { parker: Parker::new(), wanted: AtomicU64::new(wanted) })
     }
 
-    /// The name of the lock where its line stands now. Locks order each change before its use.
+    /// The name of the lock that the thread's wait queue is at. Mutexes order each change before its use.
     pub(in crate::raw::lock) fn wanted(&self) -> u64 {
         self.wanted.load(Relaxed)
     }
@@ -50,7 +50,7 @@ impl Wakeups {
     pub(super) fn add(&mut self, signal: Option<Signal>) {
         match signal {
             Some(Signal::Thread(parked)) => {
-                // At once, as the search for a cycle must not count on this thread's wait.
+                // Marked at once, so that a search for a cycle does not count this thread as asleep.
                 parked.parker.mark_unparked();
                 self.parked_threads.push(parked);
             }

@@ -4,12 +4,12 @@
 //! it wants. Neither can change until it takes that off the list. So if those who hold its key are
 //! on the list, and those who hold theirs, and so on back to itself, none will ever wake.
 //!
-//! One mutex guards the list. The last thread of a cycle finds the others there, and so it alone
-//! reports it. Only holds make a cycle: a line never keeps a holder of guards waiting for good.
+//! One mutex guards the list. The last thread of a cycle finds the others there, and so it alone reports
+//! it. Only holds make a cycle: a wait queue never keeps a holder of guards waiting for good.
 //!
-//! A wanted lock may pass to another key, but the line first rings the thread's bell or tells it
-//! the key's new lock. A thread whose bell has rung is left out. If it must sleep again, it makes
-//! its own search. Whoever tells threads a new lock wakes those that this puts in a cycle.
+//! A wanted lock may pass to another key, but the queue first unparks the thread or tells it the
+//! key's new lock. A search leaves out an unparked thread. If it must sleep again, it makes its own
+//! search. Whoever tells threads a new lock wakes those that this puts in a cycle.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -50,7 +50,7 @@ impl Cycle {
 struct Sleeper {
     parked: Arc<ParkedThread>,
     access: Access,
-    /// Whether it will wake by itself to look for another key, which could break a cycle.
+    /// Whether the thread will wake by itself to look for another key, which could break a cycle.
     looks_again: bool,
     holdings: Holdings,
 }
@@ -63,8 +63,8 @@ impl Sleeper {
     }
 }
 
-/// Sleeps until `parked` rings, unless that would close a cycle. A thread that could do with
-/// another key sleeps for one `spell`, and only such a thread reports a cycle that has one.
+/// Sleeps until `parked` is unparked, unless that would close a cycle. A thread that could use another
+/// key sleeps for one `spell`, and only such threads report a cycle that includes one of them.
 pub(super) fn sleep(
     parked: &Arc<ParkedThread>,
     access: Access,
@@ -94,7 +94,7 @@ pub(super) fn sleep(
     Ok(())
 }
 
-/// The alarms of the sleepers that are in a cycle now that they want the lock with this name.
+/// The parked threads that are in a cycle because they have come to want the lock with this name.
 pub(in crate::raw::lock) fn closed_by(name: u64) -> impl Iterator<Item = Arc<ParkedThread>> {
     let sleepers = SLEEPERS.lock();
     let has_sleeping_holder = sleepers.iter().any(|it| it.holdings.hold_on(name).is_some());

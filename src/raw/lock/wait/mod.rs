@@ -1,9 +1,9 @@
 //! Waiting for a key.
 //!
-//! Each call on the map is one *attempt*, which either finishes or returns [`Busy`] with the
-//! key's home still locked. The caller then asks the key's `line` what to do, before it lets that
-//! bucket lock go, so the slot cannot change hands in between. It holds nothing while it waits,
-//! and then makes its attempt again. A `thread` and a `task` differ only in how they pass the time.
+//! Each call on the map is one *attempt*, which either finishes or returns [`Busy`] with the key's
+//! home still locked. The caller then asks the key's wait queue what to do, before it lets that
+//! bucket lock go, so the slot cannot change hands in between. It holds nothing while it waits, and
+//! then makes its attempt again. A `thread` and a `task` differ only in how they pass the time.
 
 pub(super) mod cycle;
 mod gathering;
@@ -27,7 +27,7 @@ use crate::sync::Relaxed;
 
 pub(crate) type Attempt<'a, T> = Result<T, Busy<'a>>;
 
-/// What a caller wants of a line.
+/// What a caller wants of a wait queue.
 #[derive(Clone, Copy)]
 pub(super) struct Request<'a> {
     /// `None` if the key is absent, but others may be waiting to add it.
@@ -88,12 +88,13 @@ impl<'a> Busy<'a> {
         owner::hold_on(self.waiters.name(self.lock?))
     }
 
-    /// Whether the thread reads a key that it is reading. Any writer must wait for it anyway.
+    /// Whether the thread wants to read a key that it reads already. It may barge, as any writer
+    /// must wait for it anyway.
     fn is_reread(&self) -> bool {
         self.access() == Access::Read && self.own_hold() == Some(Access::Read)
     }
 
-    /// The key's lock, if its holder or a turn of its line may let the caller in at any moment.
+    /// The key's lock, if it may let the caller in at any moment, and so is worth a spin.
     fn lock_to_watch(&self) -> Option<&'a KeyLock> {
         self.lock.filter(|lock| lock.state().may_soon_admit(self.access()))
     }
@@ -123,7 +124,7 @@ impl<'a> Busy<'a> {
     }
 }
 
-/// One call's membership of a line, which ends as this drops.
+/// One call's membership of a wait queue, which ends as this drops.
 #[derive(Default)]
 struct Waiter<'a> {
     waiters: Option<&'a Waiters>,
@@ -133,7 +134,7 @@ struct Waiter<'a> {
 }
 
 impl<'a> Waiter<'a> {
-    /// Joins the key's line, or keeps its number there, and unlocks the home.
+    /// Joins the key's wait queue, or keeps its number there, and unlocks the home.
     fn consult(&mut self, busy: Busy<'a>, runner: Runner, mut signal: Option<Signal>) -> NextStep {
         let mut wakeups = Wakeups::default();
         // A scan's guards reach rayon's reducers, which run on any thread, even once it is over.
@@ -147,7 +148,7 @@ impl<'a> Waiter<'a> {
                 queues.consult(&request, kind, &mut self.wait_state, &mut signal, &mut wakeups)
             })
         };
-        // Wakers run and drop after this.
+        // Wakers are user code, so `wakeups` and `signal` drop only after this unlock.
         drop(busy.bucket);
         if matches!(step, NextStep::Pause | NextStep::Sleep) && !self.is_counted {
             self.is_counted = true;
@@ -156,7 +157,7 @@ impl<'a> Waiter<'a> {
         step
     }
 
-    /// The standing of the next attempt, after `step` and any wait that it asked for.
+    /// The turn for the next attempt, after `step` and any wait that it asked for.
     #[inline]
     fn turn(&self, step: NextStep) -> Turn {
         match (step, self.waiters) {
@@ -167,8 +168,8 @@ impl<'a> Waiter<'a> {
         }
     }
 
-    /// Lets the line move on. A caller that has an outcome does this before it returns, so that
-    /// the outcome is dropped if a waker panics.
+    /// Leaves the wait queue, which then moves on. A caller that has an outcome does this before it
+    /// returns, so that the outcome is dropped if a waker panics.
     fn leave(&mut self) {
         if let Some(waiters) = self.waiters.filter(|_| self.wait_state.has_joined()) {
             let mut wakeups = Wakeups::default();

@@ -7,8 +7,8 @@ use crate::raw::lock::key::{SHORT_SPIN, Turn};
 use crate::raw::lock::queue::{NextStep, Runner, Signal};
 use crate::sync::{Spin, reached};
 
-/// The tries that a task makes after a spin, before it joins the line. Each meets a holder that
-/// comes straight back about half the time.
+/// The tries that a task makes after a spin, before it joins the wait queue. Each meets a holder
+/// that comes straight back about half the time.
 const RETRIES: u8 = 6;
 
 /// Repeats `attempt` until it finishes, suspending the task in between.

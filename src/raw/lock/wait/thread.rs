@@ -1,4 +1,4 @@
-//! How a thread waits: it spins, then joins the line and sleeps or naps.
+//! How a thread waits: it spins, then joins the wait queue and sleeps or naps.
 
 use std::time::Duration;
 
@@ -8,13 +8,13 @@ use crate::raw::lock::key::{Access, KeyLock, Turn};
 use crate::raw::lock::queue::{NextStep, ParkedThread, Runner, Signal};
 use crate::sync::{Backoff, Deadline, HAS_THREADS, MODELLED, reached};
 
-/// Enough spins, a microsecond or two, to outlast a holder that is only passing or comparing keys.
+/// Enough spins, a microsecond or two, to outlast a holder that only checks a version or compares keys.
 const BRIEF_SPINS: u32 = if MODELLED { 0 } else { 100 };
 
-/// One step of a pause. The system adds about as much again.
+/// One sleep within a pause. The system oversleeps by about as much again.
 const NAP: Duration = Duration::from_micros(25);
 
-/// The first and the longest sleep of a thread that could do with another key.
+/// The first and the longest sleep of a thread in [`block_for_any`], which could use another key.
 const FIRST_SPELL: Duration = Duration::from_millis(1);
 const LONGEST_SPELL: Duration = Duration::from_millis(256);
 
@@ -42,8 +42,8 @@ pub(crate) fn block_for_any<'a, T>(
     attempt(Turn::Newcomer).or_else(|busy| keep_trying(busy, limit, attempt)).map_err(GaveUp::cycle)
 }
 
-/// Does what [`block`] does, but returns `None` after `limit`, or if the wait could never end.
-/// With a limit of zero, or no other thread to wait for, it joins no line.
+/// Does what [`block`] does, but returns `None` after `limit`, or if the wait could never end. With
+/// a limit of zero, or no other thread to wait for, it joins no wait queue.
 #[inline]
 pub(crate) fn block_for<'a, T>(
     limit: Duration,
@@ -76,7 +76,7 @@ fn try_now<'a, T>(mut attempt: impl FnMut(Turn) -> Attempt<'a, T>) -> Option<T> 
     }
 }
 
-/// Makes `attempt` out of turn, or returns `None` if its key stays held while the thread spins.
+/// Makes `attempt`, barging past any wait queue. Returns `None` if its key stays held for a brief spin.
 pub(in crate::raw) fn glance<'a, T>(mut attempt: impl FnMut(Turn) -> Attempt<'a, T>) -> Option<T> {
     let mut spins = 0..BRIEF_SPINS;
     loop {
@@ -102,7 +102,7 @@ fn outlast(lock: Option<&KeyLock>, access: Access, spins: &mut impl Iterator) ->
 enum Limit {
     None,
     Until(Deadline),
-    /// For one spell at a time.
+    /// The thread wakes by itself after each spell to try again, and the spells double.
     Spells {
         next: Duration,
     },
@@ -183,7 +183,7 @@ impl<'a> Thread<'a> {
         }
         let turn = self.waiter.turn(step);
         if turn == Turn::Cleared {
-            // It has not lost the key until it has spun for it again.
+            // A woken thread spins for the key again before it counts as having lost it.
             self.backoff = Backoff::new();
         }
         Ok(turn)
