@@ -22,7 +22,7 @@ impl<'a> Home<'a> {
             Some(slot) => slot,
             None => self.enlist(self.core.pool.nodes.take(&self.core.pool.ledger)?, position, None),
         };
-        // SAFETY: the slot was just taken, and the rest is the caller's condition.
+        // SAFETY: the slot was just taken, so is empty, and nobody else uses the entry in `source`.
         unsafe { source.move_to(slot) };
         slot.mark(position);
         self.core.stripes.count(Change::Inserted);
@@ -45,7 +45,7 @@ impl<'a> Home<'a> {
         self.core.stripes.count(Change::Inserted);
     }
 
-    /// The slots of the frontyard that may be filled.
+    /// The slots of the frontyard that may be filled: none, while the home is pinned.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn vacant_front_slots(&self, tags: Tags) -> SlotSet {
         if self.guard.has(Flag::Pinned) { SlotSet::default() } else { tags.vacant() }
@@ -76,7 +76,7 @@ impl<'a> Home<'a> {
         Some(slot)
     }
 
-    /// Takes a vacant slot in the first yard that has one. The caller fills it before unlocking.
+    /// Takes a vacant slot in the frontyard, or else the backyard. The caller fills it before unlocking.
     pub fn take_bucket_slot(&self, position: Position) -> Option<SlotRef<'a>> {
         match self.route.nearest(self.vacant_front_slots(self.tags()), position) {
             Some(index) => Some(self.take_front_slot(index, position)),

@@ -12,7 +12,7 @@ use crate::raw::table::slot::{AnySlot, SlotRef};
 /// The backyard, as one home sees it.
 pub(in crate::raw) struct Backyard<'a> {
     kind: &'static Kind,
-    /// Those of the whole shard.
+    /// All the backyard buckets of the shard.
     buckets: &'a [BackBucket],
     /// The slot of the shard's first lane.
     slots: *mut AnySlot,
@@ -21,7 +21,7 @@ pub(in crate::raw) struct Backyard<'a> {
     home: usize,
 }
 
-/// One of a [`Backyard`]'s lanes, whoever has it.
+/// One of a [`Backyard`]'s lanes, which may be vacant or another home's.
 #[derive(Clone, Copy)]
 pub(in crate::raw) struct Lane<'a> {
     bucket: &'a BackBucket,
@@ -45,7 +45,7 @@ impl<'a> Backyard<'a> {
         Some(Self { kind, buckets, slots, choices: u16::from_le_bytes(choices).into(), home })
     }
 
-    /// The bucket that has the lane with this number, and its own number in the shard.
+    /// The bucket that has the lane with this number, and that bucket's number in the shard.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn bucket(&self, lane: usize) -> (&'a BackBucket, usize) {
         let number = self.choices >> ((lane & SECOND_CHOICE) / 2) & 0xFF;
@@ -68,7 +68,7 @@ impl<'a> Backyard<'a> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn lane(&self, number: usize) -> Lane<'a> {
         let slot = self.kind.step(self.slots, self.slot_number(number));
-        // SAFETY: it lies within an array, or within one that has been freed.
+        // SAFETY: the address is within the slot array, even if that has been freed, so it is not null.
         let pointer = unsafe { NonNull::new_unchecked(slot) };
         Lane { bucket: self.bucket(number).0, pointer, number }
     }
@@ -106,7 +106,7 @@ impl<'a> Backyard<'a> {
         fetch(ptr::from_ref(self.bucket(SECOND_CHOICE).0).cast());
     }
 
-    /// The same, and on the key's preferred slots in them.
+    /// Calls `fetch` on both buckets, and on the key's preferred slots in them.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn prefetch(&self, position: Position, fetch: impl Fn(*const u8)) {
         self.prefetch_lanes(&fetch);
@@ -122,7 +122,7 @@ impl<'a> Lane<'a> {
         SlotRef { lock: &self.bucket.key_locks[self.number % LANES], pointer: self.pointer, kind }
     }
 
-    /// The key locks and the slots of its bucket.
+    /// The key locks and the first slot of the lane's bucket.
     #[cfg(feature = "serde")]
     pub(super) fn row(self, kind: &Kind) -> (&'a [KeyLock], NonNull<AnySlot>) {
         let first = self.pointer.as_ptr().wrapping_byte_sub(self.number % LANES * kind.size());

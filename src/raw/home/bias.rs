@@ -1,12 +1,13 @@
 //! Reads that write no shared cache line.
 //!
-//! Counting a reader in a key lock takes that line away from every other core. So a home that
+//! Counting a reader in a key lock takes its cache line away from every other core. So a home that
 //! is being read gets *biased*, and its readers then use an `Announcement` of their own instead.
 //! The next thread to lock the home pays for that, by reading every thread's announcement.
 //!
-//! A thread biases the home of a counted read when its *pause* runs out. Late in a pause it does so
-//! sooner if the home is *popular*: its last counted read but one was there too, with no write since.
-//! So no line stays hot, and a `contains_key` and then a `get` start nothing.
+//! After biasing a home, a thread *pauses* for a number of counted reads, and then biases the home of
+//! the next. Late in a pause it does so sooner if the home is *popular*: the thread's last counted
+//! read but one was there too, with no write since. So no cache line stays hot, and yet a
+//! `contains_key` followed by a `get` starts no bias.
 
 use std::cell::Cell;
 use std::ptr;
@@ -21,10 +22,11 @@ use crate::sync::{MODELLED, per_thread, reached};
 
 /// What a thread remembers of its counted reads, in any map. It is only a hint.
 struct Reads {
-    /// The reads that are left of its pause: first those in which no home counts as popular, and then the others.
+    /// The reads that are left of the pause. `resting` runs out first, and biases nothing. While
+    /// `watching` then runs out, a popular home is biased.
     resting: Cell<u32>,
     watching: Cell<u32>,
-    /// The last two, each as its bucket and version added. They take turns by `watching`.
+    /// The last two reads, each as bucket address plus version, indexed by the parity of `watching`.
     last: [Cell<usize>; 2],
 }
 
@@ -33,7 +35,7 @@ per_thread! {
 }
 
 impl Reads {
-    /// Notes a read of `home`, and returns whether to bias that.
+    /// Notes a read of `home`, and returns whether to bias it.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn note(&self, home: usize) -> bool {
         let count_down =
@@ -43,9 +45,10 @@ impl Reads {
                 .is_none_or(|left| self.last[left as usize % 2].replace(home) == home)
     }
 
-    /// Whoever ends a bias reads a line of each thread's, while any of them may be waiting for the home.
-    /// So among many a pause is long, but a hot line costs more too, so the rest is short. A pause is
-    /// even, or a loop of an even number of reads would always bias the same one.
+    /// Starts a pause. Ending a bias reads a cache line of each thread's, while any of them may be
+    /// waiting for the home, so more `threads` mean a longer pause. A hot line then costs more too, so
+    /// `resting` gets shorter. The length is even, or a loop of an even number of reads would always
+    /// bias one home.
     fn begin_pause(&self, threads: usize) {
         let length = 64 * (6 + threads + threads * threads / 8);
         self.resting.set(length.min(1536 / threads) as u32);
@@ -75,7 +78,7 @@ impl Core {
         }
     }
 
-    /// `None` if the home is biased already, or anyone is writing or waiting there.
+    /// Biases the home of `position`. `None` if it is already, or anyone is writing or waiting there.
     fn try_bias(&self, position: Position) -> Option<()> {
         let route = self.direct_route(position)?;
         let seen = Some(route.bucket().lock.version()).filter(|seen| !seen.has(Flag::Biased))?;
@@ -104,7 +107,7 @@ impl<'a> Home<'a> {
 }
 
 impl Route<'_> {
-    /// The key locks of a locked home's yards, as one state that is unused or quiet only if all are.
+    /// A locked home's frontyard and backyard key locks, as one state: unused or quiet only if all are.
     pub(super) fn key_states(self) -> State {
         let all = |states: State, lock: &KeyLock| states.or(lock.state());
         lane_locks(self).fold(self.bucket().key_locks.iter().fold(State::UNUSED, all), all)

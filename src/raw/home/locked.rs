@@ -50,7 +50,7 @@ pub(in crate::raw) struct SuspendedHome<'a> {
 
 impl<'a> SuspendedHome<'a> {
     /// # Safety
-    /// It came from the home of `position` in `core`.
+    /// `self` was suspended from the home of `position` in `core`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub unsafe fn resume(
         self,
@@ -58,7 +58,7 @@ impl<'a> SuspendedHome<'a> {
         kind: &'static Kind,
         position: Position,
     ) -> Home<'a> {
-        // SAFETY: a locked home keeps its shard in its cell.
+        // SAFETY: a locked home cannot move, so its shard is still in its cell and the route exists.
         let route = unsafe { Route::of(0, self.table, position).unwrap_unchecked() }.of_kind(kind);
         debug_assert!(route.bucket().lock.version().is_locked());
         Home { core, route, guard: route.bucket().lock.resume(self.version) }
@@ -67,7 +67,7 @@ impl<'a> SuspendedHome<'a> {
 
 impl<'a> OptimisticRead<'a> {
     /// Locks the home as it was seen, unless it was locked, had moved or had any flag.
-    /// The compiler drops all that deals with flags from what the caller does next.
+    /// As the guard is known to have no flag, the compiler drops the caller's later checks of them.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn lock_at_once(self) -> Option<Home<'a>> {
         let Self { core, route, seen } = self;
@@ -77,7 +77,7 @@ impl<'a> OptimisticRead<'a> {
 }
 
 impl Core {
-    /// The home of `position` and its tags, with the cache lines of a write on their way.
+    /// Reads the version and tags of the home of `position`, and prefetches what a write will touch.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn read_before_write(
         &self,
@@ -89,7 +89,7 @@ impl Core {
         Some((OptimisticRead::of(self, route), route.bucket().tags()))
     }
 
-    /// The general way to lock a home: past flags, other holders and a move.
+    /// Locks the home of `position` whatever its flags, waiting for other holders and following a move.
     #[inline]
     pub fn lock_home(&self, position: Position) -> Home<'_> {
         let mut backoff = Backoff::new();
@@ -131,7 +131,8 @@ impl Core {
 }
 
 impl<'a> Home<'a> {
-    /// The caller knows that `route` is right, and `guard` holds its bucket.
+    /// Wraps a locked bucket, ending any bias and refreshing `Flag::Awaited`. The caller knows that
+    /// `route` is not stale, and `guard` holds its bucket.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn new(core: &'a Core, route: Route<'a>, mut guard: BucketGuard<'a>) -> Self {
         if guard.has(Flag::Biased) {
@@ -151,7 +152,7 @@ impl<'a> Home<'a> {
         SuspendedHome { table: self.route.table, version: self.guard.suspend() }
     }
 
-    /// Its route, which the lock shows to be good in this generation too.
+    /// The home's route with the current generation, in which the held lock shows it to be good.
     pub fn fresh_route(&self) -> Route<'a> {
         let mut route = self.route;
         route.generation = self.core.generation.load(Acquire);
@@ -197,19 +198,21 @@ impl<'a> Home<'a> {
         last.min(Span::of_home(last_moved, old.homes).last)
     }
 
-    /// Unlocks nothing: the waiter that receives this does.
+    /// Reports that the key behind `lock` is held. The home stays locked until the waiter unlocks it.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn busy(self, lock: &'a KeyLock, access: Access) -> Busy<'a> {
         Busy::new(self.guard, &self.core.waiters, Some(lock), access)
     }
 
-    /// Whether a caller must ask the lines before it adds an absent key, as others may wait to.
+    /// Whether a caller must ask the wait queues before adding an absent key, as others may wait to
+    /// add it.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn is_awaited(&self, turn: Turn) -> bool {
         self.guard.has(Flag::Awaited) && turn != Turn::Cleared
     }
 
-    /// What [`Self::busy`] does, for such a caller.
+    /// Reports that others may be queued to add the key. The home stays locked until the waiter
+    /// unlocks it.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn busy_to_add(self, position: Position, access: Access) -> Busy<'a> {
         Busy::new(self.guard, &self.core.waiters, None, access).adding(position.0)
@@ -236,7 +239,7 @@ impl<'a> Home<'a> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub unsafe fn has_key(&self, site: Site<'a>, position: Position, key: impl Wanted) -> bool {
         let slot = self.slot(site);
-        // SAFETY: this is the caller's condition, and the home is locked.
+        // SAFETY: the caller guarantees an entry at `site`, and the home's lock keeps it there.
         unsafe {
             let may_have = match site {
                 Site::Listed(node) => node.position() == position,
@@ -257,7 +260,7 @@ impl<'a> Home<'a> {
         )
     }
 
-    /// The same, in the frontyard alone, whose `tags` are as they stand.
+    /// The index of a key in the frontyard. `tags` must be the home's current ones.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn find_in_front(&self, tags: Tags, position: Position, key: impl Wanted) -> Option<usize> {
         // SAFETY: a slot with a tag has an entry.
@@ -265,7 +268,7 @@ impl<'a> Home<'a> {
             .find(|&index| unsafe { self.has_key(Site::Front(index), position, &key) })
     }
 
-    /// The same, in the backyard alone, whose `lanes` are as they stand.
+    /// The lane of a key in the backyard. `lanes` must be the home's current ones.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn find_in_back(
         &self,

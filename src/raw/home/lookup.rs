@@ -17,7 +17,7 @@ use crate::sync::{Backoff, reached};
 pub(crate) enum Search<T> {
     Found(T),
     Absent,
-    /// Something was in the way.
+    /// The search could not tell, as the home or the key was in use or a slower search is needed.
     Unsure,
 }
 
@@ -28,7 +28,7 @@ impl<T> Search<T> {
     }
 }
 
-/// A home, as a search saw it.
+/// An unlocked read of a home: its route, and the version to validate against afterwards.
 #[derive(Clone, Copy)]
 pub(in crate::raw) struct OptimisticRead<'a> {
     pub core: &'a Core,
@@ -48,12 +48,14 @@ impl<'a> OptimisticRead<'a> {
         self.route.bucket().lock.is_still(self.seen) && self.core.is_valid(&self.route)
     }
 
+    /// `Absent` if the home is unchanged since it was seen, and otherwise `Unsure`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn absent<T>(&self) -> Search<T> {
         if self.is_unchanged() { Search::Absent } else { Search::Unsure }
     }
 
-    /// Steps 2 and 3 of the handshake, for a slot that was occupied when the home was seen.
+    /// Takes the key lock of a slot that was occupied when the home was seen, and then validates the
+    /// version. These are steps 2 and 3 of the handshake in `lock`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn hold<H: Hold<'a>>(&self, slot: SlotRef<'a>) -> Option<H> {
         let core = self.core;
@@ -77,7 +79,7 @@ impl<'a> OptimisticRead<'a> {
         if tags.may_have_spilled(position) {
             route.prefetch_backyard(position, prefetch);
         }
-        // Nodes may be freed where readers take locks, so those leave the list to the bucket lock.
+        // A map whose readers take key locks may free nodes, so its list needs the bucket lock.
         let is_listed = self.seen.has(Flag::Listed);
         let outcome = route.search(
             (tags, is_listed && route.kind.read_unlocked),
@@ -85,8 +87,8 @@ impl<'a> OptimisticRead<'a> {
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
             |site| {
                 let slot = match site {
-                    // Every node is examined, whatever its second tag. That checks the version,
-                    // so a list that changes cannot lead this astray for long.
+                    // Every node is examined, whatever its second tag. Examining checks the version,
+                    // so a list that changes cannot lead the search astray for long.
                     Site::Listed(node) => {
                         reached("unlocked list walk");
                         node.own_slot(route.kind)
@@ -121,7 +123,7 @@ pub(in crate::raw) trait Reader<'a> {
     /// that it has another key, and `Unsure` that the home may have changed.
     fn examine(&mut self, home: &OptimisticRead<'a>, slot: SlotRef<'a>) -> Search<Self::Found>;
 
-    /// Follows an `Unsure` look at `slot`: waits a moment and returns true, if another is worth it.
+    /// Called after an `Unsure` look at `slot`. If another look is worth it, waits and returns true.
     fn backs_off(&mut self, _home: &OptimisticRead<'a>, _slot: SlotRef<'a>) -> bool {
         false
     }
@@ -146,10 +148,10 @@ impl Core {
             if !slot.may_have(position) {
                 return Search::Unsure;
             }
-            // Where hits are the rule, the processor gets here before the tags arrive.
+            // Where most lookups hit, branch prediction starts this prefetch before the tags arrive.
             route.prefetch_slots(position);
             match reader.examine(&home, slot) {
-                // Past a second tag this is too rare to keep registers for.
+                // After a second tag has matched, another key is too rare to keep registers for.
                 Search::Absent if !kind.read_unlocked && matches.is_single() => {}
                 Search::Found(found) => return Search::Found(found),
                 _ => return Search::Unsure,
@@ -158,7 +160,7 @@ impl Core {
         if tags.may_have_spilled(position) { Search::Unsure } else { home.absent() }
     }
 
-    /// Searches both yards of a home that has not moved, once.
+    /// Searches the frontyard and the backyard once. `Unsure` if the home is locked, moved or has a list.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn search_once<'a, R: Reader<'a>>(
         &'a self,
@@ -199,7 +201,7 @@ impl Core {
         }
     }
 
-    /// The home of `position`, past one that has moved.
+    /// Starts a read of the home of `position`, in the next table if the old home has moved.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn read_home(&self, position: Position) -> Option<OptimisticRead<'_>> {
         let home = OptimisticRead::of(self, self.route(position)?);

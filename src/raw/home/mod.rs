@@ -1,9 +1,9 @@
 //! One home: the way to it, and its entries with or without its lock.
 //!
-//! A `route` leads to it. From there a `lookup` reads the home with no lock, or a caller has it
-//! `locked` and may `add` and `remove`. `bias` keeps readers from writing to its cache line.
+//! A `route` leads to a home. From there a `lookup` reads it with no lock, or a caller has it `locked`
+//! and may `add` and `remove`. `bias` keeps readers from writing to its cache line.
 //!
-//! It may use `state` and everything below that. It neither waits for a key nor starts a resize.
+//! This layer may use only `state`, `table`, `lock` and `cpu`. It never waits for a key or resizes.
 
 mod add;
 mod backyard;

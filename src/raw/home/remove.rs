@@ -21,7 +21,8 @@ impl<'a> Home<'a> {
         self.core.stripes.count(Change::Removed);
     }
 
-    /// Ends the removal of a held entry whose key has been taken out. A reservation was never `counted`.
+    /// Ends the removal of a held entry whose key has been taken out, and unlocks the home before
+    /// waking any waiters. `counted` is false for a reservation, which was never in `len`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn vacate(mut self, site: Site<'a>, hold: Exclusive<'a>, counted: bool) {
         let vacated = hold.vacate().map(OrphanedQueue::tell);
@@ -83,8 +84,8 @@ impl<'a> Home<'a> {
         }
     }
 
-    /// Gives up one of its `lanes`, and that tag's bit of the filter unless another needs it.
-    /// The list is empty.
+    /// Gives up one of the home's `lanes`, and clears the filter's bit for `tag` unless another lane
+    /// needs it. The list must be empty, as its nodes share the filter.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn leave_lane(&self, lane: Lane<'a>, tag: Tag, lanes: Lanes) {
         if lanes.of_class(TagClass::near(tag)).is_single() {
@@ -93,8 +94,8 @@ impl<'a> Home<'a> {
         lane.give_up();
     }
 
-    /// Empties both yards without dropping anything, or returns false if an entry is in use.
-    /// The list is empty.
+    /// Empties the home's frontyard and backyard slots without dropping anything, or returns false if
+    /// an entry is in use. The list must be empty.
     pub fn wipe_if_unused(&self) -> bool {
         let sites = self.sites(TagClass::ANY);
         if !self.route.kind.read_unlocked && !self.route.key_states().is_unused() {
@@ -109,7 +110,7 @@ impl<'a> Home<'a> {
         true
     }
 
-    /// Tidies if that could move anything.
+    /// Calls [`Self::tidy`] if that could move anything.
     #[inline]
     pub fn tidy_if_due(&mut self) {
         let tags = self.tags();
@@ -145,8 +146,8 @@ impl<'a> Home<'a> {
         }
     }
 
-    /// Moves the entry of one of its lanes to a vacant slot and gives its tag, unless it must stay.
-    /// The caller then gives up the lane.
+    /// Moves the entry in `lane` to the vacant frontyard slot `index` and returns its tag, or `None`
+    /// if its key lock is in use. After a move the caller gives up the lane.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn bring_home(&self, lane: Lane<'a>, index: usize) -> Option<Tag> {
         let (from, to) = (self.slot(Site::Back(lane)), self.route.front_slot(index));
@@ -166,7 +167,7 @@ impl<'a> Home<'a> {
         Some(tag)
     }
 
-    /// Tidies if a stray is free to move, as it slows lookups and keeps its old shard.
+    /// Tidies if a forwarded entry is free to move, as it slows lookups and keeps its old shard in use.
     pub fn collect_forwarded(&mut self) {
         let is_free = |node: &Node| node.forwarding().is_some() && node.is_movable(self.route.kind);
         if self.core.forwarded.load(Relaxed) > 0 && self.nodes().any(is_free) {

@@ -31,14 +31,14 @@ pub(in crate::raw) enum Site<'a> {
     Listed(&'a Node),
 }
 
-/// A home, as reached in one generation.
+/// The addresses of a home's parts, found with no lock. They are good while `generation` is current.
 #[derive(Clone, Copy)]
 pub(in crate::raw) struct Route<'a> {
     pub generation: u64,
     pub table: &'a Table,
     /// The home's number in the table.
     pub home: usize,
-    /// A copy of the table's.
+    /// A copy of `table.homes`.
     homes: usize,
     pub shard: Shard,
     bucket: &'a Bucket,
@@ -71,10 +71,10 @@ impl Core {
 }
 
 impl<'a> Route<'a> {
-    /// `None` if the table has no such home, or its cell is null.
+    /// The route to a home by its number. `None` if the table has no such home, or its cell is null.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn to(generation: u64, table: &'a Table, home: usize) -> Option<Self> {
-        // SAFETY: the home is compared with the table's size.
+        // SAFETY: the closure runs only if `home` is less than `table.homes`.
         (home < table.homes).then(|| unsafe { Self::to_unchecked(generation, table, home) })?
     }
 
@@ -83,18 +83,18 @@ impl<'a> Route<'a> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     unsafe fn to_unchecked(generation: u64, table: &'a Table, home: usize) -> Option<Self> {
         let homes = table.homes;
-        // SAFETY: this is the caller's condition.
+        // SAFETY: the caller guarantees that `home` is less than `table.homes`.
         let cell = unsafe { table.cell_of(home) };
         // Both loads come before the branch, where they can share an address.
         let (shard, slots) = (cell.shard(), cell.slots());
         let shard = shard?;
-        // SAFETY: a table's cells only ever hold shards of `shard_homes` homes.
+        // SAFETY: a table's cells only ever hold shards of `shard_homes` homes, so this bucket exists.
         let bucket =
             unsafe { &*computed_once(ptr::from_ref(shard.bucket(home % SHARD_HOMES)).cast_mut()) };
         Some(Self { generation, table, home, homes, shard, bucket, slots, kind: table.kind })
     }
 
-    /// `None` if the cell of the position's home is null.
+    /// The route to a position's home in `table`, or `None` if its cell is null.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn of(generation: u64, table: &'a Table, position: Position) -> Option<Self> {
         // SAFETY: a position's home is less than the number of homes.
@@ -112,7 +112,7 @@ impl<'a> Route<'a> {
         Self::of(self.generation, next, position)
     }
 
-    /// The same route, given its map's kind as a constant. What follows is then compiled for that kind.
+    /// This route with its map's kind as a constant, so that inlined code is compiled for that kind.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn of_kind(self, kind: &'static Kind) -> Self {
         debug_assert!(kind.layout == self.kind.layout);
@@ -134,7 +134,7 @@ impl<'a> Route<'a> {
     #[inline]
     pub fn heirs(&self, homes: usize) -> std::ops::Range<usize> {
         if (homes | self.homes) <= u32::MAX as usize {
-            // The same, with no division of 128 bits.
+            // Small tables get their range with no division of 128 bits.
             let (home, old, new) = (self.home as u64, self.homes as u64, homes as u64);
             return (home * new / old) as usize..((home + 1) * new).div_ceil(old) as usize;
         }
@@ -153,10 +153,10 @@ impl<'a> Route<'a> {
         self.bucket
     }
 
-    /// A table of one home has none.
+    /// The home's two backyard buckets, or `None` in a table of one home.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn backyard(&self) -> Option<Backyard<'a>> {
-        // SAFETY: as in `to`, and the backyard's slots follow the frontyard's.
+        // SAFETY: each arm below passes the shard's number of homes, and back slots follow front slots.
         let in_shard_of = |homes: usize| unsafe {
             let slots = self.kind.step(self.slots, homes * SLOTS);
             Backyard::new(self.kind, self.shard.backyard_given(homes), slots, self.local_home())
@@ -168,7 +168,7 @@ impl<'a> Route<'a> {
         }
     }
 
-    /// The number in the shard of a slot of the home.
+    /// The number in the shard of the home's frontyard slot `index`.
     #[inline]
     pub fn front_number(&self, index: usize) -> usize {
         self.local_home() * SLOTS + index
@@ -177,7 +177,7 @@ impl<'a> Route<'a> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn front_slot(&self, index: usize) -> SlotRef<'a> {
         let lock = &self.bucket().key_locks[index];
-        // SAFETY: a cell that has had a shard points to an array with this element, or once did.
+        // SAFETY: `slots` points to an array with this element, or once did, so the address is not null.
         let pointer = unsafe { NonNull::new_unchecked(self.address(index)) };
         SlotRef { lock, pointer, kind: self.kind }
     }
@@ -188,7 +188,7 @@ impl<'a> Route<'a> {
         self.kind.step(computed_once(self.kind.step(self.slots, self.front_number(0))), index)
     }
 
-    /// The one of `slots` that is nearest to the key's preferred cache line.
+    /// The index in `slots` that is nearest to the key's preferred cache line.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn nearest(&self, slots: SlotSet, position: Position) -> Option<usize> {
         slots.first_from(self.kind.preferred_slot(position))
@@ -208,8 +208,8 @@ impl<'a> Route<'a> {
         List(self.shard.list_head(self.local_home()))
     }
 
-    /// Shows `examine` each site that may have a key, level by level, until it returns some. It
-    /// shows every node of a home that `is_listed`, as only a lock makes a node's position safe to read.
+    /// Calls `examine` on each site that may have the key, level by level, until it returns `Some`. If
+    /// `is_listed`, that includes every node, as only a lock makes a node's position safe to read.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn search<R>(
         &self,
@@ -258,7 +258,7 @@ impl<'a> Route<'a> {
         self.prefetch_prefixes(position);
     }
 
-    /// Only to read, as most writes leave a stub as it is.
+    /// Starts to fetch the key's likeliest hash prefixes, only to read, as most writes leave them alone.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn prefetch_prefixes(&self, position: Position) {
         if self.kind.has_prefix {
@@ -276,7 +276,7 @@ impl<'a> Route<'a> {
     }
 
     /// Calls `fetch` on the bucket and the slots of the home that is `distance` on in the shard.
-    /// Past the end of the shard that is something else, which is harmless.
+    /// Past the end of the shard the addresses are of something else, which is harmless for a prefetch.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn prefetch_home(&self, distance: usize, fetch: impl Fn(*const u8)) {
         fetch(ptr::from_ref(self.bucket()).wrapping_add(distance).cast());

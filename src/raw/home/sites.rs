@@ -1,4 +1,4 @@
-//! A home's sites in both yards, as one set.
+//! A home's sites in the frontyard and the backyard, as one set.
 //!
 //! A site's *number* is its index in the frontyard or, from 32 on, its lane in the backyard.
 
@@ -48,7 +48,7 @@ impl<'a> Route<'a> {
     }
 
     /// Starts to fetch the tags and frontyard of the home that a scan meets `later`, and the spilled
-    /// entries of the one that it meets `soon`, whose tags have arrived by now.
+    /// entries of the one that it meets `soon`, whose tags an earlier call has fetched.
     #[inline]
     pub fn prefetch_for_scan(table: &Table, soon: usize, later: usize) {
         if let Some(route) = Route::to(0, table, later) {
@@ -64,14 +64,14 @@ impl<'a> Route<'a> {
         }
     }
 
-    /// The site in either yard whose key lock is `lock`, whoever has it.
+    /// The frontyard or backyard site whose key lock is `lock`, even if it is vacant or another home's.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn site_with(&self, lock: &KeyLock) -> Option<Site<'a>> {
         let in_front = self.bucket().index_of(lock.address()).map(Site::Front);
         in_front.or_else(|| self.backyard()?.lane_with(lock).map(Site::Back))
     }
 
-    /// The key locks and the slots of the bucket that has `site`, which is in either yard.
+    /// The key locks and the first slot of the bucket that has `site`, which must not be a node.
     #[cfg(feature = "serde")]
     #[inline]
     pub fn row(
@@ -84,7 +84,7 @@ impl<'a> Route<'a> {
         }
     }
 
-    /// The tag of an entry that is being kept at `site`.
+    /// The tag of the entry at `site`, which a lock or a pin must keep there.
     #[inline]
     pub fn tag(&self, site: Site<'a>) -> Tag {
         match site {
@@ -96,7 +96,7 @@ impl<'a> Route<'a> {
 }
 
 impl Home<'_> {
-    /// The sites of its entries whose tags are of `class`.
+    /// The frontyard and backyard sites of the home's entries whose tags are of `class`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn sites(&self, class: TagClass) -> Sites {
         let tags = self.tags();
@@ -108,7 +108,7 @@ impl Home<'_> {
         Sites::of(tags.of_class(class).bits() | back)
     }
 
-    /// Whether it has an entry at the site with this number.
+    /// Whether the home has an entry at the site with this number.
     #[inline]
     pub fn has_site(&self, number: usize) -> bool {
         match number {

@@ -10,11 +10,11 @@ use crate::sync::{self, Relaxed, per_thread};
 const STRIDE: u64 = 0x9E37_79B9_7F4A_7C15;
 
 per_thread! {
-    /// It starts at random, so that threads which make only a few calls do their share.
+    /// The thread's last draw. It starts at random, so that threads which make few calls do their share.
     static LAST: Cell<u64> = Cell::new(0);
 }
 
-/// The next number of the calling thread, or of a map that is repeatable. The top bits are the evenest.
+/// The next number in the thread's sequence, or the map's if repeatable. The top bits spread best.
 #[inline]
 pub(in crate::raw) fn draw(core: &Core) -> u64 {
     if core.is_repeatable {

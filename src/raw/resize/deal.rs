@@ -14,23 +14,23 @@ use crate::raw::table::geometry::SLOTS;
 use crate::raw::table::position::{Position, Tag};
 use crate::raw::table::slot::{AnySlot, Slot, SlotRef};
 
-/// A map's hasher, as the table uses it on the keys that it has.
+/// A map's hasher with its types erased, for hashing the keys that are already in the table.
 pub(in crate::raw) trait Rehash {
     /// # Safety
     /// The slot is of this hasher's map and holds a key, and the caller holds its home's lock or its key lock.
     unsafe fn hash(&self, slot: NonNull<AnySlot>) -> u64;
 
-    /// Deals the entries at `sites` of `old`.
+    /// Copies the entries at `sites` of `old` to the destinations, and notes the others in `deal.left`.
     ///
     /// # Safety
     /// The homes are of this hasher's map, and `old` has those entries.
     unsafe fn deal(&self, old: &Home<'_>, sites: Sites, deal: &mut Deal<'_>);
 }
 
-/// The most new homes in a deal: all that a table which grows by inserts needs.
+/// The most new homes in a deal. A growth by inserts spreads an old home over no more than this.
 const DESTINATIONS: usize = 3;
 
-/// A new home that takes part in a deal, or with no vacant slot, none.
+/// A locked new home that takes part in a deal. An unused one has no home and no vacant slot.
 pub(in crate::raw) struct Destination<'a> {
     home: Option<Home<'a>>,
     first_slot: Option<NonNull<AnySlot>>,
@@ -46,7 +46,7 @@ impl<'a> Destination<'a> {
         (self.vacant, self.home) = (home.vacant_front_slots(home.tags()), Some(home));
     }
 
-    /// Gives the home what it was dealt, and unlocks it.
+    /// Sets the tags of the entries that the home was dealt, which makes them its own, and unlocks it.
     #[inline]
     pub(super) fn settle(&mut self) {
         self.home.as_ref().inspect(|home| home.bucket().fill_all(&self.tags));
@@ -61,13 +61,13 @@ pub(in crate::raw) struct Deal<'a> {
     /// The size of the next table, and the number there of the first of `destinations`, which are in a row.
     pub(super) new_homes: usize,
     pub(super) first: usize,
-    /// The entries that it leaves to the mover, and the position of each by the number of its site.
+    /// The entries that the deal leaves to the mover, and the position of each by the number of its site.
     pub(super) left: Sites,
     pub(super) positions: [Position; 64],
 }
 
 impl Deal<'_> {
-    /// A constant, as a debug build would copy the parts of a new one through the stack.
+    /// An empty deal. It is a constant, as a debug build would copy a new one's parts through the stack.
     pub(super) const UNDEALT: Self = Self {
         destinations: [const {
             Destination { home: None, first_slot: None, vacant: SlotSet::NONE, tags: [0; SLOTS] }
@@ -87,14 +87,14 @@ struct Hasher<S, H>(PhantomData<S>, H);
 pub(in crate::raw) fn rehash<'a, S: Slot<Key: Hash> + 'a, H: BuildHasher>(
     hasher: &'a H,
 ) -> &'a dyn Rehash {
-    // SAFETY: the wrapper is transparent.
+    // SAFETY: `Hasher<S, H>` is `repr(transparent)` over `H`.
     unsafe { &*ptr::from_ref(hasher).cast::<Hasher<S, H>>() }
 }
 
 impl<S: Slot<Key: Hash>, H: BuildHasher> Rehash for Hasher<S, H> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     unsafe fn hash(&self, slot: NonNull<AnySlot>) -> u64 {
-        // SAFETY: these are the caller's conditions.
+        // SAFETY: this hasher's map has slots `S`, and the caller's lock keeps a key in this one.
         unsafe { slot.cast::<S>().as_ref().with_key(|key| self.1.hash_one(key)) }
     }
 
@@ -104,7 +104,7 @@ impl<S: Slot<Key: Hash>, H: BuildHasher> Rehash for Hasher<S, H> {
         for new in deal.destinations.iter().map_while(|destination| destination.home.as_ref()) {
             new.route.of_kind(S::KIND).prefetch_home(2, prefetch_to_write);
         }
-        // SAFETY: these are the caller's conditions.
+        // SAFETY: the caller guarantees that the homes are this map's, and `old` has entries at `sites`.
         unsafe {
             for index in sites.in_front() {
                 self.deal_one(&old, (index, Site::Front(index)), deal);
@@ -118,7 +118,7 @@ impl<S: Slot<Key: Hash>, H: BuildHasher> Rehash for Hasher<S, H> {
 
 impl<S: Slot<Key: Hash>, H: BuildHasher> Hasher<S, H> {
     /// # Safety
-    /// As for [`Rehash::deal`].
+    /// The homes are of this hasher's map, and `old` is locked and has an entry at `site`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     unsafe fn deal_one<'a>(
         &self,
@@ -144,7 +144,7 @@ impl<S: Slot<Key: Hash>, H: BuildHasher> Hasher<S, H> {
         };
         destination.vacant.remove(index);
         destination.tags[index] = position.tag();
-        // SAFETY: a hand with a vacancy has a home. Both homes are locked, the entry's key lock
+        // SAFETY: a destination with a vacancy has a home. Both homes are locked, the entry's key lock
         // is unused, and the slot was vacant.
         unsafe {
             let new = destination.home.as_ref().unwrap_unchecked().route.of_kind(S::KIND);

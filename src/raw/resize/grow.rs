@@ -14,7 +14,8 @@ use crate::sync::{MODELLED, Relaxed, reached};
 
 /// Whether the insert of a new key here should first call [`grow_a_little`].
 ///
-/// Only a sample of the inserts into full homes does. The key's own bits pick the sample.
+/// Every insert into a home with a list should. Otherwise only a sample does, picked by the key's own
+/// bits: of all inserts during a resize, or else of those into a full home of a full table.
 pub(in crate::raw) fn is_help_due(home: &Home<'_>, position: Position) -> bool {
     let one_in = |inserts: usize| position.spare_bits() & (inserts - 1) == 0;
     if home.guard.has(Flag::Listed) {
@@ -26,7 +27,8 @@ pub(in crate::raw) fn is_help_due(home: &Home<'_>, position: Position) -> bool {
     }
 }
 
-/// Whether an insert into a full home finds the table full. About one in `calls_per_count` looks.
+/// Whether an insert into a full home finds the table full. Summing `len` reads other threads' cache
+/// lines, so only about one insert in `homes / 32` checks, and at least one in 256.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn finds_table_full(home: &Home<'_>, position: Position) -> bool {
     #[cold]
@@ -55,7 +57,7 @@ pub(in crate::raw) fn grow_a_little(core: &Core, hash: &dyn Rehash) {
 fn start_if_due(core: &Core, table: &Table) -> Fallible<bool> {
     let Some(homes) = homes_wanted(core, table) else { return Ok(false) };
     let resize_limits = core.resize_limits.lock();
-    // Until the table has twice its load, its lists are shorter than a save's strays would be.
+    // Growing in a save forwards every entry. Up to twice the load, waiting keeps lists shorter.
     if resize_limits.saves > 0 && core.stripes.len_at_least() / 2 < table.capacity() {
         reached("growth postponed");
         return Ok(false);
@@ -102,10 +104,10 @@ fn homes_wanted(core: &Core, table: &Table) -> Option<Fallible<usize>> {
 
 /// Whether evictions have left so many entries in lists that the next size is worth its memory.
 ///
-/// That is at most 1.8 times what `len` needs, so a constant hasher cannot run away with it.
+/// That size must be at most 1.8 times what `len` needs, or a constant hasher would grow it for ever.
 fn is_crowded(core: &Core, table: &Table, len: usize) -> bool {
     let next_capacity = || geometry::standard_homes(table.capacity() + 1).map(geometry::capacity);
-    // A table's slack is no crowd.
+    // Entries in the table's slack, beyond its capacity, must not justify the next size.
     let len = len.min(table.capacity());
     !MODELLED
         && core.spilled_to_lists() > len / 16
@@ -114,8 +116,8 @@ fn is_crowded(core: &Core, table: &Table, len: usize) -> bool {
         && core.resize_limits.lock().until < core.stripes.total(Change::Inserted)
 }
 
-/// Makes room for `additional` more entries, in a table of the `size` for them, with every shard
-/// allocated. The table does not shrink by itself while the result lives.
+/// Makes room for `additional` more entries, with every shard allocated. `size` gives the homes for a
+/// number of entries. The table does not shrink by itself while the result lives.
 pub(in crate::raw) fn reserve<'a>(
     core: &'a Core,
     additional: usize,

@@ -1,6 +1,6 @@
 //! Changing the table's size, a few homes at a time.
 //!
-//! It may touch `home`, `table`, `lock` and `cpu`. It never waits for a key.
+//! This layer may use only `home`, `state`, `table`, `lock` and `cpu`. It never waits for a key.
 //!
 //! A resize gives the current table a next one, of any size. Homes then move,
 //! roughly in order (see `transfer`). New shards are allocated as they are reached, and
@@ -43,7 +43,7 @@ use transfer::Mover;
 
 /// Moves every old home that overlaps `span`, if a resize is under way and memory can be had.
 ///
-/// It moves whole shards, so that each is free for reuse before the next is opened.
+/// Whole shards are moved, so that each is free for reuse before the next is opened.
 #[inline]
 pub(in crate::raw) fn settle(core: &Core, span: impl FnOnce() -> Span, hash: &dyn Rehash) {
     // Acquire: to see that a resize has ended is to see its table.

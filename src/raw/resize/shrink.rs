@@ -27,7 +27,7 @@ impl<'a> ShrinkBlocker<'a> {
         Self(core)
     }
 
-    /// Ends it with a promise of room for the next `inserts` new keys.
+    /// Ends the block, but keeps room for the next `inserts` new keys.
     pub fn keep_room_for(self, inserts: usize) {
         let until = inserts_from_now(self.0, inserts);
         let mut resize_limits = self.0.resize_limits.lock();
@@ -46,8 +46,8 @@ fn inserts_from_now(core: &Core, inserts: usize) -> u64 {
     core.stripes.total(Change::Inserted).saturating_add(inserts as u64)
 }
 
-/// Moves to the smallest standard table for the entries and for `least`, and brings strays home.
-/// If memory is short, it does what it can.
+/// Moves to the smallest standard table that holds the entries and at least `least`, and brings
+/// forwarded entries home. If memory is short, it does what it can.
 pub(in crate::raw) fn shrink_to(core: &Core, least: usize, hash: &dyn Rehash) {
     let until = inserts_from_now(core, least.saturating_sub(core.stripes.len()));
     let mut resize_limits = core.resize_limits.lock();
@@ -77,7 +77,7 @@ pub(in crate::raw) fn shrink_a_little(core: &Core, hash: &dyn Rehash) {
     }
 }
 
-/// Does all the shrinking that is due, on the same terms.
+/// Does all the shrinking that is due. If memory is short, the rest waits for a later call.
 #[cold]
 pub(in crate::raw) fn shrink_if_sparse(core: &Core, hash: &dyn Rehash) {
     let finish = || finish(core, hash);
@@ -89,7 +89,7 @@ pub(in crate::raw) fn shrink_if_sparse(core: &Core, hash: &dyn Rehash) {
     }
 }
 
-/// Takes one step of the same, and returns whether there may be more.
+/// Takes one step of a resize, or starts a shrink that is due. Returns whether there may be more to do.
 #[cold]
 pub(in crate::raw) fn step_if_sparse(core: &Core, hash: &dyn Rehash) -> bool {
     match core.current().next() {
@@ -107,7 +107,7 @@ fn start_if_sparse(core: &Core, least: usize) -> Fallible<bool> {
     }
     let resize_limits = core.resize_limits.lock();
     let kept_room = resize_limits.until.saturating_sub(core.stripes.total(Change::Inserted));
-    // Again, as keys that have used up a promise since then are entries now.
+    // `len` is read again, as keys that have used up reserved room since the first read are entries now.
     let needed = core.stripes.len().saturating_add(kept_room.try_into().unwrap_or(usize::MAX));
     if needed >= sparse_below || resize_limits.shrink_blockers > 0 || resize_limits.saves > 0 {
         return Ok(false);
@@ -118,7 +118,7 @@ fn start_if_sparse(core: &Core, least: usize) -> Fallible<bool> {
     start(core, table, homes, None).map(|()| true)
 }
 
-/// Frees what held keys cost in a resize: a stray keeps a node, and the slots of its old shard.
+/// Brings forwarded entries home where it can, as each keeps a node and the slots of its old shard.
 fn collect_forwarded(core: &Core) {
     let mut rest = Some(Span::ALL).filter(|_| core.pool.nodes.in_use() > 0);
     while let Some(span) = rest {

@@ -21,7 +21,7 @@ use crate::sync::{AtomicUsize, Backoff, MODELLED, Relaxed, reached};
 const BATCH_HOMES: usize = if MODELLED { 1 } else { 32 };
 const BATCH_BYTES: usize = 64 << 10;
 
-/// The most bytes in a piece, unless it is two homes.
+/// The most bytes of a new shard that one step zeroes, unless two homes' slots are more.
 const PIECE_BYTES: usize = if MODELLED { 160 } else { 256 << 10 };
 
 /// Inserts move this many homes each, on average, so a large map grows by 0.5% before all have moved.
@@ -34,7 +34,7 @@ const PASSERS_PER_STEP: usize = if MODELLED { 8 } else { 32 };
 /// A table has one bookmark for this many shards, which bounds the share of it that is half moved.
 const SHARDS_PER_BOOKMARK: usize = if MODELLED { 1 } else { 16 };
 
-/// The homes in a batch. It is a power of two, so it divides a shard.
+/// The number of homes in a batch. It is a power of two, so it divides a shard.
 fn batch(kind: &Kind) -> usize {
     let fitting = BATCH_BYTES / SLOTS / kind.size().max(1);
     1 << fitting.clamp(1, BATCH_HOMES).ilog2()
@@ -69,7 +69,7 @@ fn help_by_chance(core: &Core, hash: &dyn Rehash) {
 #[cold]
 pub(in crate::raw) fn help(core: &Core, hash: &dyn Rehash) -> bool {
     let table = core.current();
-    // This call needs no memory, so a shard that cannot be had is left to one that does.
+    // The caller's own work needs no memory, so a failed allocation is left to a call that does.
     let Some(Ok(worked)) = table.next().map(|_| take(core, table, hash)) else { return false };
     if !worked {
         // The caller may come straight back, while another thread has the last of the work.
@@ -89,7 +89,7 @@ pub(super) fn take(core: &Core, table: &Table, hash: &dyn Rehash) -> Fallible<bo
     Mover::new(core, hash).move_homes(table, homes)
 }
 
-/// The next batch of a small table, or `None` if the step went on a piece.
+/// The next batch of a small or repeatable table, or `None` if the step was spent zeroing a piece.
 fn next_batch_in_order(core: &Core, table: &Table) -> Fallible<Option<Range<usize>>> {
     let most = batch(table.kind);
     let length = (table.homes / 8).next_power_of_two().clamp(most.div_ceil(2), most);
@@ -103,11 +103,12 @@ fn next_batch_in_order(core: &Core, table: &Table) -> Fallible<Option<Range<usiz
     Ok(Some(homes_of(table.cursor.fetch_add(1, Relaxed))))
 }
 
-/// The same for a large table, which is handed out by the shard, with a few open at once.
+/// The next batch of a large table, or `None` if the step was spent zeroing a piece.
 ///
-/// A thread keeps to one *bookmark*, and so to one shard, whose lines then stay in its core's cache.
-/// The cursor passes a shard only once a bookmark is in it, so a race may open a shard twice but
-/// skips none. What a bookmark's threads leave is handed out again when the cursor comes round.
+/// Such a table is handed out by the shard, with a few open at once. A thread keeps to one *bookmark*,
+/// and so to one shard, which then stays in its processor's cache. `table.cursor` passes a shard only
+/// once a bookmark is in it, so a race may open a shard twice but skips none. What a bookmark's
+/// threads leave is handed out again when `table.cursor` comes round.
 fn next_batch_in_shard(
     core: &Core,
     table: &Table,

@@ -3,9 +3,9 @@
 //! The mover holds the old home's lock throughout, and locks new homes in rising order, or one at
 //! a time. Nobody else holds two bucket locks, so this cannot deadlock.
 //!
-//! 1. It allocates, and has the entries dealt to their new frontyards (`deal`). If either fails, nothing has changed.
+//! 1. It allocates, and deals the entries to their new frontyards (`deal`). A failure changes nothing.
 //! 2. It sets their tags, and moves the rest one by one. An entry that a guard, a waiter or an iterator
-//!    needs stays where it is, as a stray, and its new home lists a node that points to it.
+//!    needs is *forwarded*: it stays where it is, and its new home lists a node that points to it.
 //! 3. It marks the old home as moved, which sends every later call onward.
 //!
 //! Until step 3, calls for these keys still come to the old home, and wait for
@@ -27,7 +27,7 @@ use crate::raw::table::overflow::{Forwarding, List};
 use crate::raw::table::position::{Span, TagClass};
 use crate::sync::{AcqRel, Acquire, MODELLED, Release, reached};
 
-/// The homes of one shard that a mover has closed. They are counted out
+/// The homes of one shard that a mover has marked as moved. They are subtracted from the shard's count
 /// together as this drops, since all movers share that count.
 struct Closed<'a> {
     core: &'a Core,
@@ -43,8 +43,8 @@ impl Drop for Closed<'_> {
     }
 }
 
-/// Guards a half-moved home, whose entries would drop twice if it were unlocked. Only an allocation
-/// outside the table can unwind there, such as a mutex's when its thread first sleeps.
+/// Aborts on a panic in a half-moved home, whose entries would drop twice if it were unlocked. Only an
+/// allocation outside the table can unwind there, such as a mutex's when its thread first sleeps.
 struct AbortOnUnwind;
 
 impl Drop for AbortOnUnwind {
@@ -78,7 +78,7 @@ impl<'a> Mover<'a> {
         let mut closed = Closed { core: self.core, last: None, count: 0 };
         for number in homes.clone() {
             let Some((old, next)) = self.lock_unmoved(table, number) else { continue };
-            // Once is enough: the resize cannot end until the closed homes are counted out.
+            // Filling the cells once is enough, as the resize cannot end until `closed` drops.
             if closed.count == 0 {
                 let span = Span::of_homes(number..homes.end, table.homes);
                 next.cells()[next.shards_of(span)]
@@ -101,7 +101,7 @@ impl<'a> Mover<'a> {
         }
         let Home { route, guard, .. } = old;
         if guard.has(Flag::Pinned) {
-            // The last pin to go releases it.
+            // The pinned entries stay in this shard, which the last pin to go releases.
             route.shard.retain();
         }
         guard.close();
@@ -122,7 +122,7 @@ impl<'a> Mover<'a> {
         }
     }
 
-    /// Moves all that it can in one pass. If that panics, the new homes are unlocked as the mover drops.
+    /// Deals the entries of `old` to new frontyards. If `Hash` panics, dropping the mover unlocks those.
     fn deal(&mut self, old: &Home<'a>, next: &'a Table) {
         let (sites, heirs) = (old.sites(TagClass::ANY), old.route.heirs(next.homes));
         (self.deal.seed, self.deal.new_homes, self.deal.first) =
@@ -137,12 +137,12 @@ impl<'a> Mover<'a> {
         self.deal.destinations.iter_mut().for_each(Destination::settle);
     }
 
-    /// Moves an entry that the deal left, or makes it a stray if a guard, a waiter or an iterator needs it.
+    /// Moves an entry that the deal left, or forwards it if a guard, a waiter or an iterator needs it.
     fn move_entry(&mut self, old: &Home<'a>, number: usize, next: &'a Table) {
         let (route, site, mut position) =
             (&old.route, old.route.site(number), self.deal.positions[number]);
         if position.home(route.table.homes) != route.home {
-            // Its `Hash` has changed its answer. A position must stay within its home's.
+            // The key's `Hash` has changed its answer. Its position must stay within the old home's span.
             position = route.span().first;
         }
         let (from, mut new) =
@@ -169,7 +169,7 @@ impl<'a> Mover<'a> {
         );
     }
 
-    /// Each node knows its position, so this runs no user code and allocates nothing.
+    /// Moves a list. Each node knows its position, so this runs no user code and allocates nothing.
     #[cold]
     fn move_list(&self, list: List<'a>, next: &'a Table) {
         while let Some(node) = list.pop() {
@@ -187,7 +187,8 @@ impl<'a> Mover<'a> {
     }
 }
 
-/// Locks a home of the next table. An old home is locked, so the resize cannot end and this cannot move.
+/// Locks a home of the next table. The caller has an old home locked, so the resize cannot end, and
+/// the route needs no generation.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn lock_new<'a>(core: &'a Core, next: &'a Table, number: usize) -> Home<'a> {
     let route = Route::to(0, next, number).expect("its shard was installed");

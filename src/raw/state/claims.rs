@@ -1,4 +1,4 @@
-//! Locks for hashes, where a key that is yet to be made is *claimed*.
+//! Locks for hashes: interning *claims* the hash of a key that it has yet to make.
 //!
 //! A *cell* is a key lock with a hash for a label. Cells lie in the nodes of a trie, each under
 //! its own bucket lock. A hash's cell is in the first node on its path that has its label.
@@ -24,7 +24,7 @@ const CELLS: usize = if MODELLED { 1 } else { 5 };
 /// The bits of a position that choose a node of a fan.
 const FAN_BITS: u32 = if MODELLED { 1 } else { 6 };
 
-/// A node of `N` cells, and all that is below it.
+/// A trie node of `N` cells, which owns the nodes below it.
 pub(in crate::raw) struct Claims<const N: usize = 1> {
     bucket: BucketLock,
     locks: [KeyLock; N],
@@ -51,7 +51,8 @@ impl<const N: usize> Claims<N> {
         Cells { bucket: &self.bucket, locks: &self.locks, labels: &self.labels, below: &self.below }
     }
 
-    /// The node that has the cell of `hash`, or else the leaf that would, as of a moment ago.
+    /// The node that has the cell of `hash`, or else the leaf that would. No lock is taken, so the
+    /// answer may be stale.
     pub fn locate(&self, hash: u64, position: Position) -> Cells<'_> {
         let (mut node, mut path) = (self.top(), position.0);
         while let Some(fan) = node.fan().filter(|_| node.find(hash).is_none()) {
@@ -74,7 +75,7 @@ impl<const N: usize> Claims<N> {
     }
 }
 
-/// A node of either size. The functions that write are for the holder of its bucket lock.
+/// A view of the root or any other node. The functions that write need its bucket lock.
 #[derive(Clone, Copy)]
 pub(in crate::raw) struct Cells<'a> {
     pub bucket: &'a BucketLock,
@@ -85,7 +86,7 @@ pub(in crate::raw) struct Cells<'a> {
 
 impl<'a> Cells<'a> {
     fn fan(self) -> Option<&'a Fan> {
-        // SAFETY: it is null or points to a fan, which lives as long as the map.
+        // SAFETY: `below` is null or points to a fan, which lives as long as the map.
         unsafe { self.below.load(Acquire).as_ref() }
     }
 
@@ -97,9 +98,9 @@ impl<'a> Cells<'a> {
         self.fan().into_iter().flat_map(|fan| &fan.0).map(Claims::top)
     }
 
-    /// The lock of `hash`. New cells all have the label zero, and the first of them counts.
+    /// The lock of `hash`, if this node has it. New cells all have the label zero, and the first counts.
     pub fn find(self, hash: u64) -> Option<&'a KeyLock> {
-        // Acquire, with the release below: to see a label go is to see what its claim did.
+        // Pairs with the release in `relabel`: to see a label replaced is to see what its claim did.
         self.labels.iter().position(|label| label.load(Acquire) == hash).map(|at| &self.locks[at])
     }
 

@@ -22,21 +22,24 @@ const STRIPED_HOMES: usize = if MODELLED { 4 } else { 64 };
 /// What keeps a table from changing size by itself.
 #[derive(Default)]
 pub(in crate::raw) struct ResizeLimits {
-    /// The user has reserved room until the count of insertions reaches this.
+    /// Room that the user reserved is kept until the count of insertions reaches this.
     pub until: u64,
-    /// Calls that are making room now.
+    /// The number of live `ShrinkBlocker`s, which calls hold while they make room.
     pub shrink_blockers: u32,
-    /// Saves that are under way. They hold every key, so a move would leave every entry behind.
+    /// Saves that are under way. They hold every key, so a resize would have to forward every entry.
     pub saves: u32,
 }
 
+/// The state that all calls on a map share.
+///
 /// The fields that every call reads fill the second cache line, and change only in a resize.
 #[repr(C, align(64))]
 pub(in crate::raw) struct Core {
-    /// It comes first, so that a guard's pointer to it needs no register of its own.
+    /// This field is first, so that a guard's pointer to it is the core's, and needs no second register.
     pub waiters: Waiters,
     /// The shards of the current table that have yet to move out, in a resize.
     pub shards_left: AtomicUsize,
+    /// Advances before a shard or directory is reused, which tells a thread that its route is stale.
     pub generation: AtomicU64,
     pub current: AtomicPtr<Table>,
     pub seed: u64,
@@ -47,12 +50,12 @@ pub(in crate::raw) struct Core {
     pub is_repeatable: bool,
     /// Held to start or end a resize.
     pub resize_lock: Mutex<()>,
-    /// Held to allocate a table ahead, so that two callers do not both. It is locked before the others.
+    /// Held while `reserve` allocates, so that two callers do not both. Lock it before the other mutexes.
     pub reserve_lock: Mutex<()>,
     pub stripes: Stripes,
-    /// It is locked before `resize_lock`.
+    /// Lock this before `resize_lock`.
     pub resize_limits: Mutex<ResizeLimits>,
-    /// While it is zero, lookups need not search their list for strays.
+    /// The number of forwarded entries. While it is zero, lookups need not search their list for any.
     pub forwarded: AtomicUsize,
     /// The last random number of a map that is repeatable.
     pub last_draw: AtomicU64,
@@ -61,7 +64,7 @@ pub(in crate::raw) struct Core {
 }
 
 impl Core {
-    /// A core with no table. It is of no use until [`Self::open`] has succeeded.
+    /// A core with no table. It must not be used until [`Self::open`] has succeeded.
     pub fn new(kind: &'static Kind, seed: u64, is_repeatable: bool) -> Self {
         Self {
             generation: AtomicU64::new(0),
@@ -91,7 +94,7 @@ impl Core {
         Ok(())
     }
 
-    /// A directory with no shards. If it fails, the map is as it was.
+    /// A directory with no shards, and stripes for the map if it is large. A failure changes nothing.
     pub fn new_table(&self, homes: usize) -> Fallible<&Table> {
         let table = self.pool.table(homes)?;
         if homes >= STRIPED_HOMES {
@@ -137,7 +140,7 @@ impl Core {
         self.pool.nodes.in_use().saturating_sub(self.forwarded.load(Relaxed))
     }
 
-    /// Lets go of a node that has left its list and lost its entry.
+    /// Recycles a node that has left its list and lost its entry, and releases any shard it points to.
     pub fn delist(&self, node: &Node) {
         if let Some(forwarding) = node.forwarding() {
             self.forwarded.fetch_sub(1, Relaxed);
@@ -146,7 +149,7 @@ impl Core {
         self.pool.nodes.put_back(node);
     }
 
-    /// A spare node for a call that cannot report failure.
+    /// A spare node for a call that cannot report failure. It aborts if memory is short.
     #[cold]
     pub fn spare_node(&self) -> Spare<'_> {
         self.pool.nodes.take(&self.pool.ledger).unwrap_or_else(|error| error.abort())

@@ -3,7 +3,7 @@
 //! The `core` has the current table and all that changes with it. `stripes` give each thread a cache
 //! line of its own, and `claims` are the locks of keys that are being interned.
 //!
-//! It may use `table` and everything below that. It knows nothing of any one home.
+//! This layer may use only `table`, `lock` and `cpu`. It knows nothing of any one home.
 
 pub(super) mod claims;
 mod core;

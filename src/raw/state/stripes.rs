@@ -1,4 +1,5 @@
-//! A cache line for each thread: its share of `len`, its announcement, and a bookmark.
+//! A *stripe* is a thread's own cache line, with its share of `len`, the announcement of its biased
+//! read, and a bookmark for resizes.
 //!
 //! `len` is insertions less removals, and both counts only rise. An insertion
 //! is counted before its entry is visible, and a removal after it has gone. So
@@ -39,7 +40,7 @@ impl Tally {
 #[repr(C)]
 struct Stripe {
     announcement: Announcement,
-    /// Written by the one thread with this exclusive index, so it needs no atomic add.
+    /// Written only by the thread whose exclusive index is this stripe's, so it needs no atomic add.
     own: Tally,
     /// For threads that came after the exclusive indices ran out.
     shared: Tally,
@@ -52,8 +53,9 @@ type Array = [CachePadded<Stripe>; STRIPES];
 #[repr(C)]
 pub(in crate::raw) struct Stripes {
     array: AtomicPtr<Array>,
-    /// No thread has used a stripe from here on. It is zero while `array` is null.
+    /// No thread has used a stripe at this index or above. It is zero while `array` is null.
     active: AtomicUsize,
+    /// The counts made while the map had no stripes.
     base: Tally,
 }
 
@@ -97,7 +99,7 @@ impl Stripes {
     }
 
     fn array(&self) -> Option<&Array> {
-        // SAFETY: it is null or points to the array, which lives as long as the map.
+        // SAFETY: the pointer is null or points to the array, which lives as long as the map.
         unsafe { self.array.load(Acquire).as_ref() }
     }
 
@@ -116,7 +118,7 @@ impl Stripes {
 
     #[inline]
     fn if_active(&self, index: usize) -> Option<&Stripe> {
-        // SAFETY: as in `active`.
+        // SAFETY: `index < active <= STRIPES`, and `active` rose only after the array was published.
         (index < self.active.load(SeqCst)).then(|| unsafe {
             &**NonNull::new_unchecked(self.array.load(Relaxed))
                 .cast::<CachePadded<Stripe>>()
@@ -153,7 +155,8 @@ impl Stripes {
         }
     }
 
-    /// It cannot unwind, which lets its caller keep a locked home in registers.
+    /// Counts for a thread with no active stripe of its own. As `extern "C"` it cannot unwind, which
+    /// lets its caller keep a locked home in registers.
     #[cold]
     extern "C" fn count_shared(&self, change: Change, entries: u64) {
         let tally = self.join().map_or(&self.base, |stripe| &stripe.shared);
@@ -182,7 +185,7 @@ impl Stripes {
         (removed, len.try_into().unwrap_or(usize::MAX))
     }
 
-    /// A count that churn during the call cannot inflate.
+    /// The number of entries, which may be too low, but which churn during the call cannot inflate.
     pub fn len_at_least(&self) -> usize {
         let inserted = self.total(Change::Inserted);
         inserted.saturating_sub(self.total(Change::Removed)) as usize
@@ -194,12 +197,12 @@ impl Stripes {
         self.if_active(sync::known_thread_index() % STRIPES).map(|stripe| &stripe.announcement)
     }
 
-    /// Gives the calling thread an announcement, and returns how many have one, unless the map has no stripes.
+    /// Activates the calling thread's stripe, and returns how many are active, or `None` with no stripes.
     pub fn join_readers(&self) -> Option<usize> {
         self.join().map(|_| self.active().len())
     }
 
-    /// The calling thread's one of `count` bookmarks, if that is a choice and the map has stripes.
+    /// The calling thread's bookmark, out of `count`. `None` with no stripes, or if `count < 2`.
     pub fn bookmark(&self, count: usize) -> Option<&AtomicUsize> {
         let array = self.array().filter(|_| count > 1)?;
         Some(&array[sync::thread_index() % count.min(STRIPES)].bookmark)

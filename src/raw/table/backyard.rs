@@ -18,7 +18,7 @@ pub(in crate::raw) const SECOND_CHOICE: usize = 16;
 
 const ALL_LANES: u32 = ((1 << LANES) - 1) * (1 | 1 << SECOND_CHOICE);
 
-/// The bits that are set in each byte.
+/// The number of set bits in each byte.
 const ONES: &[u8; 256] = &{
     let (mut table, mut byte) = ([0; 256], 0);
     while byte < 256 {
@@ -39,7 +39,7 @@ pub(in crate::raw) struct BackBucket {
 /// The two backyard buckets of `home`, out of `buckets`, which is at least two.
 ///
 /// Homes that share a first choice differ in their second, which lets load
-/// spread through the whole yard.
+/// spread through the shard's whole backyard.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn choices(home: usize, buckets: usize) -> [u8; 2] {
     const IN_FULL_SHARD: usize = back_buckets(SHARD_HOMES);
@@ -86,7 +86,7 @@ impl BackBucket {
     /// Takes an empty lane, unless another home gets there first.
     #[inline]
     pub fn try_take(&self, lane: usize, home: usize, tag: Tag) -> bool {
-        // It acquires what `give_up` releases: the last home is done with the slot.
+        // Acquires what `give_up` releases, so the lane's previous home is done with the slot.
         self.lanes.fill_pair(lane, u16::from(tag) | (home as u16) << 8)
     }
 
@@ -104,7 +104,7 @@ impl BackBucket {
 #[derive(Clone, Copy)]
 pub(in crate::raw) struct Lanes {
     groups: [Group; 2],
-    /// The high byte of its own lanes.
+    /// The home's number, shifted to the high byte as its lanes store it.
     home: u16,
 }
 
@@ -112,7 +112,7 @@ impl Lanes {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn of(home: usize, [first, second]: [&BackBucket; 2]) -> Self {
         Self {
-            // Other homes change their lanes meanwhile, and half of one could pass for this home's.
+            // Whole words are loaded: other homes change their lanes, and a torn one could pass for ours.
             groups: [first.lanes.load_words(), second.lanes.load_words()],
             home: (home as u16) << 8,
         }
@@ -130,7 +130,7 @@ impl Lanes {
         self.within(self.home | u16::from(first), last - first)
     }
 
-    /// All that the home has.
+    /// All the lanes that the home has taken.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn own(self) -> LaneSet {
         self.of_class(TagClass::ANY)
@@ -140,13 +140,14 @@ impl Lanes {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn best_vacancy(self, preferred: usize) -> Option<usize> {
         let vacant = self.within(0, 0).bits() as u32;
-        // Plain x86-64 has no instruction that counts bits.
+        // Baseline x86-64 has no `popcnt`, hence the table.
         let [a, b, c, d] = vacant.to_le_bytes().map(|byte| ONES[usize::from(byte)]);
         let choice = if c + d > a + b { SECOND_CHOICE } else { 0 };
         let twice_over = LaneSet::of((vacant >> choice & 0xFFFF) * 0x1_0001);
         Some(choice + twice_over.first_from(preferred)? % SECOND_CHOICE)
     }
 
+    /// The lanes whose two-byte value is from `low` to `low + extra`.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn within(self, low: u16, extra: u8) -> LaneSet {
         LaneSet::of(pairs_within(self.groups, low, extra) & ALL_LANES)

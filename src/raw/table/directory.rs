@@ -20,18 +20,18 @@ use crate::sync::{Acquire, AtomicPtr, AtomicUsize, Relaxed, Release};
 pub(in crate::raw) struct ShardCell {
     /// The shard, as a pointer to its first bucket, which is what a lookup wants.
     shard: AtomicPtr<Bucket>,
-    /// A copy of the shard's own pointer, which saves a cache miss.
+    /// A copy of the shard's pointer to its slots, which saves a cache miss on the header.
     slots: AtomicPtr<AnySlot>,
 }
 
 impl ShardCell {
     #[inline]
     pub fn shard(&self) -> Option<Shard> {
-        // SAFETY: only `install` stores a pointer that is not null.
+        // SAFETY: only `install` stores a pointer that is not null, and that is a shard's first bucket.
         NonNull::new(self.shard.load(Acquire)).map(|first| unsafe { Shard::of_first_bucket(first) })
     }
 
-    /// Read it after [`Self::shard`], and check the generation before trusting it.
+    /// The shard's slots. Read this after [`Self::shard`], and check the generation before trusting it.
     #[inline]
     pub fn slots(&self) -> *mut AnySlot {
         self.slots.load(Acquire)
@@ -51,13 +51,13 @@ pub(in crate::raw) struct Table {
     pub homes: usize,
     cells: NonNull<ShardCell>,
     pub kind: &'static Kind,
-    /// The step from one home to the next in a pass that users see.
+    /// The distance from one home to the next in the scan order that users see.
     pub stride: usize,
-    /// The positions of one home, rounded up.
+    /// The number of positions in one home, rounded up. It wraps to zero in a table of one home.
     pub width: u64,
     /// The table that this one is moving to.
     next: AtomicPtr<Self>,
-    /// Counts the runs of homes that helpers have taken on.
+    /// Counts the batches, or in a large table the shards, that a resize has handed out to movers.
     pub cursor: AtomicUsize,
     pub next_owned: *mut Self,
 }
@@ -102,7 +102,7 @@ impl Table {
     /// # Safety
     /// `table` came from `new`, and its map is being dropped.
     pub unsafe fn free(table: NonNull<Self>, ledger: &Ledger) {
-        // SAFETY: it is alive until the next line, which gives the layout that `new` used.
+        // SAFETY: the table is alive until it is freed here, with the layout that `new` used.
         unsafe {
             let (layout, _) =
                 Self::layout(table.as_ref().cells().len()).expect("this table was allocated");
@@ -151,7 +151,7 @@ impl Table {
 
     #[inline]
     pub fn next(&self) -> Option<&Self> {
-        // SAFETY: it is null or points to a table of the same map.
+        // SAFETY: `next` is null or points to a table of the same map, and tables live as long as that.
         unsafe { self.next.load(Acquire).as_ref() }
     }
 

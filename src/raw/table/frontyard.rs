@@ -3,9 +3,8 @@
 //! ```text
 //! | 28 tags | 32-bit spill filter | 28 key locks | lock and version |
 //! ```
-//! The slots themselves lie in an array of the shard's. The filter has a bit
-//! for the tag of each of this home's entries in the backyard or the overflow,
-//! so most misses read this line alone.
+//! The slots themselves lie in the shard's slot array. The filter has a bit set for the tag of each of
+//! this home's entries in the backyard or the overflow, so most misses read this cache line alone.
 
 use super::geometry::SLOTS;
 use super::position::{Position, Tag, TagClass};
@@ -25,7 +24,7 @@ pub(in crate::raw) struct Bucket {
 
 const _: () = assert!(crate::sync::MODELLED || size_of::<Bucket>() == 64);
 
-/// The bit of the spill filter that stands for `tag`. Zero shares the bit of one, which it stands for.
+/// The spill filter's bit for `tag`. A tag byte of 0 is stored as 1, and both map to the same bit.
 #[inline]
 pub(in crate::raw) fn filter_bit(tag: Tag) -> u32 {
     1 << (tag / 8)
@@ -51,7 +50,7 @@ impl Bucket {
         self.tags.0[WORDS - 1].load(Relaxed) >> 32 != 0
     }
 
-    /// Whether its home had no entry in any level, and had not moved, at some instant of the call.
+    /// Whether the home had no entry in any level, and had not moved, at some instant of the call.
     #[inline]
     pub fn is_empty(&self) -> bool {
         let seen = self.lock.version();
@@ -69,7 +68,7 @@ impl Bucket {
         self.tags.store_byte(index, tag);
     }
 
-    /// Fills each slot for which `tags` has a byte that is not zero.
+    /// Sets each tag that is not zero in `tags`. Those slots must be vacant, as the bits are ORed in.
     #[inline]
     pub fn fill_all(&self, tags: &[Tag; SLOTS]) {
         for (index, tags) in tags.chunks(8).enumerate() {

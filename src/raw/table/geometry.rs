@@ -1,7 +1,6 @@
 //! The sizes of buckets, shards and tables.
 //!
-//! Under loom they shrink, so that five keys reach all three levels and a
-//! transfer.
+//! Under loom they are tiny, so that five keys reach all three levels and start a resize.
 
 use crate::sync::MODELLED;
 
@@ -14,7 +13,7 @@ pub(in crate::raw) const LANES: usize = if MODELLED { 1 } else { 16 };
 /// Frontyard buckets in a full shard. A smaller table is one smaller shard.
 pub(in crate::raw) const SHARD_HOMES: usize = if MODELLED { 2 } else { 256 };
 
-/// The homes that a pass over a sparse table takes in a row. It is a power of two.
+/// The number of neighbouring homes that a scan of a sparse table takes in a row. A power of two.
 pub(in crate::raw) const BLOCK: usize = if MODELLED { 2 } else { 64 };
 
 /// Backyard buckets in a shard of `homes` frontyard buckets.
@@ -27,13 +26,13 @@ pub(in crate::raw) const fn back_buckets(homes: usize) -> usize {
     }
 }
 
-/// Slots in both yards of a shard.
+/// Slots in a shard of `homes`, frontyard and backyard together.
 #[inline]
 pub(in crate::raw) fn shard_slots(homes: usize) -> usize {
     homes * SLOTS + back_buckets(homes) * LANES
 }
 
-/// Entries that two homes are sure to take: 92% of their slots in both yards.
+/// Entries that two homes are sure to take: 92% of their frontyard and backyard slots.
 const ENTRIES_IN_TWO_HOMES: usize = 2 * SLOTS + 1;
 
 /// Entries that a table is sure to take before it grows.
@@ -43,8 +42,9 @@ pub(in crate::raw) fn capacity(homes: usize) -> usize {
 
 /// Entries beyond its capacity that a table takes before it grows.
 ///
-/// Each thread that inserts one key and removes another passes `len` by one. A map that has had
-/// removals gets more, so that one which was filled into its slack can then churn there.
+/// Each thread that inserts one key and then removes another raises `len` by one for a moment, which
+/// should not start a growth. A map that has had removals gets more slack, so that it can churn even
+/// if it was filled beyond its capacity.
 pub(in crate::raw) fn slack(homes: usize, has_removals: impl FnOnce() -> bool) -> usize {
     if MODELLED {
         return 0;
@@ -61,13 +61,13 @@ pub(crate) fn capacity_within(slots: usize) -> usize {
     })
 }
 
-/// The smallest table for `entries`, or `None` if no memory could hold it.
+/// The homes of the smallest table for `entries`, or `None` if no memory could hold it.
 pub(in crate::raw) fn exact_homes(entries: usize) -> Option<usize> {
     let homes = entries.checked_mul(2)?.div_ceil(ENTRIES_IN_TWO_HOMES).max(1);
     Some(if homes <= SHARD_HOMES { homes } else { homes.next_multiple_of(SHARD_HOMES) })
 }
 
-/// The smallest standard table for `entries`.
+/// The homes of the smallest table of a standard size that holds `entries`.
 ///
 /// Standard sizes double up to two shards, and then run 3, 4, 6, 8, 12 shards.
 /// Every table but a map's first has one, so that retired tables get reused.
@@ -83,16 +83,16 @@ pub(in crate::raw) fn standard_homes(entries: usize) -> Option<usize> {
 /// Doubling halves the moves of each entry, and costs a fifth more memory: at most 300 kB for `u64` pairs.
 const DOUBLING_SHARDS: usize = if MODELLED { 2 } else { 8 };
 
-/// The standard table that inserts grow into, to hold `entries`.
+/// The homes of the standard table that inserts grow into, to hold `entries`.
 pub(in crate::raw) fn grown_homes(entries: usize) -> Option<usize> {
     let homes = standard_homes(entries)?;
     Some(if homes < DOUBLING_SHARDS * SHARD_HOMES { homes.next_power_of_two() } else { homes })
 }
 
-/// A step that meets each of `homes` once, and spreads any run of them evenly.
+/// A stride that meets each of `homes` once, and spreads any run of them evenly.
 ///
-/// It is near the golden ratio of `homes`. The gaps in a run are uneven by the quotients of
-/// Euclid's algorithm on the two, so of the steps with no common factor it takes the one with the least.
+/// The stride is near `homes` divided by the golden ratio. Large quotients in Euclid's algorithm on
+/// the two make the gaps uneven, so this picks the coprime candidate whose largest quotient is least.
 pub(in crate::raw) fn stride(homes: usize) -> usize {
     let worst_quotient = |step: usize| {
         let (mut dividend, mut divisor, mut worst) = (homes, step, 0);

@@ -14,6 +14,7 @@ use super::geometry::{LANES, SLOTS};
 use super::position::Position;
 use super::slot::{AnySlot, Slot};
 
+/// The layout and functions of one [`Slot`] type, for code that is not generic over it.
 pub(crate) struct Kind {
     pub(in crate::raw) layout: Layout,
     /// See [`Slot::READ_UNLOCKED`].
@@ -22,11 +23,11 @@ pub(crate) struct Kind {
     pub(in crate::raw) has_prefix: bool,
     /// [`Slot::prepare`], for some slots of an array.
     pub(super) prepare: unsafe fn(*mut AnySlot, Range<usize>),
-    /// [`Slot::discard`], likewise.
+    /// [`Slot::discard`], for some slots of an array.
     pub(super) discard: unsafe fn(*mut AnySlot, Range<usize>),
     /// [`Slot::move_to`].
     pub(super) move_to: unsafe fn(NonNull<AnySlot>, NonNull<AnySlot>),
-    /// The cache lines of a home's frontyard that a pass fetches ahead.
+    /// How many cache lines of a home's frontyard slots a scan or a move prefetches.
     pub(in crate::raw) front_lines: usize,
     slot_lines: &'static [u8; 256],
     lane_lines: &'static [u8; 256],
@@ -36,10 +37,10 @@ impl Kind {
     pub(super) const fn of<S: Slot>() -> Self {
         #[cfg_attr(not(iceberg_map_debug), inline(always))]
         unsafe fn move_to<S: Slot>(from: NonNull<AnySlot>, to: NonNull<AnySlot>) {
-            // SAFETY: callers pass slots of this kind, on the terms of the method.
+            // SAFETY: callers pass two slots `S` that they may change, of which only `to` is empty.
             unsafe { from.cast::<S>().as_ref().move_to(to.cast().as_ref()) }
         }
-        // SAFETY: as in `move_to`, and the run is within the array.
+        // SAFETY: callers pass an array of `S` that they have to themselves, and a run within it.
         let (prepare, discard) = unsafe {
             (
                 |first: *mut AnySlot, run: Range<usize>| {
@@ -80,27 +81,28 @@ impl Kind {
         first.wrapping_byte_add(count.wrapping_mul(self.size()))
     }
 
-    /// The position of a hash. Where there are stubs, its stub and its tag are all of it.
+    /// The position of a hash. With hash prefixes it is built from the prefix and the tag alone, so
+    /// that a move can rebuild it exactly.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn position(&self, hash: u64, seed: u64) -> Position {
         let mixed = Position::mix(hash, seed);
         if self.has_prefix { Position::from_prefix(mixed.prefix(), mixed.tag()) } else { mixed }
     }
 
-    /// The first slot of the cache line where a key would like to be.
+    /// The index in a frontyard bucket of the first slot of the key's preferred cache line.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn preferred_slot(&self, position: Position) -> usize {
         self.slot_lines[usize::from(position.second_tag())].into()
     }
 
-    /// The same, in a backyard bucket.
+    /// The lane in a backyard bucket of the first slot of the key's preferred cache line.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn preferred_lane(&self, position: Position) -> usize {
         self.lane_lines[usize::from(position.second_tag())].into()
     }
 }
 
-/// For each byte, the first slot of a cache line, with every line as likely as the next.
+/// Maps each second tag to the first slot of a cache line, with every line about as likely as the next.
 const fn line_starts(slot_size: usize, slots: usize) -> [u8; 256] {
     let per_line = match slot_size {
         0 => 64,

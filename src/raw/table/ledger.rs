@@ -28,7 +28,7 @@ pub(in crate::raw) fn allocate<T>(layout: Layout) -> Fallible<NonNull<T>> {
 /// `memory` came from [`allocate`] with this layout, and is not used again.
 pub(in crate::raw) unsafe fn free<T>(memory: NonNull<T>, layout: Layout) {
     if layout.size() != 0 {
-        // SAFETY: these are the caller's conditions.
+        // SAFETY: `allocate` got the memory with this layout, and the caller is done with it.
         unsafe { sync::dealloc(memory.as_ptr().cast(), layout) };
     }
 }
@@ -74,14 +74,14 @@ impl Ledger {
     /// `memory` came from this ledger with this layout, and is not used again.
     pub unsafe fn free<T>(&self, memory: NonNull<T>, layout: Layout) {
         self.0.fetch_sub(layout.size(), Relaxed);
-        // SAFETY: these are the caller's conditions.
+        // SAFETY: this ledger got the memory from `allocate` with this layout, and the caller is done.
         unsafe { free(memory, layout) };
     }
 
     /// # Safety
-    /// As for [`Self::free`].
+    /// `memory` came from this ledger with this layout, and is not used again.
     pub(super) unsafe fn free_pages<T>(&self, memory: NonNull<T>, layout: Layout, pages: Pages) {
-        // SAFETY: these are the caller's conditions.
+        // SAFETY: this ledger allocated the block with this layout, and nobody needs it or its contents.
         unsafe {
             if pages == Pages::Discarded {
                 sync::discard_pages(memory.cast(), layout.size());

@@ -1,9 +1,10 @@
 //! Storage: where a position's entry may lie, and who owns that memory.
 //!
 //! A key's hash becomes a `position`. The `directory` turns that into a `shard` and a home in its
-//! `frontyard`. The home's surplus lies in the `backyard`, and then in the `overflow`.
+//! `frontyard`. Entries that do not fit there spill into the `backyard`, and then the `overflow`.
 //!
-//! It may touch `lock`, whose words it lays out, and `cpu`. It never decides when a lock is taken.
+//! This layer may use only `lock`, whose words it lays out, and `cpu`. It never decides when a bucket
+//! lock or a key lock is taken.
 
 pub(super) mod backyard;
 pub(super) mod directory;

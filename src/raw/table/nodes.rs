@@ -1,7 +1,7 @@
 //! The owner of a map's list nodes, in use or spare.
 //!
-//! A node that has held an entry lasts as long as the map, as a thread may touch a key lock just
-//! after releasing it. One that has only pointed to strays is reached only under bucket locks, so
+//! A node that has held an entry lasts as long as the map, as a thread may touch a key lock just after
+//! releasing it. One that has only pointed to forwarded entries is reached only under bucket locks, so
 //! a shrink frees it.
 
 use std::alloc::Layout;
@@ -14,7 +14,7 @@ use super::overflow::{Link, List, Node, Spare};
 use crate::TryReserveError::CapacityOverflow;
 use crate::sync::{AtomicUsize, Mutex, Relaxed, Statistic, reached};
 
-/// The most nodes that the move of one home can need: one for each entry of both yards.
+/// The most nodes that moving one home can need: one for each of its frontyard and backyard entries.
 const BLOCK_NODES: usize = SLOTS + 2 * LANES;
 
 pub(in crate::raw) struct Nodes {
@@ -122,19 +122,19 @@ impl Nodes {
     /// # Safety
     /// The ledger allocated `first` for that many nodes, and nobody uses them again.
     unsafe fn free(&self, first: NonNull<Node>, count: usize, ledger: &Ledger) {
-        // SAFETY: these are the caller's conditions.
+        // SAFETY: the ledger allocated `first` with this layout, and nobody uses the nodes again.
         unsafe { ledger.free(first, self.layout(count).expect("they were allocated")) };
     }
 }
 
-/// Nodes for a thread that moves homes. A half-moved home cannot go back, and how many it needs
-/// shows only as it moves. So this keeps room for all that it could, in case the allocator refuses one.
+/// Nodes for a thread that moves homes. A half-moved home cannot be rolled back, and its need for
+/// nodes shows only as it moves. So this keeps memory for the worst case, should the allocator refuse.
 pub(in crate::raw) struct NodeReserve<'a> {
     nodes: &'a Nodes,
     ledger: &'a Ledger,
-    /// Memory that has yet to be touched.
+    /// Uninitialised memory for one block of nodes.
     room: Option<NonNull<Node>>,
-    /// What is left of the last room that had to be used.
+    /// The unused nodes of the last block that had to be built from `room`.
     left: Link,
 }
 
@@ -143,7 +143,7 @@ impl<'a> NodeReserve<'a> {
         Self { nodes, ledger, room: None, left: Link::new(ptr::null_mut()) }
     }
 
-    /// Makes sure of the nodes for one home.
+    /// Sets aside enough memory for the nodes of one home, so that [`Self::take`] cannot fail.
     #[inline]
     pub fn prepare(&mut self) -> Fallible<()> {
         if self.room.is_none() {
@@ -152,7 +152,7 @@ impl<'a> NodeReserve<'a> {
         Ok(())
     }
 
-    /// One of the nodes that [`Self::prepare`] has made sure of.
+    /// A spare node. It comes from the memory that [`Self::prepare`] set aside only if allocation fails.
     #[cold]
     pub fn take(&mut self) -> Spare<'a> {
         let (nodes, ledger, left) = (self.nodes, self.ledger, List(&self.left));

@@ -1,8 +1,7 @@
 //! The overflow: a list for each home, changed only under that home's lock.
 //!
-//! A node holds an entry that found no slot in either yard, or points to a
-//! *stray*: an entry that was locked or pinned when its home moved, and stayed
-//! in its old slot.
+//! A node holds an entry that found no slot in the frontyard or the backyard, or points to a
+//! *forwarded* entry: one that was locked or pinned when its home moved, and stayed in its old slot.
 
 use std::alloc::Layout;
 use std::cell::UnsafeCell;
@@ -19,7 +18,7 @@ use crate::sync::{self, Acquire, AtomicPtr, AtomicU8, AtomicU32, Cell, Relaxed, 
 /// Null, or a pointer to a node.
 pub(in crate::raw) type Link = AtomicPtr<Node>;
 
-/// Where a stray lies. It keeps that shard from being reused.
+/// Where a forwarded entry lies. It counts as a user of that shard, which keeps it from being reused.
 pub(in crate::raw) struct Forwarding {
     pub shard: Shard,
     pub home: u16,
@@ -39,8 +38,10 @@ const UNTIL_A_SHRINK: u8 = 0;
 const WITH_THE_MAP: u8 = 1;
 const DOOMED: u8 = 2;
 
-/// A shrink may free a spare node while the call that gave it up still has a reference to it, which
-/// it no longer uses. Rust allows that only if all its bytes, padding included, are in a cell.
+/// A node of an overflow list.
+///
+/// A shrink may free a spare node while the call that gave it up still has a reference to it, which it
+/// no longer uses. Rust allows that only if all its bytes, padding included, are in a cell.
 #[repr(transparent)]
 pub(in crate::raw) struct Node(UnsafeCell<NodeFields>);
 
@@ -59,11 +60,11 @@ pub(in crate::raw) struct NodeFields {
     /// The next of all the map's nodes.
     pub next_owned: AtomicPtr<Node>,
     label: Cell<Label>,
-    /// One for each iterator that needs its entry to stay in it. Its home's lock guards this.
+    /// One for each iterator that needs the entry to stay in this node. The home's lock guards this.
     pins: AtomicU32,
     lifespan: AtomicU8,
     key_lock: KeyLock,
-    /// It lies after the node, in the same allocation.
+    /// The node's own slot, which lies after it in the same allocation.
     slot: NonNull<AnySlot>,
 }
 
@@ -78,7 +79,7 @@ impl Node {
     /// Builds a node and its slot in place.
     ///
     /// # Safety
-    /// `node` is fresh memory of that layout.
+    /// `node` is fresh memory of the layout that [`Self::layout`] gives for `kind`.
     pub(super) unsafe fn prepare(node: NonNull<Self>, kind: &Kind, next_owned: *mut Self) {
         debug_assert_eq!(node.addr().get() % Self::layout(kind).0.align(), 0);
         // SAFETY: each pointer is to a field of `node`, or to its slot.
@@ -112,7 +113,7 @@ impl Node {
         self.lifespan.load(Relaxed) == DOOMED
     }
 
-    /// Only a node in use is reachable outside this module and the pool.
+    /// Only a node in use has a label. Code outside this module and the pool reaches no other.
     fn label(&self) -> &Label {
         // SAFETY: the label was written by `enlist`, and is fixed while the node is in a list.
         unsafe { self.label.reading().0.as_ref() }
@@ -122,7 +123,7 @@ impl Node {
         self.label().position
     }
 
-    /// A number that is higher for each node that is put to use later.
+    /// A number that is higher for a node that was put to use later.
     pub fn serial(&self) -> u64 {
         self.label().serial
     }
@@ -144,7 +145,7 @@ impl Node {
         forwarding.map_or((&self.key_lock, self.slot), |slot| (slot.lock, slot.pointer))
     }
 
-    /// The node's own slot, which is empty if it points to a stray.
+    /// The node's own slot, which is empty if the node points to a forwarded entry.
     #[inline]
     pub fn own_slot(&self, kind: &'static Kind) -> SlotRef<'_> {
         SlotRef { lock: &self.key_lock, pointer: self.slot, kind }
@@ -178,7 +179,7 @@ impl Node {
 pub(in crate::raw) struct Spare<'a>(pub(super) &'a Node);
 
 impl<'a> Spare<'a> {
-    /// Puts it to use.
+    /// Labels the node for an entry at `position`. The caller then links it into a list.
     pub fn enlist(self, position: Position, forwarding: Option<Forwarding>) -> &'a Node {
         if forwarding.is_none() {
             self.0.make_lasting();
@@ -195,8 +196,8 @@ impl<'a> Spare<'a> {
 pub(in crate::raw) struct List<'a>(pub(in crate::raw) &'a Link);
 
 fn follow<'a>(link: &Link) -> Option<&'a Node> {
-    // SAFETY: a link is null or points to a node, and one that a list has, or that an unlocked
-    // reader can meet, is not freed.
+    // SAFETY: a link is null or points to a node. No node is freed while a list has it, or if an
+    // unlocked reader could meet it.
     unsafe { link.load(Acquire).as_ref() }
 }
 

@@ -30,7 +30,7 @@ unsafe impl<K, V> Slot for Pair<K, V> {
 
     #[inline]
     unsafe fn prepare(slot: *mut Self) {
-        // SAFETY: both pointers are to fields of `slot`.
+        // SAFETY: both pointers are to fields of `slot`, which is aligned and valid for writes.
         unsafe {
             Cell::prepare(&raw mut (*slot).key);
             Cell::prepare(&raw mut (*slot).value);
@@ -45,7 +45,7 @@ unsafe impl<K, V> Slot for Pair<K, V> {
     #[inline]
     unsafe fn with_key<R>(&self, action: impl FnOnce(&K) -> R) -> R {
         let (key, _reading) = self.key.reading();
-        // SAFETY: the key is present, and either lock keeps it from changing.
+        // SAFETY: the key is present, and the caller's bucket lock or key lock keeps it from changing.
         action(unsafe { key.as_ref() })
     }
 
@@ -101,7 +101,7 @@ impl<T> Cell<T> {
     }
 
     /// # Safety
-    /// As for `take` on this cell and `put` on `target`, which is another.
+    /// This cell is full, `target` is another, and nobody else is using either. This one is then empty.
     #[inline]
     unsafe fn move_to(&self, target: &Self) {
         let ((from, _reading), (to, _writing)) = (self.writing(), target.writing());

@@ -24,17 +24,17 @@ pub(in crate::raw) struct Pool {
     stock: Mutex<Stock>,
 }
 
-/// Chains through `next_owned` hold everything; the stacks hold what is spare.
+/// All that a pool owns, in chains through `next_owned`, and its spare shards, in stacks.
 struct Stock {
     tables: *mut Table,
     shards: *mut Header,
-    /// Spare shards with slots, and without.
+    /// Spare shards: `warm` ones still have their slots, and `bare` ones do not.
     warm: ShardStack,
     bare: ShardStack,
     resizing: bool,
-    /// What becomes of the slots that are freed. A growth is about to ask for more.
+    /// What becomes of the pages of freed slots. A growth keeps them, as it is about to ask for more.
     freed_slots: Pages,
-    /// What becomes of everything as the pool drops.
+    /// What becomes of the pages of all shards as the pool drops.
     last_pages: Pages,
 }
 
@@ -88,10 +88,10 @@ pub(in crate::raw) struct Supply<'a> {
 }
 
 impl Supply<'_> {
-    /// Fills the cells of `table`, but for those that a smaller one of `old` shards will pass on.
+    /// Fills the cells of `table`, except those that will reuse one of the old table's `old` shards.
     ///
-    /// Each old shard after the first finds one empty cell, which the shard before it fills.
-    /// So the shards are found before anything moves, unless a stray keeps one of the old.
+    /// Each old shard after the first moves into one empty cell, which gets the old shard before it.
+    /// So the resize allocates no shard, unless a forwarded entry keeps an old one in use.
     pub fn install(&self, table: &Table, old: usize) {
         let cells = table.cells();
         let source = |shard: usize| shard as u128 * old as u128 / cells.len() as u128;
@@ -136,8 +136,8 @@ impl Pool {
         Ok(stock.tables().next().expect("it was just allocated"))
     }
 
-    /// The shards that a table of `homes` needs, beside those that one of `old` shards will pass on.
-    /// It holds no lock for long, so others can resize the table meanwhile.
+    /// The shards that a table of `homes` needs, beside those that it will reuse of the old table's
+    /// `old` shards. This holds no lock for long, so others can resize the table meanwhile.
     pub fn supply(&self, homes: usize, old: usize, opening: Opening) -> Fallible<Supply<'_>> {
         let count = homes.div_ceil(SHARD_HOMES).saturating_sub(old.saturating_sub(1));
         if count > 1 {
@@ -204,7 +204,7 @@ impl Pool {
             stock.warm.push(shard);
         } else {
             reached("slots freed");
-            // SAFETY: the shard has no users.
+            // SAFETY: the shard has no users, so it is out of use and nobody can validate a lock in it.
             unsafe { shard.free_slots(&self.ledger, stock.freed_slots) };
             stock.bare.push(shard);
         }
@@ -225,7 +225,7 @@ impl Pool {
         stock.freed_slots = Pages::Discarded;
     }
 
-    /// Has all the pages go back to the system as the pool drops, for a map that a smaller replaces.
+    /// Makes the pool return its pages to the system as it drops, for a map that a smaller one replaces.
     pub fn discard_on_drop(&self) {
         self.stock.lock().last_pages = Pages::Discarded;
     }

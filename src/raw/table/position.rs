@@ -16,7 +16,7 @@ pub(crate) struct Position(pub(in crate::raw) u64);
 /// Eight bits of a position, never zero: zero marks an empty slot.
 pub(in crate::raw) type Tag = u8;
 
-/// The tags that have these `bits` under `mask`.
+/// The set of tags for which `tag & mask == bits`.
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::raw) struct TagClass {
     pub(super) mask: u8,
@@ -32,7 +32,7 @@ impl TagClass {
         Self { mask: !7, bits: tag & !7 }
     }
 
-    /// Classes by the top `width` bits, at most five, which have each tag once. The first has `tag`.
+    /// Splits the tags into classes by their top `width` bits, at most five. The first class has `tag`.
     #[inline]
     pub fn all(width: u32, tag: Tag) -> impl Iterator<Item = Self> {
         let mask = !(0xFF >> width);
@@ -72,15 +72,15 @@ impl Position {
         Self(((product >> 64) as u64 ^ product as u64).wrapping_mul(ODD))
     }
 
-    /// The position that has these top bits and this tag, and no other bits of its own.
+    /// Builds a whole position from a hash prefix and a tag alone.
     #[inline]
     pub(in crate::raw) fn from_prefix(prefix: u32, tag: Tag) -> Self {
-        // In a vast table the whole stub goes on choosing a home, so the tag is mixed in.
+        // In a vast table the whole prefix goes on choosing a home, so the tag is mixed into these bytes.
         let (slot, spare) = (prefix as u8 ^ tag, prefix as u8 ^ tag.rotate_left(3));
         Self(u64::from(prefix) << 32 | u64::from(u32::from_le_bytes([tag, slot, spare, 0])))
     }
 
-    /// Its top bits, which with its tag are enough to choose a home and a slot.
+    /// The hash prefix: the top 32 bits, which with the tag are enough to choose a home and a slot.
     #[inline]
     pub(in crate::raw) fn prefix(self) -> u32 {
         (self.0 >> 32) as u32
@@ -102,7 +102,7 @@ impl Position {
         self.tag_fourfold() as Tag
     }
 
-    /// The tag in each byte. A table is shorter than the steps that it saves.
+    /// The tag, repeated in all four bytes. A table lookup takes fewer instructions than computing it.
     #[inline]
     pub(in crate::raw) fn tag_fourfold(self) -> u32 {
         const FOURFOLD: &[u32; 256] = &{
@@ -116,7 +116,7 @@ impl Position {
         FOURFOLD[usize::from(self.0 as u8)]
     }
 
-    /// The byte that chooses the slot, for a map that has room to keep it.
+    /// The byte that chooses the preferred slot. `OptimisticMap` keeps it in the unused key lock.
     #[inline]
     pub(in crate::raw) fn second_tag(self) -> u8 {
         (self.0 >> 8) as u8

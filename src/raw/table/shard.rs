@@ -6,8 +6,9 @@
 //! ```text
 //! | header | front buckets | back buckets | list heads | pin counts |
 //! ```
-//! The *slots*, frontyard then backyard and then any stubs, can be freed once the shard is out of
-//! use, as nobody touches a slot before validating a lock on it.
+//! The *slots*, frontyard then backyard and then any hash prefixes, can be freed once the shard is out
+//! of use, as nobody touches a slot before validating a lock on it. An `OptimisticMap` reads slots
+//! with no lock, so its pool keeps them.
 
 use std::alloc::Layout;
 use std::cell::Cell;
@@ -36,7 +37,7 @@ pub(in crate::raw) struct Header {
     slots: AtomicPtr<AnySlot>,
     /// Homes that have not moved to the next table.
     unmoved: AtomicUsize,
-    /// One for its table, one for each stray, and one for each moved home that is still pinned.
+    /// One for its table, one for each forwarded entry, and one for each moved home that is still pinned.
     users: AtomicUsize,
     pub next_spare: AtomicPtr<Self>,
     pub next_owned: AtomicPtr<Self>,
@@ -51,7 +52,7 @@ pub(in crate::raw) struct Shard(NonNull<Header>);
 pub(in crate::raw) enum Opening {
     /// At most this many slots, which are about to be filled.
     Piece(usize),
-    /// All, with as few as possible made resident, as entries may never come.
+    /// All the slots, touching as few pages as possible, as entries may never come.
     Ahead,
 }
 
@@ -89,7 +90,7 @@ impl Shard {
         both.map(|(layout, _)| layout).map_err(|_| CapacityOverflow)
     }
 
-    /// The first stub of a shard of `homes`, given its slots.
+    /// The first hash prefix of a shard of `homes`, given its slots.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn prefixes(kind: &Kind, slots: *mut AnySlot, homes: usize) -> *mut HashPrefix {
         let offset = (shard_slots(homes) * kind.size()).next_multiple_of(align_of::<HashPrefix>());
@@ -167,7 +168,7 @@ impl Shard {
 
     /// Forgets what a spare shard held in its last table. The caller has it to itself.
     pub fn wipe(self) {
-        // Another thread may have moved its homes. A stale reader that sees them empty must see that too.
+        // A stale reader that sees a home emptied must also see that it moved, perhaps by another thread.
         fence(Release);
         self.backyard().iter().for_each(BackBucket::clear);
         for (home, bucket) in self.frontyard().iter().enumerate() {
@@ -210,7 +211,7 @@ impl Shard {
     }
 
     pub fn first_bucket(self) -> NonNull<Bucket> {
-        // SAFETY: every shard has one.
+        // SAFETY: the front buckets start at `FRONT`, and every shard has at least one.
         unsafe { self.at(Self::FRONT, 0) }
     }
 
@@ -254,7 +255,7 @@ impl Shard {
     /// `count` initialised values of `T` start at `offset`.
     #[inline]
     unsafe fn part<'a, T>(self, offset: usize, count: usize) -> &'a [T] {
-        // SAFETY: this is the caller's condition, and metadata lives as long as the map.
+        // SAFETY: the caller guarantees that the values are there, and metadata lives as long as the map.
         unsafe { NonNull::slice_from_raw_parts(self.at(offset, 0), count).as_ref() }
     }
 
@@ -265,7 +266,7 @@ impl Shard {
     #[inline]
     pub unsafe fn bucket<'a>(self, home: usize) -> &'a Bucket {
         debug_assert!(home < self.homes());
-        // SAFETY: this is the caller's condition.
+        // SAFETY: `new` wrote a bucket for each home, and the caller guarantees that `home` is one.
         unsafe { self.at(Self::FRONT, home).as_ref() }
     }
 
@@ -276,33 +277,33 @@ impl Shard {
     #[inline]
     pub unsafe fn backyard_given<'a>(self, homes: usize) -> &'a [BackBucket] {
         debug_assert_eq!(homes, self.homes());
-        // SAFETY: `new` wrote them there.
+        // SAFETY: `new` wrote the back buckets at this offset, as `homes` is the shard's own count.
         unsafe { self.part(Self::offsets(homes).back, back_buckets(homes)) }
     }
 
     pub fn frontyard<'a>(self) -> &'a [Bucket] {
-        // SAFETY: `new` wrote them there.
+        // SAFETY: `new` wrote a bucket for each home at this offset.
         unsafe { self.part(Self::FRONT, self.homes()) }
     }
 
     pub fn backyard<'a>(self) -> &'a [BackBucket] {
-        // SAFETY: that is its number of homes.
+        // SAFETY: the argument is this shard's own number of homes.
         unsafe { self.backyard_given(self.homes()) }
     }
 
     /// The first link of a home's overflow list.
     pub fn list_head<'a>(self, home: usize) -> &'a Link {
-        // SAFETY: `new` wrote them there.
+        // SAFETY: `new` wrote a list head for each home at this offset.
         &(unsafe { self.part(Self::offsets(self.homes()).heads, self.homes()) })[home]
     }
 
     #[inline]
     fn pins<'a>(self, home: usize) -> &'a AtomicU16 {
-        // SAFETY: `new` wrote them there.
+        // SAFETY: `new` wrote a pin count for each home at this offset.
         &(unsafe { self.part(Self::offsets(self.homes()).pins, self.homes()) })[home]
     }
 
-    /// A slot by its number in the whole shard, which is in use.
+    /// A slot by its number in the whole shard, frontyard first. The shard must be in use.
     pub fn slot<'a>(self, number: usize) -> SlotRef<'a> {
         let lock = match number.checked_sub(self.homes() * SLOTS) {
             None => &self.frontyard()[number / SLOTS].key_locks[number % SLOTS],
@@ -329,7 +330,7 @@ impl Shard {
         left == 0
     }
 
-    /// The same for a home that has moved, and so has no lock to take.
+    /// Takes a pin from a home that has moved, and so cannot be locked. Returns whether it was the last.
     pub fn unpin_moved(self, home: usize) -> bool {
         self.pins(home).fetch_update(AcqRel, Relaxed, |pins| Some(one_pin_less(pins))) == Ok(1)
     }

@@ -21,7 +21,7 @@ pub(crate) unsafe trait Slot: Sized {
     /// and each key lock's byte is a second tag.
     const READ_UNLOCKED: bool;
 
-    /// Whether each slot of a yard has a *stub* of its entry's position, so that a move need not hash.
+    /// Whether each frontyard and backyard slot has a [`HashPrefix`], so that a move need not hash.
     const HAS_PREFIX: bool = false;
 
     const KIND: &'static Kind = &Kind::of::<Self>();
@@ -50,7 +50,7 @@ pub(crate) unsafe trait Slot: Sized {
     unsafe fn take(&self) -> Entry<Self>;
 
     /// # Safety
-    /// As for `take`.
+    /// The slot holds an entry, and the caller may change it.
     unsafe fn replace_value(&self, value: Self::Value) -> Self::Value;
 
     /// Copies the entry. The caller then treats exactly one of the two slots as empty.
@@ -60,7 +60,7 @@ pub(crate) unsafe trait Slot: Sized {
     unsafe fn move_to(&self, target: &Self);
 }
 
-/// The top of an entry's position. It is written as the slot is taken, and guarded as the key is.
+/// The top 32 bits of an entry's position. It is written as the slot is taken, and guarded as the key is.
 pub(in crate::raw) type HashPrefix = Cell<u32>;
 
 pub(in crate::raw) type Entry<S> = (<S as Slot>::Key, <S as Slot>::Value);
@@ -85,11 +85,11 @@ impl<'a> SlotRef<'a> {
         debug_assert!(
             self.kind.layout == Layout::new::<S>() && self.pointer.cast::<S>().is_aligned()
         );
-        // SAFETY: these are the caller's conditions, and every slot is prepared.
+        // SAFETY: the caller guarantees an allocated `S`, and every slot has been prepared.
         unsafe { self.pointer.cast().as_ref() }
     }
 
-    /// The state of its key lock.
+    /// The state of the key lock. Where readers take no lock the byte is a tag, so this says unused.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn state(self) -> State {
         if self.kind.read_unlocked { State::UNUSED } else { self.lock.state() }
@@ -101,7 +101,8 @@ impl<'a> SlotRef<'a> {
         !self.kind.read_unlocked || self.lock.second_tag() == position.second_tag()
     }
 
-    /// Follows the filling of the slot, whose fence then covers this store too.
+    /// Stores the second tag, if the map has them. Call this after filling the slot, so that the
+    /// release fence there covers this store too.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn mark(self, position: Position) {
         if self.kind.read_unlocked {
@@ -116,7 +117,7 @@ impl<'a> SlotRef<'a> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub unsafe fn move_to(self, target: SlotRef<'_>) {
         debug_assert!(self.kind.layout == target.kind.layout);
-        // SAFETY: these are the caller's conditions.
+        // SAFETY: the caller may change both slots, which are of this kind, and only `target` is empty.
         unsafe { (self.kind.move_to)(self.pointer, target.pointer) };
         if self.kind.read_unlocked {
             target.lock.set_second_tag(self.lock.second_tag());
@@ -124,14 +125,14 @@ impl<'a> SlotRef<'a> {
     }
 }
 
-/// Tells the key that a call is for from the others.
+/// A type-erased test of whether a slot has the key that a call is looking for.
 pub(in crate::raw) trait Wanted {
     /// # Safety
     /// The slot is of the call's map and holds a key, and the caller holds its home's lock or its key lock.
     unsafe fn is_in(&self, slot: NonNull<AnySlot>) -> bool;
 }
 
-/// The key of an `S` for which `is_key` is true.
+/// Wraps `is_key` as a [`Wanted`], which may be used only on slots that are an `S`.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn wanted<S: Slot>(is_key: impl Fn(&S::Key) -> bool) -> impl Wanted {
     struct Test<S, F>(F, PhantomData<S>);
@@ -139,7 +140,7 @@ pub(in crate::raw) fn wanted<S: Slot>(is_key: impl Fn(&S::Key) -> bool) -> impl 
     impl<S: Slot, F: Fn(&S::Key) -> bool> Wanted for Test<S, F> {
         #[cfg_attr(not(iceberg_map_debug), inline(always))]
         unsafe fn is_in(&self, slot: NonNull<AnySlot>) -> bool {
-            // SAFETY: these are the caller's conditions.
+            // SAFETY: the call's map has slots `S`, and the caller's lock keeps a key in this one.
             unsafe { slot.cast::<S>().as_ref().with_key(&self.0) }
         }
     }
@@ -150,7 +151,7 @@ pub(in crate::raw) fn wanted<S: Slot>(is_key: impl Fn(&S::Key) -> bool) -> impl 
 impl<W: Wanted + ?Sized> Wanted for &W {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     unsafe fn is_in(&self, slot: NonNull<AnySlot>) -> bool {
-        // SAFETY: these are the caller's conditions.
+        // SAFETY: the caller's lock keeps a key in the slot, which is of the call's map.
         unsafe { W::is_in(self, slot) }
     }
 }

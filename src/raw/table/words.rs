@@ -30,11 +30,11 @@ struct Fields<K, V> {
 struct Image<K, V>(MaybeUninit<Fields<K, V>>);
 
 impl<K: Pod, V: Pod> Image<K, V> {
-    /// An image is only ever lent, as a move need not keep the zeros in its padding.
+    /// Lends `action` a zeroed image. It is not returned, as a move need not keep the zeros in padding.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn with_zeros<R>(action: impl FnOnce(&mut Self) -> R) -> R {
         let mut image = Self(MaybeUninit::uninit());
-        // SAFETY: this covers the image exactly.
+        // SAFETY: the pointer is to the local image, and the write covers exactly that.
         unsafe { image.0.as_mut_ptr().write_bytes(0, 1) };
         action(&mut image)
     }
@@ -55,13 +55,14 @@ impl<K: Pod, V: Pod> Image<K, V> {
     }
 }
 
+/// The slot of an `OptimisticMap`: a key and a value, accessed only as atomic words.
 #[repr(transparent)]
 pub(crate) struct Words<K, V>(UnsafeCell<MaybeUninit<Fields<K, V>>>);
 
 impl<K: Pod, V: Pod> Words<K, V> {
     const ALL: Range<usize> = 0..size_of::<Self>() / WORD;
     const KEY: Range<usize> = 0..size_of::<K>().div_ceil(WORD);
-    /// The first of these may have the end of the key too.
+    /// The words that have the value. The first may have the end of the key too.
     const VALUE: Range<usize> = offset_of!(Fields<K, V>, value) / WORD..Self::ALL.end;
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
@@ -83,22 +84,21 @@ impl<K: Pod, V: Pod> Words<K, V> {
         range.for_each(|index| self.words()[index].store(image.words()[index], Relaxed));
     }
 
-    /// Fills an empty slot, which another home may have given up after this
-    /// thread locked its own. With the fence, a reader of that home who sees
-    /// these words also sees that its version has changed.
+    /// Fills an empty slot, which another home may have given up after this thread locked its own.
+    /// With the fence, a reader of that other home who sees these words also sees its new version.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     fn fill(&self, image: &mut Image<K, V>) {
         fence(Release);
         self.store(image, Self::ALL);
     }
 
-    /// A copy of the key, which means nothing until a lock or a version vouches for it.
+    /// A copy of the key, which may be torn unless the home is locked or its version is then validated.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn key(&self) -> K {
         self.load(Self::KEY, |image| *image.parts().0)
     }
 
-    /// A copy of the entry, on the same terms.
+    /// A copy of the entry, which may be torn unless the home is locked or its version is then validated.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(in crate::raw) fn entry(&self) -> (K, V) {
         self.load(Self::ALL, |image| (*image.parts().0, *image.parts().1))
@@ -114,7 +114,7 @@ unsafe impl<K: Pod, V: Pod> Slot for Words<K, V> {
 
     #[inline]
     unsafe fn prepare(slot: *mut Self) {
-        // SAFETY: the slot is aligned for words, and has this many.
+        // SAFETY: the slot is writable and aligned for words, and `index` is one of its words.
         Self::ALL.for_each(|index| unsafe {
             slot.cast::<AtomicWord>().add(index).write(AtomicWord::new(0))
         });
