@@ -11,7 +11,7 @@ use crate::raw::{Frozen, Root, Slot};
 /// How many items lie between the one that is fetched and the one whose call runs.
 const AHEAD: usize = 16;
 
-/// While a table fits the cache, a batch looks at its size once in this many items.
+/// While a table fits the cache, a batch checks once in this many items whether it has outgrown it.
 const ITEMS_PER_LOOK: usize = 256;
 
 /// A table that a batch can fetch ahead in.
@@ -45,7 +45,7 @@ impl<K, V> Prefetch for Frozen<K, V> {
 }
 
 /// Gives `call` each item and its hash, in order. If `items` or `hash` panics, the earlier items
-/// still get their calls. There are two loops, so callers mark `call` to be inlined.
+/// still get their calls. `call` is used in two loops, so it is inlined only if the caller marks it.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(crate) fn pipeline<T>(
     table: &impl Prefetch,
@@ -53,7 +53,7 @@ pub(crate) fn pipeline<T>(
     hash: impl Fn(&T) -> u64,
     mut call: impl FnMut(u64, T),
 ) {
-    // The window is on the heap, as items may be huge. Without it, lookups must still go on.
+    // The window is on the heap, as items may be huge. If it cannot be allocated, nothing is prefetched.
     let mut window = Vec::new();
     while table.fits_in_cache() || window.try_reserve_exact(AHEAD).is_err() {
         for _ in 0..ITEMS_PER_LOOK {
@@ -76,14 +76,14 @@ pub(crate) fn pipeline<T>(
     );
 }
 
-/// Passes what `fetch` yields through a ring, and so to `call` a little later.
+/// Delays what `fetch` yields by [`AHEAD`] items, in the ring buffer `window`, on its way to `call`.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn run_behind<T>(
     window: &mut [Option<(u64, T)>; AHEAD],
     mut fetch: impl FnMut() -> Option<(u64, T)>,
     mut call: impl FnMut(u64, T),
 ) {
-    // Once `fetch` has ended or panicked, one more round empties the ring.
+    // Once `fetch` has ended or panicked, one more round empties the window.
     let (mut turn, mut turns_after_end, mut failure) = (0, 0, None);
     while turns_after_end < AHEAD {
         let mut fetched = None;
@@ -103,10 +103,10 @@ fn run_behind<T>(
     }
 }
 
-/// The items that `extend` inserts between two looks at its size hint.
+/// How many items `extend` inserts before it asks again whether its size hint justifies more room.
 const RUN: usize = 4096;
 
-/// Yields up to `left` of `items`, which it leaves above zero if they run out.
+/// Yields up to `left` of `items`, and counts `left` down. It stays above zero if `items` runs out.
 pub(crate) struct Chunk<'a, I> {
     items: &'a mut I,
     left: &'a mut usize,
@@ -122,7 +122,8 @@ impl<I: Iterator> Iterator for Chunk<'_, I> {
     }
 }
 
-/// Passes `items` to `insert_batch` in runs, and makes the room that their size hint has earned.
+/// Passes `items` to `insert_batch` in chunks. It reserves room for their size hint in stages, as
+/// their keys prove to be new, since many items may share a few keys.
 pub(crate) fn extend<S: Slot<Key: Hash>, I: Iterator>(
     root: &Root<S>,
     mut items: I,

@@ -1,6 +1,6 @@
 //! Boilerplate that the collections share.
 
-/// Implements `Debug` as the type's name alone, for a type whose contents it would have to lock.
+/// Implements `Debug` as the type's name alone, for iterators, whose items may need locks to read.
 macro_rules! opaque_debug {
     ($($name:ident<$($lifetime:lifetime,)? $($parameter:ident $(: $bound:path)?),+>),+) => {$(
         impl<$($parameter $(: $bound)?),+> std::fmt::Debug for $name<$($lifetime,)? $($parameter),+> {
@@ -11,7 +11,7 @@ macro_rules! opaque_debug {
     )+};
 }
 
-/// Implements the standard traits that both maps have alike. Keys and values have the `$bound`.
+/// Implements the standard traits that both maps have alike. `$bound` applies to keys and values.
 macro_rules! map_traits {
     ($map:ident $(, $bound:path)?) => {
         impl<K: $($bound)?, V: $($bound)?, S: Default> Default for $map<K, V, S> {
@@ -22,7 +22,7 @@ macro_rules! map_traits {
 
         impl<K: Hash + Eq $(+ $bound)?, V: Eq $(+ $bound)?, S: BuildHasher> Eq for $map<K, V, S> {}
 
-        /// Like `insert_batch`, it may take entries from the iterator before it has inserted the last few.
+        /// Like `insert_batch`, `extend` may read a few entries ahead of the one that it is inserting.
         impl<K: Hash + Eq $(+ $bound)?, V: $($bound)?, S: BuildHasher> Extend<(K, V)>
             for &$map<K, V, S>
         {

@@ -6,11 +6,12 @@
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {
-    /// Each key's home bucket.
+    /// The home buckets, one of which is each key's first choice.
     pub frontyard: LevelStats,
     /// The buckets that take what a full home cannot.
     pub backyard: LevelStats,
-    /// The lists that take the rest. Its slots are the list nodes allocated so far.
+    /// The lists that take what a full backyard cannot, and point to entries that were locked when a
+    /// resize moved their home. This level's slots are the list nodes allocated so far.
     pub overflow: LevelStats,
     /// Shards in use.
     pub shards: usize,
@@ -27,6 +28,6 @@ pub struct Stats {
 pub struct LevelStats {
     /// Entries in this level, counting keys that a vacant entry has reserved.
     pub entries: usize,
-    /// Entries that it has room for.
+    /// Entries that this level has room for.
     pub slots: usize,
 }

@@ -19,15 +19,17 @@ pub type SendRefMut<'a, K, V> = RefMut<'a, K, V, AnyThread>;
 /// An [`Entry`] that is `Send`, and can be held across an `.await`.
 pub type SendEntry<'a, K, V> = Entry<'a, K, V, AnyThread>;
 
-/// These work on any runtime. Dropping one of their futures leaves no lock held
-/// and no other waiter asleep. Tasks and threads stand in [one line](crate#who-goes-next) for a key.
+/// The async calls work on any runtime. Dropping one of their futures leaves no lock held and no other
+/// waiter asleep. Tasks and threads share [one wait queue](crate#who-goes-next) for each key.
 ///
-/// A future that is woken and then neither polled nor dropped does not lock its key: threads, and
-/// any call that comes later, go ahead. They pause first if the key was kept for it, which to a call
-/// that cannot wait is a run of "locked" answers. But tasks that were already asleep behind it can
-/// stay so until the key is used again, 10 ms or more later, and perhaps for 64 calls by one
-/// thread. If they were waiting to add the key, they can stay so until it is removed or the future
-/// is dropped. Drop a future that you will not poll.
+/// Drop a future that you will not poll. One that is woken and then neither polled nor dropped does
+/// not lock its key, but can delay others:
+///
+/// - Threads, and calls that come later, go ahead. If the key was kept for the future they pause
+///   first, and during that pause the `try_` calls report the key as locked.
+/// - Tasks that were already asleep behind it can sleep until the key is used again, 10 ms or more
+///   later, and perhaps for 64 calls by one thread. If they were waiting to add the key, they can
+///   sleep until it is removed or the future is dropped.
 ///
 /// A waker's `clone` must not use the map, as it runs under a bucket's lock.
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
@@ -206,12 +208,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
 
     /// [`get_or_insert_with`](Self::get_or_insert_with), for a task and an async loader.
     ///
-    /// One loader runs for a key however many tasks ask. If that
-    /// panics, a waiting task runs its own. To evict a key whose source has
-    /// changed, use [`invalidate_async`](Self::invalidate_async), which waits for a load.
+    /// One loader runs for a key however many tasks ask. If it panics, a waiting task runs its own.
+    /// To evict a key whose source has changed, use [`invalidate_async`](Self::invalidate_async),
+    /// which waits for a load.
     ///
     /// # Cancel safety
-    /// If it is cancelled during the load, that is dropped, the key is free again, and a waiting task runs its own.
+    /// Cancelling during the load drops the loader and frees the key. A waiting task then runs its own.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -243,7 +245,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Returns the error of this call's `load`. The key is free again, and the next waiter runs its own.
     ///
     /// # Cancel safety
-    /// If it is cancelled during the load, that is dropped, the key is free again, and a waiting task runs its own.
+    /// Cancelling during the load drops the loader and frees the key. A waiting task then runs its own.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {

@@ -8,8 +8,8 @@ use super::{Entry, IcebergMap};
 use crate::batch;
 
 /// A batch hashes each key once, and locks one key at a time. In a map that is larger than the cache
-/// it takes items from its iterator up to 16 ahead of their turn, and fetches their memory meanwhile.
-/// If anything panics, each item before the one at fault has had its turn.
+/// it reads up to 16 items ahead in its iterator, and prefetches their memory.
+/// If anything panics, each item before the one at fault has been processed.
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Calls `visit` with each key's index and value, in order. On a map that is
     /// larger than the cache this is much faster than a loop of [`get`](Self::get).
@@ -101,7 +101,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     }
 
     /// Starts to fetch a key's memory, for a call that comes some 16 calls later in your own loop.
-    /// It never waits, and changes nothing. It hashes the key, so it pays only in a map larger than the cache.
+    /// It never waits, and changes nothing. It hashes, so it pays only in a map larger than the cache.
     ///
     /// ```
     /// let counts = iceberg_map::IcebergMap::new();

@@ -13,7 +13,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// `init`, and the rest wait and then read its value. `init` may use the map
     /// on other keys. If it panics, the key is free again.
     ///
-    /// To evict a key whose source has changed, use [`invalidate`](Self::invalidate), which waits for a load.
+    /// To evict a key whose source has changed, use [`invalidate`](Self::invalidate): it waits for a load.
     ///
     /// A rayon worker whose `init` does parallel work may steal a job that asks for the same key,
     /// and then panics. Run such work on another pool, from a thread that is no rayon worker.
@@ -52,6 +52,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     ) -> Result<Ref<'_, K, V>, E> {
         match self.raw.enter(self.hasher.hash_one(&key), key, &self.hasher) {
             Entered::Present(guard) => {
+                // If `init` were dropped on return, a panic in its `Drop` would leak the guard.
                 drop(init);
                 Ok(Ref(guard))
             }

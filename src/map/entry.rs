@@ -47,7 +47,7 @@ pub struct OccupiedEntry<'a, K, V, O: Owner = ThisThread>(Occupied<'a, K, V, O>)
 ///
 /// Calls that would insert the key wait until this is filled or dropped. To
 /// all other calls the key is absent, and they do not wait, except for
-/// [`invalidate`](IcebergMap::invalidate) and its kin.
+/// the [`invalidate`](IcebergMap::invalidate) calls.
 ///
 /// ```
 /// use iceberg_map::{Entry, IcebergMap};
@@ -78,7 +78,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// ```
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
-        // The entry may be removed, and by then has no hasher for its share of a shrink.
+        // An `OccupiedEntry` has no hasher, so the step of shrinking that its removal owes is taken here.
         self.raw.before_removal(&self.hasher);
         Entry::new(self.raw.enter(self.hasher.hash_one(&key), key, &self.hasher))
     }
@@ -108,8 +108,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
 }
 
 impl<'a, K, V, O: Owner> Entry<'a, K, V, O> {
-    /// If this were optimised apart from its caller, the entry would be copied through the stack,
-    /// and a load would stall on those stores for a third of the call.
+    /// Always inlined, or the entry would be copied through the stack, and a load would stall on
+    /// those stores for a third of the call.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(super) fn new(entered: Entered<'a, Occupied<'a, K, V, O>, K, V, O>) -> Self {
         match entered {
@@ -141,8 +141,8 @@ impl<'a, K, V, O: Owner> Entry<'a, K, V, O> {
     /// Inserts what `init` returns if the key is absent, and returns a guard on the key.
     ///
     /// Of many threads that ask for one key, one runs `init` and the rest wait.
-    /// It may use the map on other keys. If it panics, the key is free again.
-    /// To evict a key whose source has changed, use [`invalidate`](IcebergMap::invalidate), which waits for a load.
+    /// `init` may use the map on other keys. If it panics, the key is free again. To evict a key whose
+    /// source has changed, use [`invalidate`](IcebergMap::invalidate), which waits for a load.
     ///
     /// ```
     /// # use iceberg_map::IcebergMap;
@@ -252,7 +252,7 @@ impl<'a, K, V, O: Owner> Entry<'a, K, V, O> {
     pub fn and_modify(mut self, change: impl FnOnce(&mut V)) -> Self {
         match &mut self {
             Self::Occupied(entry) => change(entry.get_mut()),
-            // Left until after the return, a panic in its `Drop` would leak the reservation.
+            // If `change` were dropped on return, a panic in its `Drop` would leak the returned entry.
             Self::Vacant(_) => drop(change),
         }
         self
@@ -286,8 +286,8 @@ impl<'a, K, V, O: Owner> OccupiedEntry<'a, K, V, O> {
         RefMut(self.0.into_guard())
     }
 
-    /// Drops an initialiser that is not needed. Left until after the return, a
-    /// panic in its `Drop` would leak the guard.
+    /// Drops an unneeded initialiser, and then makes the guard. Rust leaks a return value if an
+    /// argument's `Drop` panics on return, which would leave the key locked.
     #[inline]
     fn decline<F>(self, init: F) -> RefMut<'a, K, V, O> {
         drop(init);

@@ -9,7 +9,8 @@ use super::{IcebergMap, Ref, RefMut};
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Read-locks a key, and returns a guard that derefs to its value.
     ///
-    /// It waits while another thread holds the key for writing, or waits to.
+    /// It waits while another thread holds the key for writing, and
+    /// [may queue](crate#what-can-block) behind a waiting writer.
     ///
     /// # Panics
     /// If this thread holds the key for writing.
@@ -82,8 +83,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Calls that name the same keys in any order cannot deadlock, provided that
     /// their threads hold no other guard.
     ///
-    /// If other callers keep it out, it stands in all the keys' lines at once. A free key is then
-    /// kept for it while it waits for the others, for a millisecond at first and then for longer.
+    /// If other callers keep this call out, it joins all the keys' wait queues at once. A free key is
+    /// then kept for it while it waits for the others, for a millisecond at first and then for longer.
     /// A thread that holds one of the keys can still take another.
     ///
     /// # Panics

@@ -88,7 +88,7 @@ macro_rules! shared_access {
     };
 }
 
-/// What a write guard can do as well.
+/// The mutable access that only write guards have.
 macro_rules! exclusive_access {
     ($guard:ident $(, $bound:tt $sized:ident)?) => {
         impl<K, V $(: $bound $sized)?, O: Owner> $guard<'_, K, V, O> {
@@ -144,14 +144,14 @@ macro_rules! mapping {
     };
 }
 
-/// Frees a guard from its thread.
+/// Implements `into_send`, which detaches a guard from its thread.
 macro_rules! sending {
     ($guard:ident $(, $bound:tt $sized:ident)? => $make:literal) => {
         impl<'a, K, V $(: $bound $sized)?> $guard<'a, K, V> {
             /// Keeps the lock, in a guard that is `Send`. It never waits.
             ///
-            /// No thread owns the result. So a wait for its key that can never end hangs instead of
-            /// panicking, and a second read of its key queues behind any waiting writer.
+            /// No thread owns the result. So a deadlock on its key hangs instead of panicking, and
+            /// a second read of its key queues behind any waiting writer.
             ///
             /// ```
             /// # let map = iceberg_map::IcebergMap::from([("a", 1)]);
@@ -183,7 +183,7 @@ sending!(RefMut => r#"get_mut("a").unwrap()"#);
 sending!(MappedRef, ?Sized => r#"get("a").unwrap().map(|value| value)"#);
 sending!(MappedRefMut, ?Sized => r#"get_mut("a").unwrap().map(|value| value)"#);
 
-/// Gives a read guard that no thread owns a way to nest.
+/// Implements `share`. No thread owns a `Send` read guard, so a second `get` could not nest in it.
 macro_rules! sharing {
     ($guard:ident $(, $bound:tt $sized:ident)? => $narrow:literal) => {
         impl<K, V $(: $bound $sized)?> $guard<'_, K, V, AnyThread> {
@@ -201,7 +201,7 @@ macro_rules! sharing {
                 Self(self.0.clone())
             }
 
-            /// Does what [`share`](Self::share) does. It is here to warn of a call that looks like a copy of the value.
+            /// Does what [`share`](Self::share) does, but warns, as it looks like a copy of the value.
             #[deprecated(
                 note = "this keeps the key locked: write `.value().clone()` for a copy of the value, or `.share()` for a second guard"
             )]
@@ -212,7 +212,7 @@ macro_rules! sharing {
             }
         }
 
-        /// A clone is a second guard. A blocking guard is not `Clone`, so `.clone()` on one clones its value.
+        /// A clone is a second guard. On the guard of a blocking call, `.clone()` clones the value.
         impl<K, V $(: $bound $sized)?> Clone for $guard<'_, K, V, AnyThread> {
             fn clone(&self) -> Self {
                 self.share()

@@ -1,7 +1,7 @@
 //! `AsRef` on guards of strings, slices, paths and the pointers that own them.
 //!
-//! For any value, it would hide the `as_ref` that a deref reaches: `Option`'s own, or that of
-//! a `&'static str`, whose result outlives the guard. For these types the two are the same.
+//! An impl for every value would shadow the `as_ref` that a deref reaches, such as `Option`'s own, or
+//! that of a `&'static str`, whose result outlives the guard. For the types here, both give the same.
 
 use std::ffi::{CStr, CString, OsStr, OsString};
 use std::path::{Path, PathBuf};

@@ -17,7 +17,7 @@ pub struct OccupiedError<'a, K, V> {
 }
 
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
-    /// Sets a key's value, and returns the one that it had. A key that is present is not replaced.
+    /// Sets a key's value, and returns the old value. If the key is present, the map keeps its own copy.
     ///
     /// It waits while another thread holds or has reserved the key.
     ///

@@ -11,7 +11,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Read-locks a key, first inserting the key and value that `make` returns if it is absent.
     ///
     /// A hit takes only a read lock, and makes no key. Of many threads that miss one key, one runs
-    /// `make`, and the rest wait and then read its entry. If it panics, the next runs its own.
+    /// `make`, and the rest wait and then read its entry. If `make` panics, the next waiter runs its own.
     ///
     /// As there is no key yet, it is the key's *hash* that is held, from a miss until the entry is
     /// in. Only interning and the [`invalidate`](Self::invalidate) calls wait for that. So `make` may
@@ -22,7 +22,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// It waits while another thread writes or has reserved the key, or interns one of equal hash.
     ///
     /// # Panics
-    /// If this thread does one of those, or closes a cycle of such waits. Also if the key from
+    /// If it would wait for this thread, or close a cycle of waiting threads. Also if the key from
     /// `make` is not equivalent to `key`, or hashes differently; nothing is inserted then.
     ///
     /// ```
@@ -127,7 +127,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// and gives it to `make` to keep. A hit drops it.
     ///
     /// # Panics
-    /// Where that call does. As the query is gone by then, only the hash of the new key is checked.
+    /// As `get_or_insert_ref` does, but as `make` consumes the query, only the new key's hash is checked.
     ///
     /// ```
     /// let ids = iceberg_map::IcebergMap::<Vec<u8>, u32>::new();
@@ -146,7 +146,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             let Ok(guard) = self.raw.intern((hash, key), Q::equivalent, make, &self.hasher);
             return Ref(guard);
         };
-        // Before the return, so that the guard is dropped if either panics.
+        // If these were dropped on return, a panic in either's `Drop` would leak the guard.
         drop((key, make));
         Ref(guard)
     }

@@ -79,10 +79,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         self.remove_all(Loads::Await);
     }
 
-    /// [`invalidate_all`](Self::invalidate_all), for a task. It yields as [`retain_async`](Self::retain_async) does.
+    /// [`invalidate_all`](Self::invalidate_all), for a task.
+    /// It yields as [`retain_async`](Self::retain_async) does.
     ///
     /// # Cancel safety
-    /// If it is cancelled, the entries that it has not met stay, stale ones too. Spawn it if that must not happen.
+    /// If it is cancelled, the entries that it has not reached stay, stale ones too. Spawn it as a
+    /// task of its own if that must not happen.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {

@@ -6,7 +6,7 @@ use std::iter::FusedIterator;
 use super::{IcebergMap, Owner, Ref, RefMut};
 use crate::raw::{Loads, Occupied, RawIntoIter, RawIter, Scan};
 
-/// A pass over the entries of a tour.
+/// A raw iterator with its map, whose hasher each step needs in case it meets a resize.
 pub(crate) struct MapCursor<'a, K, V, S> {
     pub(super) map: &'a IcebergMap<K, V, S>,
     pub(super) raw: RawIter<'a, K, V>,
@@ -42,13 +42,13 @@ pub struct IterMut<'a, K, V, S = RandomState>(MapCursor<'a, K, V, S>);
 pub struct IntoIter<K, V>(RawIntoIter<K, V>);
 
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
-    /// Yields a read guard on each entry, in no particular order. It is the same until the map
-    /// changes. To evict, use [`pop`](Self::pop) or [`sample`](Self::sample): what comes first here is no
-    /// fair choice, though removing it does the table no harm.
+    /// Yields a read guard on each entry, in an arbitrary order that stays the same until the map
+    /// changes. To evict, use [`pop`](Self::pop) or [`sample`](Self::sample): the first entry here is not
+    /// a uniform choice, though removing it does the table no harm.
     ///
     /// A key that is present throughout is yielded exactly once, whatever other
     /// threads or the loop's own body do to the map. Other keys may or may not be.
-    /// The iterator itself locks nothing; each step waits and panics as [`get`](Self::get) does.
+    /// The iterator holds no lock between steps. Each waits and panics as [`get`](Self::get) does.
     ///
     /// ```
     /// let map = iceberg_map::IcebergMap::from([("a", 1), ("b", 2)]);
@@ -86,7 +86,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         self.sample_by(count, MapCursor::read)
     }
 
-    /// A sample in which `read` locks the next entry of a scan.
+    /// Samples by picking random slots, and falls back on short scans, whose next entry `read` locks.
     pub(super) fn sample_by<'a>(
         &'a self,
         count: usize,

@@ -1,4 +1,4 @@
-//! Passes over the whole map, for a task.
+//! Scans of the whole map, for a task.
 
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::task::Poll;
@@ -6,25 +6,25 @@ use std::task::Poll;
 use super::{AnyThread, IcebergMap, Ref, RefMut, SendRef, SendRefMut};
 use crate::raw::{Loads, Occupied, RawIter};
 
-/// A pass yields to its executor after this many entries, which is some microseconds of its own work.
+/// A scan yields to its executor after this many entries, which is some microseconds of its own work.
 const ENTRIES_BETWEEN_YIELDS: usize = 512;
 
-/// The empty homes that count as one entry.
+/// How many empty homes count as one entry towards the next yield.
 const EMPTY_HOMES_PER_ENTRY: usize = 2;
 
 /// A scan that yields to its executor now and then.
 pub(super) struct TaskCursor<'a, K, V, S> {
     map: &'a IcebergMap<K, V, S>,
-    /// It is made at the first step, since even choosing where to start may move shards.
+    /// Made at the first step, since even choosing where to start may move whole shards of a resize.
     raw: Option<RawIter<'a, K, V>>,
     entries_since_yield: usize,
     loads: Loads,
 }
 
 impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
-    /// Yields as is due, before a key is locked, so that a cancelled step loses no entry.
+    /// Yields to the executor if that is due. No key is locked yet, so a cancelled step loses no entry.
     ///
-    /// A walk would move a whole shard wherever it met a resize. This goes ahead of it in steps.
+    /// It first finishes any resize in small steps, as the cursor would move a whole shard in one poll.
     async fn take_turns(&mut self) -> &mut RawIter<'a, K, V> {
         let map = self.map;
         while map.raw.step_if_resizing(&map.hasher) {
@@ -68,7 +68,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
         self.shrink().await;
     }
 
-    /// Does what [`Self::retain`] does, but passes the entries that are held, and returns how many.
+    /// Does what [`Self::retain`] does, but skips the entries that are held, and returns how many.
     async fn try_retain(mut self, mut keep: impl FnMut(&K, &mut V) -> bool) -> usize {
         let (map, mut held) = (self.map, 0);
         loop {
@@ -116,7 +116,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> IterAsync<'a, K, V, S> {
     /// Read-locks the next entry.
     ///
     /// # Cancel safety
-    /// If it is cancelled, the next call starts at the same one.
+    /// If it is cancelled, no entry is skipped.
     pub async fn next(&mut self) -> Option<SendRef<'a, K, V>> {
         self.0.read().await
     }
@@ -126,7 +126,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> IterMutAsync<'a, K, V, S> {
     /// Write-locks the next entry.
     ///
     /// # Cancel safety
-    /// If it is cancelled, the next call starts at the same one.
+    /// If it is cancelled, no entry is skipped.
     pub async fn next(&mut self) -> Option<SendRefMut<'a, K, V>> {
         Some(RefMut(self.0.write().await?.into_guard()))
     }
@@ -171,7 +171,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// [`retain`](Self::retain), for a task.
     ///
     /// # Cancel safety
-    /// If it is cancelled, the entries that it has not met stay.
+    /// If it is cancelled, the entries that it has not reached stay.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -187,7 +187,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// [`try_retain`](Self::try_retain), for a task.
     ///
     /// # Cancel safety
-    /// If it is cancelled, the entries that it has not met stay.
+    /// If it is cancelled, the entries that it has not reached stay.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -204,7 +204,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// [`clear`](Self::clear), for a task.
     ///
     /// # Cancel safety
-    /// If it is cancelled, the entries that it has not met stay.
+    /// If it is cancelled, the entries that it has not reached stay.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {

@@ -1,4 +1,4 @@
-//! Passes over the keys alone, or the values alone.
+//! Iterators over the keys alone, or the values alone.
 
 use std::hash::{BuildHasher, Hash};
 use std::iter::FusedIterator;

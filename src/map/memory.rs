@@ -21,14 +21,13 @@ impl<K, V, S> IcebergMap<K, V, S> {
         self.raw.capacity()
     }
 
-    /// Says whether removals shrink the map. It is off at first, and setting it moves nothing.
+    /// Sets whether removals shrink the map. It is off by default, and setting it moves nothing.
     ///
     /// While it is on, a map under a quarter full moves to a table that is at most half full.
     /// Removals, and the `entry` calls that may lead to one, do that in small steps, as inserts do growth.
-    /// Sweeps such as [`retain`](Self::retain),
-    /// [`clear`](Self::clear) and [`drain`](Self::drain) do all that is left as they end.
-    /// It frees what [`shrink_to_fit`](Self::shrink_to_fit) would, and waits for no guard.
-    /// A step hashes other keys. If that panics, the key that was about to go is still there.
+    /// [`retain`](Self::retain), [`clear`](Self::clear) and [`drain`](Self::drain) do all that is left
+    /// as they end. Shrinking frees what [`shrink_to_fit`](Self::shrink_to_fit) would, and waits for no
+    /// guard. A step may hash other keys. If that panics, the key that was to be removed is still there.
     ///
     /// Room from [`with_capacity`](Self::with_capacity) or [`reserve`](Self::reserve) is kept until that
     /// many new keys have arrived, or until [`shrink_to`](Self::shrink_to) gives it up.
@@ -81,12 +80,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Does what [`reserve`](Self::reserve) does, but returns an error instead of panicking.
     ///
     /// # Errors
-    /// If the size overflows or the allocator refuses. All that the table must gain
-    /// is tried in one piece first, so an impossible size fails at once.
+    /// If the size overflows or the allocator refuses. It first asks for all the extra
+    /// memory in one piece, so an impossible size fails at once.
     ///
     /// Success is no guarantee of memory. A nearly full table may still allocate list nodes for a
     /// few of its entries. And jemalloc and mimalloc grant sizes that the machine cannot hold, so
-    /// with them the process runs out as the table is used, or as its metadata is written.
+    /// with them the process runs out of memory as the table is used, or as its metadata is written.
     ///
     /// ```
     /// # use iceberg_map::{IcebergMap, TryReserveError};
@@ -102,8 +101,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// If the allocator refuses, it does what it can.
     ///
     /// The old table's metadata, about 3 bytes a slot, is kept for the map's next growth, as
-    /// readers may still be looking at it. An entry that is locked keeps its old shard until a
-    /// later call, which also frees what such entries cost in a growth.
+    /// readers may still be looking at it. A locked entry keeps its old shard allocated until a later
+    /// call, which also frees the list nodes that a growth made to point to locked entries.
     ///
     /// ```
     /// # use iceberg_map::IcebergMap;

@@ -44,7 +44,7 @@ use crate::sync::const_fn;
 
 /// A concurrent hash map whose guards lock one key each.
 ///
-/// Every call takes `&self`, so share it in an [`Arc`](std::sync::Arc), a
+/// Reads and writes take `&self`, so share it in an [`Arc`](std::sync::Arc), a
 /// `static` or a scope. The [crate's guide](crate) says which call to use when.
 ///
 /// ```
@@ -121,10 +121,10 @@ impl<K, V, S> IcebergMap<K, V, S> {
         ///
         /// Given a `hasher` that is not random, the same calls from one thread give the same order,
         /// samples and pops in every run of one build. Any `seed` will do, and a clone keeps it.
-        /// A call that finds its key held is the exception, as a clock has a say in who goes next.
+        /// A call that finds its key held is the exception, as timing affects who goes next.
         ///
-        /// Whoever knows both can choose keys that collide. Also, threads that read one hot key of
-        /// such a map contend for its lock, where those of another map would not.
+        /// Whoever knows the hasher and the seed can choose keys that collide. Also, threads that read
+        /// one hot key of such a map contend for its lock, where those of another map would not.
         ///
         /// ```
         /// use std::hash::{BuildHasherDefault, DefaultHasher};

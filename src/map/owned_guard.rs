@@ -10,8 +10,8 @@ use crate::raw::{OwnedReadGuard, OwnedWriteGuard};
 
 /// A read lock on one key that keeps its map alive, from [`Ref::into_owned`].
 ///
-/// It is `Send`, so no thread owns it: a wait for its key that can never end hangs instead of
-/// panicking. If it is stored in its own map, that map is never dropped.
+/// It is `Send`, so no thread owns it: a deadlock on its key hangs instead of panicking.
+/// If it is stored in its own map, that map is never dropped.
 #[clippy::has_significant_drop]
 pub struct OwnedRef<K, V, S = RandomState>(OwnedReadGuard<K, V, IcebergMap<K, V, S>>);
 

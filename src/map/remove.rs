@@ -9,8 +9,8 @@ use super::IcebergMap;
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Removes a key, and returns it with its value.
     ///
-    /// It waits while another thread holds the key. A key that is being loaded is absent to it,
-    /// and keeps the value that the load brings: [`invalidate`](Self::invalidate) waits for that.
+    /// It waits while another thread holds the key. A key that is being loaded counts as absent, so
+    /// the loaded value stays. To wait for the load and remove it, use [`invalidate`](Self::invalidate).
     ///
     /// # Panics
     /// If this thread holds the key.
@@ -64,8 +64,11 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Removes and returns an entry chosen at random, or `None` if there is none. It suits
     /// eviction: no entry is safe from it, so a cache misses about as often as with a uniform choice.
     ///
-    /// It passes over keys that are held, and waits for one only while there is no other. It then
+    /// It skips keys that are held, and waits for one only while there is no other. It then
     /// looks for another at lengthening intervals, of a quarter of a second at most.
+    ///
+    /// # Panics
+    /// If waiting for each of the remaining keys would deadlock, as when this thread holds them all.
     ///
     /// ```
     /// let map = iceberg_map::IcebergMap::from([("a", 1)]);

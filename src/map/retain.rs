@@ -20,7 +20,7 @@ pub struct Drain<'a, K: Hash, V, S: BuildHasher = RandomState>(MapCursor<'a, K, 
 /// None of these is atomic. Each sees the keys that [`iter`](Self::iter) would,
 /// and waits and panics for each as [`get_mut`](Self::get_mut) does.
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
-    /// Removes each entry for which `keep` returns false. It runs with only that key locked.
+    /// Removes each entry for which `keep` returns false. `keep` runs with only that key locked.
     ///
     /// ```
     /// let map = iceberg_map::IcebergMap::from([("a", 1), ("b", 2)]);
@@ -44,7 +44,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// assert_eq!(Vec::from_iter(map.extract_if(|_, count| *count > 1)), [("b", 2)]);
     /// ```
     pub fn extract_if<F: FnMut(&K, &mut V) -> bool>(&self, pick: F) -> ExtractIf<'_, K, V, F, S> {
-        // The last such iterator may never have reached its end.
+        // An earlier `ExtractIf` that was dropped before its end has left its shrinking undone.
         self.raw.after_removals(&self.hasher);
         ExtractIf { cursor: self.cursor(self.scan()), pick }
     }
@@ -62,7 +62,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     }
 
     /// Removes every entry, and keeps the memory unless the map [shrinks by itself](Self::set_auto_shrink).
-    /// It passes over keys that are being loaded: [`invalidate_all`](Self::invalidate_all) waits for those.
+    /// It skips keys that are being loaded: [`invalidate_all`](Self::invalidate_all) waits for those.
     ///
     /// ```
     /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
@@ -82,6 +82,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         if std::mem::needs_drop::<(K, V)>() {
             one_by_one(scan);
         } else {
+            // `wipe` empties homes under the bucket lock alone, and returns each segment where it cannot.
             while let Some(segment) = self.raw.wipe(&mut scan, &self.hasher) {
                 one_by_one(segment);
             }

@@ -7,7 +7,7 @@ use super::IcebergMap;
 
 map_traits!(IcebergMap);
 
-/// It never waits for a guard. An entry that is held for writing shows as `<locked>: <locked>`.
+/// Formatting never waits for a guard. An entry that is held for writing shows as `<locked>: <locked>`.
 ///
 /// ```
 /// let map = iceberg_map::IcebergMap::from([("a", 1)]);
@@ -24,7 +24,7 @@ impl<K: Hash + Eq + Debug, V: Debug, S: BuildHasher> Debug for IcebergMap<K, V, 
 }
 
 impl<K: Hash + Eq + Debug, V: Debug, S: BuildHasher> IcebergMap<K, V, S> {
-    /// The key of a written entry is hidden too, as its holder may remove it at any moment.
+    /// Calls `show` on each entry. A write-locked one hides its key too, as its holder may remove it.
     pub(crate) fn show_each(&self, mut show: impl FnMut(&dyn Debug, &dyn Debug)) {
         let mut entries = self.cursor(self.scan()).raw;
         while let Some(entry) = entries.glance(&self.hasher) {
@@ -36,7 +36,7 @@ impl<K: Hash + Eq + Debug, V: Debug, S: BuildHasher> IcebergMap<K, V, S> {
     }
 }
 
-/// It reads the entries as [`iter`](IcebergMap::iter) does, and puts each copy where its original is.
+/// Cloning reads the entries as [`iter`](IcebergMap::iter) does, and puts each copy where its original is.
 /// So as in std, a clone of a key or of the hasher must hash as the original does.
 impl<K: Hash + Eq + Clone, V: Clone, S: BuildHasher + Clone> Clone for IcebergMap<K, V, S> {
     fn clone(&self) -> Self {
@@ -44,7 +44,7 @@ impl<K: Hash + Eq + Clone, V: Clone, S: BuildHasher + Clone> Clone for IcebergMa
     }
 }
 
-/// It reads one key at a time, so it means something only while nobody writes.
+/// Comparing reads one key at a time, so the result is exact only while nobody writes.
 impl<K: Hash + Eq, V: PartialEq, S: BuildHasher> PartialEq for IcebergMap<K, V, S> {
     fn eq(&self, other: &Self) -> bool {
         self.len() == other.len()

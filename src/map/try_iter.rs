@@ -1,4 +1,4 @@
-//! Scans that pass over the keys that are held.
+//! Scans that skip the keys that are held.
 
 use std::hash::{BuildHasher, Hash};
 use std::iter::{FusedIterator, from_fn};
@@ -14,8 +14,8 @@ impl<'a, K: Hash, V, S: BuildHasher> MapCursor<'a, K, V, S> {
 }
 
 /// These never wait for a key, so a task can call them while others hold keys across an `.await`.
-/// They pass over each key that [`try_get`](Self::try_get), or for a write
-/// [`try_get_mut`](Self::try_get_mut), would call locked, and do not come back to it.
+/// They skip each key that [`try_get`](Self::try_get), or for a write
+/// [`try_get_mut`](Self::try_get_mut), would report as locked, and do not come back to it.
 impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// [`iter`](Self::iter), without the keys that are held for writing.
     ///

@@ -36,7 +36,7 @@ impl<G> TryResult<G> {
         outcome.map_or(Self::Locked, |found| found.map_or(Self::Absent, Self::Present))
     }
 
-    /// Whether it holds a guard.
+    /// Whether the call got the key.
     pub fn is_present(&self) -> bool {
         matches!(self, Self::Present(_))
     }
@@ -51,12 +51,12 @@ impl<G> TryResult<G> {
         matches!(self, Self::Locked)
     }
 
-    /// The guard, if there is one.
+    /// The guard or the removed entry, if the call got the key.
     pub fn try_unwrap(self) -> Option<G> {
         if let Self::Present(guard) = self { Some(guard) } else { None }
     }
 
-    /// The guard.
+    /// The guard or the removed entry.
     ///
     /// # Panics
     /// If the key was absent or locked.
@@ -126,7 +126,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     }
 }
 
-/// These stand in line for the key as the blocking calls do, and give up after `limit`. They give
+/// These queue for the key as the blocking calls do, and give up after `limit`. They give
 /// up at once if this thread holds the key. A limit beyond the clock's range, such as
 /// [`Duration::MAX`], is no limit, and such a call also gives up if it would close a cycle of waits.
 /// On WebAssembly without threads nothing could release the key, so every limit counts as zero.

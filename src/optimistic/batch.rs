@@ -32,7 +32,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     }
 
     /// Inserts each entry, in order. On a large map this is faster than a loop of
-    /// [`insert`](Self::insert). It takes entries from the iterator up to 16 ahead of their turn.
+    /// [`insert`](Self::insert). It reads up to 16 entries ahead in the iterator.
     ///
     /// ```
     /// # let map = iceberg_map::OptimisticMap::new();

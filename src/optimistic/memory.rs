@@ -73,7 +73,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     }
 
     /// Does what [`shrink_to_fit`](Self::shrink_to_fit) does, but keeps room for
-    /// `min_capacity` entries in all. If the map has no more than that, it does nothing.
+    /// `min_capacity` entries in all. If the capacity is no more than that, it does nothing.
     ///
     /// ```
     /// let mut map = iceberg_map::OptimisticMap::<u64, u64>::with_capacity(100_000);
@@ -91,7 +91,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
         let _ = self.raw.rebuild(capacity, &self.hasher);
     }
 
-    /// The same as [`shrink_to_fit`](Self::shrink_to_fit), which here frees all that can be freed.
+    /// Does what [`shrink_to_fit`](Self::shrink_to_fit) does, which in this map frees all that it can.
     ///
     /// ```
     /// let mut map = iceberg_map::OptimisticMap::<u64, u64>::with_capacity(1000);

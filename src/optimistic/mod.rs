@@ -19,15 +19,15 @@ pub use retain::Drain;
 use crate::raw::RawOptimistic;
 use crate::sync::const_fn;
 
-/// A concurrent hash map for plain data, whose reads write no shared memory.
+/// A concurrent hash map for plain data, whose reads normally write no shared memory.
 ///
 /// A read copies the value and checks that no writer came by, so reads of one
 /// hot key scale with the cores. There are no guards, and so no deadlocks.
 /// Keys and values are [`Pod`]: integers, arrays of them, and structs that
 /// derive it. An entry takes a whole number of 8-byte words.
 ///
-/// A reader that loses to writers many times in a row takes the bucket's lock
-/// once, so that it cannot starve.
+/// A read writes shared memory in two cases. During a resize, it may help to move entries.
+/// And if it loses to writers many times in a row, it takes the bucket's lock, so that it cannot starve.
 ///
 /// ```
 /// use iceberg_map::OptimisticMap;

@@ -20,7 +20,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
 
     /// Removes a key if `condition` holds, as one step, and returns it with its value.
     ///
-    /// `condition` runs on a copy, with no lock held, and runs again if another thread changed the value first.
+    /// `condition` runs on a copy, with no lock held, and runs again if the value has changed meanwhile.
     ///
     /// ```
     /// let map = iceberg_map::OptimisticMap::from([(1, 10)]);
@@ -39,7 +39,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
         None
     }
 
-    /// Removes and returns any one entry, as [`IcebergMap::pop`](crate::IcebergMap::pop) does.
+    /// Removes and returns an entry chosen at random, as [`IcebergMap::pop`](crate::IcebergMap::pop) does.
     ///
     /// ```
     /// let map = iceberg_map::OptimisticMap::from([(1, 10)]);

@@ -25,8 +25,8 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
         self.extract_if(|key, value| !keep(key, value)).for_each(drop);
     }
 
-    /// Removes and yields each entry for which `pick` returns true, on the terms
-    /// of [`retain`](Self::retain). If the iterator is dropped early, the rest stay.
+    /// Removes and yields each entry for which `pick` returns true. `pick` runs on a copy, with no
+    /// lock held, and again if the value changes first. If the iterator is dropped early, the rest stay.
     ///
     /// ```
     /// let map = iceberg_map::OptimisticMap::from([(1, 10), (2, 20)]);
@@ -57,12 +57,13 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     pub fn clear(&self) {
         let mut scan = self.raw.straight_scan(Loads::Ignore);
+        // This map has no key locks, so one `wipe` covers the whole scan.
         self.raw.wipe(&mut scan, &self.hasher);
     }
 }
 
 impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iter<'_, K, V, S> {
-    /// Removes and yields the entries to come for which `pick` returns true.
+    /// Removes and yields the remaining entries for which `pick` returns true.
     pub(crate) fn extract_if(
         mut self,
         mut pick: impl FnMut(&K, &V) -> bool,
@@ -81,7 +82,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> Iter<'_, K, V, S> {
         })
     }
 
-    /// Removes the entry that it yielded last if that has `value`, or returns what it has.
+    /// Removes the entry that was yielded last if it still has `value`, or returns its current value.
     #[inline]
     fn remove_if_still(&self, key: K, value: V) -> Result<(), Option<V>> {
         let Self(map, copies) = self;

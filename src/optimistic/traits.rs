@@ -15,14 +15,14 @@ impl<K: Pod + Hash + Eq + Debug, V: Pod + Debug, S: BuildHasher> Debug for Optim
     }
 }
 
-/// It reads the entries as [`iter`](OptimisticMap::iter) does.
+/// Cloning reads the entries as [`iter`](OptimisticMap::iter) does.
 impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher + Clone> Clone for OptimisticMap<K, V, S> {
     fn clone(&self) -> Self {
         Self { hasher: self.hasher.clone(), raw: self.raw.duplicate(&self.hasher) }
     }
 }
 
-/// It reads one key at a time, so it means something only while nobody writes.
+/// Comparing reads one key at a time, so the result is exact only while nobody writes.
 impl<K: Pod + Hash + Eq, V: Pod + PartialEq, S: BuildHasher> PartialEq for OptimisticMap<K, V, S> {
     fn eq(&self, other: &Self) -> bool {
         self.len() == other.len() && self.iter().all(|(key, value)| other.get(&key) == Some(value))

@@ -66,7 +66,7 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// Sets a key's value to `new` if it has the same bytes as `current`, and returns the old value.
     ///
     /// # Errors
-    /// Otherwise it returns the value that the key has, or `None` if it is absent.
+    /// If the bytes differ, it returns the value that the key has. If the key is absent, `None`.
     ///
     /// ```
     /// let map = iceberg_map::OptimisticMap::from([(1, 10)]);

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod};
 
-/// The items that a thread gathers for one batch.
+/// How many items a thread collects for one batch.
 const CHUNK: usize = 256;
 
 /// Feeds `items` to `insert_batch` in chunks, on all threads.
@@ -25,7 +25,7 @@ fn in_chunks<T: Send>(
 }
 
 /// Implements `par_extend` and `collect` through a collection's `insert_batch`. `$map` is the path
-/// from the collection to the map that it is.
+/// from the collection to its map: `.0` for the set, and empty for a map.
 macro_rules! parallel_filling {
     ($collection:ty, [$($map:tt)*], $item:ty, $($bounds:tt)+) => {
         impl<$($bounds)+, S: BuildHasher + Sync> ParallelExtend<$item> for &$collection {

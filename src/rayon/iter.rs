@@ -27,7 +27,8 @@ opaque_debug!(ParIter<'_, K, V, S>, ParIterMut<'_, K, V, S>, SetParIter<'_, K, S
 
 opaque_debug!(OptimisticParIter<'_, K: Pod, V: Pod, S>);
 
-/// The guards that `next` yields. While a thread runs their closures, its other reads nest.
+/// The guards that `next` yields. They are in no thread's record, so while this iterator lives its
+/// thread is marked as one that may hold guards, and its reads do not queue behind writers for ever.
 fn with_nested_reads<G>(mut next: impl FnMut() -> Option<G>) -> impl Iterator<Item = G> {
     let scanning = Scanning::begin();
     from_fn(move || {

@@ -3,12 +3,12 @@
 //! They promise what [`IcebergMap::iter`] does, and yield `Send` guards. They
 //! wait for a key that is held, so the caller should hold no guard of its own.
 //! A scan that only reads never deadlocks with calls on one key, whichever guards it keeps, and
-//! nor do its reducers. Any thread may hold such guards, so once a map has had a parallel read
-//! scan, every read that waits there [goes ahead](crate#who-goes-next) as if it held one.
+//! nor do its reducers. Its guards may end up on any thread. So once a map has had a parallel read
+//! scan, every reader of it [goes ahead](crate#who-goes-next) of waiting writers as if it held a guard.
 //!
 //! A worker that waits for parallel work steals other jobs meanwhile. If it holds a key, and steals
-//! a job that wants that key, it waits for itself. With a guard from a blocking call that panics.
-//! With one of these guards it hangs, so start no parallel work while you hold one.
+//! a job that wants that key, it waits for itself. It panics if the guard came from a blocking call,
+//! and hangs if it came from a parallel iterator. So start no parallel work while you hold a guard.
 //!
 //! When a parallel source has one key twice, either value may win.
 //!

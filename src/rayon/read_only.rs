@@ -7,7 +7,7 @@ use super::IntoParIter;
 use crate::ReadOnlyView;
 use crate::raw::Frozen;
 
-/// The homes in the least piece of work: a few hundred entries.
+/// The homes in the smallest piece of work: a few hundred entries.
 const HOMES_PER_JOB: usize = 8;
 
 /// References to the entries of a [`ReadOnlyView`].

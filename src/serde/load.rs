@@ -10,16 +10,16 @@ use serde::{Deserialize, Deserializer};
 use crate::raw::capacity_within;
 use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod};
 
-/// A size hint comes from the input, so it may reserve only this much.
+/// A size hint comes from untrusted input, so it may reserve only this much.
 const MOST_RESERVED_BYTES: usize = 1 << 20;
 
 fn cautious<Entry>(hint: Option<usize>) -> usize {
-    // A slot may be whole words, and has 3 bytes of metadata.
+    // `OptimisticMap` rounds a slot up to whole words, and every slot has about 3 bytes of metadata.
     let slots = MOST_RESERVED_BYTES / (size_of::<Entry>().next_multiple_of(8) + 3);
     hint.map_or(0, |hint| hint.min(capacity_within(slots)))
 }
 
-/// The items that `next` reads, which end at the first error. That goes to `outcome`.
+/// Yields the items that `next` reads, and stops at the first error, which it stores in `outcome`.
 fn until_error<T, E>(
     mut next: impl FnMut() -> Result<Option<T>, E>,
     outcome: &mut Result<(), E>,

@@ -1,4 +1,4 @@
-//! Writing a collection whose entries have all been gathered first.
+//! Writing a collection whose entries have all been locked or copied first.
 
 use std::hash::{BuildHasher, Hash};
 
@@ -7,15 +7,15 @@ use serde::{Serialize, Serializer};
 
 use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod, Ref};
 
-/// It read-locks every entry before it writes any, so it never shows half of a
+/// A save read-locks every entry before it writes any, so it never shows half of a
 /// [`get_disjoint_mut`](IcebergMap::get_disjoint_mut). It releases each once that is written.
-/// Like an iterator, it may miss a key that is added while it gathers the locks. The promise does
-/// not cover what is moved to such a key.
+/// Like an iterator, it may miss a key that is added while it collects the locks, and with it
+/// anything that was moved to that key from another.
 ///
 /// The map puts off growing or shrinking by itself until the save ends, unless its entries double.
 /// Inserts go on meanwhile, into overflow lists.
 ///
-/// While it gathers the locks, it gives way to any thread that it might deadlock with.
+/// While a save collects the locks, it gives way to any thread that it might deadlock with.
 /// It waits and panics for a key as [`get`](IcebergMap::get) does.
 ///
 /// ```
@@ -33,7 +33,7 @@ impl<K: Hash + Eq + Serialize, V: Serialize, S: BuildHasher> Serialize for Icebe
     }
 }
 
-/// It locks its keys as the map does.
+/// A save read-locks every key before it writes any, as [`IcebergMap`]'s does.
 impl<K: Hash + Eq + Serialize, S: BuildHasher> Serialize for IcebergSet<K, S> {
     fn serialize<Out: Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
         self.0.raw.with_snapshot(&self.0.hasher, |keys| {
@@ -43,7 +43,8 @@ impl<K: Hash + Eq + Serialize, S: BuildHasher> Serialize for IcebergSet<K, S> {
     }
 }
 
-/// It copies every entry before it writes, and holds no lock.
+/// A save first copies the entries as [`iter`](OptimisticMap::iter) does, so they are not those of
+/// one instant. It holds no lock while it writes.
 impl<K: Pod + Hash + Eq + Serialize, V: Pod + Serialize, S: BuildHasher> Serialize
     for OptimisticMap<K, V, S>
 {

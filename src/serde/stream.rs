@@ -9,7 +9,7 @@ use serde::{Serialize, Serializer};
 use super::save::{write_keys, write_map};
 use crate::{IcebergMap, IcebergSet, OptimisticMap, Pod};
 
-/// Writes a collection as its `iter` reads it: one key at a time, with no memory to speak of.
+/// Writes a collection as its `iter` reads it: one key at a time, with almost no extra memory.
 ///
 /// The stored form is the usual one. Changes that other threads make meanwhile may show in part.
 ///

@@ -21,7 +21,7 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
 
     #[inline]
     pub(super) fn insert_hashed(&self, hash: u64, key: K) -> bool {
-        // A set reserves no keys, so one that is held is present.
+        // A set reserves no keys, so one that is held is present, and there is no need to wait for it.
         self.0.raw.insert::<false>(hash, key, (), &self.0.hasher).is_none()
     }
 }

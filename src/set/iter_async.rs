@@ -1,4 +1,4 @@
-//! Passes over the whole set, for a task.
+//! Scans of the whole set, for a task.
 
 use std::hash::{BuildHasher, Hash, RandomState};
 
@@ -15,7 +15,7 @@ impl<'a, K: Hash + Eq, S: BuildHasher> IterAsync<'a, K, S> {
     /// Read-locks the next key.
     ///
     /// # Cancel safety
-    /// If it is cancelled, the next call starts at the same one.
+    /// If it is cancelled, no key is skipped.
     pub async fn next(&mut self) -> Option<Ref<'a, K, AnyThread>> {
         self.0.next().await.map(Ref)
     }
@@ -39,7 +39,7 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
     /// See [`IcebergMap::retain_async`](crate::IcebergMap::retain_async).
     ///
     /// # Cancel safety
-    /// If it is cancelled, the keys that it has not met stay.
+    /// If it is cancelled, the keys that it has not reached stay.
     pub async fn retain_async(&self, mut keep: impl FnMut(&K) -> bool) {
         self.0.retain_async(|key, ()| keep(key)).await;
     }
@@ -47,7 +47,7 @@ impl<K: Hash + Eq, S: BuildHasher> IcebergSet<K, S> {
     /// See [`IcebergMap::clear_async`](crate::IcebergMap::clear_async).
     ///
     /// # Cancel safety
-    /// If it is cancelled, the keys that it has not met stay.
+    /// If it is cancelled, the keys that it has not reached stay.
     pub async fn clear_async(&self) {
         self.0.clear_async().await;
     }

@@ -88,7 +88,7 @@ impl<K, S> IcebergSet<K, S> {
         Self(IcebergMap::with_capacity_and_hasher(capacity, hasher))
     }
 
-    /// The set's [`BuildHasher`].
+    /// The set's [`BuildHasher`](std::hash::BuildHasher).
     pub fn hasher(&self) -> &S {
         self.0.hasher()
     }

@@ -1,4 +1,4 @@
-//! A set that has been built, and is now only read.
+//! A set that is only read, and so needs no locks.
 
 use std::fmt::{self, Debug};
 use std::hash::{BuildHasher, Hash, RandomState};
@@ -52,7 +52,7 @@ impl<K, S> ReadOnlyView<K, S> {
         self.0.is_empty()
     }
 
-    /// Each key, in no particular order, but the same one each time.
+    /// Each key, in an arbitrary order that is the same each time.
     pub fn iter(&self) -> ReadOnlyIter<'_, K> {
         ReadOnlyIter(self.0.iter())
     }

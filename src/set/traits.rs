@@ -11,7 +11,7 @@ impl<K, S: Default> Default for IcebergSet<K, S> {
     }
 }
 
-/// It never waits for a guard. A key that is held for writing, as by `retain`, shows as `<locked>`.
+/// Formatting never waits for a guard. A key that is write-locked, as by `retain`, shows as `<locked>`.
 impl<K: Hash + Eq + Debug, S: BuildHasher> Debug for IcebergSet<K, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut set = f.debug_set();

@@ -1,4 +1,4 @@
-//! The passes over a whole map that a task can make.
+//! The scans of a whole map that a task can make.
 
 use std::pin::pin;
 use std::sync::Arc;

@@ -128,7 +128,7 @@ fn each_call_suspends_behind_each_guard_and_is_woken_after_a_resize() {
     }
 }
 
-/// Every line of three waiters behind every lock, with any of them cancelled before or after the release.
+/// Every queue of three waiters behind every lock, with any of them cancelled before or after the release.
 #[test]
 fn cancelling_a_waiter_even_one_just_woken_leaves_no_lock_and_no_sleeper() {
     let _deadline = deadline();

@@ -1,4 +1,4 @@
-//! Keys that are dear to hash keep enough of their position to move with no call to `Hash`.
+//! Keys that are slow to hash keep enough of their position to move with no call to `Hash`.
 
 use crate::support::census::{Census, Event, Tracked};
 use crate::support::hashing::Hashing;

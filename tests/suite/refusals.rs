@@ -27,7 +27,7 @@ type Case = (&'static str, fn(&mut Map<'_>), fn(u64) -> bool);
 const KEYS: u64 = 20_000;
 
 /// Inserts until a growth has begun with `least` entries or more, while some keys are held. That
-/// leaves entries in both tables, in lists and as strays.
+/// leaves entries in both tables, in lists and forwarded.
 fn fill_into_a_growth<'a>(map: &Map<'a>, least: u64, drops: &'a [AtomicU8]) -> u64 {
     let insert = |key| assert!(map.insert(key, Counted(key, drops)).is_none());
     (0..least).for_each(insert);

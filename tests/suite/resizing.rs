@@ -151,7 +151,7 @@ fn a_task_that_sweeps_a_growing_map_moves_one_batch_in_a_poll() {
     (0u64..)
         .take_while(|_| map.capacity() < room + room / 8)
         .for_each(|key| _ = map.insert(key, key));
-    // This moves a few shards out of turn, so that some steps find nothing to do.
+    // This moves a few shards out of order, so that some steps find nothing to do.
     assert!(map.iter().next().is_some());
     let mut sweep = pin!(map.retain_async(|_, _| true));
     let mut moved = Vec::new();

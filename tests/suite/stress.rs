@@ -148,7 +148,7 @@ fn join_the_crowd(map: &Map, random: &mut fastrand::Rng) -> i64 {
     balance
 }
 
-/// A lost wake-up hangs this, and a false alarm panics.
+/// A lost wake-up hangs this test, and a falsely detected deadlock panics.
 #[test]
 fn every_kind_of_waiter_shares_a_few_keys_while_the_table_changes_size() {
     let _deadline = deadline();

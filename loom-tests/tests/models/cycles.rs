@@ -123,7 +123,7 @@ fn abandon(map: &Map) {
     drop(map.entry(KEY.into()));
 }
 
-/// A load of [`KEY`] fails once `waiters` have lined up, and its thread goes on with `rest`.
+/// A load of [`KEY`] fails once `waiters` have queued, and its thread goes on with `rest`.
 fn after_a_failed_load(waiters: &'static [fn(&Map)], rest: fn(&Map)) -> Model {
     let race = Call::invisible(move |_: &Map| {
         let map = Arc::new(Map::holding(2, &[FAR]));
@@ -142,7 +142,7 @@ fn after_a_failed_load(waiters: &'static [fn(&Map)], rest: fn(&Map)) -> Model {
     with_keys(&[]).thread([race]).preemptions(0, 0)
 }
 
-/// The holder of [`FAR`] is second in line, and so is not called.
+/// The holder of [`FAR`] is second in the queue, and so is not woken.
 #[test]
 fn reused_slot_raises_no_alarm_for_a_sleeper_that_stays_in_queue() {
     let take_its_slot = |map: &Map| {
@@ -152,8 +152,8 @@ fn reused_slot_raises_no_alarm_for_a_sleeper_that_stays_in_queue() {
     after_a_failed_load(&[abandon, |map| far_then_enter(0, map)], take_its_slot).check();
 }
 
-/// The third in line sleeps on an absent key, as the loader has used the one pass. The first then
-/// reserves the key and closes the cycle, and it is the second who brings the line to that lock.
+/// The third waiter sleeps on an absent key, as the loader has used the one chance to barge. The first
+/// then reserves the key and closes the cycle, and it is the second who brings the queue to that lock.
 #[test]
 fn sleeper_finds_a_cycle_after_another_has_brought_the_queue() {
     fn enter_then_far(map: &Map) {

@@ -1,4 +1,4 @@
-//! Taking entries with no walk: `pop`, a sample's picks, and `clear` of entries that need no drop.
+//! Taking entries with no cursor: `pop`, a sample's picks, and `clear` of entries that need no drop.
 
 use std::collections::BTreeSet;
 

@@ -1,4 +1,4 @@
-//! Walks: iteration, `retain` and `clear` against changes and growth.
+//! Scans: iteration, `retain` and `clear` against changes and growth.
 
 use crate::harness::calls::{
     add, count, get, grow, grow_now, insert, iterate, reading, remove, sorted,
@@ -44,7 +44,7 @@ fn iteration_against_a_homecoming() {
         .check();
 }
 
-/// A second walk would bring the spilled entry to the slot that the first has passed.
+/// A second scan would bring the spilled entry to the slot that the first has passed.
 #[test]
 fn iteration_against_a_scan_that_tidies() {
     let glance = Call::invisible(|map: &Map| assert!(map.iter().next().is_some()));
@@ -122,7 +122,7 @@ fn retain_judges_the_value_that_it_removes() {
         .check();
 }
 
-/// The pass finds its way to a shard that is then emptied for the next table.
+/// The scan finds its way to a shard that is then emptied for the next table.
 #[test]
 fn pass_does_not_take_a_reused_shard_for_an_empty_one() {
     Model::new(4, &[key(1, 1)])
@@ -166,7 +166,7 @@ fn two_scans_leave_a_moved_home() {
         .check();
 }
 
-/// The walk has noted an entry that goes, and its home moves. Only the pin keeps the old shard.
+/// The cursor has noted an entry that goes, and its home moves. Only the pin keeps the old shard.
 #[test]
 fn pinned_shard_is_not_reused_under_a_scan() {
     let last = key(0, 2);
@@ -247,8 +247,8 @@ fn two_drains_take_an_entry_once() {
     Model::new(1, &[KEY]).thread([drain()]).thread([drain()]).reaches("park").check();
 }
 
-/// The walk has noted a backyard slot. Its entry goes, and one of the next home
-/// takes the slot and strays in it, to a new home that spans both old ones.
+/// The cursor has noted a backyard slot. Its entry goes, and one of the next home
+/// takes the slot and stays there, forwarded from a new home that spans both old ones.
 #[test]
 fn scan_does_not_take_another_homes_forwarded_entry_for_its_own() {
     let ([a, b, noted], [c, d, e, heir, last]) =
@@ -273,7 +273,7 @@ fn scan_does_not_take_another_homes_forwarded_entry_for_its_own() {
         .check();
 }
 
-/// The walk finds its nodes again in the next table, beside new ones for the entries that it pins.
+/// The cursor finds its nodes again in the next table, beside new ones for the entries that it pins.
 #[test]
 fn scan_meets_each_listed_entry_once_through_a_growth() {
     let walk = Call::invisible(|map: &Map| {
@@ -295,7 +295,7 @@ fn retain_hands_its_lock_over_to_a_key_that_is_going() {
     Model::new(1, &[NEIGHBOURS[0], KEY]).thread([keep_all]).thread([remove(KEY)]).check();
 }
 
-/// A key that it passes stays, and is counted. One that it removes was free.
+/// A key that `try_retain` skips stays, and is counted. One that it removes was free.
 #[test]
 fn try_retain_passes_a_held_key_and_counts_it() {
     let sweep = Call::invisible(|map: &Map| {

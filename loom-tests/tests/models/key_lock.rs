@@ -1,4 +1,4 @@
-//! The key lock: parking, nested readers, the reader spill and downgrading.
+//! The key lock: parking, nested readers, surplus readers and downgrading.
 
 use crate::harness::calls::{add, adding, get, insert, reading, remove, remove_locked};
 use crate::harness::keys::{KEY, Level, TWIN};

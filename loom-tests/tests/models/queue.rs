@@ -1,4 +1,4 @@
-//! A key's line: who is called, who goes out of turn, and how it follows a key that comes and goes.
+//! A key's wait queue: who is woken, who barges, and how it follows a key that comes and goes.
 
 use std::time::Duration;
 
@@ -55,7 +55,7 @@ fn anyone_passes_a_task_that_has_yet_to_run_and_wakes_nobody() {
         .check();
 }
 
-/// The one who was called may lose to a passer whose release tells nobody.
+/// The woken waiter may lose the key to a barging caller, whose release does not notify the queue.
 #[test]
 fn no_wake_up_is_lost_to_a_caller_that_passes() {
     one_key()
@@ -68,7 +68,7 @@ fn no_wake_up_is_lost_to_a_caller_that_passes() {
         .check();
 }
 
-/// Its one release is the first by that thread, so it tells the line. The second tells nobody.
+/// A thread's first release of an open lock always notifies the queue, so the model uses that one up.
 #[test]
 fn sleeper_behind_a_task_that_is_never_polled_hears_of_a_passers_release() {
     let race = Call::invisible(|map: &Map| {
@@ -121,7 +121,7 @@ fn key_is_not_kept_for_ever_for_a_task_that_is_never_polled_again() {
     one_key().thread([Call::new(behind_a_task, reading(KEY))]).reaches("gave up on a task").check();
 }
 
-/// The reader may be asleep before the task is called, so it must be woken too.
+/// The reader may be asleep before the task is woken, so it must be woken too.
 #[test]
 fn reader_goes_ahead_of_a_task_that_is_never_polled() {
     let readers: [fn(&Map) -> Option<u64>; 2] =
@@ -230,7 +230,7 @@ fn absent_key_is_kept_for_a_loader_that_has_lost_it() {
         .check();
 }
 
-/// The newcomer's entry has a lock of its own, so no later call meets the old line.
+/// The newcomer's entry has a lock of its own, so no later call meets the old queue.
 #[test]
 fn newcomer_that_adds_an_absent_key_wakes_the_task_behind_a_stalled_one() {
     let race = |map: &Map| {

@@ -1,4 +1,4 @@
-//! The way in to a wait: the spins and retries that come before a bucket lock or a line.
+//! The way in to a wait: the spins and retries that come before a bucket lock or a wait queue.
 
 use loom_tests::{PATHS_REACHED, SPINS_LEFT};
 

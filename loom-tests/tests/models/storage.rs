@@ -1,4 +1,4 @@
-//! What a move does besides moving entries: it reads stubs or hashes keys, and frees memory.
+//! What a move does besides moving entries: it reads hash prefixes or hashes keys, and frees memory.
 
 use crate::harness::calls::{add, get, grow, grow_now, insert, iterate, reading, remove, shrink};
 use crate::harness::keys::{FAR, KEY, Level, NEIGHBOURS};
@@ -25,7 +25,7 @@ fn hash_prefix_is_written_before_a_transfer_reads_it() {
         .check();
 }
 
-/// Other models' keys have stubs. These are hashed as they move, while a guard may have one.
+/// Other models' keys have hash prefixes. These are hashed as they move, while a guard may have one.
 #[test]
 fn guard_against_a_transfer_that_hashes() {
     let read = Call::new(|map: &Unprefixed| map.get(&KEY).map(|value| value.get()), reading(KEY));
@@ -37,7 +37,7 @@ fn guard_against_a_transfer_that_hashes() {
         .check();
 }
 
-/// The stray keeps its old shard's slots until its own thread moves it.
+/// The forwarded entry keeps its old shard's slots until its own thread moves it.
 #[test]
 fn slots_outlast_a_guard_in_a_shrink() {
     Model::new(8, &[FAR])
@@ -50,7 +50,7 @@ fn slots_outlast_a_guard_in_a_shrink() {
         .check();
 }
 
-/// A growth under a guard has left a stray, whose node the shrink may free once that is spare.
+/// A growth under a guard has left a forwarded entry, whose node the shrink may free once it is spare.
 #[test]
 fn node_of_a_forwarded_entry_is_freed_beside_a_scan_and_a_writer() {
     for other in [iterate(), add(KEY, 1)] {

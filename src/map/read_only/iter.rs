@@ -14,7 +14,7 @@ pub struct ReadOnlyIter<'a, K, V> {
 }
 
 impl<K, V, S> ReadOnlyView<K, V, S> {
-    /// Each key with its value, in no particular order, but the same one each time.
+    /// Each key with its value, in an arbitrary order that is the same each time.
     ///
     /// ```
     /// let view = iceberg_map::IcebergMap::from([("a", 1)]).into_read_only();

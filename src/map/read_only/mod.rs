@@ -1,4 +1,4 @@
-//! A map that has been built, and is now only read.
+//! A map that is only read, and so needs no locks.
 
 mod iter;
 mod traits;
@@ -33,7 +33,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// Gives up writing, for reads that take no lock.
     ///
     /// The table stays where it is. This ends any resize that is under way, and
-    /// reads all of the table's metadata. It never waits.
+    /// reads all of the table's metadata. It never waits. If the allocator refuses the memory
+    /// that the resize needs, the process aborts.
     ///
     /// ```
     /// let view = iceberg_map::IcebergMap::from([("a", 1)]).into_read_only();

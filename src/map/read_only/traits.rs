@@ -33,7 +33,7 @@ impl<K: Hash + Eq, V: PartialEq, S: BuildHasher> PartialEq for ReadOnlyView<K, V
 
 impl<K: Hash + Eq, V: Eq, S: BuildHasher> Eq for ReadOnlyView<K, V, S> {}
 
-/// It panics if the key is absent.
+/// Indexing panics if the key is absent.
 impl<K: Hash + Eq, V, S: BuildHasher, Q: Hash + Equivalent<K> + ?Sized> Index<&Q>
     for ReadOnlyView<K, V, S>
 {

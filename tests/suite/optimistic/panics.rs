@@ -64,7 +64,7 @@ fn at_every_point(
 /// A way to make a map, and the step from one point to the next.
 type Recipe = (fn() -> PlainMap<Key>, usize);
 
-/// The same, on each of `maps`.
+/// Does what [`at_every_point`] does, on each of `maps`.
 fn at_points_of(
     maps: &[Recipe],
     mut action: impl FnMut(&mut PlainMap<Key>),

@@ -1,4 +1,4 @@
-//! Every call that visits the whole map.
+//! Every call that scans the whole map.
 
 use super::holds::Lock;
 use super::{Item, Map};

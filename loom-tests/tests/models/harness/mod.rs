@@ -127,7 +127,7 @@ impl<M: Subject> Model<M> {
     }
 
     /// Allows `most` of the optional retries in one execution, with which a caller spins before it
-    /// takes a bucket lock or joins a line. There are none otherwise.
+    /// takes a bucket lock or joins a wait queue. There are none otherwise.
     pub fn retries(self, most: usize) -> Self {
         Self { retries: most, ..self.reaches("retry") }
     }
