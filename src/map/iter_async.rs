@@ -32,7 +32,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
         }
         loop {
             let most = (ENTRIES_BETWEEN_YIELDS - self.entries_since_yield) * EMPTY_HOMES_PER_ENTRY;
-            let empty_homes = self.raw().pass_empty(most, &map.hasher);
+            let empty_homes = self.raw().skip_empty(most, &map.hasher);
             self.entries_since_yield += empty_homes / EMPTY_HOMES_PER_ENTRY;
             if self.entries_since_yield < ENTRIES_BETWEEN_YIELDS {
                 self.entries_since_yield += 1;

@@ -14,14 +14,14 @@ fn in_chunks<T: Send>(
     items: impl ParallelIterator<Item = T>,
     insert_batch: impl Fn(std::vec::Drain<'_, T>) + Sync,
 ) {
-    let gather = |mut chunk: Vec<T>, item: T| {
+    let add = |mut chunk: Vec<T>, item: T| {
         chunk.push(item);
         if chunk.len() == CHUNK {
             insert_batch(chunk.drain(..));
         }
         chunk
     };
-    items.fold(Vec::new, gather).for_each(|mut rest| insert_batch(rest.drain(..)));
+    items.fold(Vec::new, add).for_each(|mut rest| insert_batch(rest.drain(..)));
 }
 
 /// Implements `par_extend` and `collect` through a collection's `insert_batch`. `$map` is the path

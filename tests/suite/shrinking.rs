@@ -102,7 +102,7 @@ fn every_kind_of_removal_leaves_a_small_map() {
 #[test]
 fn shrinking_does_a_bounded_amount_of_work_in_any_one_removal() {
     let census = Census::default();
-    let map = census.filled_plainly(60_000);
+    let map = census.filled_with_integers(60_000);
     map.set_auto_shrink(true);
     let hashes = |key| census.count(Event::Hash, || drop(map.remove(&key)));
     let most = (0..60_000).map(hashes).max().unwrap();
@@ -177,7 +177,7 @@ fn a_panic_in_hash_while_shrinking_removes_nothing() {
     ];
     for remove in removals {
         let census = Census::default();
-        let map = census.filled_plainly(1000);
+        let map = census.filled_with_integers(1000);
         map.set_auto_shrink(true);
         let mut panics = 0;
         for key in (0..1000).rev() {

@@ -77,7 +77,7 @@ fn one_of_three_writers_panics() {
 
 /// The sleeper is still listed as waiting for a lock that has passed to another key.
 #[test]
-fn reused_slot_raises_no_alarm() {
+fn reused_slot_raises_no_false_deadlock() {
     let replace_key = Call::new(
         |map: &Map| {
             let Entry::Occupied(entry) = map.entry(KEY.into()) else { unreachable!() };
@@ -127,14 +127,14 @@ fn abandon(map: &Map) {
 fn after_a_failed_load(waiters: &'static [fn(&Map)], rest: fn(&Map)) -> Model {
     let race = Call::invisible(move |_: &Map| {
         let map = Arc::new(Map::holding(2, &[FAR]));
-        let line_up = |&wait: &fn(&Map)| {
+        let queue_up = |&wait: &fn(&Map)| {
             let map = map.clone();
             let waiter = loom::thread::spawn(move || wait(&map));
             loom::thread::yield_now();
             waiter
         };
         let failed = map.entry(KEY.into());
-        let waiters = Vec::from_iter(waiters.iter().map(line_up));
+        let waiters = Vec::from_iter(waiters.iter().map(queue_up));
         drop(failed);
         rest(&map);
         waiters.into_iter().for_each(|waiter| waiter.join().unwrap());
@@ -144,7 +144,7 @@ fn after_a_failed_load(waiters: &'static [fn(&Map)], rest: fn(&Map)) -> Model {
 
 /// The holder of [`FAR`] is second in the queue, and so is not woken.
 #[test]
-fn reused_slot_raises_no_alarm_for_a_sleeper_that_stays_in_queue() {
+fn reused_slot_raises_no_false_deadlock_for_a_sleeper_that_stays_in_queue() {
     let take_its_slot = |map: &Map| {
         let _in_its_slot = map.entry(TWIN.into());
         wait_in_cycle(0, || drop(map.get_mut(&FAR)));

@@ -124,7 +124,7 @@ fn retain_judges_the_value_that_it_removes() {
 
 /// The scan finds its way to a shard that is then emptied for the next table.
 #[test]
-fn pass_does_not_take_a_reused_shard_for_an_empty_one() {
+fn scan_does_not_take_a_reused_shard_for_an_empty_one() {
     Model::new(4, &[key(1, 1)])
         .thread([iterate()])
         .thread([grow()])
@@ -253,7 +253,7 @@ fn two_drains_take_an_entry_once() {
 fn scan_does_not_take_another_homes_forwarded_entry_for_its_own() {
     let ([a, b, noted], [c, d, e, heir, last]) =
         ([1, 2, 3].map(|tag| key(0, tag)), [4, 5, 6, 7, 8].map(|tag| key(1, tag)));
-    let sightings_of_heir = move |map: &Map| {
+    let times_heir_is_seen = move |map: &Map| {
         let mut keys = map.iter().map(|entry| entry.key().get());
         keys.next();
         drop((map.remove(&noted), map.remove(&last)));
@@ -267,7 +267,7 @@ fn scan_does_not_take_another_homes_forwarded_entry_for_its_own() {
         1
     };
     Model::new(4, &[a, b, noted, c, d, e, heir, last])
-        .thread([Call::new(sightings_of_heir, once)])
+        .thread([Call::new(times_heir_is_seen, once)])
         .reaches("listed entry came home")
         .reaches("entry forwarded")
         .check();

@@ -76,7 +76,7 @@ fn sleeper_behind_a_task_that_is_never_polled_hears_of_a_passers_release() {
         let _stalled = Task::start(touch(map));
         drop(guard);
         drop(map.get_mut(&KEY));
-        let passer = map.get_mut(&KEY);
+        let barger = map.get_mut(&KEY);
         let reader = Task::start(read(map));
         drop(passer);
         reader.finish();
@@ -85,12 +85,12 @@ fn sleeper_behind_a_task_that_is_never_polled_hears_of_a_passers_release() {
 }
 
 #[test]
-fn task_that_comes_while_a_passer_has_the_key_is_woken_beside_a_stalled_one() {
+fn task_that_comes_while_a_barger_has_the_key_is_woken_beside_a_stalled_one() {
     let race = Call::invisible(|map: &Map| {
         let guard = map.get_mut(&KEY);
         let _stalled = Task::start(touch(map));
         drop(guard);
-        let passer = map.get_mut(&KEY);
+        let barger = map.get_mut(&KEY);
         let latecomer = Task::start(touch(map));
         drop(passer);
         latecomer.finish();

@@ -54,12 +54,12 @@ fn slots_outlast_a_guard_in_a_shrink() {
 #[test]
 fn node_of_a_forwarded_entry_is_freed_beside_a_scan_and_a_writer() {
     for other in [iterate(), add(KEY, 1)] {
-        let leave_a_stray = Call::invisible(|map: &Map| {
+        let leave_a_forwarded_entry = Call::invisible(|map: &Map| {
             let _held = map.get(&KEY);
             grow_now(map);
         });
         Model::new(1, &[KEY])
-            .after([leave_a_stray])
+            .after([leave_a_forwarded_entry])
             .thread([Call::invisible(|map: &Map| map.shrink_to(5))])
             .thread([other])
             .reaches("node freed")

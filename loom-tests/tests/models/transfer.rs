@@ -160,7 +160,7 @@ fn initialiser_grows_the_map_while_another_entry_waits() {
         .check();
 }
 
-fn make_stray() -> Call {
+fn forward() -> Call {
     Call::invisible(|map: &Map| {
         let _held = map.get(&KEY);
         grow_now(map);
@@ -170,7 +170,7 @@ fn make_stray() -> Call {
 #[test]
 fn lookup_brings_a_forwarded_entry_home_beside_a_writer() {
     Model::new(1, &[KEY])
-        .after([make_stray()])
+        .after([forward()])
         .thread([get(KEY)])
         .thread([add(KEY, 1)])
         .reaches("lookup collected a forwarded entry")
@@ -181,7 +181,7 @@ fn lookup_brings_a_forwarded_entry_home_beside_a_writer() {
 #[test]
 fn lookup_against_a_forwarded_entry_coming_home() {
     Model::new(1, &[KEY])
-        .after([make_stray(), insert(TWIN, 1)])
+        .after([forward(), insert(TWIN, 1)])
         .thread([get(KEY)])
         .thread([remove(TWIN)])
         .reaches("listed entry came home")

@@ -25,7 +25,7 @@ pub(crate) struct Hint {
     size: fn(usize) -> Option<usize>,
     arrived: Statistic,
     /// Whether one of the threads that share the hint is making room.
-    is_in_hand: AtomicBool,
+    is_making_room: AtomicBool,
 }
 
 impl<S: Slot<Key: Hash>> Root<S> {
@@ -37,8 +37,8 @@ impl<S: Slot<Key: Hash>> Root<S> {
         // keeps to standard sizes, whose tables the pool can reuse.
         let size =
             if self.get().is_none() { geometry::exact_homes } else { geometry::standard_homes };
-        let (arrived, is_in_hand) = (Statistic::new(0), AtomicBool::new(false));
-        let hint = Hint { total, len_before: self.len(), size, arrived, is_in_hand };
+        let (arrived, is_making_room) = (Statistic::new(0), AtomicBool::new(false));
+        let hint = Hint { total, len_before: self.len(), size, arrived, is_making_room };
         self.make_room_for(&hint, hasher);
         Some(hint)
     }
@@ -49,9 +49,9 @@ impl<S: Slot<Key: Hash>> Root<S> {
         let (len, capacity) = (self.len(), self.capacity());
         let were_new = len.saturating_sub(hint.len_before) >= arrived - arrived / 16;
         let is_filling = len > capacity - capacity / 8 && hint.total > capacity;
-        if were_new && is_filling && !hint.is_in_hand.swap(true, Relaxed) {
+        if were_new && is_filling && !hint.is_making_room.swap(true, Relaxed) {
             self.make_room_for(hint, hasher);
-            hint.is_in_hand.store(false, Relaxed);
+            hint.is_making_room.store(false, Relaxed);
         }
     }
 

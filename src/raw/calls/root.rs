@@ -3,7 +3,7 @@
 use std::alloc::Layout;
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
-use std::num::NonZeroU64;
+use std::num::NonZeroU32;
 use std::ptr::{self, NonNull};
 
 use crate::TryReserveError::CapacityOverflow;
@@ -13,7 +13,7 @@ use crate::raw::table::geometry;
 use crate::raw::table::kind::Kind;
 use crate::raw::table::ledger::{self, Fallible};
 use crate::raw::table::position::Position;
-use crate::raw::table::shard::Opening;
+use crate::raw::table::shard::Preparation;
 use crate::raw::table::slot::Slot;
 use crate::sync::{self, AcqRel, Acquire, AtomicBool, AtomicPtr, Relaxed, const_fn};
 
@@ -22,8 +22,8 @@ pub(crate) struct Root<S: Slot> {
     core: AtomicPtr<Core>,
     /// Whether removals shrink the table. It is here so that setting it allocates nothing.
     auto_shrink: AtomicBool,
-    /// The multiplier that the user's seed gave, if the map's runs must repeat.
-    fixed_seed: Option<NonZeroU64>,
+    /// A digest of the user's seed, if the map's runs must repeat. At 32 bits it adds nothing to the map's size.
+    fixed_seed: Option<NonZeroU32>,
     /// Invariant in `S`. Each map says for itself when it is `Send` and `Sync`.
     _slots: PhantomData<*mut S>,
 }
@@ -33,7 +33,7 @@ impl<S: Slot> Root<S> {
         /// A table with no memory yet. With a `seed`, one thread's calls give the same results in every run.
         pub(in crate::raw) fn new(seed: Option<u64>) -> Self {
             let fixed_seed = match seed {
-                Some(seed) => NonZeroU64::new(Position::multiplier_of(seed)),
+                Some(seed) => NonZeroU32::new(Position::multiplier_of(seed) as u32),
                 None => None,
             };
             let (core, auto_shrink) = (AtomicPtr::new(ptr::null_mut()), AtomicBool::new(false));
@@ -66,15 +66,15 @@ impl<S: Slot> Root<S> {
         &self,
         homes: usize,
         multiplier: u64,
-        opening: Opening,
+        preparation: Preparation,
     ) -> Fallible<&Core> {
-        allocate(&self.core, S::KIND, (homes, opening), (multiplier, self.fixed_seed.is_some()))
+        allocate(&self.core, S::KIND, (homes, preparation), (multiplier, self.fixed_seed.is_some()))
     }
 
     /// Gives an empty map the table that fits `entries` exactly.
     fn allocate_for(&self, entries: usize) -> Fallible<&Core> {
         let homes = geometry::exact_homes(entries).ok_or(CapacityOverflow)?;
-        self.allocate(homes, multiplier(self.fixed_seed), Opening::Ahead)
+        self.allocate(homes, multiplier(self.fixed_seed), Preparation::Ahead)
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -204,24 +204,24 @@ impl Drop for OwnedCore {
     }
 }
 
-fn multiplier(fixed_seed: Option<NonZeroU64>) -> u64 {
-    fixed_seed.map_or_else(|| Position::multiplier_of(sync::random()), NonZeroU64::get)
+fn multiplier(fixed_seed: Option<NonZeroU32>) -> u64 {
+    Position::multiplier_of(fixed_seed.map_or_else(sync::random, |seed| seed.get().into()))
 }
 
 #[cold]
 fn allocate_least<'a>(
     root: &'a AtomicPtr<Core>,
     kind: &'static Kind,
-    fixed_seed: Option<NonZeroU64>,
+    fixed_seed: Option<NonZeroU32>,
 ) -> &'a Core {
     let seed = (multiplier(fixed_seed), fixed_seed.is_some());
-    allocate(root, kind, (1, Opening::Ahead), seed).unwrap_or_else(|error| error.abort())
+    allocate(root, kind, (1, Preparation::Ahead), seed).unwrap_or_else(|error| error.abort())
 }
 
 fn allocate<'a>(
     root: &'a AtomicPtr<Core>,
     kind: &'static Kind,
-    (homes, opening): (usize, Opening),
+    (homes, preparation): (usize, Preparation),
     (multiplier, is_repeatable): (u64, bool),
 ) -> Fallible<&'a Core> {
     let memory = ledger::allocate(Layout::new::<Core>())?;
@@ -230,7 +230,7 @@ fn allocate<'a>(
     // Unless `open` failed, `root` then points to a core that lives as long as the root does.
     unsafe {
         memory.write(Core::new(kind, multiplier, is_repeatable));
-        let opened = memory.as_ref().open(homes, opening);
+        let opened = memory.as_ref().open(homes, preparation);
         if opened.is_err() || install().is_err() {
             free(memory);
         }

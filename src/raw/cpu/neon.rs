@@ -19,7 +19,7 @@ pub(super) fn matching(words: [u64; 4], fourfold: u32) -> u32 {
     let byte = fourfold as u8;
     // SAFETY: this module is compiled only with NEON, and these work on registers alone.
     let half = |first: usize| unsafe { vceqq_u8(vector(&words[first..]), vdupq_n_u8(byte)) };
-    gather(half(0), half(2))
+    pack(half(0), half(2))
 }
 
 #[inline]
@@ -31,7 +31,7 @@ pub(super) fn within(words: [u64; 8], low: u16, extra: u8) -> u32 {
     };
     // SAFETY: this module is compiled only with NEON, and these work on registers alone.
     let half = |first: usize| unsafe { vcombine_u8(quarter(first), quarter(first + 2)) };
-    gather(half(0), half(4))
+    pack(half(0), half(4))
 }
 
 /// The first two of `words`, as one vector.
@@ -43,7 +43,7 @@ fn vector(words: &[u64]) -> uint8x16_t {
 
 /// Packs 32 bytes, each all ones or all zeros, into a bit each.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
-fn gather(low: uint8x16_t, high: uint8x16_t) -> u32 {
+fn pack(low: uint8x16_t, high: uint8x16_t) -> u32 {
     let weights = vector(&[BIT_OF_EACH_BYTE; 2]);
     // SAFETY: this module is compiled only with NEON, and these work on registers alone.
     unsafe {

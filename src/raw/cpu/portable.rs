@@ -4,7 +4,7 @@ const LOW_BITS: u64 = 0x0101_0101_0101_0101;
 const LOW_SEVENS: u64 = 0x7F * LOW_BITS;
 
 /// Multiplying by this packs the low bit of each byte into the top byte.
-const GATHER: u64 = 0x0102_0408_1020_4080;
+const PACK: u64 = 0x0102_0408_1020_4080;
 
 #[inline]
 pub(super) fn matching(words: [u64; 4], fourfold: u32) -> u32 {
@@ -13,7 +13,7 @@ pub(super) fn matching(words: [u64; 4], fourfold: u32) -> u32 {
         let difference = word ^ (u64::from(byte) * LOW_BITS);
         // The sum carries into a byte's top bit unless its low seven are zero.
         let equal = !(((difference & LOW_SEVENS) + LOW_SEVENS) | difference | LOW_SEVENS);
-        ((equal >> 7).wrapping_mul(GATHER) >> 56) as u8
+        ((equal >> 7).wrapping_mul(PACK) >> 56) as u8
     }))
 }
 

@@ -136,6 +136,7 @@ impl<'a> Home<'a> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn new(core: &'a Core, route: Route<'a>, mut guard: BucketGuard<'a>) -> Self {
         if guard.has(Flag::Biased) {
+            // A copy of the route, so that the original need not leave its registers for this rare call.
             Self::count_announced_readers(core, route.of_kind(route.kind));
             guard.set(Flag::Biased, false);
         }

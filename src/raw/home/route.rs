@@ -132,7 +132,7 @@ impl<'a> Route<'a> {
 
     /// The homes of a table of `homes` that share positions with this one.
     #[inline]
-    pub fn heirs(&self, homes: usize) -> std::ops::Range<usize> {
+    pub fn new_homes_in(&self, homes: usize) -> std::ops::Range<usize> {
         if (homes | self.homes) <= u32::MAX as usize {
             // Small tables get their range with no division of 128 bits.
             let (home, old, new) = (self.home as u64, self.homes as u64, homes as u64);

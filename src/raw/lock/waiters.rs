@@ -131,7 +131,7 @@ impl Waiters {
         let mut surplus = self.surplus_readers.lock();
         let surplus = surplus.get_or_insert_default();
         let readers =
-            surplus.get_mut(&lock.address()).expect("a spilled reader is in the side table");
+            surplus.get_mut(&lock.address()).expect("a surplus reader is in the side table");
         *readers -= 1;
         if *readers > 0 {
             return MustWake(false);

@@ -129,10 +129,10 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
         hasher: &impl BuildHasher,
     ) -> Option<Option<G>> {
         let outcome = block_for(Duration::ZERO, |turn| self.attempt_next(hasher, turn));
-        self.pass_if_held(outcome)
+        self.skip_if_held(outcome)
     }
 
-    fn pass_if_held<G>(&mut self, outcome: Option<Option<G>>) -> Option<Option<G>> {
+    fn skip_if_held<G>(&mut self, outcome: Option<Option<G>>) -> Option<Option<G>> {
         if outcome.is_none() {
             self.skip();
         }
@@ -156,8 +156,8 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
     }
 
     /// Skips up to `most` empty segments that come next, and returns how many.
-    pub(crate) fn pass_empty(&mut self, most: usize, hasher: &impl BuildHasher) -> usize {
-        self.0.as_mut().map_or(0, |cursor| cursor.pass_empty(most, rehash::<Pair<K, V>, _>(hasher)))
+    pub(crate) fn skip_empty(&mut self, most: usize, hasher: &impl BuildHasher) -> usize {
+        self.0.as_mut().map_or(0, |cursor| cursor.skip_empty(most, rehash::<Pair<K, V>, _>(hasher)))
     }
 
     /// Does what [`Self::try_next`] does, but barges past a key's waiters to read it.
@@ -166,7 +166,7 @@ impl<'a, K: Hash, V> RawIter<'a, K, V> {
         hasher: &impl BuildHasher,
     ) -> Option<Option<ReadGuard<'a, K, V, ThisThread>>> {
         let outcome = glance(|turn| self.attempt_next(hasher, turn));
-        self.pass_if_held(outcome)
+        self.skip_if_held(outcome)
     }
 
     /// Removes the entry just yielded, without a search for it.

@@ -64,7 +64,7 @@ struct Collector<'a> {
 }
 
 impl<'a> Collector<'a> {
-    fn gather(&mut self, scan: Scan, rehash: &dyn Rehash) {
+    fn collect(&mut self, scan: Scan, rehash: &dyn Rehash) {
         let mut cursor = Cursor::new(self.core, scan, Loads::Ignore);
         while let Some(held) = cursor.next_quickly().or_else(|| self.next(&mut cursor, rehash)) {
             let Held::<Shared<'a>> { slot, hold, .. } = held;
@@ -115,12 +115,12 @@ impl<K: Hash, V> RawMap<K, V> {
             let holds = Bulk::new(&core.waiters, len.min(scan.homes() + len / 20));
             let mut collector =
                 Collector { core, holds, given_up: BTreeSet::new(), patience: Patience::FIRST };
-            collector.gather(scan, rehash);
+            collector.collect(scan, rehash);
             while !collector.given_up.is_empty() {
                 collector.patience.begin_round();
                 for segment in collector.given_up.clone() {
                     collector.given_up.remove(&segment);
-                    collector.gather(scan.only(segment), rehash);
+                    collector.collect(scan.only(segment), rehash);
                 }
             }
             collector.holds.lend(|loans| {

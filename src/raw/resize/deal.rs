@@ -48,7 +48,7 @@ impl<'a> Destination<'a> {
 
     /// Sets the tags of the entries that the home was dealt, which makes them its own, and unlocks it.
     #[inline]
-    pub(super) fn settle(&mut self) {
+    pub(super) fn publish(&mut self) {
         self.home.as_ref().inspect(|home| home.bucket().fill_all(&self.tags));
         (self.vacant, self.home) = (SlotSet::default(), None);
     }

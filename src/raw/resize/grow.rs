@@ -9,7 +9,7 @@ use crate::raw::table::directory::Table;
 use crate::raw::table::geometry;
 use crate::raw::table::ledger::Fallible;
 use crate::raw::table::position::Position;
-use crate::raw::table::shard::Opening;
+use crate::raw::table::shard::Preparation;
 use crate::sync::{MODELLED, Relaxed, reached};
 
 /// Whether the insert of a new key here should first call [`grow_a_little`].
@@ -135,7 +135,9 @@ pub(in crate::raw) fn reserve<'a>(
         match &supply {
             _ if table.capacity() >= entries => return Ok(blocker),
             None if only_supplier.is_none() => only_supplier = Some(core.reserve_lock.lock()),
-            None => supply = Some(core.pool.supply(homes, table.cells().len(), Opening::Ahead)?),
+            None => {
+                supply = Some(core.pool.supply(homes, table.cells().len(), Preparation::Ahead)?)
+            }
             Some(supply) => start(core, table, homes, Some(supply))?,
         }
     }

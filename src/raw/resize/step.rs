@@ -29,7 +29,7 @@ const PIECE_BYTES: usize = if MODELLED { 160 } else { 256 << 10 };
 const HOMES_PER_INSERT: usize = 8;
 
 /// Of other calls that leave their fast path in a resize, one in this many takes a step.
-const PASSERS_PER_STEP: usize = if MODELLED { 8 } else { 32 };
+const OTHER_CALLS_PER_STEP: usize = if MODELLED { 8 } else { 32 };
 
 /// A table has one bookmark for this many shards, which bounds the share of it that is half moved.
 const SHARDS_PER_BOOKMARK: usize = if MODELLED { 1 } else { 16 };
@@ -47,7 +47,7 @@ pub(super) fn inserts_per_step(kind: &Kind) -> usize {
 
 /// Whether a call that adds no key should take a step.
 pub(in crate::raw) fn is_due_in_passing(core: &Core) -> bool {
-    core.resizing.load(Relaxed) && one_in(core, PASSERS_PER_STEP)
+    core.resizing.load(Relaxed) && one_in(core, OTHER_CALLS_PER_STEP)
 }
 
 /// Takes a step now and then, so that a resize ends even if inserts stop.
@@ -60,7 +60,7 @@ pub(in crate::raw) fn help_in_passing(core: &Core, hash: &dyn Rehash) {
 
 #[cold]
 fn help_by_chance(core: &Core, hash: &dyn Rehash) {
-    if one_in(core, PASSERS_PER_STEP) && help(core, hash) {
+    if one_in(core, OTHER_CALLS_PER_STEP) && help(core, hash) {
         reached("helped in passing");
     }
 }
@@ -97,18 +97,18 @@ fn next_batch_in_order(core: &Core, table: &Table) -> Fallible<Option<Range<usiz
         let first = turn % table.homes.div_ceil(length) * length;
         first..table.homes.min(first + length)
     };
-    if zero_a_piece(core, table, || homes_of(table.cursor.load(Relaxed)))? {
+    if zero_a_piece(core, table, || homes_of(table.batches_taken.load(Relaxed)))? {
         return Ok(None);
     }
-    Ok(Some(homes_of(table.cursor.fetch_add(1, Relaxed))))
+    Ok(Some(homes_of(table.batches_taken.fetch_add(1, Relaxed))))
 }
 
 /// The next batch of a large table, or `None` if the step was spent zeroing a piece.
 ///
 /// Such a table is handed out by the shard, with a few open at once. A thread keeps to one *bookmark*,
-/// and so to one shard, which then stays in its processor's cache. `table.cursor` passes a shard only
+/// and so to one shard, which then stays in its processor's cache. `table.batches_taken` passes a shard only
 /// once a bookmark is in it, so a race may open a shard twice but skips none. What a bookmark's
-/// threads leave is handed out again when `table.cursor` comes round.
+/// threads leave is handed out again when `table.batches_taken` comes round.
 fn next_batch_in_shard(
     core: &Core,
     table: &Table,
@@ -118,7 +118,7 @@ fn next_batch_in_shard(
         let marked = bookmark.load(Relaxed);
         let shard = table.cells().get(marked / SHARD_HOMES).and_then(|cell| cell.shard());
         let is_spent = marked % SHARD_HOMES == 0 || shard.is_none();
-        let turn = is_spent.then(|| table.cursor.load(Relaxed));
+        let turn = is_spent.then(|| table.batches_taken.load(Relaxed));
         let first = turn.map_or(marked, |turn| turn % table.cells().len() * SHARD_HOMES);
         let homes = first..first + batch(table.kind);
         if zero_a_piece(core, table, || homes.clone())? {
@@ -126,7 +126,9 @@ fn next_batch_in_shard(
         }
         if bookmark.compare_exchange(marked, homes.end, Relaxed, Relaxed).is_ok() {
             match turn {
-                Some(turn) => _ = table.cursor.compare_exchange(turn, turn + 1, Relaxed, Relaxed),
+                Some(turn) => {
+                    _ = table.batches_taken.compare_exchange(turn, turn + 1, Relaxed, Relaxed)
+                }
                 None => reached("shard taken up again"),
             }
             return Ok(Some(homes));

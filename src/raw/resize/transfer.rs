@@ -124,17 +124,17 @@ impl<'a> Mover<'a> {
 
     /// Deals the entries of `old` to new frontyards. If `Hash` panics, dropping the mover unlocks those.
     fn deal(&mut self, old: &Home<'a>, next: &'a Table) {
-        let (sites, heirs) = (old.sites(TagClass::ANY), old.route.heirs(next.homes));
+        let (sites, new_homes) = (old.sites(TagClass::ANY), old.route.new_homes_in(next.homes));
         (self.deal.seed, self.deal.new_homes, self.deal.first) =
-            (self.core.seed, next.homes, heirs.start);
+            (self.core.seed, next.homes, new_homes.start);
         if !sites.is_empty() && !old.guard.has(Flag::Pinned) {
-            for (destination, number) in self.deal.destinations.iter_mut().zip(heirs) {
+            for (destination, number) in self.deal.destinations.iter_mut().zip(new_homes) {
                 destination.join(lock_new(self.core, next, number));
             }
         }
         // SAFETY: the hasher is the map's, and the sites are the old home's.
         unsafe { self.hash.deal(old, sites, &mut self.deal) };
-        self.deal.destinations.iter_mut().for_each(Destination::settle);
+        self.deal.destinations.iter_mut().for_each(Destination::publish);
     }
 
     /// Moves an entry that the deal left, or forwards it if a guard, a waiter or an iterator needs it.

@@ -9,15 +9,15 @@ use crate::raw::resize::{self, Rehash};
 use crate::raw::state::{Change, Core};
 use crate::raw::table::geometry;
 use crate::raw::table::position::Position;
-use crate::raw::table::shard::Opening;
+use crate::raw::table::shard::Preparation;
 use crate::raw::table::slot::{Entry, Slot, SlotRef};
 
 /// A table that nobody else has yet, with the seed of its original.
 pub(in crate::raw) struct TableCopy<'a>(&'a Core);
 
 /// A home of the original, and the same home of its copy.
-pub(in crate::raw) struct HomeCopy<'table_copy, 'a, 'o> {
-    table_copy: &'table_copy mut TableCopy<'a>,
+pub(in crate::raw) struct HomeCopy<'copy, 'a, 'o> {
+    table_copy: &'copy mut TableCopy<'a>,
     original: Route<'o>,
     /// `None` if the tables differ in size.
     route: Option<Route<'a>>,
@@ -31,7 +31,7 @@ impl<S: Slot> Root<S> {
         if let Some(core) = self.get().filter(|_| !scan.is_over()) {
             let least = geometry::exact_homes(self.len()).unwrap_or(scan.homes());
             let homes = if least > scan.homes() / 3 { scan.homes() } else { least };
-            copy.allocate(homes, core.seed, Opening::Piece(usize::MAX))
+            copy.allocate(homes, core.seed, Preparation::Piece(usize::MAX))
                 .unwrap_or_else(|error| error.panic());
         }
         copy
@@ -117,7 +117,7 @@ impl<'a, 'o> HomeCopy<'_, 'a, 'o> {
             position
                 .zip(self.route)
                 .into_iter()
-                .for_each(|(at, home_copy)| home_copy.of_kind(S::KIND).note_position(slot, at));
+                .for_each(|(at, route)| route.of_kind(S::KIND).note_position(slot, at));
         }
         if S::READ_UNLOCKED {
             slot.lock.set_second_tag(source.lock.second_tag());
@@ -134,9 +134,9 @@ impl<'a, 'o> HomeCopy<'_, 'a, 'o> {
                 Some(route.front_slot(index))
             }
             Site::Back(lane) => {
-                let home_copy = route.backyard()?.try_take(lane.number, tag)?;
+                let lane = route.backyard()?.try_take(lane.number, tag)?;
                 route.bucket().add_to_filter(tag);
-                Some(home_copy.slot(route.kind))
+                Some(lane.slot(route.kind))
             }
             _ => None,
         }

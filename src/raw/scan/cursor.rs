@@ -76,18 +76,18 @@ impl<'a> Cursor<'a> {
     }
 
     /// Skips up to `most` empty segments if the cursor has finished with its home, and returns how many.
-    pub fn pass_empty(&mut self, most: usize, hash: &dyn Rehash) -> usize {
+    pub fn skip_empty(&mut self, most: usize, hash: &dyn Rehash) -> usize {
         if let Some(nodes) = self.pinned.as_mut().and_then(|pinned| pinned.nodes.as_mut()) {
             // Only a look for the next node shows that the last has gone.
             nodes.next(self.core);
         }
         let is_between_homes = self.pinned.as_ref().is_none_or(PinnedHome::is_over);
-        if is_between_homes { self.scan.pass_empty(self.core, most, hash) } else { 0 }
+        if is_between_homes { self.scan.skip_empty(self.core, most, hash) } else { 0 }
     }
 
     /// Goes past the entry for which the last attempt was busy.
     pub fn skip(&mut self) {
-        self.pinned.iter_mut().for_each(PinnedHome::pass_site);
+        self.pinned.iter_mut().for_each(PinnedHome::skip_site);
     }
 
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
@@ -197,7 +197,7 @@ impl<'a> PinnedHome<'a> {
             let (found, position) = if let Some(number) = self.sites.first_from(self.first_site) {
                 let site = self.route.site(number);
                 if let Some(held) = self.hold(self.route.slot(site)) {
-                    self.pass_site();
+                    self.skip_site();
                     return Ok(Some(held));
                 }
                 let found = match self.catch_up() {
@@ -218,14 +218,14 @@ impl<'a> PinnedHome<'a> {
                 }
                 _ => None,
             };
-            self.pass_site();
+            self.skip_site();
             if held.is_some() {
                 return Ok(held);
             }
         }
     }
 
-    fn pass_site(&mut self) {
+    fn skip_site(&mut self) {
         match self.sites.first_from(self.first_site) {
             Some(number) => self.sites.remove(number),
             None => self.nodes.iter_mut().for_each(PinnedNodes::pass),

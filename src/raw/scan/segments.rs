@@ -346,7 +346,7 @@ impl Scan {
             if !home.route.bucket().tags().may_have_any(self.class) && home.is_unchanged() {
                 reached("empty home passed");
                 self.progress = Progress::Done;
-                self.pass_empty(core, usize::MAX, hash);
+                self.skip_empty(core, usize::MAX, hash);
                 return None;
             }
             if let Some(locked) = core.lock_route(home.route) {
@@ -361,7 +361,7 @@ impl Scan {
     /// Skips up to `most` empty segments with no lock, and returns how many. A sparse table is
     /// mostly those, so the loop is kept to a few instructions, and checks the generation once.
     #[inline(never)]
-    pub(super) fn pass_empty(&mut self, core: &Core, most: usize, hash: &dyn Rehash) -> usize {
+    pub(super) fn skip_empty(&mut self, core: &Core, most: usize, hash: &dyn Rehash) -> usize {
         let (generation, table) = (core.generation.load(Acquire), core.current());
         let (mut ahead, mut passed) = (*self, 0);
         // While the table has a next one, each segment's resize must be finished first, so none is

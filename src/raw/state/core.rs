@@ -11,7 +11,7 @@ use crate::raw::table::ledger::Fallible;
 use crate::raw::table::overflow::{Node, Spare};
 use crate::raw::table::pool::Pool;
 use crate::raw::table::position::Position;
-use crate::raw::table::shard::Opening;
+use crate::raw::table::shard::Preparation;
 use crate::sync::{
     Acquire, AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, MODELLED, Mutex, Relaxed,
 };
@@ -86,8 +86,8 @@ impl Core {
     }
 
     /// Gives a new core its first table, of `homes`.
-    pub fn open(&self, homes: usize, opening: Opening) -> Fallible<()> {
-        let supply = self.pool.supply(homes, 0, opening)?;
+    pub fn open(&self, homes: usize, preparation: Preparation) -> Fallible<()> {
+        let supply = self.pool.supply(homes, 0, preparation)?;
         let table = self.new_table(homes)?;
         supply.install(table, 0);
         self.current.store(ptr::from_ref(table).cast_mut(), Relaxed);

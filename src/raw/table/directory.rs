@@ -58,7 +58,7 @@ pub(in crate::raw) struct Table {
     /// The table that this one is moving to.
     next: AtomicPtr<Self>,
     /// Counts the batches, or in a large table the shards, that a resize has handed out to movers.
-    pub cursor: AtomicUsize,
+    pub batches_taken: AtomicUsize,
     pub next_owned: *mut Self,
 }
 
@@ -91,7 +91,7 @@ impl Table {
 
                 width: Position::first_of(1, homes).0,
                 next: AtomicPtr::new(ptr::null_mut()),
-                cursor: AtomicUsize::new(0),
+                batches_taken: AtomicUsize::new(0),
 
                 next_owned,
             });
@@ -157,7 +157,7 @@ impl Table {
 
     pub fn set_next(&self, next: Option<&Self>) {
         if next.is_some() {
-            self.cursor.store(0, Relaxed);
+            self.batches_taken.store(0, Relaxed);
         }
         self.next.store(next.map_or(ptr::null(), ptr::from_ref).cast_mut(), Release);
     }

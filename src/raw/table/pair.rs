@@ -117,7 +117,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn keys_behind_a_pointer_get_prefixes_and_plain_ones_do_not() {
+    fn keys_behind_a_pointer_get_prefixes_and_inline_ones_do_not() {
         assert!(is_slow_to_hash::<String>() && is_slow_to_hash::<Arc<str>>());
         assert!(is_slow_to_hash::<&str>() && is_slow_to_hash::<(u32, Vec<u8>)>());
         assert!(!is_slow_to_hash::<u64>() && !is_slow_to_hash::<std::num::NonZeroU64>());

@@ -10,7 +10,7 @@ use super::geometry::SHARD_HOMES;
 use super::kind::Kind;
 use super::ledger::{self, Fallible, Ledger, Pages};
 use super::nodes::Nodes;
-use super::shard::{Header, Opening, Shard};
+use super::shard::{Header, Preparation, Shard};
 use crate::TryReserveError::CapacityOverflow;
 use crate::sync::{AtomicPtr, Mutex, Relaxed, reached};
 
@@ -138,7 +138,12 @@ impl Pool {
 
     /// The shards that a table of `homes` needs, beside those that it will reuse of the old table's
     /// `old` shards. This holds no lock for long, so others can resize the table meanwhile.
-    pub fn supply(&self, homes: usize, old: usize, opening: Opening) -> Fallible<Supply<'_>> {
+    pub fn supply(
+        &self,
+        homes: usize,
+        old: usize,
+        preparation: Preparation,
+    ) -> Fallible<Supply<'_>> {
         let count = homes.div_ceil(SHARD_HOMES).saturating_sub(old.saturating_sub(1));
         if count > 1 {
             let bytes = Shard::bytes(self.kind, SHARD_HOMES)?.checked_mul(count);
@@ -147,7 +152,7 @@ impl Pool {
         let supply = Supply { pool: self, shards: ShardStack::new() };
         for _ in 0..count {
             let shard = self.unused_shard(homes.min(SHARD_HOMES))?;
-            let opened = shard.open(&self.ledger, opening);
+            let opened = shard.open(&self.ledger, preparation);
             opened.inspect_err(|_| self.shelve(&self.stock.lock(), shard))?;
             supply.shards.push(shard);
         }
@@ -164,7 +169,7 @@ impl Pool {
     #[cold]
     pub fn fill_by_piece(&self, cell: &ShardCell, table: &Table, piece: usize) -> Fallible<()> {
         let shard = self.unused_shard(table.shard_homes())?;
-        let opened = shard.open(&self.ledger, Opening::Piece(piece));
+        let opened = shard.open(&self.ledger, Preparation::Piece(piece));
         let stock = self.stock.lock();
         if opened == Ok(true) && cell.shard().is_none() {
             cell.install(shard);

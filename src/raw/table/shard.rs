@@ -49,7 +49,7 @@ pub(in crate::raw) struct Shard(NonNull<Header>);
 
 /// How much of a shard to prepare.
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::raw) enum Opening {
+pub(in crate::raw) enum Preparation {
     /// At most this many slots, which are about to be filled.
     Piece(usize),
     /// All the slots, touching as few pages as possible, as entries may never come.
@@ -132,22 +132,22 @@ impl Shard {
 
     /// Prepares some slots of a new or spare shard, and returns whether it is now ready for a
     /// table. The caller has it to itself.
-    pub(super) fn open(self, ledger: &Ledger, opening: Opening) -> Fallible<bool> {
+    pub(super) fn open(self, ledger: &Ledger, preparation: Preparation) -> Fallible<bool> {
         let (header, homes, kind) = (self.header(), self.homes(), self.header().kind);
         let (count, size, mut zeroed) = (shard_slots(homes), kind.size(), 0..0);
         if self.slots().is_null() {
             let slots = ledger.allocate::<AnySlot>(Self::slots_layout(kind, homes)?)?;
             header.slots.store(slots.as_ptr(), Relaxed);
-            if kind.read_unlocked && opening == Opening::Ahead && size > 0 {
+            if kind.read_unlocked && preparation == Preparation::Ahead && size > 0 {
                 // SAFETY: the block is fresh. Any initialised bytes are a prepared slot of this kind.
                 let bytes = unsafe { sync::discard_pages(slots.cast(), count * size) };
                 zeroed = bytes.start.div_ceil(size)..bytes.end / size;
             }
         }
         let (slots, first) = (self.slots(), header.prepared.get() as usize);
-        let end = match opening {
-            Opening::Piece(most) => first.saturating_add(most).min(count),
-            Opening::Ahead => count,
+        let end = match preparation {
+            Preparation::Piece(most) => first.saturating_add(most).min(count),
+            Preparation::Ahead => count,
         };
         for run in [first..zeroed.start, first.max(zeroed.start).max(zeroed.end)..end] {
             // SAFETY: the run is within the arrays, and no table has had these slots, so nobody reads them.

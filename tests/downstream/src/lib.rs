@@ -164,7 +164,9 @@ pub fn tasks(map: &Map) {
 pub fn batch(map: &Map) {
     map.get_batch(&[large(0)], |_, value| assert_eq!(value, Some(&large(0))));
     grow_by(|map, key| map.insert_batch([(large(key), large(key))]));
-    grow_by(|map, key| map.entry_batch([(large(key), key)], |entry, key| _ = entry.insert(large(key))));
+    grow_by(|map, key| {
+        map.entry_batch([(large(key), key)], |entry, key| _ = entry.insert(large(key)))
+    });
 }
 
 pub fn scan(map: &Map) {

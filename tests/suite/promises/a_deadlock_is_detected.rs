@@ -12,7 +12,7 @@ use crate::support::threads::{Task, block_on, deadline, in_parallel, join, pause
 use crate::support::{contents, filled, forget, identities, panic_message, sorted};
 
 #[track_caller]
-fn assert_named<R>(action: impl FnOnce() -> R) {
+fn assert_detected<R>(action: impl FnOnce() -> R) {
     let message = panic_message(action);
     assert!(
         message.starts_with("deadlock")
@@ -35,7 +35,7 @@ fn every_blocking_call_on_a_key_that_the_thread_holds_panics() {
             hold.during(&map, key, || {
                 for call in Call::ALL {
                     if call.waiting() == Waiting::Blocks && hold.lock().stops(call.effect()) {
-                        assert_named(|| call.apply(&map, key, 1000));
+                        assert_detected(|| call.apply(&map, key, 1000));
                     }
                 }
             });
@@ -50,7 +50,7 @@ fn every_whole_map_call_that_meets_such_a_key_panics() {
     for hold in owned_holds() {
         for sweep in Sweep::ALL.into_iter().filter(|sweep| sweep.waits_for(hold.lock())) {
             let map = filled(Hashing::Good, 100);
-            hold.during(&map, 5, || assert_named(|| sweep.run(&map, &mut |_| {})));
+            hold.during(&map, 5, || assert_detected(|| sweep.run(&map, &mut |_| {})));
             assert_eq!(contents(&map).get(&5), Some(&5), "{sweep:?} against {hold:?}");
         }
     }
@@ -67,8 +67,8 @@ fn it_is_detected_among_many_guards_and_after_growth() {
         if key % 3 == 0 {
             assert_eq!(map.insert(key, key), Some(key));
         } else {
-            assert_named(|| map.insert(key, 0));
-            assert_named(|| map.get_disjoint_mut([&0, &key]));
+            assert_detected(|| map.insert(key, 0));
+            assert_detected(|| map.get_disjoint_mut([&0, &key]));
         }
     }
 }
@@ -80,7 +80,7 @@ fn it_is_detected_for_a_hot_key_and_for_the_last_of_many_reads() {
     assert!((0..2000).all(|_| map.get(&5).is_some()));
     let mut guards = Vec::from_iter((0..200).map(|_| map.get(&5).unwrap()));
     while !guards.is_empty() {
-        assert_named(|| map.remove(&5));
+        assert_detected(|| map.remove(&5));
         guards.swap_remove(0);
     }
     assert_eq!(map.remove(&5), Some((5, 5)));
@@ -90,7 +90,7 @@ fn it_is_detected_for_a_hot_key_and_for_the_last_of_many_reads() {
 fn a_recursive_initialiser_that_needs_its_own_key_panics_and_frees_it() {
     let _deadline = deadline();
     let map = filled(Hashing::Good, 0);
-    assert_named(|| map.get_or_insert_with(1, || *map.get_or_insert_with(1, || 2)));
+    assert_detected(|| map.get_or_insert_with(1, || *map.get_or_insert_with(1, || 2)));
     assert_eq!(*map.get_or_insert_with(1, || 3), 3);
 }
 

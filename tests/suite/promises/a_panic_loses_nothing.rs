@@ -141,7 +141,7 @@ fn in_any_whole_map_call() {
 fn in_a_resize_that_hashes() {
     for n in (0..700).step_by(7) {
         let census = Census::default();
-        let map = census.filled_plainly(220);
+        let map = census.filled_with_integers(220);
         census.panic_at(Event::Hash, n);
         let resize = || {
             let _held = map.get_mut(&3);

@@ -29,7 +29,8 @@ fn it_waits_for_no_bucket_lock_and_no_resize() {
     // The thread stops in a comparison under a bucket lock, or in the hashing of a transfer.
     for (event, n) in [(Event::Eq, 0), (Event::Hash, 5)] {
         let census = Census::default();
-        let (compared, moved) = (census.filled(Hashing::Constant, 10), census.filled_plainly(10));
+        let (compared, moved) =
+            (census.filled(Hashing::Constant, 10), census.filled_with_integers(10));
         let ((entered, is_inside), (release, released)) = (mpsc::channel(), mpsc::channel::<()>());
         census.at(event, n, move || {
             entered.send(()).unwrap();

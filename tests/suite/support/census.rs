@@ -66,7 +66,7 @@ impl Census {
     }
 
     /// A map of `len` tracked values under `u64` keys, which a resize must hash. The hasher notes each.
-    pub fn filled_plainly(&self, len: u64) -> Rehashed {
+    pub fn filled_with_integers(&self, len: u64) -> Rehashed {
         let map = Rehashed::with_hasher(self.clone());
         (0..len).for_each(|key| assert!(map.insert(key, self.item(key)).is_none()));
         map

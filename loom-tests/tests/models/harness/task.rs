@@ -65,7 +65,7 @@ impl<F: Future> Task<F> {
     /// Frees the key that it waits for, and polls it while `take` has that again. Then frees that.
     pub fn make_it_lose<G, H>(&mut self, held: G, take: impl FnOnce() -> H) {
         drop(held);
-        let _passer = take();
+        let _barger = take();
         self.poll();
     }
 

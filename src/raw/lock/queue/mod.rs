@@ -313,7 +313,7 @@ impl WaitQueue {
     }
 
     /// Moves the queue to another lock or to none, and tells its sleeping threads what they wait for.
-    fn stand_at(&mut self, lock: Option<&KeyLock>, name: u64) {
+    fn move_to_lock(&mut self, lock: Option<&KeyLock>, name: u64) {
         (self.lock, self.name) = (lock.map(NonNull::from), name);
         self.waiting.parked_threads().for_each(|parked| parked.set_wanted(name));
     }

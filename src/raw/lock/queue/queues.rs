@@ -59,16 +59,16 @@ impl WaitQueues {
     }
 
     fn queue(&mut self, id: QueueId) -> &mut WaitQueue {
-        self.queues.get_mut(&id).expect("a line stands while it has a member")
+        self.queues.get_mut(&id).expect("a queue exists while it has a member")
     }
 
-    fn take_down(&mut self, id: QueueId) -> WaitQueue {
-        let queue = self.queues.remove(&id).expect("a line stands while it has a member");
+    fn unregister(&mut self, id: QueueId) -> WaitQueue {
+        let queue = self.queues.remove(&id).expect("a queue exists while it has a member");
         self.spots.remove(&(Spot::of(queue.lock(), queue.position), id));
         queue
     }
 
-    fn put_up(&mut self, id: QueueId, queue: WaitQueue) {
+    fn register(&mut self, id: QueueId, queue: WaitQueue) {
         self.spots.insert((Spot::of(queue.lock(), queue.position), id));
         self.queues.insert(id, queue);
     }
@@ -79,7 +79,7 @@ impl WaitQueues {
         let queue = self.queue(id);
         if queue.len() > 0 {
             queue.advance(wakeups);
-        } else if let Some(lock) = self.take_down(id).lock() {
+        } else if let Some(lock) = self.unregister(id).lock() {
             lock.clear_queued();
         }
     }
@@ -117,15 +117,15 @@ impl WaitQueues {
         // The queue may have closed the lock again since its holder cleared it.
         lock.clear_queued();
         let Some(id) = self.at(Some(lock), 0) else { return false };
-        let mut queue = self.take_down(id);
+        let mut queue = self.unregister(id);
         for group in [&mut queue.woken, &mut queue.waiting] {
             while let Some((ticket, member)) = group.pop(|kind| !kind.adds) {
                 self.members.insert(ticket.number, Membership::Dismissed);
                 wakeups.add(member.signal);
             }
         }
-        queue.stand_at(None, ParkedThread::NO_LOCK);
-        self.put_up(id, queue);
+        queue.move_to_lock(None, ParkedThread::NO_LOCK);
+        self.register(id, queue);
         self.settle(id, wakeups);
         self.queues.contains_key(&id)
     }
@@ -156,7 +156,7 @@ impl WaitQueues {
     ) -> bool {
         if request.lock.is_none() {
             let wait_state = &mut WaitState::default();
-            return self.judge_stranger(request.position, kind, wait_state, wakeups)
+            return self.judge_newcomer_to_absent_key(request.position, kind, wait_state, wakeups)
                 == NextStep::Go;
         }
         let Some(id) = self.at(request.lock, 0) else { return true };
@@ -210,7 +210,7 @@ impl WaitQueues {
             let queue = self.queue(own_id);
             is_woken = queue.woken.has(ticket);
             let member = queue.woken.remove(ticket).or(queue.waiting.remove(ticket));
-            let member = member.expect("it is in this line");
+            let member = member.expect("it is in this queue");
             wakeups.discard(member.signal);
             wait_state.losses = wait_state.losses.max(member.losses);
             id = self.follow(own_id, request, wakeups);
@@ -218,9 +218,14 @@ impl WaitQueues {
         }
         let id = match (id, request.lock) {
             (Some(id), _) => id,
-            (None, Some(lock)) => self.open(lock, request.name),
+            (None, Some(lock)) => self.find_or_create(lock, request.name),
             (None, None) => {
-                return self.judge_stranger(request.position, kind, wait_state, wakeups);
+                return self.judge_newcomer_to_absent_key(
+                    request.position,
+                    kind,
+                    wait_state,
+                    wakeups,
+                );
             }
         };
         // A woken waiter asks again only if it has tried for the key, and lost.
@@ -281,10 +286,10 @@ impl WaitQueues {
     }
 
     /// The wait queue at `lock`, which may be new.
-    fn open(&mut self, lock: &KeyLock, name: u64) -> QueueId {
+    fn find_or_create(&mut self, lock: &KeyLock, name: u64) -> QueueId {
         self.at(Some(lock), 0).unwrap_or_else(|| {
             let id = sync::unique_id();
-            self.put_up(id, WaitQueue::new(lock, name));
+            self.register(id, WaitQueue::new(lock, name));
             id
         })
     }
@@ -310,14 +315,14 @@ impl WaitQueues {
     /// Brings an absent key's queue to the lock that the key now has, and merges it with any there.
     fn bring(&mut self, id: QueueId, lock: &KeyLock, name: u64, wakeups: &mut Wakeups) -> QueueId {
         reached("queue followed its key");
-        let mut longer = (id, self.take_down(id));
-        longer.1.stand_at(Some(lock), name);
+        let mut longer = (id, self.unregister(id));
+        longer.1.move_to_lock(Some(lock), name);
         // The key's new holder may be asleep already, and waiting for one of these members.
         if longer.1.waiting.parked_threads().next().is_some() {
             cycle::closed_by(name).for_each(|parked| wakeups.add(Some(Signal::Thread(parked))));
         }
         if let Some(other) = self.at(Some(lock), 0) {
-            let mut shorter = (other, self.take_down(other));
+            let mut shorter = (other, self.unregister(other));
             if shorter.1.len() > longer.1.len() {
                 shorter.1.position = longer.1.position;
                 std::mem::swap(&mut shorter, &mut longer);
@@ -333,12 +338,12 @@ impl WaitQueues {
             }
         }
         let (id, queue) = longer;
-        self.put_up(id, queue);
+        self.register(id, queue);
         id
     }
 
     /// Decides the next step of a non-member that would add a key at a position where others wait to.
-    fn judge_stranger(
+    fn judge_newcomer_to_absent_key(
         &mut self,
         position: u64,
         kind: WaiterKind,
