@@ -61,34 +61,31 @@ pub(crate) fn pipeline<T>(
             call(hash(&item), item);
         }
     }
-    window.resize_with(AHEAD, || None);
-    let Ok(window) = window.as_mut_slice().try_into() else { unreachable!() };
-    run_behind(
-        window,
-        #[cfg_attr(not(iceberg_map_debug), inline(always))]
-        || {
-            let item = items.next()?;
-            let hash = hash(&item);
-            table.prefetch(hash);
-            Some((hash, item))
-        },
-        call,
-    );
+    run_ahead(table, &mut items, &hash, &mut call, window);
 }
 
-/// Delays what `fetch` yields by [`AHEAD`] items, in the ring buffer `window`, on its way to `call`.
+/// The part of [`pipeline`] that passes each item through a ring of [`AHEAD`], for which `window` has room.
+/// It is a function of its own, so that a debug build keeps its copies of an item off the stack of a small map.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
-fn run_behind<T>(
-    window: &mut [Option<(u64, T)>; AHEAD],
-    mut fetch: impl FnMut() -> Option<(u64, T)>,
-    mut call: impl FnMut(u64, T),
+fn run_ahead<T>(
+    table: &impl Prefetch,
+    items: &mut impl Iterator<Item = T>,
+    hash: &impl Fn(&T) -> u64,
+    call: &mut impl FnMut(u64, T),
+    mut window: Vec<Option<(u64, T)>>,
 ) {
-    // Once `fetch` has ended or panicked, one more round empties the window.
+    window.resize_with(AHEAD, || None);
+    let window = &mut window[..AHEAD];
+    // Once `items` has ended or panicked, one more round empties the ring.
     let (mut turn, mut turns_after_end, mut failure) = (0, 0, None);
     while turns_after_end < AHEAD {
         let mut fetched = None;
         if turns_after_end == 0 {
-            if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| fetched = fetch())) {
+            let fetch = || {
+                fetched = items.next().map(|item| (hash(&item), item));
+                fetched.as_ref().inspect(|(hash, _)| table.prefetch(*hash));
+            };
+            if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(fetch)) {
                 failure = Some(payload);
             }
         }

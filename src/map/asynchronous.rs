@@ -106,7 +106,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
     /// # }
     /// ```
     pub async fn insert_async(&self, key: K, value: V) -> Option<V> {
-        self.raw.insert_async(key, value, &self.hasher).await
+        let hash = self.hasher.hash_one(&key);
+        let (mut key, mut value) = (Some(key), Some(value));
+        let old = self.raw.insert_async(hash, (&mut key, &mut value), &self.hasher).await;
+        // Before the return, so that `old` is dropped if this panics.
+        drop(key);
+        old
     }
 
     /// [`remove`](Self::remove), for a task.

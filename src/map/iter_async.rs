@@ -61,7 +61,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
     }
 
     /// Removes each entry for which `keep` returns false, waiting for those that are held.
-    pub(super) async fn retain(mut self, mut keep: impl FnMut(&K, &mut V) -> bool) {
+    pub(super) async fn retain(&mut self, mut keep: impl FnMut(&K, &mut V) -> bool) {
         while let Some(entry) = self.write().await {
             self.raw().remove_unless(entry, &mut keep);
         }
@@ -69,7 +69,7 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
     }
 
     /// Does what [`Self::retain`] does, but skips the entries that are held, and returns how many.
-    async fn try_retain(mut self, mut keep: impl FnMut(&K, &mut V) -> bool) -> usize {
+    async fn try_retain(&mut self, mut keep: impl FnMut(&K, &mut V) -> bool) -> usize {
         let (map, mut held) = (self.map, 0);
         loop {
             let cursor = self.take_turns().await;
@@ -83,7 +83,9 @@ impl<'a, K: Hash + Eq, V, S: BuildHasher> TaskCursor<'a, K, V, S> {
         held
     }
 
-    async fn shrink(self) {
+    async fn shrink(&mut self) {
+        // A pinned home would keep its old shard.
+        self.raw = None;
         while self.map.raw.step_after_removals(&self.map.hasher) {
             yield_now().await;
         }

@@ -78,7 +78,7 @@ fn sleeper_behind_a_task_that_is_never_polled_hears_of_a_passers_release() {
         drop(map.get_mut(&KEY));
         let barger = map.get_mut(&KEY);
         let reader = Task::start(read(map));
-        drop(passer);
+        drop(barger);
         reader.finish();
     });
     one_key().thread([race]).check();
@@ -92,7 +92,7 @@ fn task_that_comes_while_a_barger_has_the_key_is_woken_beside_a_stalled_one() {
         drop(guard);
         let barger = map.get_mut(&KEY);
         let latecomer = Task::start(touch(map));
-        drop(passer);
+        drop(barger);
         latecomer.finish();
     });
     one_key().thread([race]).reaches("task queued").check();

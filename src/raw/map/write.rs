@@ -11,18 +11,15 @@ use crate::raw::lock::{
 };
 
 impl<K: Hash + Eq, V> RawMap<K, V> {
-    pub(crate) async fn insert_async(
+    /// Inserts `value`, and takes `key` only if that is new. The caller keeps both meanwhile, as a
+    /// debug build would copy them through the stack at each level of `async fn`.
+    pub(crate) fn insert_async(
         &self,
-        key: K,
-        value: V,
+        hash: u64,
+        (key, value): (&mut Option<K>, &mut Option<V>),
         hasher: &impl BuildHasher,
-    ) -> Option<V> {
-        let hash = hasher.hash_one(&key);
-        let (mut key, mut value) = (Some(key), Some(value));
-        let old = until(|turn| self.attempt_insert(hash, &mut key, &mut value, hasher, turn)).await;
-        // Drop the key before the return, or a panic in its `Drop` would leak `old`.
-        drop(key);
-        old
+    ) -> impl Future<Output = Option<V>> {
+        until(move |turn| self.attempt_insert(hash, key, value, hasher, turn))
     }
 
     /// Removes a key, or returns `None` if it is held.

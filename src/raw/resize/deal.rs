@@ -63,8 +63,11 @@ pub(in crate::raw) struct Deal<'a> {
     pub(super) first: usize,
     /// The entries that the deal leaves to the mover, and the position of each by the number of its site.
     pub(super) left: Sites,
-    pub(super) positions: [Position; 64],
+    positions: [[Position; ROW]; 4],
 }
+
+/// How many of each sixteen site numbers exist. Under loom that is few, which spares its small stacks.
+const ROW: usize = if SLOTS < 16 { SLOTS } else { 16 };
 
 impl Deal<'_> {
     /// An empty deal. It is a constant, as a debug build would copy a new one's parts through the stack.
@@ -76,8 +79,14 @@ impl Deal<'_> {
         new_homes: 0,
         first: 0,
         left: Sites::NONE,
-        positions: [Position::FIRST; 64],
+        positions: [[Position::FIRST; ROW]; 4],
     };
+
+    /// The position of an entry that the deal has left, by the number of its site.
+    #[inline]
+    pub(super) fn position(&mut self, number: usize) -> &mut Position {
+        &mut self.positions[number / 16][number % 16]
+    }
 }
 
 #[repr(transparent)]
@@ -139,7 +148,7 @@ impl<S: Slot<Key: Hash>, H: BuildHasher> Hasher<S, H> {
             Some((old.nearest(destination.vacant, position)?, destination))
         }) else {
             rarely();
-            deal.positions[number] = position;
+            *deal.position(number) = position;
             return deal.left.insert(number);
         };
         destination.vacant.remove(index);

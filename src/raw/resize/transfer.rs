@@ -140,7 +140,7 @@ impl<'a> Mover<'a> {
     /// Moves an entry that the deal left, or forwards it if a guard, a waiter or an iterator needs it.
     fn move_entry(&mut self, old: &Home<'a>, number: usize, next: &'a Table) {
         let (route, site, mut position) =
-            (&old.route, old.route.site(number), self.deal.positions[number]);
+            (&old.route, old.route.site(number), *self.deal.position(number));
         if position.home(route.table.homes) != route.home {
             // The key's `Hash` has changed its answer. Its position must stay within the old home's span.
             position = route.span().first;
