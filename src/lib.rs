@@ -40,18 +40,20 @@
 //! | Set or remove a value | [`insert`], [`try_insert`](IcebergMap::try_insert), [`remove`], [`remove_if`](IcebergMap::remove_if), [`remove_if_mut`](IcebergMap::remove_if_mut) |
 //! | Check and then act, as one step | [`entry`], or [`entry_ref`](IcebergMap::entry_ref) to avoid making an owned key |
 //! | Cache, with one load for each key | [`get_or_insert_with`], [`get_or_try_insert_with`](IcebergMap::get_or_try_insert_with) |
-//! | Intern: look up by a borrowed key, and make the owned one once | [`get_or_insert_ref`], [`get_or_try_insert_ref`](IcebergMap::get_or_try_insert_ref) |
+//! | Intern: look up by a borrowed key, and make the owned one once | [`get_or_insert_ref`], [`get_or_try_insert_ref`](IcebergMap::get_or_try_insert_ref), [`get_or_insert_owned`](IcebergMap::get_or_insert_owned) |
 //! | Evict a key whose source has changed, even while it loads | [`invalidate`], [`invalidate_all`](IcebergMap::invalidate_all) |
 //! | Hold several keys at once | [`get_disjoint_mut`] |
-//! | Give up if a key is held | [`try_get`](IcebergMap::try_get), [`try_get_mut`](IcebergMap::try_get_mut), [`try_entry`](IcebergMap::try_entry) |
+//! | Give up if a key is held | [`try_get`](IcebergMap::try_get), [`try_get_mut`](IcebergMap::try_get_mut), [`try_entry`](IcebergMap::try_entry), [`try_remove`](IcebergMap::try_remove) |
+//! | Scan, and skip the keys that are held | [`try_iter`](IcebergMap::try_iter), [`try_sample`](IcebergMap::try_sample), [`try_retain`](IcebergMap::try_retain) |
 //! | Give up after a time | [`try_get_for`](IcebergMap::try_get_for), [`try_get_mut_for`](IcebergMap::try_get_mut_for), [`try_entry_for`](IcebergMap::try_entry_for) |
 //! | Wait in a task, or hold a key across an `.await` | [`get_async`](IcebergMap::get_async), [`entry_async`](IcebergMap::entry_async) and the other `_async` calls |
-//! | Move a guard to another thread | [`into_send`](Ref::into_send) |
+//! | Move a guard to another thread, or keep it with no borrow | [`into_send`](Ref::into_send), [`into_owned`](RefMut::into_owned) |
 //! | Visit every entry | [`iter`](IcebergMap::iter), [`keys`](IcebergMap::keys), [`values`](IcebergMap::values), [`iter_mut`](IcebergMap::iter_mut), [`alter_all`](IcebergMap::alter_all) |
 //! | Stop writing, and read with no lock | [`into_read_only`](IcebergMap::into_read_only) |
-//! | Read or insert many keys of a large map | [`get_batch`](IcebergMap::get_batch), [`insert_batch`](IcebergMap::insert_batch) |
+//! | Read, insert or count many keys of a large map | [`get_each`](IcebergMap::get_each), [`insert_batch`](IcebergMap::insert_batch), [`entry_batch`](IcebergMap::entry_batch), or [`prefetch`](IcebergMap::prefetch) in your own loop |
 //! | Evict any entry, the worst of a few, or all that fail a test | [`pop`](IcebergMap::pop), [`sample`](IcebergMap::sample), [`retain`](IcebergMap::retain) |
 //! | Sweep or scan in a task | [`retain_async`](IcebergMap::retain_async), [`clear_async`](IcebergMap::clear_async), [`iter_async`](IcebergMap::iter_async) |
+//! | Get the same order in every run | [`with_hasher_and_seed`](IcebergMap::with_hasher_and_seed) |
 //! | Give memory back | [`shrink_to_fit`](IcebergMap::shrink_to_fit), [`set_auto_shrink`](IcebergMap::set_auto_shrink), [`compact`](IcebergMap::compact) |
 //!
 //! Each call on one key is linearizable, during growth too. Two calls are not
@@ -84,7 +86,7 @@
 //!
 //! ## Who goes next
 //!
-//! Threads and tasks that cannot get a key in a short spin stand in one line for it, and are woken
+//! Threads and tasks that cannot get a key in a short spin join one queue for it, and are woken
 //! in order: one writer, or a run of readers. Until a woken waiter has run, anyone may take the
 //! free key, so a hot key stays fast. If it runs and finds the key taken, the key is kept for it
 //! the next time. Two kinds of caller still go ahead after a *pause*, or they could hang: anyone,
@@ -97,7 +99,7 @@
 //! takes longer than the first, and readers that go ahead¹ can keep out a writer if their
 //! holds always overlap and last longer than the second.
 //!
-//! ## Waits that cannot end
+//! ## Deadlocks
 //!
 //! These panic, with a message that starts with "deadlock":
 //!
@@ -110,6 +112,8 @@
 //!
 //! - A cycle through a lock of another kind, or through a `Send` guard, which no thread owns.
 //! - A wait for another thread's [forgotten](std::mem::forget) guard.
+//! - A wait in a map that two copies of this crate share, as a host and its `cdylib` can. Never share
+//!   one so: its `len` also goes wrong, as each copy numbers the threads in its own way.
 //! - Any wait for a key in a child of `fork`, if the parent had threads parked at the time.
 //!
 //! ```should_panic
@@ -119,6 +123,28 @@
 //! ```
 //!
 //! Guards from blocking calls are not `Send`, so a spawned task cannot hold one across an `.await`.
+//!
+//! # In tasks
+//!
+//! A task can hold a key across an `.await`. A call that blocks on that key then stops its worker, which
+//! may be the one that the holder needs. So choose one of two styles for each map:
+//!
+//! - **No key is held across an `.await`**, by a guard or by an async load. Every hold is short, so tasks can use any call.
+//! - **Some key is.** Then tasks use only the calls on the right. Threads of your own can still use those on the left.
+//!
+//! | Blocks the thread | Suspends the task | Never waits |
+//! |---|---|---|
+//! | `get`, `view`, `get_mut` | `get_async`, `view_async`, `get_mut_async` | `try_get`, `try_get_mut`, `contains_key` |
+//! | `insert`, `try_insert`, `entry`, `entry_ref` | `insert_async`, `entry_async`, `entry_ref_async` | `try_entry` |
+//! | `get_or_insert_with` | `get_or_insert_with_async` | |
+//! | `remove`, `remove_if`, `invalidate` | `remove_async`, `remove_if_async`, `invalidate_async` | `try_remove`, which suits a `Drop` |
+//! | `iter`, `iter_mut`, `sample`, `pop` | `iter_async`, `iter_mut_async` | `try_iter`, `try_iter_mut`, `try_sample` |
+//! | `retain`, `clear`, `invalidate_all` | `retain_async`, `clear_async`, `invalidate_all_async` | `try_retain`, `try_retain_async` |
+//! | `alter`, `drain`, batches, interning, `get_disjoint_mut`, `clone`, a save | move these to a blocking thread | `len`, `stats`, `Debug` |
+//!
+//! Dropping a future leaves no lock held, and each async call says what else it leaves. No thread owns a task's
+//! guard, so a task that asks again for a key that it holds can hang. To read it twice, use [`share`](Ref::share).
+//! `examples/service.rs` is a bounded cache, with expiry and refresh, that never blocks a worker.
 //!
 //! # Iteration and `len`
 //!
@@ -141,7 +167,7 @@
 //!
 //! | Feature | Gives |
 //! |---|---|
-//! | `rayon` | Parallel iterators, `collect` and `par_extend` |
+//! | `rayon` | Parallel iterators, `par_retain`, `collect` and `par_extend` |
 //! | `serde` | A plain map, or a plain sequence for the set. A save locks every entry first; `serde::streamed` holds one key at a time |
 //! | `loom` | With `--cfg loom` too, the maps run on loom, so that your own models explore their calls |
 //!

@@ -1,4 +1,4 @@
-//! The twelve promises, one module each.
+//! The promises of `docs/promises.md`, one module each.
 
 mod a_deadlock_is_detected;
 mod a_guard_locks_one_key;
