@@ -21,7 +21,7 @@ pub(in crate::raw) struct Locker<'a, H, W> {
     position: Position,
     key: W,
     spin: Spin,
-    /// The last key lock that was held by another caller, unless its home was biased.
+    /// The last key lock that could not be had, as it was busy or its home changed. `None` if biased.
     pub contended: Option<&'a KeyLock>,
     _hold: PhantomData<H>,
 }
@@ -51,6 +51,7 @@ impl<'a, H: Hold<'a>, W: Wanted> Reader<'a> for Locker<'a, H, W> {
         }
         // Nothing here panics. `ManuallyDrop` removes the unwind path, so the hold stays in registers.
         let hold = ManuallyDrop::new(hold);
+        // A read that wrote the key lock may now bias the home, so that later reads need not.
         if hold.is_counted_read() {
             home.note_counted_read(self.position);
         }
@@ -80,8 +81,9 @@ impl Core {
         self.search(self.kind(), position, &mut Locker { spin, ..Locker::new(position, key) })
     }
 
-    /// The slow path of a lookup, after both tiers were unsure. It may help a resize, and backs off
-    /// from a lock that they found `contended`. Unless it `waits`, it only spins for a held key.
+    /// The slow path of a lookup, after the tiers in `raw/map/get.rs` were unsure. It may help a resize.
+    /// A tiny table skips the second tier and passes the first's `contended` lock, which this backs off
+    /// from. Unless it `waits`, it only spins for a held key.
     #[cold]
     pub fn hold<'a, H: Hold<'a>>(
         &'a self,

@@ -1,8 +1,8 @@
 //! Inserting, overwriting and removing under the bucket lock alone.
 //!
 //! The first tier is inlined. It locks a home that has no flag, and deals with its frontyard. The
-//! second goes on to the backyard under the same lock. Whatever is left, which is a flag, a held
-//! key or help with a resize, goes to the attempts in `general`.
+//! second goes on to the backyard under the same lock. The rest goes to the attempts in `general`:
+//! a flag, a held key, help with a resize, or an insert into a home with both a vacancy and a spill.
 
 use std::hash::{BuildHasher, Hash};
 
@@ -20,8 +20,8 @@ use crate::raw::table::slot::{Entry, Slot, SlotRef, Wanted, wanted};
 use crate::sync::{Relaxed, reached};
 
 impl<S: Slot<Key: Hash + Eq>> Root<S> {
-    /// The first tier of an insert. Unless it `WAITS`, it leaves a held key as it is, and hands
-    /// `value` back.
+    /// The first tier of an insert. Unless it `WAITS`, it leaves a held key as it is, and returns
+    /// `value` as if that were the old one. The set uses this.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub(crate) fn insert<const WAITS: bool>(
         &self,
@@ -42,6 +42,7 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
                     return Some(unsafe { overwrite::<S>(slot, home, key, value) });
                 }
             } else if !core.resizing.load(Relaxed) {
+                // In a resize a new key must take its share of steps, so it goes the general way.
                 let Some(index) = home.route.nearest(tags.vacant(), position) else {
                     let home = home.suspend();
                     // SAFETY: the suspended home is that of `position` in `core`.
@@ -49,6 +50,7 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
                         Self::spill::<WAITS>(core, home, position, key, value, hasher)
                     };
                 };
+                // If anything has spilled, the key may be in the backyard despite this vacancy.
                 if !home.bucket().has_spilled() {
                     let slot = home.take_front_slot(index, position);
                     // SAFETY: the slot is an `S`, and has just been taken in this locked home.
@@ -168,6 +170,7 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
         };
         // SAFETY: the home is locked, and the key lock is free or ours.
         let old = unsafe { slot.get::<S>().replace_value(unspent(value)) };
+        // The home goes first, as releasing the key lock may run wakers, which are user code.
         drop(home);
         drop(hold);
         Ok(Some(old))
@@ -231,7 +234,8 @@ impl<S: Slot<Key: Hash>> Root<S> {
         unsafe { suspended.resume(core, S::KIND, position) }.refill(index);
     }
 
-    /// The second tier of a removal whose key is not in the frontyard.
+    /// The second tier of a removal whose key is not in the frontyard. A home with no flag has no list,
+    /// so a key that is not in the backyard is absent.
     ///
     /// # Safety
     /// As for [`SuspendedHome::resume`].
@@ -295,7 +299,7 @@ impl<S: Slot<Key: Hash>> Root<S> {
 }
 
 /// The slot of a key that is not in the full frontyard of a home with no flag, and whether that has
-/// just been taken. `None` means that the backyard or the table is full.
+/// just been taken. `None` means that the backyard has no room, or that the table is due to grow.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 fn place_in_back<'a>(
     home: &Home<'a>,
@@ -315,7 +319,7 @@ fn place_in_back<'a>(
 }
 
 /// One attempt to find a key's slot or take one, for a caller that is not itself inlined. It tries
-/// both tiers, and then the slow path.
+/// both tiers, and then the slow path, which is the method of the same name in `general`.
 #[cfg_attr(not(iceberg_map_debug), inline(always))]
 pub(in crate::raw) fn attempt_place<'a, S: Slot<Key: Hash>>(
     core: &'a Core,

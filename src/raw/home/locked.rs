@@ -33,7 +33,7 @@ impl<H> Held<H> {
     }
 }
 
-/// A home whose bucket lock is held, with every reader counted in its key lock.
+/// A home whose bucket lock is held and whose bias has ended, so that its key locks show every reader.
 /// Its shard and table stay in use until it is dropped.
 pub(in crate::raw) struct Home<'a> {
     pub core: &'a Core,
@@ -58,6 +58,7 @@ impl<'a> SuspendedHome<'a> {
         kind: &'static Kind,
         position: Position,
     ) -> Home<'a> {
+        // The generation is a dummy 0, as a locked home's route cannot go stale.
         // SAFETY: a locked home cannot move, so its shard is still in its cell and the route exists.
         let route = unsafe { Route::of(0, self.table, position).unwrap_unchecked() }.of_kind(kind);
         debug_assert!(route.bucket().lock.version().is_locked());
@@ -66,7 +67,7 @@ impl<'a> SuspendedHome<'a> {
 }
 
 impl<'a> OptimisticRead<'a> {
-    /// Locks the home as it was seen, unless it was locked, had moved or had any flag.
+    /// Locks the home if it has no flag and is still as it was seen, so the tags read since are current.
     /// As the guard is known to have no flag, the compiler drops the caller's later checks of them.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn lock_at_once(self) -> Option<Home<'a>> {
@@ -186,7 +187,8 @@ impl<'a> Home<'a> {
     }
 
     /// The last position, from `position` on, for which this home has every entry.
-    /// In a resize a new home may still be waiting for its later ones.
+    /// In a resize, a new home's later positions may still be in old homes. The old home of `position`
+    /// has moved, or the caller would not be here. So has each old shard whose cell is null.
     pub fn reach(&self, position: Position) -> Position {
         let (last, old) = (self.route.span().last, self.core.current());
         if ptr::eq(old, self.route.table) {
@@ -219,7 +221,7 @@ impl<'a> Home<'a> {
         Busy::new(self.guard, &self.core.waiters, None, access).adding(position.0)
     }
 
-    /// Takes the key lock of one of this home's entries, and unlocks the home.
+    /// Takes an entry's key lock and unlocks the home, or returns [`Busy`] with the home still locked.
     #[inline]
     pub fn hold<H: Hold<'a>>(
         self,

@@ -2,7 +2,7 @@
 //!
 //! A search reads the home's version and tags, and shows each slot whose tag
 //! matches to a [`Reader`]. If none has the key and the version still stands,
-//! the key is absent, and nothing has been written.
+//! the key is absent. The search itself writes nothing, though a reader may take a slot's key lock.
 
 use super::route::{Route, Site};
 use crate::raw::cpu::prefetch;
@@ -87,8 +87,8 @@ impl<'a> OptimisticRead<'a> {
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
             |site| {
                 let slot = match site {
-                    // Every node is examined, whatever its second tag. Examining checks the version,
-                    // so a list that changes cannot lead the search astray for long.
+                    // Only `OptimisticMap` comes here. It examines every node, whatever its second tag.
+                    // That checks the version, so a list that changes cannot lead it astray for long.
                     Site::Listed(node) => {
                         reached("unlocked list walk");
                         node.own_slot(route.kind)
@@ -130,7 +130,8 @@ pub(in crate::raw) trait Reader<'a> {
 }
 
 impl Core {
-    /// Examines the likeliest slot alone, which settles most lookups.
+    /// Examines the likeliest slot alone, which settles most lookups. It need not test for a locked or
+    /// moved home, which fails every check of the version.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn search_quickly<'a, R: Reader<'a>>(
         &'a self,
@@ -151,7 +152,8 @@ impl Core {
             // Where most lookups hit, branch prediction starts this prefetch before the tags arrive.
             route.prefetch_slots(position);
             match reader.examine(&home, slot) {
-                // After a second tag has matched, another key is too rare to keep registers for.
+                // The only match was another key. Where a second tag matched too, that is too rare to
+                // keep registers for, and is left to the second tier.
                 Search::Absent if !kind.read_unlocked && matches.is_single() => {}
                 Search::Found(found) => return Search::Found(found),
                 _ => return Search::Unsure,
@@ -177,7 +179,8 @@ impl Core {
         }
     }
 
-    /// Searches the whole home, and tries again while a writer is passing through.
+    /// Searches the home, following a move, and tries again for a short spin while it is locked or
+    /// changing. Only `OptimisticMap` searches the list: other maps are `Unsure` if it may have the key.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn search<'a, R: Reader<'a>>(
         &'a self,

@@ -5,7 +5,11 @@
 //! reached may have been retired and reused since. The generation advances after
 //! either becomes unreachable and before it is reused. A thread that reads the
 //! generation, follows a [`Route`], uses the home's lock or version, and then reads
-//! the same generation, was at the right home. Only then may it touch a slot.
+//! the same generation, was at the right home. Only then may it touch a slot. All else on a stale route
+//! is safe to use, as directories, buckets and their locks last as long as the map.
+//!
+//! A *directory* is a [`Table`]. It has a *cell* for each shard, which is null once that shard has moved
+//! out, and in the next table until the shard is needed.
 
 use std::ptr::{self, NonNull};
 
@@ -188,7 +192,7 @@ impl<'a> Route<'a> {
         self.kind.step(computed_once(self.kind.step(self.slots, self.front_number(0))), index)
     }
 
-    /// The index in `slots` that is nearest to the key's preferred cache line.
+    /// The first index in `slots` from the key's preferred cache line on, going round the end.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn nearest(&self, slots: SlotSet, position: Position) -> Option<usize> {
         slots.first_from(self.kind.preferred_slot(position))
@@ -208,8 +212,9 @@ impl<'a> Route<'a> {
         List(self.shard.list_head(self.local_home()))
     }
 
-    /// Calls `examine` on each site that may have the key, level by level, until it returns `Some`. If
-    /// `is_listed`, that includes every node, as only a lock makes a node's position safe to read.
+    /// Calls `examine` on each site that may have the key, level by level, until it returns `Some`.
+    /// It walks the list only if `is_listed`, and rules no node out, as a node's position may be read
+    /// only under a lock.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn search<R>(
         &self,

@@ -16,8 +16,9 @@
 //! | 6 to 30 | version | every unlock, which adds one | [`BucketLock::lock`], once it is worn |
 //! | 31 | worn | the version's carry | [`BucketLock::lock`] |
 //!
-//! Only [`BucketLock::lock`] takes a *worn* word. It restarts the version and advances the map's
-//! 64-bit generation, which readers check too, so a version that repeats fools nobody.
+//! A word is *worn* once its version has overflowed. Only [`BucketLock::lock`] takes such a word. It
+//! restarts the version and advances the map's 64-bit generation (see `home/route`), which readers
+//! check too, so a version that repeats fools nobody.
 
 use crate::sync::{Acquire, AtomicU32, AtomicU64, Backoff, Relaxed, Release, SeqCst, fence};
 
@@ -50,7 +51,7 @@ impl Version {
         self.0
     }
 
-    /// The word with its lock bit, worn bit and flags clear, so that one comparison tests them all.
+    /// The word with its lock bit, worn bit and flags clear. A swap that expects it fails if any is set.
     #[inline]
     pub fn without_flags(self) -> Self {
         Self(self.0 & (WORN - VERSION_STEP))
@@ -85,6 +86,7 @@ impl BucketLock {
     pub fn is_still(&self, seen: Version) -> bool {
         // Pairs with the fence in `seize`: a reader that saw a holder's write also sees its lock.
         fence(Acquire);
+        // A `seen` that was locked never matches, as its unlock advances the version.
         self.0.load(SeqCst) == seen.0 & !LOCKED
     }
 

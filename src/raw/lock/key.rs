@@ -14,7 +14,8 @@
 //! A queue begins only under the bucket lock of the key's home, and an entry whose byte is not zero
 //! never moves.
 //!
-//! A map whose readers take no lock has no use for key locks, and keeps a *second tag* in the byte.
+//! `OptimisticMap` has no use for key locks, and keeps a *second tag* in the byte: another byte of
+//! the key's position.
 
 use crate::raw::cpu::try_exchange_bytes;
 use crate::sync::{Acquire, AtomicU8, MODELLED, Relaxed, Release, SeqCst, Spin};
@@ -54,7 +55,8 @@ pub(crate) enum Turn {
     Missed,
 }
 
-/// What a call that would not add its key does about a reservation of it, such as a load in progress.
+/// What a call that would not add its key does about a *load*: a reservation whose holder is making
+/// the value, as in `get_or_insert_with`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Loads {
     /// The call finds the key absent.
@@ -228,6 +230,9 @@ impl KeyLock {
     }
 
     /// Counts a reader in. The last count is only `for_surplus`: it stands for all surplus readers.
+    ///
+    /// This and the next two are no part of the handshake, so need no `SeqCst`: the caller holds the
+    /// bucket lock, or reads the key already.
     pub(super) fn try_read(&self, turn: Turn, for_surplus: bool) -> Result<(), Refusal> {
         let limit = MOST_READERS + u8::from(for_surplus);
         let admits = |state: u8| State(state).admits(Access::Read, turn);

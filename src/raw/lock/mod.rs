@@ -4,8 +4,9 @@
 //!
 //! A **bucket lock** guards the structure of one home, in all three levels. Most holds are short, but
 //! one can cover the key's `Eq`, a home's move with its calls of `Hash`, or joining a wait queue. A
-//! **key lock** guards one slot for as long as the user keeps a guard. Nobody waits for a key lock while
-//! holding a bucket lock. `queue` has the rule for who goes next, and `wait` the ways to wait.
+//! **key lock** guards one slot for as long as the user keeps a guard. Under a bucket lock, a thread
+//! waits for a key lock only to outlast a *passing* hold (below). `queue` has the rule for who goes
+//! next, and `wait` the ways to wait.
 //!
 //! # The handshake
 //! A key lock says nothing about whether its slot is occupied. These two
@@ -20,6 +21,9 @@
 //! If the two race, at least one sees the other and backs off. So an insert, an overwrite or a
 //! removal costs one atomic read-modify-write, and a home's move costs none for each entry. A scan
 //! can release one key lock and take the next in a single step 2 ([`Hold::hand_over`]).
+//!
+//! In a *biased* home a reader's step 2 is to name the key lock in an [`Announcement`] of its own.
+//! Whoever next takes the bucket lock first counts such readers into their key locks (`home/bias`).
 //!
 //! A thread that finds the version changed has held the key lock of an arbitrary slot for a moment,
 //! and has not touched the slot. Such a *passing* hold runs no user code and takes no bucket lock,

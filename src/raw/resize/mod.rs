@@ -46,7 +46,7 @@ use transfer::Mover;
 /// Whole shards are moved, so that each is free for reuse before the next is opened.
 #[inline]
 pub(in crate::raw) fn settle(core: &Core, span: impl FnOnce() -> Span, hash: &dyn Rehash) {
-    // Acquire: to see that a resize has ended is to see its table.
+    // Acquire: a caller that sees a resize end here must also see the new current table.
     if core.resizing.load(Acquire) {
         let _ = move_shards(core, core.current(), span(), hash);
     }
@@ -63,7 +63,7 @@ fn move_shards(core: &Core, table: &Table, span: Span, hash: &dyn Rehash) -> Fal
 }
 
 /// Starts to move `table` to one of another size, unless some other resize began first.
-/// The shards that `supply` does not have are allocated as they are reached.
+/// `supply` has the shards that `reserve` allocated ahead. Any others are allocated as they are reached.
 fn start(core: &Core, table: &Table, homes: usize, supply: Option<&Supply<'_>>) -> Fallible<()> {
     let _only_starter = core.resize_lock.lock();
     if ptr::eq(table, core.current()) && table.next().is_none() && homes != table.homes {
@@ -77,7 +77,7 @@ fn start(core: &Core, table: &Table, homes: usize, supply: Option<&Supply<'_>>) 
     Ok(())
 }
 
-/// Returns once the resize that is under way, if any, has ended.
+/// Moves all that is left of any resize and waits for it to end, or fails if memory is short.
 pub(in crate::raw) fn finish(core: &Core, hash: &dyn Rehash) -> Fallible<()> {
     let table = core.current();
     let mut backoff = Backoff::new();

@@ -3,7 +3,8 @@
 //! The mover holds the old home's lock throughout, and locks new homes in rising order, or one at
 //! a time. Nobody else holds two bucket locks, so this cannot deadlock.
 //!
-//! 1. It allocates, and deals the entries to their new frontyards (`deal`). A failure changes nothing.
+//! 1. It allocates, and *deals* the entries: copies them to vacant slots of their new frontyards, with
+//!    no tags yet (`deal`). A failed allocation or a panic in `Hash` changes nothing.
 //! 2. It sets their tags, and moves the rest one by one. An entry that a guard, a waiter or an iterator
 //!    needs is *forwarded*: it stays where it is, and its new home lists a node that points to it.
 //! 3. It marks the old home as moved, which sends every later call onward.
@@ -78,7 +79,7 @@ impl<'a> Mover<'a> {
         let mut closed = Closed { core: self.core, last: None, count: 0 };
         for number in homes.clone() {
             let Some((old, next)) = self.lock_unmoved(table, number) else { continue };
-            // Filling the cells once is enough, as the resize cannot end until `closed` drops.
+            // Give the new homes their shards. Once is enough: the resize lasts until `closed` drops.
             if closed.count == 0 {
                 let span = Span::of_homes(number..homes.end, table.homes);
                 next.cells()[next.shards_of(span)]
@@ -123,6 +124,7 @@ impl<'a> Mover<'a> {
     }
 
     /// Deals the entries of `old` to new frontyards. If `Hash` panics, dropping the mover unlocks those.
+    /// A pinned home gets no destination, so the deal only finds positions, and leaves every entry.
     fn deal(&mut self, old: &Home<'a>, next: &'a Table) {
         let (sites, new_homes) = (old.sites(TagClass::ANY), old.route.new_homes_in(next.homes));
         (self.deal.seed, self.deal.new_homes, self.deal.first) =
@@ -153,6 +155,7 @@ impl<'a> Mover<'a> {
             unsafe { from.move_to(to) };
             return to.mark(position);
         }
+        // The node names the slot by its number in the old shard, whose slots it keeps allocated.
         let (shard, home) = (route.shard, route.local_home() as u16);
         let number = match (site, route.backyard()) {
             (Site::Back(lane), Some(backyard)) => {
@@ -200,6 +203,7 @@ fn lock_new<'a>(core: &'a Core, next: &'a Table, number: usize) -> Home<'a> {
 /// Takes a shard whose homes have all moved out of its table. The last one ends the resize.
 fn retire_shard(core: &Core, route: &Route<'_>) {
     let table = route.table;
+    // The generation advances after the shard is unreachable, and before it can be reused.
     table.cells()[route.home / SHARD_HOMES].clear();
     core.generation.fetch_add(1, Release);
     core.pool.release_shard(route.shard);

@@ -5,6 +5,7 @@
 //! ```
 //! The slots themselves lie in the shard's slot array. The filter has a bit set for the tag of each of
 //! this home's entries in the backyard or the overflow, so most misses read this cache line alone.
+//! Eight tags share a bit, and a bit may outlast its entries, so only a clear bit is certain.
 
 use super::geometry::SLOTS;
 use super::position::{Position, Tag, TagClass};
@@ -24,7 +25,7 @@ pub(in crate::raw) struct Bucket {
 
 const _: () = assert!(crate::sync::MODELLED || size_of::<Bucket>() == 64);
 
-/// The spill filter's bit for `tag`. A tag byte of 0 is stored as 1, and both map to the same bit.
+/// The spill filter's bit for `tag`. 0 and 1 share a bit, so a position's raw low byte will do too.
 #[inline]
 pub(in crate::raw) fn filter_bit(tag: Tag) -> u32 {
     1 << (tag / 8)
@@ -160,6 +161,7 @@ impl Tags {
     #[inline]
     pub fn may_have_spilled_any(self, class: TagClass) -> bool {
         let (first, last) = (filter_bit(class.bits), filter_bit(class.bits | !class.mask));
+        // The mask has every bit from `first` to `last`.
         self.filter() & (last | (last - first)) != 0
     }
 

@@ -9,11 +9,11 @@ use crate::sync::MODELLED;
 /// A table of `n` homes cuts the positions into `n` equal runs, in order. So
 /// a position means the same in every table, and a home's entries go to
 /// neighbouring homes when the table changes size. The top bits choose the
-/// home, the low byte is the tag, and the next byte chooses a slot.
+/// home, the low byte is the tag, and the next byte chooses the preferred slot.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Position(pub(in crate::raw) u64);
 
-/// Eight bits of a position, never zero: zero marks an empty slot.
+/// The low byte of a position, or 1 if that is zero: zero marks an empty slot.
 pub(in crate::raw) type Tag = u8;
 
 /// The set of tags for which `tag & mask == bits`.
@@ -59,7 +59,8 @@ impl Position {
         (bits ^ bits >> 31) | 1 << 63 | 1
     }
 
-    /// Spreads even an identity hash of strided keys over all 64 bits.
+    /// Spreads even an identity hash of strided keys over all 64 bits. `seed` is a multiplier from
+    /// [`Self::multiplier_of`].
     #[inline]
     pub(in crate::raw) fn mix(hash: u64, seed: u64) -> Self {
         if MODELLED {
@@ -72,10 +73,11 @@ impl Position {
         Self(((product >> 64) as u64 ^ product as u64).wrapping_mul(ODD))
     }
 
-    /// Builds a whole position from a hash prefix and a tag alone.
+    /// Builds a whole position from a hash [prefix](Self::prefix) and a tag alone. A map that stores
+    /// prefixes builds every key's position so, and can then move an entry with no call to `Hash`.
     #[inline]
     pub(in crate::raw) fn from_prefix(prefix: u32, tag: Tag) -> Self {
-        // In a vast table the whole prefix goes on choosing a home, so the tag is mixed into these bytes.
+        // In a vast table the keys of a home have nearly the same prefix, so the tag varies these bytes.
         let (slot, spare) = (prefix as u8 ^ tag, prefix as u8 ^ tag.rotate_left(3));
         Self(u64::from(prefix) << 32 | u64::from(u32::from_le_bytes([tag, slot, spare, 0])))
     }
@@ -116,13 +118,13 @@ impl Position {
         FOURFOLD[usize::from(self.0 as u8)]
     }
 
-    /// The byte that chooses the preferred slot. `OptimisticMap` keeps it in the unused key lock.
+    /// The byte that chooses the preferred slot. `OptimisticMap` stores it in its unused key locks.
     #[inline]
     pub(in crate::raw) fn second_tag(self) -> u8 {
         (self.0 >> 8) as u8
     }
 
-    /// Eight bits that are as good as random among the keys of a home.
+    /// Eight bits that are as good as random among a home's keys, as for picking who helps a growth.
     #[inline]
     pub(in crate::raw) fn spare_bits(self) -> usize {
         usize::from((self.0 >> 16) as u8)
