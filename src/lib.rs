@@ -80,7 +80,7 @@
 //! interning and [`invalidate`] and its kin wait.
 //!
 //! A waiting thread spins briefly and then sleeps. The `_async` calls suspend
-//! the task instead, and the `try_` calls return. Any call may also wait a
+//! the task instead, and `try_get` and its kin return. Any call may also wait a
 //! moment for a bucket's lock, which is held while keys are compared, hashed or
 //! moved. So **`Hash` and `Eq` must not use the map**.
 //!
@@ -96,8 +96,8 @@
 //!
 //! A pause starts at about 0.1 ms. It stops growing at 4 ms where a thread pauses for a task, and
 //! at a quarter of a second otherwise. So a looping thread can keep out a task whose executor always
-//! takes longer than the first, and readers that go ahead¹ can keep out a writer if their
-//! holds always overlap and last longer than the second.
+//! takes longer than 4 ms, and readers that go ahead¹ can keep out a writer if their
+//! holds always overlap and last longer than a quarter of a second.
 //!
 //! ## Deadlocks
 //!
@@ -148,14 +148,14 @@
 //!
 //! # Iteration and `len`
 //!
-//! Whole-map calls lock one key at a time, so they see no snapshot. An iterator
+//! Whole-map calls other than a save lock one key at a time, so they see no snapshot. An iterator
 //! yields each key that is present throughout exactly once, whatever other
 //! threads, or the loop's own body on other keys, do to the map. A key that is
 //! inserted or removed meanwhile may or may not appear. The order stays the same
 //! until the map changes, and removing whatever comes first does the table no harm.
 //!
 //! `len` takes no lock. It is exact while nobody writes, and otherwise may count
-//! too many, but never fewer than the map held at every instant of the call.
+//! too many, but at least as many as the map held at some instant of the call.
 //!
 //! # Panics and drops
 //!
