@@ -47,7 +47,10 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
             |key| self.hasher.hash_one(key),
             #[cfg_attr(not(iceberg_map_debug), inline(always))]
             |hash, key| {
-                visit(index, self.raw.read(hash, key, &self.hasher).as_ref().map(|it| it.pair().1));
+                match self.raw.read(hash, key, &self.hasher) {
+                    Some(guard) => visit(index, Some(guard.pair().1)),
+                    None => visit(index, None),
+                }
                 index += 1;
             },
         );
