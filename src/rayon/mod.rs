@@ -1,6 +1,6 @@
 //! Parallel iterators, with the `rayon` feature.
 //!
-//! They promise what [`IcebergMap::iter`] does, and yield `Send` guards. They
+//! They promise what [`iter`](crate::IcebergMap::iter) does, and yield `Send` guards. They
 //! wait for a key that is held, so the caller should hold no guard of its own.
 //! A scan that only reads never deadlocks with calls on one key, whichever guards it keeps, and
 //! nor do its reducers. Its guards may end up on any thread. So once a map has had a parallel read
