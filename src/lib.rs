@@ -52,7 +52,7 @@
 //! | Stop writing, and read with no lock | [`into_read_only`](IcebergMap::into_read_only) |
 //! | Read, insert or count many keys of a large map | [`get_each`](IcebergMap::get_each), [`insert_batch`](IcebergMap::insert_batch), [`entry_batch`](IcebergMap::entry_batch), or [`prefetch`](IcebergMap::prefetch) in your own loop |
 //! | Evict any entry, the worst of a few, or all that fail a test | [`pop`](IcebergMap::pop), [`sample`](IcebergMap::sample), [`retain`](IcebergMap::retain) |
-//! | Sweep or scan in a task | [`retain_async`](IcebergMap::retain_async), [`clear_async`](IcebergMap::clear_async), [`iter_async`](IcebergMap::iter_async) |
+//! | Remove or scan in a task | [`retain_async`](IcebergMap::retain_async), [`clear_async`](IcebergMap::clear_async), [`iter_async`](IcebergMap::iter_async) |
 //! | Get the same order in every run | [`with_hasher_and_seed`](IcebergMap::with_hasher_and_seed) |
 //! | Give memory back | [`shrink_to_fit`](IcebergMap::shrink_to_fit), [`set_auto_shrink`](IcebergMap::set_auto_shrink), [`compact`](IcebergMap::compact) |
 //!
