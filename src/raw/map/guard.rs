@@ -43,6 +43,12 @@ impl<'a, K, V, O: Owner> ReadGuard<'a, K, V, O> {
 }
 
 impl<'a, K, V: ?Sized, O: Owner> ReadGuard<'a, K, V, O> {
+    /// Ends the guard's access to the entry, and keeps its lock.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub(super) fn into_hold(self) -> Shared<'a> {
+        self.lock.unrecord()
+    }
+
     #[inline]
     pub(crate) fn pair(&self) -> (&K, &V) {
         // SAFETY: the read lock keeps the key and value present and unchanged.

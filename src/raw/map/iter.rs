@@ -67,7 +67,7 @@ impl<K, V> RawMap<K, V> {
                     let mut home_copy = table_copy.copy_of_home(home);
                     loop {
                         home_copy.add::<Pair<K, V>>(site, copy_of(&guard), hasher);
-                        let Some((index, held)) = cursor.next_after(guard.lock.unrecord()) else {
+                        let Some((index, held)) = cursor.next_after(guard.into_hold()) else {
                             break;
                         };
                         (site, guard) = (Site::Front(index), ReadGuard::of_any(core, held));
