@@ -16,6 +16,17 @@ use crate::raw::table::position::Position;
 use crate::raw::table::slot::{SlotRef, Wanted};
 use crate::sync::{Spin, reached};
 
+/// What a lookup does about a key that is held.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::raw) enum IfHeld {
+    /// It spins, and then waits in the key's queue.
+    Wait,
+    /// It spins, and then leaves the waiting to its caller.
+    Spin,
+    /// It spins with no yield, which would stall a task's worker, and leaves the waiting to its caller.
+    SpinInTask,
+}
+
 /// Takes a hold `H` on a slot, and keeps it if the slot has the key.
 pub(in crate::raw) struct Locker<'a, H, W> {
     position: Position,
@@ -83,7 +94,7 @@ impl Core {
 
     /// The slow path of a lookup, after the tiers in `raw/map/get.rs` were unsure. It may help a resize.
     /// A tiny table skips the second tier and passes the first's `contended` lock, which this backs off
-    /// from. Unless it `waits`, it only spins for a held key.
+    /// from.
     #[cold]
     pub fn hold<'a, H: Hold<'a>>(
         &'a self,
@@ -91,13 +102,16 @@ impl Core {
         key: &dyn Wanted,
         hash: &dyn Rehash,
         contended: Option<&KeyLock>,
-        waits: bool,
+        if_held: IfHeld,
     ) -> Search<Held<H>> {
         resize::help_in_passing(self, hash);
-        let mut spin = Spin::new(if contended.is_some() { 1 } else { 2 });
+        // Only the last wait is long. A tiny table goes straight to it, and others try a short one first.
+        let waits = if contended.is_some() { 1 } else { 2 };
+        let mut spin =
+            if if_held == IfHeld::SpinInTask { Spin::new(waits) } else { Spin::yielding(waits) };
         contended.inspect(|lock| _ = lock.back_off(H::ACCESS, &mut spin));
         match self.hold_anywhere(position, key, spin) {
-            Search::Unsure if waits => {
+            Search::Unsure if if_held == IfHeld::Wait => {
                 block(|turn| self.attempt_hold(position, key, Loads::Ignore, turn))
                     .map_or(Search::Absent, Search::Found)
             }

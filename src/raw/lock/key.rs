@@ -225,8 +225,8 @@ impl KeyLock {
     #[cold]
     pub fn back_off(&self, access: Access, spin: &mut Spin) -> bool {
         let state = State(self.0.load(Relaxed));
-        let pauses = if spin.is_at_last() && !state.is_closed() { LONG_SPIN } else { SHORT_SPIN };
-        state.may_soon_admit(access) && spin.once(pauses)
+        let hints = if spin.is_at_last() && !state.is_closed() { LONG_SPIN } else { SHORT_SPIN };
+        state.may_soon_admit(access) && spin.once(hints)
     }
 
     /// Counts a reader in. The last count is only `for_surplus`: it stands for all surplus readers.

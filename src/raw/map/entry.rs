@@ -6,6 +6,7 @@ use std::ptr::NonNull;
 use std::time::Duration;
 
 use super::{Guard, RawMap, WriteGuard};
+use crate::raw::calls::acquire::IfHeld;
 use crate::raw::calls::general::Place;
 use crate::raw::calls::write::{attempt_place, unspent};
 use crate::raw::home::{Held, Home, Search, Site};
@@ -233,7 +234,7 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
         key: K,
         hasher: &impl BuildHasher,
     ) -> Entered<'a, G, K, V, ThisThread> {
-        if let Search::Found(guard) = self.lock::<G, false>(hash, |other| *other == key, hasher) {
+        if let Search::Found(guard) = self.lock(hash, |other| *other == key, hasher, IfHeld::Spin) {
             // Drop the key before the return, or a panic in its `Drop` would leak the guard.
             drop(key);
             return Entered::Present(guard);
@@ -262,7 +263,9 @@ impl<K: Hash + Eq, V> RawMap<K, V> {
         hasher: &impl BuildHasher,
     ) -> Entered<'a, G, K, V, AnyThread> {
         let hash = hasher.hash_one(&key);
-        if let Search::Found(guard) = self.lock::<G, false>(hash, |other| *other == key, hasher) {
+        if let Search::Found(guard) =
+            self.lock(hash, |other| *other == key, hasher, IfHeld::SpinInTask)
+        {
             drop(key);
             return Entered::Present(guard);
         }

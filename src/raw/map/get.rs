@@ -6,7 +6,7 @@ use std::time::Duration;
 use equivalent::Equivalent;
 
 use super::{Guard, Occupied, RawMap, ReadGuard};
-use crate::raw::calls::acquire::Locker;
+use crate::raw::calls::acquire::{IfHeld, Locker};
 use crate::raw::home::{Held, Search};
 use crate::raw::lock::{Attempt, Hold, KeyLock, Loads, Shared, ThisThread, Turn, block_for, until};
 use crate::raw::resize::rehash;
@@ -24,7 +24,7 @@ impl<K: Hash, V> RawMap<K, V> {
         key: &Q,
         hasher: &impl BuildHasher,
     ) -> Option<ReadGuard<'_, K, V, ThisThread>> {
-        self.lock::<_, true>(hash, |other| key.equivalent(other), hasher).found()
+        self.lock(hash, |other| key.equivalent(other), hasher, IfHeld::Wait).found()
     }
 
     /// Write-locks a key, waiting if it must.
@@ -35,7 +35,7 @@ impl<K: Hash, V> RawMap<K, V> {
         key: &Q,
         hasher: &impl BuildHasher,
     ) -> Option<Occupied<'_, K, V, ThisThread>> {
-        self.lock::<_, true>(hash, |other| key.equivalent(other), hasher).found()
+        self.lock(hash, |other| key.equivalent(other), hasher, IfHeld::Wait).found()
     }
 
     /// Locks a key, or returns `None` if it is held for longer than `limit`.
@@ -57,21 +57,22 @@ impl<K: Hash, V> RawMap<K, V> {
         hasher: &impl BuildHasher,
     ) -> Option<G> {
         let (hash, is_key) = (hasher.hash_one(key), |other: &K| key.equivalent(other));
-        match self.lock::<G, false>(hash, is_key, hasher) {
+        match self.lock::<G>(hash, is_key, hasher, IfHeld::SpinInTask) {
             Search::Unsure => {}
             outcome => return outcome.found(),
         }
         until(|turn| self.attempt_lock(hash, is_key, Loads::Ignore, turn)).await
     }
 
-    /// The first tier of a lookup. Unless it `WAITS`, it returns `Unsure` if the key stays held
+    /// The first tier of a lookup. Unless it is to wait, it returns `Unsure` if the key stays held
     /// through a spin.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub(super) fn lock<'a, G: Guard<'a, K, V>, const WAITS: bool>(
+    pub(super) fn lock<'a, G: Guard<'a, K, V>>(
         &'a self,
         hash: u64,
         is_key: impl Fn(&K) -> bool + Copy,
         hasher: &impl BuildHasher,
+        if_held: IfHeld,
     ) -> Search<G> {
         let (Some(core), kind) = (self.root.get(), Pair::<K, V>::KIND) else {
             return Search::Absent;
@@ -84,15 +85,10 @@ impl<K: Hash, V> RawMap<K, V> {
                 Search::Found(held) => held.typed(),
                 Search::Absent => return Search::Absent,
                 Search::Unsure => {
-                    match Self::lock_further::<_, WAITS>(
-                        core,
-                        position,
-                        is_key,
-                        hasher,
-                        locker.contended,
-                    ) {
+                    let contended = locker.contended;
+                    match Self::lock_further(core, position, is_key, hasher, contended, if_held) {
                         Search::Found(held) => held.typed(),
-                        Search::Unsure if !WAITS => return Search::Unsure,
+                        Search::Unsure if if_held != IfHeld::Wait => return Search::Unsure,
                         _ => return Search::Absent,
                     }
                 }
@@ -103,12 +99,13 @@ impl<K: Hash, V> RawMap<K, V> {
 
     /// The second tier of a lookup, which searches the frontyard and the backyard before the slow path.
     #[inline(never)]
-    fn lock_further<'a, H: Hold<'a>, const WAITS: bool>(
+    fn lock_further<'a, H: Hold<'a>>(
         core: &'a Core,
         position: Position,
         is_key: impl Fn(&K) -> bool + Copy,
         hasher: &impl BuildHasher,
         contended: Option<&KeyLock>,
+        if_held: IfHeld,
     ) -> Search<Held<H>> {
         let key = || wanted::<Pair<K, V>>(is_key);
         // In a tiny table, calls on other keys fight for the same cache lines, so a retry is no use.
@@ -120,7 +117,7 @@ impl<K: Hash, V> RawMap<K, V> {
                 outcome => return outcome,
             }
         }
-        core.hold(position, &key(), rehash::<Pair<K, V>, _>(hasher), contended, WAITS)
+        core.hold(position, &key(), rehash::<Pair<K, V>, _>(hasher), contended, if_held)
     }
 
     /// Whether a key is present. It never waits for a key lock.

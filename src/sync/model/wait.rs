@@ -36,6 +36,11 @@ impl Spin {
         Self { is_spent: waits == 0 }
     }
 
+    /// Does what [`Self::new`] does, as loom may switch threads at any point anyway.
+    pub(crate) fn yielding(waits: u8) -> Self {
+        Self::new(waits)
+    }
+
     pub(crate) fn is_spent(&self) -> bool {
         self.is_spent || SPINS_LEFT.get() == 0
     }
@@ -44,7 +49,7 @@ impl Spin {
         true
     }
 
-    pub(crate) fn once(&mut self, _pauses: u32) -> bool {
+    pub(crate) fn once(&mut self, _hints: u32) -> bool {
         let worthwhile = !self.is_spent();
         if worthwhile {
             reached("retry");

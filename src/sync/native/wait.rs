@@ -1,5 +1,6 @@
 //! Spinning, sleeping and parking.
 
+use std::cell::Cell;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -46,15 +47,32 @@ impl Backoff {
     }
 }
 
-/// A budget of a few busy waits, which never yield the core.
+/// A thread yields its core in one of this many [`Spin::yielding`] budgets that it spends.
+const SPINS_PER_YIELD: u8 = 16;
+
+thread_local! {
+    /// How many [`Spin::yielding`] budgets this thread has spent, wrapping round.
+    static SPINS_SPENT: Cell<u8> = const { Cell::new(0) };
+}
+
+/// A budget of a few busy waits.
 pub(crate) struct Spin {
     waits_left: u8,
+    may_yield: bool,
 }
 
 impl Spin {
+    /// A budget that never yields the core.
     #[inline]
     pub(crate) fn new(waits: u8) -> Self {
-        Self { waits_left: waits }
+        Self { waits_left: waits, may_yield: false }
+    }
+
+    /// A budget whose last wait now and then yields the core. Where threads outnumber cores, one that
+    /// contends for a lock then gives up its core while it is outside the lock. The system would
+    /// otherwise preempt it at random, often inside, which puts every other contender to sleep.
+    pub(crate) fn yielding(waits: u8) -> Self {
+        Self { waits_left: waits, may_yield: true }
     }
 
     pub(crate) fn is_spent(&self) -> bool {
@@ -65,11 +83,15 @@ impl Spin {
         self.waits_left == 1
     }
 
-    /// Spins for `pauses` spin-loop hints, or returns false if the budget is spent.
-    pub(crate) fn once(&mut self, pauses: u32) -> bool {
+    /// Spins for this many spin-loop `hints`, or returns false if the budget is spent.
+    pub(crate) fn once(&mut self, hints: u32) -> bool {
         let Some(left) = self.waits_left.checked_sub(1) else { return false };
         self.waits_left = left;
-        (0..pauses).for_each(|_| std::hint::spin_loop());
+        let count_spent = || SPINS_SPENT.replace(SPINS_SPENT.get().wrapping_add(1));
+        if left == 0 && self.may_yield && count_spent() % SPINS_PER_YIELD == SPINS_PER_YIELD - 1 {
+            std::thread::yield_now();
+        }
+        (0..hints).for_each(|_| std::hint::spin_loop());
         true
     }
 }
