@@ -58,9 +58,8 @@ impl<'a> SuspendedHome<'a> {
         kind: &'static Kind,
         position: Position,
     ) -> Home<'a> {
-        // The generation is a dummy 0, as a locked home's route cannot go stale.
         // SAFETY: a locked home cannot move, so its shard is still in its cell and the route exists.
-        let route = unsafe { Route::of(0, self.table, position).unwrap_unchecked() }.of_kind(kind);
+        let route = unsafe { Route::of_present(self.table, position) }.of_kind(kind);
         debug_assert!(route.bucket().lock.version().is_locked());
         Home { core, route, guard: route.bucket().lock.resume(self.version) }
     }

@@ -88,7 +88,7 @@ impl<'a> Home<'a> {
     /// needs it. The list must be empty, as its nodes share the filter.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn leave_lane(&self, lane: Lane<'a>, tag: Tag, lanes: Lanes) {
-        if lanes.of_class(TagClass::near(tag)).is_single() {
+        if !lanes.share_filter_bit(tag) {
             self.bucket().take_from_filter(tag);
         }
         lane.give_up();

@@ -79,19 +79,25 @@ impl<'a> Route<'a> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn to(generation: u64, table: &'a Table, home: usize) -> Option<Self> {
         // SAFETY: the closure runs only if `home` is less than `table.homes`.
-        (home < table.homes).then(|| unsafe { Self::to_unchecked(generation, table, home) })?
+        (home < table.homes)
+            .then(|| unsafe { Self::to_unchecked::<false>(generation, table, home) })?
     }
 
     /// # Safety
-    /// `home` is less than `table.homes`.
+    /// `home` is less than `table.homes`. If `IS_PRESENT`, its cell is not null.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    unsafe fn to_unchecked(generation: u64, table: &'a Table, home: usize) -> Option<Self> {
+    unsafe fn to_unchecked<const IS_PRESENT: bool>(
+        generation: u64,
+        table: &'a Table,
+        home: usize,
+    ) -> Option<Self> {
         let homes = table.homes;
         // SAFETY: the caller guarantees that `home` is less than `table.homes`.
         let cell = unsafe { table.cell_of(home) };
         // Both loads come before the branch, where they can share an address.
         let (shard, slots) = (cell.shard(), cell.slots());
-        let shard = shard?;
+        // SAFETY: the caller that sets `IS_PRESENT` promises that the cell has a shard.
+        let shard = if IS_PRESENT { unsafe { shard.unwrap_unchecked() } } else { shard? };
         // SAFETY: a table's cells only ever hold shards of `shard_homes` homes, so this bucket exists.
         let bucket =
             unsafe { &*computed_once(ptr::from_ref(shard.bucket(home % SHARD_HOMES)).cast_mut()) };
@@ -102,7 +108,19 @@ impl<'a> Route<'a> {
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn of(generation: u64, table: &'a Table, position: Position) -> Option<Self> {
         // SAFETY: a position's home is less than the number of homes.
-        unsafe { Self::to_unchecked(generation, table, position.home(table.homes)) }
+        unsafe { Self::to_unchecked::<false>(generation, table, position.home(table.homes)) }
+    }
+
+    /// The route to a position's home that cannot go stale, with a dummy generation.
+    ///
+    /// # Safety
+    /// The home's shard is in its cell of `table`.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub unsafe fn of_present(table: &'a Table, position: Position) -> Self {
+        // SAFETY: a position's home is less than the number of homes, and the caller promises its shard.
+        unsafe {
+            Self::to_unchecked::<true>(0, table, position.home(table.homes)).unwrap_unchecked()
+        }
     }
 
     pub(super) fn has_moved(&self) -> bool {

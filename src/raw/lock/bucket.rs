@@ -177,7 +177,7 @@ impl BucketGuard<'_> {
     }
 
     /// Marks the home as moved, and leaves it locked.
-    pub fn close(mut self) {
+    pub fn mark_moved(mut self) {
         self.word |= Flag::Moved as u32 | LOCKED;
     }
 }

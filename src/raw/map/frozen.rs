@@ -103,8 +103,7 @@ impl<K, V> Frozen<K, V> {
     pub(crate) fn get(&self, hash: u64, is_key: impl Fn(&K) -> bool) -> Option<(&K, &V)> {
         let (table, position) = (self.table()?, Pair::<K, V>::KIND.position(hash, self.seed));
         // SAFETY: `new` saw a shard in every cell.
-        let route =
-            unsafe { Route::of(0, table, position).unwrap_unchecked() }.of_kind(Pair::<K, V>::KIND);
+        let route = unsafe { Route::of_present(table, position) }.of_kind(Pair::<K, V>::KIND);
         let tags = route.bucket().tags();
         let matches = tags.matching(position);
         if let Some(index) = route.nearest(matches, position) {

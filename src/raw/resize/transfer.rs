@@ -1,7 +1,7 @@
 //! Moving one home to the next table.
 //!
 //! The mover holds the old home's lock throughout, and locks new homes in rising order, or one at
-//! a time. Nobody else holds two bucket locks, so this cannot deadlock.
+//! a time. Nobody else holds two bucket locks of one map, so this cannot deadlock.
 //!
 //! 1. It allocates, and *deals* the entries: copies them to vacant slots of their new frontyards, with
 //!    no tags yet (`deal`). A failed allocation or a panic in `Hash` changes nothing.
@@ -30,15 +30,17 @@ use crate::sync::{AcqRel, Acquire, MODELLED, Release, reached};
 
 /// The homes of one shard that a mover has marked as moved. They are subtracted from the shard's count
 /// together as this drops, since all movers share that count.
-struct Closed<'a> {
+struct MovedHomes<'a> {
     core: &'a Core,
-    last: Option<Route<'a>>,
+    /// The route to any home of the shard.
+    route: Option<Route<'a>>,
     count: usize,
 }
 
-impl Drop for Closed<'_> {
+impl Drop for MovedHomes<'_> {
     fn drop(&mut self) {
-        if let Some(route) = self.last.filter(|route| route.shard.homes_moved(self.count)) {
+        let was_last = |route: &Route<'_>| self.count > 0 && route.shard.homes_moved(self.count);
+        if let Some(route) = self.route.filter(was_last) {
             retire_shard(self.core, &route);
         }
     }
@@ -76,23 +78,24 @@ impl<'a> Mover<'a> {
         assert!(
             homes.end <= table.homes && homes.start / SHARD_HOMES == (homes.end - 1) / SHARD_HOMES
         );
-        let mut closed = Closed { core: self.core, last: None, count: 0 };
+        let mut moved = MovedHomes { core: self.core, route: None, count: 0 };
         for number in homes.clone() {
             let Some((old, next)) = self.lock_unmoved(table, number) else { continue };
-            // Give the new homes their shards. Once is enough: the resize lasts until `closed` drops.
-            if closed.count == 0 {
+            // Give the new homes their shards. Once is enough: the resize lasts until `moved` drops.
+            if moved.count == 0 {
+                moved.route = Some(old.route);
                 let span = Span::of_homes(number..homes.end, table.homes);
                 next.cells()[next.shards_of(span)]
                     .iter()
                     .try_for_each(|cell| self.core.pool.fill(cell, next))?;
             }
-            closed.last = Some(self.move_home(old, next)?);
-            closed.count += 1;
+            self.move_home(old, next)?;
+            moved.count += 1;
         }
-        Ok(closed.count > 0)
+        Ok(moved.count > 0)
     }
 
-    fn move_home(&mut self, old: Home<'a>, next: &'a Table) -> Fallible<Route<'a>> {
+    fn move_home(&mut self, old: Home<'a>, next: &'a Table) -> Fallible<()> {
         self.nodes.prepare()?;
         self.deal(&old, next);
         let half_moved = AbortOnUnwind;
@@ -105,10 +108,10 @@ impl<'a> Mover<'a> {
             // The pinned entries stay in this shard, which the last pin to go releases.
             route.shard.retain();
         }
-        guard.close();
+        guard.mark_moved();
         mem::forget(half_moved);
         reached("transfer");
-        Ok(route)
+        Ok(())
     }
 
     fn lock_unmoved(&self, table: &'a Table, number: usize) -> Option<(Home<'a>, &'a Table)> {
@@ -123,7 +126,8 @@ impl<'a> Mover<'a> {
         }
     }
 
-    /// Deals the entries of `old` to new frontyards. If `Hash` panics, dropping the mover unlocks those.
+    /// Deals the entries of `old` to the frontyards of its first three new homes, and leaves the rest
+    /// to `move_entry`. If `Hash` panics, dropping the mover unlocks those homes.
     /// A pinned home gets no destination, so the deal only finds positions, and leaves every entry.
     fn deal(&mut self, old: &Home<'a>, next: &'a Table) {
         let (sites, new_homes) = (old.sites(TagClass::ANY), old.route.new_homes_in(next.homes));
@@ -214,6 +218,7 @@ fn retire_shard(core: &Core, route: &Route<'_>) {
         core.generation.fetch_add(1, Release);
         core.resizing.store(false, Release);
         core.pool.end_resize();
+        // This comes last, as `finish` takes it for the end, and must then see the new current table.
         table.set_next(None);
         reached("resize ended");
     }

@@ -130,6 +130,13 @@ impl Lanes {
         self.within(self.home | u16::from(first), last - first)
     }
 
+    /// Whether another of the home's lanes may need the spill filter's bit for `tag`, which one lane has.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub fn share_filter_bit(self, tag: Tag) -> bool {
+        // In home 0 the range starts at 1, as a lane of 0 is vacant. It then takes in one tag too many.
+        !self.within((self.home | u16::from(tag & !7)).max(1), 7).is_single()
+    }
+
     /// All the lanes that the home has taken.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn own(self) -> LaneSet {

@@ -86,12 +86,12 @@ impl Bucket {
 
     #[inline]
     pub fn add_to_filter(&self, tag: Tag) {
-        self.edit(WORDS - 1, |word| word | u64::from(filter_bit(tag)) << 32);
+        self.edit(WORDS - 1, |word| word | 1 << (32 + tag / 8));
     }
 
     #[inline]
     pub fn take_from_filter(&self, tag: Tag) {
-        self.edit(WORDS - 1, |word| word & !(u64::from(filter_bit(tag)) << 32));
+        self.edit(WORDS - 1, |word| word & !(1 << (32 + tag / 8)));
     }
 
     #[inline]

@@ -75,8 +75,26 @@ unsafe impl<K, V> Slot for Pair<K, V> {
     unsafe fn move_to(&self, target: &Self) {
         // SAFETY: the caller has both slots to itself, and treats one as empty from now on.
         unsafe {
+            if size_of::<(K, V)>() <= 32 {
+                return self.move_through_registers(target);
+            }
             self.key.move_to(&target.key);
             self.value.move_to(&target.value);
+        }
+    }
+}
+
+impl<K, V> Pair<K, V> {
+    /// Reads both halves before it writes either, which lets the compiler move a small pair as one.
+    ///
+    /// # Safety
+    /// As for [`Slot::move_to`].
+    #[inline]
+    unsafe fn move_through_registers(&self, target: &Self) {
+        // SAFETY: the caller has both slots to itself, and only `target` is empty.
+        unsafe {
+            let (key, value) = self.take();
+            target.put(key, value);
         }
     }
 }

@@ -26,12 +26,6 @@ pub(in crate::raw) struct TagClass {
 impl TagClass {
     pub const ANY: Self = Self { mask: 0, bits: 0 };
 
-    /// The tags that share a bit of the spill filter with `tag`.
-    #[inline]
-    pub fn near(tag: Tag) -> Self {
-        Self { mask: !7, bits: tag & !7 }
-    }
-
     /// Splits the tags into classes by their top `width` bits, at most five. The first class has `tag`.
     #[inline]
     pub fn all(width: u32, tag: Tag) -> impl Iterator<Item = Self> {
