@@ -85,6 +85,8 @@ unsafe fn take_entry<K, V>(slot: SlotRef<'_>) -> Option<(K, V)> {
 
 #[cfg(feature = "rayon")]
 mod parts {
+    use std::ptr::NonNull;
+
     use super::*;
     use crate::raw::scan::split::{Part, Take};
 
@@ -93,6 +95,25 @@ mod parts {
         unsafe fn take(slot: SlotRef<'_>) -> Option<(K, V)> {
             // SAFETY: the caller gives up this slot, which is a `Pair<K, V>` that holds a key.
             unsafe { take_entry(slot) }
+        }
+
+        unsafe fn discard(slot: SlotRef<'_>) {
+            /// Drops a value in place, also while a panic in its key's `Drop` unwinds.
+            struct Value<V>(NonNull<V>);
+
+            impl<V> Drop for Value<V> {
+                fn drop(&mut self) {
+                    // SAFETY: it is made only for a value that `discard` owns, and drops that once.
+                    unsafe { self.0.drop_in_place() }
+                }
+            }
+
+            // SAFETY: the caller gives up this `Pair<K, V>`, which has a key and, unless reserved, a value.
+            unsafe {
+                let pair = slot.get::<Self>();
+                let _value = (!slot.state().is_reserved()).then(|| Value(pair.value.writing().0));
+                pair.key.writing().0.drop_in_place();
+            }
         }
     }
 
@@ -104,6 +125,11 @@ mod parts {
         unsafe fn take(slot: SlotRef<'_>) -> Option<K> {
             // SAFETY: the caller gives up this slot, which is a `Pair<K, ()>` that holds a key.
             unsafe { take_entry(slot) }.map(|(key, ())| key)
+        }
+
+        unsafe fn discard(slot: SlotRef<'_>) {
+            // SAFETY: the caller gives up this slot, which is a `Pair<K, ()>` that holds a key.
+            unsafe { <Pair<K, ()> as Take<(K, ())>>::discard(slot) }
         }
     }
 

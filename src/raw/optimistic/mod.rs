@@ -248,6 +248,8 @@ mod parts {
             // SAFETY: the caller promises that the slot is a `Words<K, V>`.
             Some(unsafe { entry_at(slot) })
         }
+
+        unsafe fn discard(_: SlotRef<'_>) {}
     }
 
     impl<K: Pod, V: Pod> RawOptimistic<K, V> {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::unlocked::UnlockedCursor;
 use crate::raw::calls::root::{OwnedCore, Root};
+use crate::raw::table::geometry::{LANES, SLOTS};
 use crate::raw::table::slot::{Slot, SlotRef};
 
 /// A part yields its items in runs of about this many bytes, which stay in the processor's cache.
@@ -20,6 +21,13 @@ pub(in crate::raw) trait Take<T> {
     /// The slot has the type that the implementor expects and holds a key. The caller owns it, and
     /// treats it as empty afterwards.
     unsafe fn take(slot: SlotRef<'_>) -> Option<T>;
+
+    /// Drops what a slot holds, in place. As in a `Vec`, a reference in there may dangle by now, and
+    /// so must not be read.
+    ///
+    /// # Safety
+    /// As for [`Self::take`].
+    unsafe fn discard(slot: SlotRef<'_>);
 }
 
 /// Yields the entries of one part as runs of `T`, and drops those that are left as it drops.
@@ -68,14 +76,16 @@ impl Slots {
     /// The slots are `S`, and `F` is for them.
     unsafe fn next_run<S: Slot, T, F: Take<T>>(&mut self) -> Vec<T> {
         let length = (RUN_BYTES / size_of::<T>().max(1)).max(1);
-        let (core, mut run) = (self.core.get(), Vec::with_capacity(length));
+        // The last home takes the run past its length, as a rule by less than a frontyard and two buckets.
+        let (core, mut run) = (self.core.get(), Vec::with_capacity(length + SLOTS + 2 * LANES));
         // SAFETY: the table's structure never changes, and only this cursor yields these slots,
         // once each.
         unsafe {
-            while run.len() < length {
-                let Some(slot) = self.cursor.next_of_kind(core, S::KIND) else { break };
-                F::take(slot).into_iter().for_each(|item| run.push(item));
-            }
+            while run.len() < length
+                && self.cursor.visit_next_home(core, S::KIND, |slot| {
+                    F::take(slot).into_iter().for_each(|item| run.push(item));
+                })
+            {}
         }
         run
     }
@@ -89,7 +99,7 @@ impl Slots {
             while let Some(slot) =
                 needs_drop::<T>().then(|| self.cursor.next(self.core.get())).flatten()
             {
-                F::take(slot);
+                F::discard(slot);
             }
         }
     }

@@ -74,21 +74,7 @@ impl UnlockedCursor {
     /// Every call passes the core that the cursor was made for, whose structure has not changed since.
     #[inline]
     pub unsafe fn next<'a>(&mut self, core: &'a Core) -> Option<SlotRef<'a>> {
-        // SAFETY: the caller promises that this is the cursor's core, and that it has not changed.
-        unsafe { self.next_of_kind(core, core.kind()) }
-    }
-
-    /// Does what [`Self::next`] does, given the map's kind as a constant.
-    ///
-    /// # Safety
-    /// As for [`Self::next`].
-    #[cfg_attr(not(iceberg_map_debug), inline(always))]
-    pub unsafe fn next_of_kind<'a>(
-        &mut self,
-        core: &'a Core,
-        kind: &'static Kind,
-    ) -> Option<SlotRef<'a>> {
-        let (bucket, slots) = self.front;
+        let ((bucket, slots), kind) = (self.front, core.kind());
         // SAFETY: the caller promises this cursor's core, unchanged. While `rest` has a frontyard
         // slot, `front` points to that slot's home.
         unsafe {
@@ -104,12 +90,48 @@ impl UnlockedCursor {
     /// # Safety
     /// As for [`Self::next`].
     unsafe fn next_elsewhere<'a>(&mut self, core: &'a Core) -> Option<SlotRef<'a>> {
+        let mut home = route(core, self.home);
         loop {
             // SAFETY: `rest` is empty or came from this home, which has not changed.
-            let next = route(core, self.home).and_then(|route| unsafe { self.rest.next(&route) });
+            let next = home.and_then(|route| unsafe { self.rest.next(&route) });
             if next.is_some() {
                 return next;
             }
+            home = Some(self.enter_next_home(core, core.kind())?);
+        }
+    }
+
+    /// Shows `visit` all that the next home has, or returns false at the end. It is quicker than
+    /// [`Self::next`], which yields the rest of the home if `visit` panics. `kind` is the map's.
+    ///
+    /// # Safety
+    /// As for [`Self::next`].
+    #[cfg(feature = "rayon")]
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    pub unsafe fn visit_next_home<'a>(
+        &mut self,
+        core: &'a Core,
+        kind: &'static Kind,
+        mut visit: impl FnMut(SlotRef<'a>),
+    ) -> bool {
+        let Some(route) = self.enter_next_home(core, kind) else { return false };
+        // The loop runs on a copy of the set, which stays in a register.
+        let mut front = self.rest.front;
+        while let Some(index) = front.next() {
+            self.rest.front = front;
+            visit(route.front_slot(index));
+        }
+        // SAFETY: `rest` came from this home, and the caller promises that it does not change.
+        while let Some(slot) = unsafe { self.rest.next(&route) } {
+            visit(slot);
+        }
+        true
+    }
+
+    /// Goes on to the next home that has a shard, and notes what that has.
+    #[cfg_attr(not(iceberg_map_debug), inline(always))]
+    fn enter_next_home<'a>(&mut self, core: &'a Core, kind: &'static Kind) -> Option<Route<'a>> {
+        loop {
             let Some(home) = self.homes.next() else {
                 let segment = self.steps.next()?;
                 self.homes = homes_at(core, segment);
@@ -117,11 +139,11 @@ impl UnlockedCursor {
                 self.steps.order.look_ahead(smaller_table(core), segment);
                 continue;
             };
-            self.home = home;
-            self.rest = route(core, home).map_or(Residents::none(), |route| {
+            if let Some(route) = route(core, home).map(|route| route.of_kind(kind)) {
                 self.front = (route.bucket(), route.front_slot(0).pointer.as_ptr());
-                Residents::of(&route)
-            });
+                (self.home, self.rest) = (home, Residents::of(&route));
+                return Some(route);
+            }
         }
     }
 }
@@ -188,12 +210,14 @@ impl Residents {
     }
 }
 
+#[inline]
 fn smaller_table(core: &Core) -> &Table {
     let current = core.current();
     current.next().filter(|next| next.homes < current.homes).unwrap_or(current)
 }
 
 /// The homes of a segment. Each home of either table belongs to exactly one segment.
+#[inline]
 fn homes_at(core: &Core, segment: usize) -> Homes {
     let current = core.current();
     let Some(next) = current.next() else { return (segment..segment + 1).chain(0..0) };
