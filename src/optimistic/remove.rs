@@ -29,14 +29,15 @@ impl<K: Pod + Hash + Eq, V: Pod, S: BuildHasher> OptimisticMap<K, V, S> {
     /// ```
     pub fn remove_if(&self, key: &K, mut condition: impl FnMut(&K, &V) -> bool) -> Option<(K, V)> {
         let hash = self.hasher.hash_one(key);
-        let mut value = self.raw.get(hash, key, &self.hasher)?;
-        while condition(key, &value) {
-            match self.raw.exchange(hash, *key, value, None) {
-                Ok(stored_key) => return Some((stored_key, value)),
-                Err(found) => value = found?,
+        self.raw.help_in_passing(&self.hasher);
+        loop {
+            let (stored_key, value) = self.raw.get_key_value(hash, key)?;
+            if !condition(&stored_key, &value) {
+                return None;
+            } else if let Ok(stored_key) = self.raw.exchange(hash, *key, value, None) {
+                return Some((stored_key, value));
             }
         }
-        None
     }
 
     /// Removes and returns an entry chosen at random, as [`IcebergMap::pop`](crate::IcebergMap::pop) does.

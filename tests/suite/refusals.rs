@@ -1,5 +1,6 @@
 //! The allocator refuses each request of a call in turn. Nothing is lost, or dropped twice.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 use iceberg_map::{IcebergMap, SendRef};
@@ -138,6 +139,37 @@ fn an_optimistic_map_is_cleared_and_shrunk_with_no_memory() {
         refusing(0, usize::MAX, || map.clear());
         assert!(plain_contents(&map).is_empty());
     }
+}
+
+#[test]
+fn scans_of_an_optimistic_map_go_on_with_no_memory() {
+    for hashing in Hashing::ALL {
+        let map: PlainMap = plain_filled(hashing, hashing.affordable(7310));
+        let before = plain_contents(&map);
+        let mut met = Vec::with_capacity(before.len());
+        let (_, usage) = refusing(0, usize::MAX, || map.iter().for_each(|entry| met.push(entry)));
+        met.sort_unstable();
+        assert!(usage.requests > 0 && met == Vec::from_iter(before.clone()), "{hashing:?}");
+
+        refusing(0, usize::MAX, || assert_eq!(map.sample(usize::MAX).count(), before.len()));
+        refusing(0, usize::MAX, || map.retain(|key, _| key % 2 == 0));
+        let even = BTreeMap::from_iter(before.into_iter().filter(|(key, _)| key % 2 == 0));
+        assert_eq!(plain_contents(&map), even);
+        refusing(0, usize::MAX, || assert_eq!(map.drain().count(), even.len()));
+        assert!(map.is_empty());
+    }
+}
+
+#[test]
+fn a_scan_with_no_memory_meets_each_key_once_though_the_map_grows_between_its_steps() {
+    let map: PlainMap = plain_filled(Hashing::Good, 100);
+    let (mut entries, mut met, mut fresh) = (map.iter(), Vec::new(), 100..5000);
+    while let (Some((key, _)), _) = refusing(0, usize::MAX, || entries.next()) {
+        met.extend((key < 100).then_some(key));
+        fresh.by_ref().take(50).for_each(|key| _ = map.insert(key, key));
+    }
+    met.sort_unstable();
+    assert_eq!(met, Vec::from_iter(0..100));
 }
 
 /// Only an unstable feature makes `handle_alloc_error` unwind. `.ci/run` builds this with it.

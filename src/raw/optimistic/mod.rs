@@ -168,12 +168,22 @@ impl<K: Pod + Hash + Eq, V: Pod> RawOptimistic<K, V> {
             Search::Absent => None,
             Search::Unsure => {
                 reached("copy under the bucket lock");
-                let home = core.lock_home(position);
-                let site = home.find(position, &wanted::<Words<K, V>>(|other| other == key))?;
-                // SAFETY: the slot belongs to this `RawOptimistic<K, V>`.
-                Some(unsafe { entry_at::<K, V>(home.slot(site)) }.1)
+                Some(Self::copy_under_lock(core, position, key)?.1)
             }
         }
+    }
+
+    /// A copy of the map's own key, with its value.
+    pub(crate) fn get_key_value(&self, hash: u64, key: &K) -> Option<(K, V)> {
+        let core = self.root.get()?;
+        Self::copy_under_lock(core, core.position(hash), key)
+    }
+
+    fn copy_under_lock(core: &Core, position: Position, key: &K) -> Option<(K, V)> {
+        let home = core.lock_home(position);
+        let site = home.find(position, &wanted::<Words<K, V>>(|other| other == key))?;
+        // SAFETY: the slot belongs to a `RawOptimistic<K, V>`.
+        Some(unsafe { entry_at::<K, V>(home.slot(site)) })
     }
 
     /// Adds a key, or returns the value that it has.

@@ -145,3 +145,29 @@ fn an_exchange_that_inserts_nothing_never_grows_a_full_map() {
     }
     assert_eq!(map.stats(), before);
 }
+
+#[test]
+fn remove_if_shows_its_condition_the_key_that_is_stored() {
+    /// Its second field is no part of its identity.
+    #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+    #[repr(C)]
+    struct Noted(u32, u32);
+
+    impl PartialEq for Noted {
+        fn eq(&self, other: &Self) -> bool {
+            self.0 == other.0
+        }
+    }
+
+    impl Eq for Noted {}
+
+    impl std::hash::Hash for Noted {
+        fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+            self.0.hash(state);
+        }
+    }
+
+    let map = OptimisticMap::from([(Noted(1, 7), 0u64)]);
+    assert!(map.remove_if(&Noted(1, 0), |key, _| key.1 == 0).is_none());
+    assert!(map.remove_if(&Noted(1, 0), |key, _| key.1 == 7).is_some());
+}
