@@ -77,16 +77,17 @@ fn count_fasta(fasta: impl BufRead, k: usize) -> Result<Counts, String> {
         let read =
             line.map_err(|error| error.to_string()).and_then(|it| read_line(&it, &mut bases));
         read.map_err(|problem| format!("line {number}: {problem}"))?;
-        if bases.len() >= BLOCK {
-            count_block(&bases, k, &counts);
-            // The last bases begin k-mers of the next block. The gap shows that a header has been read.
-            bases.drain(..bases.len() - (k - 1));
-            bases.insert(0, GAP);
+        // One line may be a whole chromosome. A block's last k-mers run on into the next block.
+        let mut counted = 0;
+        while bases.len() - counted >= BLOCK + k {
+            count_block(&bases[counted..][..BLOCK + k - 1], k, &counts);
+            counted += BLOCK;
             if started.elapsed() > next_report {
                 eprintln!("at line {number}, with {} distinct k-mers", counts.len());
                 next_report = started.elapsed() + Duration::from_secs(1);
             }
         }
+        bases.drain(..counted);
     }
     if bases.is_empty() {
         return Err("it has no FASTA record".into());

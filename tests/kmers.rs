@@ -38,8 +38,9 @@ fn case_line_ends_and_wrapping_change_nothing_and_no_kmer_spans_a_gap() {
 fn a_long_record_is_counted_as_a_plain_loop_counts_it() {
     let mut random = fastrand::Rng::with_seed(5);
     let bases = Vec::from_iter((0..1_100_000).map(|_| b"ACGT"[random.usize(..4)]));
-    let fasta = [b">long\n".to_vec(), Vec::from_iter(bases.chunks(70)).join(&b'\n')].concat();
-    for k in [1, 2, 32] {
+    for (k, line_length) in [(1, 70), (2, bases.len()), (32, 70)] {
+        let lines = Vec::from_iter(bases.chunks(line_length));
+        let fasta = [b">long\n".to_vec(), lines.join(&b'\n')].concat();
         let mut counts = HashMap::<&[u8], i64>::new();
         bases.windows(k).for_each(|kmer| *counts.entry(kmer).or_default() += 1);
         let mut ranks = Vec::from_iter(counts.iter().map(|(kmer, count)| (-count, *kmer)));
