@@ -148,7 +148,7 @@
 //!
 //! # Iteration and `len`
 //!
-//! Whole-map calls other than a save lock one key at a time, so they see no snapshot. An iterator
+//! Whole-map calls other than a save (serializing with serde) lock one key at a time, so they see no snapshot. An iterator
 //! yields each key that is present throughout exactly once, whatever other
 //! threads, or the loop's own body on other keys, do to the map. A key that is
 //! inserted or removed meanwhile may or may not appear. The order stays the same

@@ -112,7 +112,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> IcebergMap<K, V, S> {
         self.try_entry_for(key, Duration::ZERO)
     }
 
-    /// [`remove`](Self::remove), without waiting. It suits a `Drop` that may run in a task.
+    /// [`remove`](Self::remove), without waiting. It suits a `Drop` that may run in a task. A key
+    /// that is locked stays, so sweep such leftovers up with [`try_retain`](Self::try_retain).
     ///
     /// ```
     /// let map = iceberg_map::IcebergMap::from([("a", 1)]);

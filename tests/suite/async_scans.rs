@@ -101,7 +101,7 @@ fn a_pass_that_waits_holds_no_other_key_and_lets_the_table_grow() {
 }
 
 #[test]
-fn a_task_can_sweep_a_set_and_a_map_that_shrinks_by_itself() {
+fn a_task_can_scan_a_set_and_a_map_that_shrinks_by_itself() {
     let set = IcebergSet::<u64>::from_iter(0..10);
     block_on(set.retain_async(|key| *key < 3));
     assert_eq!(sorted(set.clone()), [0, 1, 2]);

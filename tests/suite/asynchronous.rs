@@ -134,14 +134,14 @@ fn cancelling_a_waiter_even_one_just_woken_leaves_no_lock_and_no_sleeper() {
     let _deadline = deadline();
     for hold in [Hold::GetAsync, Hold::GetMutAsync, Hold::VacantAsync] {
         let waits = Wait::behind(hold.lock());
-        let lines = waits
+        let queues = waits
             .iter()
             .flat_map(|a| waits.iter().flat_map(move |b| waits.iter().map(move |c| [a, b, c])));
-        for (line, cancelled) in lines.flat_map(|line| (1..8).map(move |set| (line, set))) {
+        for (queue, cancelled) in queues.flat_map(|queue| (1..8).map(move |set| (queue, set))) {
             for already_woken in [false, true] {
                 let (map, key) = (filled(Hashing::Good, 10), hold.pick(KEY, 10));
                 let mut guard = Some(hold.take(&map, key));
-                let tasks = line.map(|wait| wait.start(&map, key));
+                let tasks = queue.map(|wait| wait.start(&map, key));
                 if already_woken {
                     guard = None;
                     assert!(tasks.iter().any(Task::is_woken));
@@ -150,7 +150,7 @@ fn cancelling_a_waiter_even_one_just_woken_leaves_no_lock_and_no_sleeper() {
                 let kept = Vec::from_iter(kept.map(|(_, task)| task));
                 drop(guard);
                 finish(kept);
-                assert!(!map.try_get(&key).is_locked(), "{line:?} behind {hold:?}");
+                assert!(!map.try_get(&key).is_locked(), "{queue:?} behind {hold:?}");
                 let found = contents(&map);
                 assert!(
                     cancelled != 7 || found == identities(0..10),

@@ -239,7 +239,7 @@ fn woken_tasks_that_are_never_polled_keep_nobody_out_even_if_the_key_is_kept_for
         let mut stalled = Vec::from_iter((0..3).map(|_| Task::waiting(map.insert_async(0, 0))));
         drop(make_it_lose(map, &mut stalled[0], guard));
         call(map);
-        assert!(map.try_get(&0).is_present(), "the line still waits for them");
+        assert!(map.try_get(&0).is_present(), "the queue still waits for them");
         finish(stalled);
     }
 }

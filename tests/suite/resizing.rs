@@ -145,7 +145,7 @@ fn a_step_moves_one_home_of_large_entries_and_the_resize_keeps_up() {
 }
 
 #[test]
-fn a_task_that_sweeps_a_growing_map_moves_one_batch_in_a_poll() {
+fn a_task_that_scans_a_growing_map_moves_one_batch_in_a_poll() {
     let map = IcebergMap::with_capacity_and_hasher(8 * SHARD as usize, Counting::default());
     let room = map.capacity();
     (0u64..)
@@ -153,11 +153,11 @@ fn a_task_that_sweeps_a_growing_map_moves_one_batch_in_a_poll() {
         .for_each(|key| _ = map.insert(key, key));
     // This moves a few shards out of order, so that some steps find nothing to do.
     assert!(map.iter().next().is_some());
-    let mut sweep = pin!(map.retain_async(|_, _| true));
+    let mut scan = pin!(map.retain_async(|_, _| true));
     let mut moved = Vec::new();
     loop {
         map.hasher().1.take();
-        let progress = sweep.as_mut().poll(&mut Context::from_waker(Waker::noop()));
+        let progress = scan.as_mut().poll(&mut Context::from_waker(Waker::noop()));
         moved.push(map.hasher().1.take());
         if progress.is_ready() {
             break;

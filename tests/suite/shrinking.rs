@@ -75,8 +75,8 @@ fn every_kind_of_removal_leaves_a_small_map() {
         |map, key| remove_entry(map.try_entry(key).unwrap()),
         |map, key| remove_entry(at_once(map.entry_async(key))),
     ];
-    type Sweep = fn(&Map);
-    let sweeps: [(u64, Sweep); 6] = [
+    type Scan = fn(&Map);
+    let scans: [(u64, Scan); 6] = [
         (100, |map| map.retain(|key, _| *key < 100)),
         (100, |map| map.extract_if(|key, _| *key >= 100).for_each(drop)),
         (0, |map| map.clear()),
@@ -96,7 +96,7 @@ fn every_kind_of_removal_leaves_a_small_map() {
     for (remove, left) in by_key.into_iter().zip([0, 100].into_iter().cycle()) {
         check(left, &|map| (left..LEN).for_each(|key| remove(map, key)));
     }
-    sweeps.into_iter().for_each(|(left, sweep)| check(left, &sweep));
+    scans.into_iter().for_each(|(left, scan)| check(left, &scan));
 }
 
 #[test]

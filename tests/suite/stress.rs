@@ -165,7 +165,7 @@ fn every_kind_of_waiter_shares_a_few_keys_while_the_table_changes_size() {
         };
         let balance: i64 = while_repeating(resize, || in_parallel(8, crowd)).iter().sum();
         assert_eq!(contents(&map).into_values().sum::<u64>() as i64, balance);
-        assert!((0..3).all(|key| map.try_entry(key).is_some()), "a lock or a line was left");
+        assert!((0..3).all(|key| map.try_entry(key).is_some()), "a lock or a queue was left");
     }
 }
 

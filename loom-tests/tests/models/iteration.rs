@@ -298,11 +298,11 @@ fn retain_hands_its_lock_over_to_a_key_that_is_going() {
 /// A key that `try_retain` skips stays, and is counted. One that it removes was free.
 #[test]
 fn try_retain_passes_a_held_key_and_counts_it() {
-    let sweep = Call::invisible(|map: &Map| {
+    let scan = Call::invisible(|map: &Map| {
         assert_eq!(map.try_retain(|_, _| false), map.len());
         map.clear();
     });
     let hold = Call::invisible(|map: &Map| drop(map.get_mut(&KEY)));
     let cleared = Call::new(|_: &Map| (), |plain| plain.clear());
-    Model::new(1, &[KEY]).thread([sweep, cleared]).thread([hold]).check();
+    Model::new(1, &[KEY]).thread([scan, cleared]).thread([hold]).check();
 }

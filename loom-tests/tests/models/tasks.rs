@@ -71,12 +71,12 @@ fn cancelled_writer_leaves_the_queue() {
 /// The release may wake the first task alone, just before that is dropped.
 #[test]
 fn cancelled_writer_passes_its_wake_up_on() {
-    let second_in_line = |map: &Map| {
+    let second_in_queue = |map: &Map| {
         let (first, second) = (Task::start(write(map, 0)), Task::start(write(map, 1)));
         drop(first);
         second.finish()
     };
-    one_key().thread([Call::new(second_in_line, adding(KEY, 1))]).thread([add(KEY, 2)]).check();
+    one_key().thread([Call::new(second_in_queue, adding(KEY, 1))]).thread([add(KEY, 2)]).check();
 }
 
 #[test]
@@ -137,7 +137,7 @@ fn cancelled_writer_keeps_out_no_later_reader() {
     let cancel = Call::invisible(|map: &Map| {
         let _reading = block_on(map.get_async(&KEY));
         drop(Task::start(write(map, 0)));
-        assert!(map.try_get(&KEY).is_present(), "a writer is still in line");
+        assert!(map.try_get(&KEY).is_present(), "a writer is still queued");
     });
     one_key().thread([cancel]).check();
 }

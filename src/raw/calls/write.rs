@@ -109,6 +109,8 @@ impl<S: Slot<Key: Hash + Eq>> Root<S> {
         old
     }
 
+    /// One attempt to insert, which passes any wait queue and gives `value` back if the key is held.
+    /// Only the set may use it: that reserves no keys, so a held key is present.
     fn put_unless_held(
         core: &Core,
         position: Position,

@@ -185,9 +185,9 @@ impl<'a> Home<'a> {
         self.guard.has(Flag::Listed).then(|| self.list().iter()).into_iter().flatten()
     }
 
-    /// The last position, from `position` on, for which this home has every entry.
-    /// In a resize, a new home's later positions may still be in old homes. The old home of `position`
-    /// has moved, or the caller would not be here. So has each old shard whose cell is null.
+    /// The last position up to which this home has all its entries, from the `position` that the caller
+    /// locked it by. In a resize, later positions may still be in old homes. Only the old home of
+    /// `position`, and old shards whose cells are null, are known to have moved.
     pub fn reach(&self, position: Position) -> Position {
         let (last, old) = (self.route.span().last, self.core.current());
         if ptr::eq(old, self.route.table) {

@@ -38,6 +38,7 @@ pub(in crate::raw) enum Site<'a> {
 /// The addresses of a home's parts, found with no lock. They are good while `generation` is current.
 #[derive(Clone, Copy)]
 pub(in crate::raw) struct Route<'a> {
+    /// The map's generation when the route was found, or a dummy 0 where nothing will validate it.
     pub generation: u64,
     pub table: &'a Table,
     /// The home's number in the table.
@@ -78,9 +79,9 @@ impl<'a> Route<'a> {
     /// The route to a home by its number. `None` if the table has no such home, or its cell is null.
     #[cfg_attr(not(iceberg_map_debug), inline(always))]
     pub fn to(generation: u64, table: &'a Table, home: usize) -> Option<Self> {
-        // SAFETY: the closure runs only if `home` is less than `table.homes`.
-        (home < table.homes)
-            .then(|| unsafe { Self::to_unchecked::<false>(generation, table, home) })?
+        let home = Some(home).filter(|&home| home < table.homes)?;
+        // SAFETY: `home` is less than `table.homes`.
+        unsafe { Self::to_unchecked::<false>(generation, table, home) }
     }
 
     /// # Safety

@@ -112,6 +112,7 @@ impl BucketLock {
     }
 
     /// Waits for the lock, or returns `None` if the home has moved. `generation` is the map's.
+    /// It leaves the flags alone: only after `Home::new` has ended any bias do key locks show every reader.
     #[inline]
     pub fn lock(&self, generation: &AtomicU64) -> Option<BucketGuard<'_>> {
         let seen = self.version();

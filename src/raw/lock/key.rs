@@ -11,8 +11,8 @@
 //! | yes | no | a queue whose front is waking | takes it | seldom tells the queue |
 //! | yes | yes | a queue | must ask the queue | tells the queue |
 //!
-//! A queue begins only under the bucket lock of the key's home, and an entry whose byte is not zero
-//! never moves.
+//! A queue begins only under the bucket lock of the key's home, and an `IcebergMap` entry whose byte
+//! is not zero never moves.
 //!
 //! `OptimisticMap` has no use for key locks, and keeps a *second tag* in the byte: another byte of
 //! the key's position.
@@ -168,6 +168,7 @@ impl KeyLock {
     }
 
     /// Under the bucket lock, this load is step 2 of the handshake in [`super`], and so is `SeqCst`.
+    /// In `OptimisticMap` the byte is a tag, so code that serves both maps must call `SlotRef::state`.
     #[inline]
     pub fn state(&self) -> State {
         State(self.0.load(SeqCst))
@@ -231,8 +232,8 @@ impl KeyLock {
 
     /// Counts a reader in. The last count is only `for_surplus`: it stands for all surplus readers.
     ///
-    /// This and the next two are no part of the handshake, so need no `SeqCst`: the caller holds the
-    /// bucket lock, or reads the key already.
+    /// This is no part of the handshake, so needs no `SeqCst`: the caller holds the bucket lock, or
+    /// reads the key already.
     pub(super) fn try_read(&self, turn: Turn, for_surplus: bool) -> Result<(), Refusal> {
         let limit = MOST_READERS + u8::from(for_surplus);
         let admits = |state: u8| State(state).admits(Access::Read, turn);
@@ -244,11 +245,13 @@ impl KeyLock {
         }
     }
 
+    /// Takes the write lock if its holders and queue allow. Under the bucket lock that needs no `SeqCst`.
     pub(super) fn try_write(&self, turn: Turn) -> bool {
         let take = |state: u8| State(state).admits(Access::Write, turn).then_some(state | WRITTEN);
         self.0.fetch_update(Acquire, Relaxed, take).is_ok()
     }
 
+    /// Reserves the lock if nobody holds it. Under the bucket lock that needs no `SeqCst`.
     #[inline]
     pub(super) fn try_reserve(&self) -> bool {
         let take = |state: u8| State(state).is_free().then_some(state | RESERVED);

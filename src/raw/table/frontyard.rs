@@ -64,6 +64,7 @@ impl Bucket {
         (self.tags.0[index / 8 % WORDS].load(Relaxed) >> (index % 8 * 8)) as Tag
     }
 
+    /// Sets one slot's tag, under the bucket lock.
     #[inline]
     pub fn fill(&self, index: usize, tag: Tag) {
         self.tags.store_byte(index, tag);
@@ -79,6 +80,7 @@ impl Bucket {
         }
     }
 
+    /// Marks one slot as vacant, under the bucket lock.
     #[inline]
     pub fn empty(&self, index: usize) {
         self.tags.store_byte(index, 0);
@@ -99,6 +101,7 @@ impl Bucket {
         self.edit(WORDS - 1, |word| word & 0xFFFF_FFFF | u64::from(filter) << 32);
     }
 
+    /// Zeroes every tag and the spill filter, under the bucket lock.
     #[inline]
     pub fn clear(&self) {
         self.tags.clear();

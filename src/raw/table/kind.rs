@@ -17,7 +17,7 @@ use super::slot::{AnySlot, Slot};
 /// The layout and functions of one [`Slot`] type, for code that is not generic over it.
 pub(crate) struct Kind {
     pub(in crate::raw) layout: Layout,
-    /// See [`Slot::READ_UNLOCKED`].
+    /// Whether readers take no lock, which is true of `OptimisticMap` alone. See [`Slot::READ_UNLOCKED`].
     pub(in crate::raw) read_unlocked: bool,
     /// See [`Slot::HAS_PREFIX`].
     pub(in crate::raw) has_prefix: bool,

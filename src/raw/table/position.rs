@@ -16,7 +16,8 @@ pub(crate) struct Position(pub(in crate::raw) u64);
 /// The low byte of a position, or 1 if that is zero: zero marks an empty slot.
 pub(in crate::raw) type Tag = u8;
 
-/// The set of tags for which `tag & mask == bits`.
+/// The tags for which `tag & mask == bits`. The mask is a run of at most five top bits, so a class covers
+/// whole, adjacent bits of a home's spill filter.
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::raw) struct TagClass {
     pub(super) mask: u8,
@@ -54,7 +55,7 @@ impl Position {
     }
 
     /// Spreads even an identity hash of strided keys over all 64 bits. `seed` is a multiplier from
-    /// [`Self::multiplier_of`].
+    /// [`Self::multiplier_of`]. For a key, call `Kind::position`, which also allows for hash prefixes.
     #[inline]
     pub(in crate::raw) fn mix(hash: u64, seed: u64) -> Self {
         if MODELLED {

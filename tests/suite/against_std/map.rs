@@ -10,7 +10,7 @@ use proptest::sample::select;
 use super::runs;
 use crate::support::calls::Call;
 use crate::support::hashing::Hashing;
-use crate::support::sweeps::Sweep;
+use crate::support::scans::Scan;
 use crate::support::{Map, contents, sorted};
 
 type Model = HashMap<u64, u64>;
@@ -23,7 +23,7 @@ enum Step {
     GetBatch(Vec<u64>),
     InsertBatch(Range<u64>),
     SetSeveral([u64; 3]),
-    Sweep(Sweep),
+    Scan(Scan),
     /// Changes every value, and removes those that this divides.
     Retain(u64),
     ExtractSome(usize),
@@ -47,7 +47,7 @@ fn step(keys: u64) -> impl Strategy<Value = Step> {
         2 => prop::collection::vec(0..keys, 0..50).prop_map(Step::GetBatch),
         2 => runs(keys).prop_map(Step::InsertBatch),
         2 => (0..keys, 1..5u64, 5..9u64).prop_map(|(key, a, b)| Step::SetSeveral([key + a, key, key + b])),
-        2 => select(&Sweep::ALL[..]).prop_map(Step::Sweep),
+        2 => select(&Scan::ALL[..]).prop_map(Step::Scan),
         1 => (1..9u64).prop_map(Step::Retain),
         1 => size().prop_map(Step::ExtractSome),
         1 => size().prop_map(Step::Sample),
@@ -110,11 +110,11 @@ fn take(step: Step, fresh: u64, map: &mut Map, model: &mut Model) {
                 }
             }
         }
-        Step::Sweep(sweep) => {
+        Step::Scan(scan) => {
             let mut met = Vec::new();
-            sweep.run(map, &mut |key| met.push(key));
-            assert!(sweep == Sweep::Clear || sorted(met) == sorted(model.keys().copied()));
-            model.retain(|key, _| !sweep.removes(*key));
+            scan.run(map, &mut |key| met.push(key));
+            assert!(scan == Scan::Clear || sorted(met) == sorted(model.keys().copied()));
+            model.retain(|key, _| !scan.removes(*key));
         }
         Step::Retain(divisor) => {
             let keep = |_: &u64, value: &mut u64| {

@@ -7,7 +7,7 @@ use std::thread;
 use crate::support::calls::{Call, Waiting};
 use crate::support::hashing::Hashing;
 use crate::support::holds::{Form, Hold, Lock};
-use crate::support::sweeps::Sweep;
+use crate::support::scans::Scan;
 use crate::support::threads::{Task, block_on, deadline, in_parallel, join, pause};
 use crate::support::{contents, filled, forget, identities, panic_message, sorted};
 
@@ -48,10 +48,10 @@ fn every_blocking_call_on_a_key_that_the_thread_holds_panics() {
 fn every_whole_map_call_that_meets_such_a_key_panics() {
     let _deadline = deadline();
     for hold in owned_holds() {
-        for sweep in Sweep::ALL.into_iter().filter(|sweep| sweep.waits_for(hold.lock())) {
+        for scan in Scan::ALL.into_iter().filter(|scan| scan.waits_for(hold.lock())) {
             let map = filled(Hashing::Good, 100);
-            hold.during(&map, 5, || assert_detected(|| sweep.run(&map, &mut |_| {})));
-            assert_eq!(contents(&map).get(&5), Some(&5), "{sweep:?} against {hold:?}");
+            hold.during(&map, 5, || assert_detected(|| scan.run(&map, &mut |_| {})));
+            assert_eq!(contents(&map).get(&5), Some(&5), "{scan:?} against {hold:?}");
         }
     }
 }

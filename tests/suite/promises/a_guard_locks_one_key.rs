@@ -5,7 +5,7 @@ use std::thread;
 use crate::support::calls::{Call, Seen, Waiting};
 use crate::support::hashing::Hashing;
 use crate::support::holds::{Form, Hold, Lock};
-use crate::support::sweeps::Sweep;
+use crate::support::scans::Scan;
 use crate::support::threads::{deadline, join, on_another_thread, pause, wait_until};
 use crate::support::{Map, contents, filled, identities, sorted};
 
@@ -150,28 +150,28 @@ fn one_reader_of_a_hot_key_keeps_out_every_writer() {
 #[test]
 fn a_whole_map_call_waits_for_a_held_key_and_locks_no_other() {
     let _deadline = deadline();
-    for sweep in Sweep::ALL {
+    for scan in Scan::ALL {
         for hold in Hold::all(|hold| hold.form() != Form::Closure) {
             let (map, key) = (filled(Hashing::Clumped, LEN), hold.pick(4, ABSENT));
             let mut met = Vec::new();
             thread::scope(|scope| {
                 let _guard = hold.take(&map, key);
-                let sweeper = scope.spawn(|| sweep.run(&map, &mut |key| met.push(key)));
-                if sweep.waits_for(hold.lock()) {
+                let scanner = scope.spawn(|| scan.run(&map, &mut |key| met.push(key)));
+                if scan.waits_for(hold.lock()) {
                     pause();
                     (0..LEN)
                         .filter(|other| *other != key)
                         .for_each(|other| drop(map.get_mut(&other)));
                     map.reserve(1000);
-                    assert!(!sweeper.is_finished(), "{sweep:?} did not wait for {hold:?}");
+                    assert!(!scanner.is_finished(), "{scan:?} did not wait for {hold:?}");
                 } else {
-                    join(sweeper);
+                    join(scanner);
                 }
             });
-            let hidden = (sweep == Sweep::Debug && hold.lock() == Lock::Write).then_some(key);
+            let hidden = (scan == Scan::Debug && hold.lock() == Lock::Write).then_some(key);
             let shown = Vec::from_iter((0..LEN).filter(|&key| Some(key) != hidden));
-            assert!(sweep == Sweep::Clear || sorted(met) == shown, "{sweep:?} against {hold:?}");
-            assert_eq!(contents(&map), identities((0..LEN).filter(|key| !sweep.removes(*key))));
+            assert!(scan == Scan::Clear || sorted(met) == shown, "{scan:?} against {hold:?}");
+            assert_eq!(contents(&map), identities((0..LEN).filter(|key| !scan.removes(*key))));
         }
     }
 }

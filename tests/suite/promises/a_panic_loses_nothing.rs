@@ -12,7 +12,7 @@ use crate::support::calls::Call;
 use crate::support::census::{Tracked, holds_below, survive};
 use crate::support::hashing::Hashing;
 use crate::support::holds::Hold;
-use crate::support::sweeps::Sweep;
+use crate::support::scans::Scan;
 use crate::support::threads::block_on;
 
 /// Runs `trial` on a new map with a panic at each `stride`-th point of each kind.
@@ -120,17 +120,17 @@ fn stride(shape: (Hashing, u64)) -> usize {
 fn in_any_whole_map_call() {
     let _deadline = deadline();
     for shape in SHAPES {
-        for sweep in Sweep::ALL {
+        for scan in Scan::ALL {
             at_every_point(shape, stride(shape), &|census, map| {
                 let mut met = Vec::new();
-                let panicked = panics(census, || sweep.run(&map, &mut |key| met.push(key)));
+                let panicked = panics(census, || scan.run(&map, &mut |key| met.push(key)));
                 let found = recovered(census, &map);
                 assert!(found.iter().all(|(key, value)| key == value));
                 let lost = Vec::from_iter((0..shape.1).filter(|key| !found.contains_key(key)));
-                assert!(lost.iter().all(|key| sweep.removes(*key)), "{sweep:?} lost {lost:?}");
+                assert!(lost.iter().all(|key| scan.removes(*key)), "{scan:?} lost {lost:?}");
                 // Only the entry in hand may go without having been seen.
                 let unseen = lost.iter().filter(|key| !met.contains(key)).count();
-                assert!(unseen <= 1 || sweep == Sweep::Clear, "{sweep:?} lost {lost:?}");
+                assert!(unseen <= 1 || scan == Scan::Clear, "{scan:?} lost {lost:?}");
                 panicked
             });
         }

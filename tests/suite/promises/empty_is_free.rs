@@ -5,7 +5,7 @@ use iceberg_map::{IcebergMap, IcebergSet, Stats};
 use crate::support::allocator::{Usage, measure};
 use crate::support::calls::{Call, Effect};
 use crate::support::hashing::Hashing;
-use crate::support::sweeps::Sweep;
+use crate::support::scans::Scan;
 use crate::support::threads::{deadline, in_parallel};
 use crate::support::{Map, contents, identities};
 
@@ -31,7 +31,7 @@ fn calls_that_insert_nothing_leave_it_unallocated() {
     for call in Call::with_effect(&[Effect::Peek, Effect::Read, Effect::Update, Effect::Remove]) {
         assert!(call.apply(&map, 1, 1).agrees_with(None));
     }
-    Sweep::ALL.into_iter().for_each(|sweep| sweep.run(&map, &mut |key| panic!("it met {key}")));
+    Scan::ALL.into_iter().for_each(|scan| scan.run(&map, &mut |key| panic!("it met {key}")));
     map.reserve(0);
     map.shrink_to_fit();
     map.compact();

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use crate::support::census::{Census, Event};
 use crate::support::hashing::Hashing;
-use crate::support::sweeps::Sweep;
+use crate::support::scans::Scan;
 use crate::support::threads::{deadline, while_repeating};
 use crate::support::{Map, contents, filled, identities, sorted};
 
@@ -39,15 +39,15 @@ fn assert_shown_once_or_marked(text: &str, len: u64) {
 fn while_the_loop_body_inserts_overwrites_removes_grows_and_shrinks() {
     let _deadline = deadline();
     let with_a_body =
-        [Sweep::Iter, Sweep::Sample, Sweep::IterMut, Sweep::Retain, Sweep::ExtractIf, Sweep::Drain];
+        [Scan::Iter, Scan::Sample, Scan::IterMut, Scan::Retain, Scan::ExtractIf, Scan::Drain];
     for hashing in Hashing::ALL {
         for (seed, len) in [(0, 20), (1, 150), (2, 1500), (3, 9000)] {
             let len = hashing.affordable(len);
-            for sweep in with_a_body {
+            for scan in with_a_body {
                 let (map, mut met) = (filled(hashing, len), Vec::new());
                 let mut random = fastrand::Rng::with_seed(seed);
                 let mut gone = vec![false; len as usize];
-                sweep.run(&map, &mut |key| {
+                scan.run(&map, &mut |key| {
                     met.push(key);
                     if key >= len {
                         return;
@@ -69,9 +69,9 @@ fn while_the_loop_body_inserts_overwrites_removes_grows_and_shrinks() {
                         _ => {}
                     }
                 });
-                assert_once_each(met, len, (sweep, hashing));
+                assert_once_each(met, len, (scan, hashing));
                 let left = contents(&map).into_keys().filter(|key| *key < PASSING);
-                assert!(left.eq((0..len).filter(|key| !sweep.removes(*key))));
+                assert!(left.eq((0..len).filter(|key| !scan.removes(*key))));
             }
         }
     }
@@ -91,25 +91,25 @@ fn while_other_threads_overwrite_grow_and_shrink() {
             swells.fetch_add(1, SeqCst);
         };
         let overwrite = |round| map.alter(&(round % len), |_, value| value + 1);
-        let sweep_often = || {
-            for sweep in Sweep::ALL {
+        let scan_often = || {
+            for scan in Scan::ALL {
                 let enough = swells.load(SeqCst) + 3;
                 while swells.load(SeqCst) < enough {
                     let mut met = Vec::new();
-                    match sweep {
-                        Sweep::Debug => assert_shown_once_or_marked(&format!("{map:?}"), len),
-                        _ => sweep.run(&map, &mut |key| met.push(key)),
+                    match scan {
+                        Scan::Debug => assert_shown_once_or_marked(&format!("{map:?}"), len),
+                        _ => scan.run(&map, &mut |key| met.push(key)),
                     }
-                    if !matches!(sweep, Sweep::Debug | Sweep::Clear) {
-                        assert_once_each(met, len, (sweep, hashing));
+                    if !matches!(scan, Scan::Debug | Scan::Clear) {
+                        assert_once_each(met, len, (scan, hashing));
                     }
                     for key in 0..len {
-                        assert_eq!(map.insert(key, key).is_none(), sweep.removes(key), "{sweep:?}");
+                        assert_eq!(map.insert(key, key).is_none(), scan.removes(key), "{scan:?}");
                     }
                 }
             }
         };
-        while_repeating(resize, || while_repeating(overwrite, sweep_often));
+        while_repeating(resize, || while_repeating(overwrite, scan_often));
     }
 }
 

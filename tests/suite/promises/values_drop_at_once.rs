@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::support::calls::Call;
 use crate::support::census::{Census, Event, Tracked};
 use crate::support::hashing::Hashing;
-use crate::support::sweeps::Sweep;
+use crate::support::scans::Scan;
 use crate::support::threads::{deadline, in_parallel};
 use crate::support::{Map, contents};
 
@@ -28,15 +28,15 @@ fn after_each_call_only_the_entries_are_alive() {
 #[test]
 fn after_each_whole_map_call_only_the_entries_are_alive() {
     for hashing in Hashing::ALL {
-        for sweep in Sweep::ALL {
+        for scan in Scan::ALL {
             let census = Census::default();
             let map = census.filled(hashing, 200);
             // An iterator that is under way keeps no removed entry alive.
             let mut paused = map.iter();
             drop(paused.next());
-            sweep.run(&map, &mut |_| {});
-            let kept = (0..200).filter(|key| !sweep.removes(*key)).count();
-            assert_eq!(census.alive(), 2 * kept, "{sweep:?} with {hashing:?}");
+            scan.run(&map, &mut |_| {});
+            let kept = (0..200).filter(|key| !scan.removes(*key)).count();
+            assert_eq!(census.alive(), 2 * kept, "{scan:?} with {hashing:?}");
         }
     }
 }
@@ -100,8 +100,8 @@ fn a_destructor_may_use_the_map() {
             });
         }
     }
-    for sweep in Sweep::ALL {
-        reenter_at_each_drop(|_, map| sweep.run(map, &mut |_| {}));
+    for scan in Scan::ALL {
+        reenter_at_each_drop(|_, map| scan.run(map, &mut |_| {}));
     }
 }
 

@@ -34,7 +34,7 @@ mod as_the_kernel_sees_it {
     use crate::support::filled;
     use crate::support::hashing::Hashing;
     use crate::support::holds::{Hold, Lock};
-    use crate::support::sweeps::Sweep;
+    use crate::support::scans::Scan;
     use crate::support::threads::{deadline, wait_until};
 
     type Job<'a> = Box<dyn FnOnce() + Send + 'a>;
@@ -90,10 +90,10 @@ mod as_the_kernel_sees_it {
             }
             if hold.lock() == Lock::Write {
                 jobs.extend(
-                    Sweep::ALL
+                    Scan::ALL
                         .into_iter()
-                        .filter(|sweep| sweep.waits_for(Lock::Write))
-                        .map(|sweep| Box::new(move || sweep.run(map, &mut |_| {})) as Job<'_>),
+                        .filter(|scan| scan.waits_for(Lock::Write))
+                        .map(|scan| Box::new(move || scan.run(map, &mut |_| {})) as Job<'_>),
                 );
             }
             watch(jobs, until_all_are_parked, || drop(guard));

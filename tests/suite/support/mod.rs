@@ -7,7 +7,7 @@ pub mod hashing;
 pub mod history;
 pub mod holds;
 pub mod plain;
-pub mod sweeps;
+pub mod scans;
 pub mod threads;
 
 use std::collections::BTreeMap;

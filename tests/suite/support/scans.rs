@@ -4,7 +4,7 @@ use super::holds::Lock;
 use super::{Item, Map};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Sweep {
+pub enum Scan {
     Iter,
     Sample,
     Clone,
@@ -16,7 +16,7 @@ pub enum Sweep {
     Clear,
 }
 
-impl Sweep {
+impl Scan {
     pub const ALL: [Self; 9] = [
         Self::Iter,
         Self::Sample,

@@ -53,7 +53,7 @@ impl<K: From<u64> + Borrow<u64> + Hash + Eq + 'static> Subject
 
     fn into_entries(self, keys: &BTreeSet<u64>) -> Plain {
         let look_up = |&key: &u64| {
-            assert!(!self.try_get(&key).is_locked(), "a writer's lock or line was left behind");
+            assert!(!self.try_get(&key).is_locked(), "a writer's lock or queue was left behind");
             match self.try_get_mut(&key) {
                 TryResult::Present(value) => Some((key, value.get())),
                 TryResult::Absent => None,
