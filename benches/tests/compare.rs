@@ -92,13 +92,13 @@ fn each_run_covers_three_sizes_and_one_table_sums_them_up() {
 }
 
 #[test]
-fn leapfrog_resizes_a_small_map_on_one_thread_only() {
+fn in_a_small_map_leapfrog_never_churns_and_grows_on_one_thread_only() {
     let arguments = "--workloads=hit,churn,grow --contenders=leapfrog --sizes=1 --threads=1,2";
     let run = compare(arguments, &folder_with_page("leapfrog", ""));
     assert!(run.status.success(), "{}", String::from_utf8_lossy(&run.stderr));
     let report = String::from_utf8(run.stdout).unwrap();
     let (one, two) = report.split_once("2 threads").unwrap();
-    assert_eq!([one, two].map(|table| table.matches(" - |").count()), [0, 2], "{report}");
+    assert_eq!([one, two].map(|table| table.matches(" - |").count()), [1, 2], "{report}");
 }
 
 #[test]

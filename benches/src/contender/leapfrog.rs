@@ -4,7 +4,8 @@
 //! keys 0 and 1, which are not among those measured, and such a hash has a chance of one in 2^64.
 //!
 //! In version 0.3.3, a resize that several threads share can lose entries or crash: about once in
-//! some thousands of small maps grown on two threads, and within seconds under their churn.
+//! some thousands of small maps grown on two threads, and within seconds under their churn. Churn
+//! loses keys on one thread too, in about one run in ten at 2,000 keys.
 
 use ::leapfrog::LeapMap;
 

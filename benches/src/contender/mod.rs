@@ -132,7 +132,7 @@ impl Contender {
         !matches!(self, Self::Optimistic | Self::Leapfrog) || K::IS_PLAIN
     }
 
-    /// Whether it is sound for several threads to write while this map resizes.
+    /// Whether this map keeps every entry through a resize beside other writers, or after removals.
     pub fn resizes_safely(self) -> bool {
         self != Self::Leapfrog
     }

@@ -65,11 +65,11 @@ impl Plan<'_> {
     }
 
     /// A map that does not resize safely sits out the cells that would have it resize thousands of
-    /// times on several threads. Large maps resize seldom enough to take the risk.
+    /// times, but for growth on one thread. Large maps resize seldom enough to take the risk.
     fn races(&self, contender: Contender, workload: Workload) -> bool {
-        let resizes_often =
-            matches!(workload, Workload::Churn | Workload::Grow) && self.keys < 500_000;
-        contender.resizes_safely() || self.threads == 1 || !resizes_often
+        let is_risky =
+            workload == Workload::Churn || (workload == Workload::Grow && self.threads > 1);
+        contender.resizes_safely() || !is_risky || self.keys >= 500_000
     }
 
     fn rounds_of(&self, workload: Workload) -> usize {
